@@ -1,0 +1,1 @@
+"""The built-in forward backends. Reach them by name through heatinv; nothing here is public."""
