@@ -1,0 +1,83 @@
+"""Finding a column by name, telling what it holds, and reading its numbers."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from heatinv.datafile.grid import Column, Grid
+from heatinv.datafile.messages import fault, quoted
+from heatinv.datafile.numbers import CellError, is_missing, is_number, parse_numbers
+from heatinv.datafile.stamps import stamp_kind
+from heatinv.datafile.units import bracketed, fold, split_unit, stated_temperature_unit, without_brackets
+from heatinv.errors import InputError, suggest
+
+
+def kind_of(column: Column) -> str:
+    """What most cells are: "number", "date", "clock", "both" (date and clock), "text" or "blank"."""
+    if isinstance(column.cells, np.ndarray):
+        return "number"
+    filled = list(filter(None, column.cells))
+    sample = [cell for cell in filled[:: 1 + len(filled) // 200] if not is_missing(cell)]
+    kinds = Counter("number" if is_number(cell) else stamp_kind(cell) or "text" for cell in sample)
+    if kinds["both"]:
+        # Spreadsheets drop the clock from midnight.
+        kinds["both"] += kinds.pop("date", 0)
+    return max(kinds, key=lambda kind: (kinds[kind], kind != "text")) if sample else "number" if filled else "blank"
+
+
+def find_column(grid: Grid, name: str, offered: list[str]) -> Column:
+    wanted, stem = fold(name), split_unit(name)[0]
+    unit = stated_temperature_unit(name, [])
+
+    def has_label(column: Column) -> bool:
+        # "T (K)" may name a column "T", but never one that is in another unit.
+        own = stated_temperature_unit(column.heading, column.labels)
+        if unit and own:
+            return unit == own and split_unit(column.heading)[0] == stem
+        return fold(column.heading) == stem and bool(unit or bracketed(name))
+
+    tests: list[Callable[[Column], bool]] = [
+        lambda column: column.name == name,
+        lambda column: wanted in (fold(column.name), fold(column.heading)),
+        lambda column: wanted in (without_brackets(column.heading), split_unit(column.heading)[0]),
+        has_label,
+    ]
+    for test in tests:
+        found = [column for column in grid.columns if test(column)]
+        # "T" is not the time column "t" where a channel answers to it as well, nor when it is a channel we want.
+        found = [column for column in found if column.name in offered] or (found if test is tests[0] else [])
+        if len(found) == 1:
+            return found[0]
+        if found:
+            choices = ", ".join(repr(column.name) for column in found)
+            raise fault(grid.path, f"{name!r} fits several columns. Choose from: {choices}.")
+    garbled = " If these names look garbled, set `encoding`." * (not "".join(offered).isascii())
+    raise fault(grid.path, f"there is no column {name!r}. {suggest(name, offered)}{garbled}")
+
+
+def numbers_of(grid: Grid, column: Column) -> tuple[np.ndarray, str | None]:
+    """The column's numbers, and the temperature unit that its cells carry."""
+    if isinstance(column.cells, np.ndarray):
+        return column.cells.copy(), None
+    try:
+        return parse_numbers(column.cells, grid.decimal, grid.usual_decimal)
+    except CellError as error:
+        raise cell_fault(grid, column, error) from None
+
+
+def cell_fault(grid: Grid, column: Column, error: CellError) -> InputError:
+    cell = quoted(str(column.cells[error.row]))
+    return fault(grid.path, f"{cell} in column {column.name!r} {error}", int(grid.lines[error.row]))
+
+
+def keep_rows(grid: Grid, keep: np.ndarray) -> Grid:
+    if keep.all():
+        return grid
+    rows = np.flatnonzero(keep).tolist()
+    columns = [
+        replace(old, cells=old.cells[keep] if isinstance(old.cells, np.ndarray) else [old.cells[row] for row in rows])
+        for old in grid.columns
+    ]
+    return replace(grid, columns=columns, lines=grid.lines[keep])

@@ -1,0 +1,87 @@
+"""The units that a file states, in a column's name or in a row of their own."""
+
+import re
+import unicodedata
+
+SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+
+_TIME = {
+    "ns": r"ns|nsecs?|nanoseconds?",
+    "us": r"[uμ]s|[uμ]secs?|micros|microseconds?",
+    "ms": r"ms|msecs?|millis|millise[ck]\w*|мс|毫秒",
+    "s": r"s|se[ckg]s?|seconde?s?|sekunden?|segundos?|secondi|с|сек|秒",
+    "min": r"mins?|minut(?:es?|en|os?|i)|мин|分|分钟",
+    "h": r"h|hrs?|hours?|std|stunden?|heures?|horas?|ч|час|小时",
+    "d": r"d|days?|tage?|jours?|d[ií]as?|сут|天",
+}
+# A degree sign that has been through the wrong code page is still one. "С" and "К" are also Cyrillic.
+_DEGREE = r"(?:deg(?:rees?)?|gra[dw]|â?[°o˚øº¡\ufffd?*]|)[ ._]*"
+_TEMPERATURE = {
+    "degC": _DEGREE + r"(?:c|с|celsius|centigrade)",
+    "degF": _DEGREE + r"(?:f|fahrenheit)",
+    "K": _DEGREE + r"(?:k|к|kelvins?)",
+}
+_OTHER = re.compile(
+    r"[mμuk]?(?:v|a|w|j|pa|n|g|m|hz|ohms?)|volts?|[mh]pa|m?bar|psi|cm|rpm|%|-|ts|rn|units?:?|utc"
+    r"|avg|smp|max|tot|tmn|tmx|[\w°μ]{1,5}(?:/[\w^()·*. -]{1,8})+|[(\[].*[)\]]|[ymdhs]{1,4}(?:[-/:. ][ymdhs]{1,4})+"
+)
+_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_TAIL = re.compile(r"(.+?)(?:\s*[,/]\s*|\s+in\s+|[\s_.-]+|(?=°))((?:deg(?:rees?)?[ _]?|°\s?)?[^\s,/_.-]+)")
+
+
+def fold(name: str) -> str:
+    """`name` without differences of letter case, Unicode form and spacing."""
+    return " ".join(unicodedata.normalize("NFKC", name.replace("˚", "°")).casefold().split())
+
+
+def _lookup(label: str, patterns: dict[str, str]) -> str | None:
+    label = fold(label).strip("()[]{} .")
+    return next((unit for unit, pattern in patterns.items() if re.fullmatch(pattern, label)), None)
+
+
+def time_unit(label: str) -> str | None:
+    return _lookup(label, _TIME)
+
+
+def temperature_unit(label: str) -> str | None:
+    return _lookup(label, _TEMPERATURE)
+
+
+def is_unit(label: str) -> bool:
+    return bool(time_unit(label) or temperature_unit(label) or _OTHER.fullmatch(fold(label)))
+
+
+def bracketed(name: str) -> list[str]:
+    return _BRACKETS.findall(fold(name))
+
+
+def without_brackets(name: str) -> str:
+    return " ".join(_BRACKETS.sub(" ", fold(name)).split())
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """The folded name without its unit suffix, and that suffix where it is not in brackets."""
+    bare = without_brackets(name)
+    match = _TAIL.fullmatch(bare)
+    if match and is_unit(match[2]):
+        return match[1], match[2]
+    return bare, ""
+
+
+def stated_temperature_unit(name: str, labels: list[str]) -> str | None:
+    for label in [*labels, *bracketed(name)]:
+        # "TC1 (K)" and "Probe (C)" are units, but "Temp (Type K)" is not.
+        if unit := temperature_unit(label):
+            return unit
+    bare = without_brackets(name)
+    stem, suffix = split_unit(name)
+    if len(suffix) == 1:
+        # A lone letter may be a label ("Sensor C") or a thermocouple type ("Type K", "TC_K").
+        divided = re.search(r"(?:[,/]| in)\s*.$", bare) and not re.search(r"\b[km]?[wj]\b|m[23]", stem)
+        named = re.match(r"temp|t(?:$|[\W_\d])" if suffix == "k" else r"t|.*temp", stem)
+        if not (divided or named) or re.search(r"type?$", stem):
+            return None
+    if suffix:
+        return temperature_unit(suffix)
+    signed = re.search(r"(?<![/·*])(?:°|deg)\s?[cfkс](?![\w/])", bare)
+    return temperature_unit(signed[0] if signed else bare) if len(bare) > 1 else None
