@@ -1,0 +1,16 @@
+"""From a user's mesh file to a distributed DOLFINx mesh, and from points to its cells.
+
+    file ─► Source ─► MeshArrays ─► Domain
+        read      prepare     distribute
+
+The first two steps run on the first rank and hold plain arrays.
+"""
+
+from mpi4py import MPI  # noqa: F401  DOLFINx finds the MPI library only once mpi4py has loaded it.
+
+from .arrays import MeshArrays
+from .domain import Domain, distribute
+from .load import interval_domain, load_domain, read_arrays
+from .locate import Located, locate
+
+__all__ = ["Domain", "Located", "MeshArrays", "distribute", "interval_domain", "load_domain", "locate", "read_arrays"]

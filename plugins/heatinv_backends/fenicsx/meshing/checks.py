@@ -1,0 +1,88 @@
+"""Faults of a mesh that would give a wrong temperature, or stop DOLFINx on one rank."""
+
+import basix
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from heatinv.plugin import InputError
+
+from .cells import SHAPES, element
+from .source import Block
+
+
+def position(point: np.ndarray) -> str:
+    return "(" + ", ".join(f"{value:.6g}" for value in point) + ")"
+
+
+def check_one_type(blocks: list[Block]) -> None:
+    """`blocks` are those of the highest dimension."""
+    counts: dict[tuple[str, int], int] = {}
+    for block in blocks:
+        kind = block.shape, block.nodes.shape[1]
+        counts[kind] = counts.get(kind, 0) + len(block.nodes)
+    remedy = (
+        "Mesh the whole body with one type and order of cell. In gmsh, remove `Recombine` to get triangles or "
+        "tetrahedra, or set `Mesh.SubdivisionAlgorithm` to 1 for only quadrilaterals or 2 for only hexahedra."
+    )
+    if len(counts) > 1:
+        listed = ", ".join(f"{count} of type {shape} with {nodes} nodes" for (shape, nodes), count in counts.items())
+        raise InputError(f"the mesh has mixed cell types ({listed}), which the FEniCSx backend cannot use. {remedy}")
+    if blocks[0].shape not in SHAPES:
+        raise InputError(f"the mesh has {blocks[0].shape} cells, which the FEniCSx backend cannot use. {remedy}")
+
+
+def flattened(points: np.ndarray, dim: int) -> np.ndarray:
+    """The points with as many coordinates as the cells have dimensions."""
+    if not np.isfinite(points).all():
+        raise InputError("some nodes have coordinates that are not finite numbers. Export the mesh again.")
+    extent = np.ptp(points, axis=0)
+    flat = extent <= 1e-7 * extent.max()
+    if len(extent) >= dim and flat[dim:].all():
+        return np.ascontiguousarray(points[:, :dim])
+    if len(extent) < dim:
+        raise InputError(f"the cells are {dim}D but the nodes have {len(extent)} coordinates. Export the mesh again.")
+    if dim == 1:
+        raise InputError(
+            "the mesh has only lines, and they do not run along x. Draw a 1D body along the x axis; "
+            "for a 2D or 3D body, mesh its surfaces or volumes and put them in a physical group."
+        )
+    if flat.any():
+        plane = "y-z" if flat[0] else "x-z"
+        raise InputError(f"this 2D mesh lies in the {plane} plane. Rotate it into the x-y plane (z constant).")
+    raise InputError(
+        "the mesh has only surfaces, and they do not lie in a plane z = constant. Shells are not supported. "
+        "For a solid, mesh its volume (`gmsh -3`, with a Physical Volume); rotate a 2D body into the x-y plane."
+    )
+
+
+def check_volumes(points: np.ndarray, cells: np.ndarray, shape: str, degree: int) -> None:
+    """Refuse cells that are flat or folded. A cell may be numbered in either sense."""
+    affine = cells.shape[1] == points.shape[1] + 1
+    samples = basix.make_quadrature(basix.CellType[shape], 1 if affine else 4)[0]
+    slopes = element(shape, degree).tabulate(1, samples)[1:, :, :, 0].transpose(1, 0, 2)
+    for start in range(0, len(cells), 20_000):
+        nodes = points[cells[start : start + 20_000]]
+        jacobians = slopes @ (nodes - nodes[:, :1])[:, None]
+        volumes = np.linalg.det(jacobians)
+        least = 1e-12 * np.linalg.norm(jacobians, axis=3).prod(axis=2)
+        sound = (volumes > least).all(axis=1) | (volumes < -least).all(axis=1)
+        if not sound.all():
+            raise InputError(
+                f"the cell near {position(nodes[np.argmin(sound)].mean(axis=0))} is flat or folded over itself. "
+                "Mesh again, more finely there; for curved cells, gmsh's `Mesh.HighOrderOptimize = 2` helps."
+            )
+
+
+def piece_warnings(side_ids: np.ndarray) -> list[str]:
+    """Say so if the cells, given by the numbers of their sides, do not all hang together."""
+    count, sides = side_ids.shape
+    size = count + side_ids.max() + 1
+    links = np.repeat(np.arange(count), sides), count + side_ids.ravel()
+    pieces = connected_components(coo_array((np.ones(side_ids.size, bool), links), (size, size)), directed=False)[0]
+    if pieces == 1:
+        return []
+    return [
+        f"the mesh is in {pieces} separate pieces, and no heat passes between them. If they should touch, "
+        "make them share their nodes (in gmsh: `BooleanFragments` or `Coherence`)."
+    ]

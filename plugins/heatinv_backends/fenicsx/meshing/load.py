@@ -1,0 +1,81 @@
+"""The ways to a Domain: from a mesh file, or from the edges of a 1D grid."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from heatinv.plugin import InputError, Ranks
+
+from .arrays import MeshArrays
+from .domain import Domain, distribute
+from .groups import Group
+from .prepare import prepare
+from .read_abaqus import read_abaqus
+from .read_gmsh import read_gmsh
+from .read_meshio import read_meshio
+
+
+def load_domain(
+    path: Path,
+    ranks: Ranks,
+    *,
+    scale: float = 1.0,
+    parameters: Mapping[str, float] = {},
+    allow_commands: bool = False,
+) -> Domain:
+    """Read a mesh file on the first rank and share it out. Collective."""
+    return _from_first(
+        lambda: read_arrays(path, scale=scale, parameters=parameters, allow_commands=allow_commands), ranks
+    )
+
+
+def read_arrays(
+    path: Path, *, scale: float = 1.0, parameters: Mapping[str, float] = {}, allow_commands: bool = False
+) -> MeshArrays:
+    """Read and check a mesh file, in this process alone."""
+    suffix = path.suffix.lower()
+    try:
+        if not (math.isfinite(scale) and scale > 0):
+            raise InputError(f"`scale` must be a positive number, not {scale}. Use 0.001 for a mesh in millimetres.")
+        if not path.is_file():
+            raise InputError("there is no such mesh file. Its path is taken from the folder of the case file.")
+        if parameters and suffix != ".geo":
+            raise InputError("`parameters` apply only to a .geo script. Remove them, or give the script as the mesh.")
+        if suffix in (".geo", ".msh"):
+            source = read_gmsh(path.absolute(), parameters, allow_commands)
+        else:
+            source = (read_abaqus if suffix == ".inp" else read_meshio)(path.absolute())
+        return prepare(source, scale)
+    except InputError as error:
+        raise InputError(f"{path}: {error.message}") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error}). Check the file and its permissions.") from None
+    except MemoryError:
+        raise InputError(f"{path}: the mesh does not fit in memory. Use a coarser one.") from None
+
+
+def interval_domain(edges: np.ndarray, region_of_cell: np.ndarray, region_names: Sequence[str], ranks: Ranks) -> Domain:
+    """A 1D mesh with the boundaries "left" and "right"; `region_of_cell` indexes `region_names`. Collective."""
+
+    def build() -> MeshArrays:
+        x, region = np.asarray(edges, dtype=float), np.asarray(region_of_cell)
+        if x.ndim != 1 or len(x) < 2 or not np.isfinite(x).all() or (np.diff(x) <= 0).any():
+            raise InputError("the edges of a 1D grid must be two or more increasing numbers.")
+        count = len(x) - 1
+        if region.shape != (count,) or not np.isin(region, np.arange(len(region_names))).all():
+            raise InputError(f"each of the {count} cells of the 1D grid needs one of the {len(region_names)} regions.")
+        names = np.array(region_names)[region.astype(int)]
+        regions = {name: np.flatnonzero(names == name) for name in region_names}
+        boundaries = {"left": np.array([0]), "right": np.array([2 * count - 1])}
+        groups = *(Group(name, (), 1) for name in regions), *(Group(name, (), 0) for name in boundaries)
+        return MeshArrays(x[:, None], "interval", 1, np.arange(count)[:, None] + [0, 1], regions, boundaries, groups)
+
+    return _from_first(build, ranks)
+
+
+def _from_first(build: Callable[[], MeshArrays], ranks: Ranks) -> Domain:
+    with ranks.together():
+        arrays = build() if ranks.rank == 0 else None
+    return distribute(arrays, ranks)

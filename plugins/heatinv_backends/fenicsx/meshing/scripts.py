@@ -1,0 +1,101 @@
+"""What a gmsh script would do, found by reading it and all that it pulls in, without running it."""
+
+import os
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+MESH_HEADERS = (b"$MeshFormat", b"$NO", b"$ELM", b"$PTS", b"$PARA", b"$Comments")
+
+# gmsh picks a reader by these exact endings. It runs any other file that lacks a header as a script.
+_DATA = {"stl", "brep", "iges", "igs", "step", "stp", "unv", "vtk", "mesh", "med", "bdf", "nas", "ply"}
+_DATA_SUFFIXES = {f".{spelling}" for ending in _DATA for spelling in (ending, ending.upper())}
+_PROGRAM_SUFFIXES = {".py", ".m", ".exe", ".pro", ".gz"}
+
+_HIDDEN = re.compile(r"""//[^\n]*|/\*.*?(?:\*/|\Z)|"[^"]*"?|'[^']*'?""", re.DOTALL)
+_BLOCK_END = "EndIf|ElseIf|Else|EndFor|Return"
+# gmsh skips a false branch without regard to quotes and cuts long strings short, so after a string
+# like these, what looks like a string or a comment may be run.
+_UNCLEAR = re.compile(rf"//|/\*|\b(?:{_BLOCK_END})|.{{1000}}", re.DOTALL)
+_START = rf"(?:(?<![A-Za-z_])|{'|'.join(f'(?<={word})' for word in _BLOCK_END.split('|'))})"
+_ACTS = {
+    "runs a command": r"(?:(?:NonBlocking)?SystemCall|System|OnelabRun|SendToServer|ExternalProcess)\b(?!\s*=)"
+    r"|CommandLine\b|Solver\s*\.\s*(?:Executable|\w*Interpreter|RemoteLogin)\w*",
+    "writes a file": r"(?:Save|Print|CreateDir|DeleteFile|RenameFile)\b(?!\s*(?:=|\.\s*[A-Za-z]))"
+    r"|(?:Log|Error|Tmp|Session|Options)FileName\b|Printf\b(?=[^;]*\)\s*>[^;)]*(?:\(|;))",
+    "runs a plugin, which may write files": r"Plugin\b",
+    "builds a name that could be a command's": r"(?:StringToName|S2N)\b",
+}
+_READS = re.compile(rf"{_START}(Include|MergeWithBoundingBox|Merge|ShapeFromFile)\b(?!\s*=)")
+_LITERAL = re.compile(r"""\s*\(?\s*(?:"([^"]*)"|'([^']*)')\s*\)?\s*[;)]""")
+
+
+@dataclass
+class Survey:
+    files: list[Path] = field(default_factory=list)
+    dangers: list[str] = field(default_factory=list)
+    constants: list[str] = field(default_factory=list)  # the numbers that can be set from outside
+    _seen: set[tuple[Path, Path, bool]] = field(default_factory=set)
+
+    def visit(self, path: Path, *, included: bool = False) -> None:
+        """Follow gmsh as it merges a file or, if `included`, runs it as a script whatever its name."""
+        if not os.path.isfile(path):  # noqa: PTH113  Unlike Path's, this takes any text.
+            if os.path.exists(path):  # noqa: PTH110
+                self.dangers.append(f"{path} is not a plain file, so it cannot be checked")
+            return
+        # A link's neighbours are those of the link, not those of its target.
+        identity = path.parent.resolve(), Path(path.name), included
+        if identity in self._seen:
+            return
+        self._seen.add(identity)
+        self.files.append(path)
+        with path.open("rb") as stream:
+            has_header = stream.read(16).startswith((*MESH_HEADERS, b"$PostFormat", b"$View"))
+        if not included and path.suffix.lower() in _PROGRAM_SUFFIXES:
+            self.dangers.append(f"{path.name} is merged, which makes gmsh run a program")
+        elif included or not (has_header or path.suffix in _DATA_SUFFIXES):
+            self._scan(path)
+        if not included:
+            self.visit(path.with_name(path.name + ".opt"))
+
+    def _scan(self, path: Path) -> None:
+        text = os.fsdecode(path.read_bytes())
+        plain = _HIDDEN.sub(_blank, text)
+        strings = (match[0] for match in _HIDDEN.finditer(text) if match[0][0] != "/")
+        unclear = "\0" in text or any(_UNCLEAR.search(string) for string in strings)
+
+        def where(match: re.Match[str]) -> str:
+            line = text.count("\n", 0, match.start()) + 1
+            return f"`{match[0]}` in line {line} of {path.name}"
+
+        for code in (plain, text) if unclear else (plain,):
+            for effect, pattern in _ACTS.items():
+                if match := re.search(f"{_START}(?:{pattern})", code):
+                    self.dangers.append(f"{where(match)} {effect}")
+            for match in _READS.finditer(code):
+                literal = _LITERAL.match(text, match.end())
+                target = path.parent / (literal[1] or literal[2] or "") if literal else None
+                if match[1] == "ShapeFromFile":
+                    self.files += [target] if target and target.is_file() else []
+                elif target:
+                    self.visit(target, included=match[1] == "Include")
+                else:
+                    self.dangers.append(f"{where(match)} computes a file's name, so that file cannot be checked")
+        self.constants += _constants(plain)
+
+
+def _blank(match: re.Match[str]) -> str:
+    """Spaces for a comment or the inside of a string, so that positions stay as they were."""
+    return " " * len(match[0]) if match[0][0] == "/" else '"'.ljust(len(match[0]))
+
+
+def _constants(code: str) -> list[str]:
+    """The names in `DefineConstant[...]`, and those given a default under `If (!Exists(...))`."""
+    names = re.findall(r"\bExists\s*[(\[]\s*(\w+)", code)
+    for body in re.findall(r"\bDefineConstant\s*[(\[]([^;]*)[)\]]\s*;", code):
+        changed = 1
+        while changed:
+            body, changed = re.subn(r"[({\[][^(){}\[\]]*[)}\]]", " ", body)
+        # The commas between definitions are optional.
+        names += re.findall(r"([A-Za-z_]\w*)\s*=(?!=)", body) + re.findall(r"(?:^|,)\s*([A-Za-z_]\w*)\s*(?=,|$)", body)
+    return names
