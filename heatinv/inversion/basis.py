@@ -1,0 +1,106 @@
+"""Tensor products of B-splines. A constant and a polynomial (in Bernstein's form) are special cases."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.interpolate import BSpline
+from scipy.sparse.linalg import spsolve
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """The B-splines along one argument. They sum to one, and are constant beyond the first and last break."""
+
+    argument: str
+    breaks: np.ndarray
+    degree: int
+
+    @property
+    def size(self) -> int:
+        return len(self.breaks) - 1 + self.degree
+
+    @property
+    def length(self) -> float:
+        return float(self.breaks[-1] - self.breaks[0])
+
+    @cached_property
+    def _spline(self) -> BSpline:
+        # Only degree + 1 neighbours are non-zero at a point, so that many columns can hold them all.
+        order = self.degree + 1
+        return BSpline(np.pad(self.breaks, self.degree, "edge"), np.eye(order)[np.arange(self.size) % order], self.degree)
+
+    def interval(self, points: np.ndarray) -> np.ndarray:
+        """The interval that holds each point, which is also the first function that is non-zero there."""
+        return np.clip(np.searchsorted(self.breaks, points, side="right") - 1, 0, len(self.breaks) - 2)
+
+    def local(self, points: np.ndarray, derivative: int = 0) -> tuple[np.ndarray, np.ndarray]:
+        """The indices and values of the functions that are non-zero at each point."""
+        inside = np.clip(points, self.breaks[0], self.breaks[-1])
+        indices = self.interval(inside)[:, None] + np.arange(self.degree + 1)
+        values = np.take_along_axis(self._spline(inside, derivative), indices % (self.degree + 1), axis=1)
+        return indices, values * (inside == points)[:, None] if derivative else values
+
+    def design(self, points: np.ndarray, derivative: int = 0) -> sparse.csr_array:
+        """Every function's value at every point."""
+        return _rows(*self.local(points, derivative), self.size)
+
+    @cached_property
+    def sites(self) -> np.ndarray:
+        """Greville's points, at which values determine the coefficients."""
+        if self.degree == 0:
+            return (self.breaks[:-1] + self.breaks[1:]) / 2
+        return np.lib.stride_tricks.sliding_window_view(self._spline.t[1:-1], self.degree).mean(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """The functions of which one unknown is a sum. Time, if it is an argument, is the first and slowest axis."""
+
+    axes: tuple[Axis, ...] = ()
+    penalised: bool = False
+
+    @property
+    def size(self) -> int:
+        return math.prod(axis.size for axis in self.axes)
+
+    @property
+    def time(self) -> Axis | None:
+        return self.axes[0] if self.axes and self.axes[0].argument == "t" else None
+
+    @property
+    def space(self) -> "Basis":
+        """The factor that does not depend on time."""
+        return Basis(self.axes[1:], self.penalised) if self.time else self
+
+    def design(self, points: Mapping[str, np.ndarray]) -> sparse.csr_array:
+        """Every function's value at points given as one array per argument; other arguments are ignored."""
+        count = max((len(values) for values in points.values()), default=1)
+        indices, values = np.zeros((count, 1), int), np.ones((count, 1))
+        for axis in self.axes:
+            index, value = axis.local(points[axis.argument])
+            shape = (count, indices.shape[1] * index.shape[1])
+            indices = (indices[:, :, None] * axis.size + index[:, None, :]).reshape(shape)
+            values = (values[:, :, None] * value[:, None, :]).reshape(shape)
+        return _rows(indices, values, self.size)
+
+    def interpolate(self, values: np.ndarray) -> np.ndarray:
+        """The coefficients of the function that has `values` on the grid of the axes' sites."""
+        for number, axis in enumerate(self.axes):
+            lines = np.moveaxis(values, number, 0)
+            solved = spsolve(axis.design(axis.sites).tocsc(), lines.reshape(axis.size, -1))
+            values = np.moveaxis(solved.reshape(lines.shape), 0, number)
+        return values.ravel()
+
+
+def grid_points(axes: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """All the points of a grid, the last axis running fastest."""
+    return {name: mesh.ravel() for name, mesh in zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True)}
+
+
+def _rows(indices: np.ndarray, values: np.ndarray, size: int) -> sparse.csr_array:
+    count, width = indices.shape
+    return sparse.csr_array((values.ravel(), indices.ravel(), np.arange(count + 1) * width), shape=(count, size))

@@ -1,0 +1,55 @@
+"""Which readings share a noise level, and what is known of it."""
+
+import numpy as np
+
+from heatinv.errors import InputError
+from heatinv.problem.readings import FINEST_NOISE, Readings
+
+
+class NoiseModel:
+    """Sensors with a stated noise form one group. The others are pooled by quantity, and their level is estimated.
+
+    A group's precision multiplies the reciprocal variances that `scales` starts from.
+    """
+
+    def __init__(self, readings: Readings) -> None:
+        self._readings = readings
+        stated = np.isfinite(readings.noise).any(axis=0)
+        labels = np.where(stated, "", readings.quantities)
+        self._labels = sorted(set(labels[readings.fitted.any(axis=0)].tolist()))
+        self.groups = np.array([self._labels.index(label) if label in self._labels else -1 for label in labels])
+        self.counts = np.array([readings.fitted[:, self.groups == group].sum() for group in range(len(self._labels))])
+        self._estimated = np.array(self._labels) != ""
+        self._levels = readings.noise.copy()
+        self.lowest, self.highest = np.ones(len(self._labels)), np.ones(len(self._labels))
+        for group in np.flatnonzero(self._estimated):
+            members = self.groups == group
+            level = np.sqrt(np.mean(readings.rough_noise[members] ** 2))
+            span = readings.span(readings.values)[members].max()
+            self._levels[:, members] = level
+            self.lowest[group], self.highest[group] = (level / (1e6 * span)) ** 2, (level / (FINEST_NOISE * span)) ** 2
+        self.scales = np.where(readings.fitted, 1 / self._levels, 0)
+
+    def deviations(self, precisions: np.ndarray) -> np.ndarray:
+        """The standard deviation of every reading; NaN for a sensor that is neither stated nor like a fitted one."""
+        return self._levels / np.sqrt(np.append(precisions, 1)[self.groups])
+
+    def mean_variance(self, precisions: np.ndarray) -> float:
+        return float(np.mean(self.deviations(precisions)[self._readings.fitted] ** 2))
+
+    def freedom(self, spare: np.ndarray) -> float:
+        """The degrees of freedom behind the least certain noise level, given each group's spare readings."""
+        return max(float(spare[self._estimated].min(initial=np.inf)), 1.0)
+
+    def require_spare_readings(self, spare: np.ndarray, penalised: bool) -> None:
+        if not penalised and (spare[self._estimated] < 0.01).any():
+            raise InputError(
+                "there are no more readings than unknowns, so their noise cannot be estimated. "
+                "Give each sensor its `noise`",
+                ("sensor",),
+            )
+
+    def doubt(self, spare: np.ndarray) -> str | None:
+        if self.freedom(spare) >= 5:
+            return None
+        return "There are too few readings to estimate their noise well, which widens the bands. Give each sensor its `noise`."

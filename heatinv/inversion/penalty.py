@@ -1,0 +1,107 @@
+"""Tikhonov penalties: mean squares of an unknown's derivatives, in a form in which the weights only scale rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, reduce
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular, svd
+
+from heatinv.inversion.basis import Axis, Basis
+
+# Up to this size an axis's spectrum is computed; beyond it Weyl's law is as good and costs no more than linear.
+_LARGEST_EXACT = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Part of a penalty: the sum over rows i of (weights @ spectra[:, i]) × (rows[i] @ coefficients)².
+
+    With spectra of one, that is the mean square of the unknown itself.
+    """
+
+    rows: np.ndarray
+    spectra: np.ndarray  # one row for each weight
+
+
+class Penalty:
+    """The penalty on one unknown, with one weight for time and one for space.
+
+    `orders` mixes the mean squares of the value, the slope and the curvature. Time is measured in lengths of
+    its range, and position in lengths of the longest spatial range.
+    """
+
+    def __init__(self, basis: Basis, orders: Sequence[float]) -> None:
+        self._basis, self._orders = basis, orders
+        longest = max((axis.length for axis in basis.space.axes), default=1.0)
+        self._units = [axis.length if axis is basis.time else longest for axis in basis.axes]
+        groups: dict[str, list[int]] = {}
+        for number, axis in enumerate(basis.axes):
+            if basis.penalised and any(orders[: axis.degree + 1]):
+                groups.setdefault("time" if axis is basis.time else "space", []).append(number)
+        if groups and not any(orders[1:]):
+            groups = {"value": [0]}
+        self._groups = list(groups.values())
+        self.labels = list(groups)
+        self._space = [self._diagonalise(number) for number in range(bool(basis.time), len(basis.axes))]
+
+    def block(self, first: int = 0, last: int = 0) -> Block:
+        """The penalty on time intervals `first` to `last` - 1, or the whole one if time is no argument."""
+        factors = ([self._diagonalise(0, first, last)] if self._basis.time else []) + self._space
+        rows = reduce(np.kron, [rows for rows, _ in factors]) if factors else np.ones((1, 1))
+        return Block(rows, self._combine([values for _, values in factors]))
+
+    def spectra(self) -> np.ndarray:
+        """The eigenvalues of the whole penalty, for each weight."""
+        values = [values for _, values in self._space]
+        if time := self._basis.time:
+            values.insert(0, self._diagonalise(0)[1] if time.size <= _LARGEST_EXACT else self._weyl(time))
+        return self._combine(values)
+
+    def _combine(self, values: list[np.ndarray]) -> np.ndarray:
+        grids = np.meshgrid(*values, indexing="ij")
+        size = grids[0].size if grids else 1
+        return np.array([sum(grids[number] for number in group) for group in self._groups]).reshape(-1, size)
+
+    def _diagonalise(self, number: int, first: int = 0, last: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Rows W and values a, such that the Gram matrix is WᵀW and the penalty is Wᵀ diag(a) W."""
+        axis, unit = self._basis.axes[number], self._units[number]
+        breaks = axis.breaks[first : None if last is None else last + 1]
+        nodes, weights = _gauss(axis.degree + 1)
+        points = (breaks[:-1, None] + np.diff(breaks)[:, None] * nodes).ravel()
+        roots = np.sqrt(np.diff(breaks)[:, None] * weights / axis.length).reshape(-1, 1)
+        size = len(breaks) - 1 + axis.degree
+
+        def sampled(order: int) -> np.ndarray:
+            indices, values = axis.local(points, order)
+            matrix = np.zeros((len(points), size))
+            np.put_along_axis(matrix, indices - first, values * roots * unit**order, axis=1)
+            return matrix
+
+        plain = sampled(0)
+        gram = cholesky(plain.T @ plain, check_finite=False)
+        orders = [order for order, mix in enumerate(self._orders) if mix and order <= axis.degree]
+        if not orders or not self._basis.penalised:
+            return gram, np.zeros(size)
+        # Square roots throughout: the penalty itself spans too many orders of magnitude on a fine axis.
+        rough = np.vstack([np.sqrt(self._orders[order]) * sampled(order) for order in orders])
+        scaled = solve_triangular(gram, np.linalg.qr(rough, mode="r").T, trans="T", check_finite=False).T
+        _, singular, turn = svd(scaled, check_finite=False)
+        singular[size - orders[0] :] = 0
+        return turn @ gram, singular**2
+
+    def _weyl(self, axis: Axis) -> np.ndarray:
+        """An interval carries waves up to its own Nyquist number; count them to find the k-th wavenumber."""
+        widths = np.sort(np.diff(axis.breaks) / axis.length)[::-1]
+        nyquist = np.pi / widths
+        counts = np.arange(len(widths)) + np.cumsum(widths[::-1])[::-1] / widths
+        lowest = next(order for order, mix in enumerate(self._orders) if mix)
+        ranks = np.arange(axis.size) - max(lowest - 1, 0) / 2
+        waves = np.interp(np.where(np.arange(axis.size) < lowest, 0, ranks), [0, *counts], [0, *nyquist])
+        return np.sum([mix * waves ** (2 * order) for order, mix in enumerate(self._orders)], axis=0)
+
+
+@cache
+def _gauss(count: int) -> tuple[np.ndarray, np.ndarray]:
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return (nodes + 1) / 2, weights / 2

@@ -1,0 +1,70 @@
+"""All the unknowns' penalties together, read as a Gaussian prior about the guess."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from heatinv.inversion.parameters import Parameters
+from heatinv.inversion.penalty import Block, Penalty
+
+# A prior this much wider than an unknown's natural size bends nothing that the readings determine. It keeps the
+# equations solvable where they determine nothing, and the band then shows that.
+VAGUE = 1e4
+
+
+class Prior:
+    """Its precisions are the penalty weights, named in `labels`, followed by one vague precision per unknown."""
+
+    def __init__(self, parameters: Parameters, orders: Sequence[float]) -> None:
+        self._parameters = parameters
+        self._penalties = {name: Penalty(basis, orders) for name, basis in parameters.bases.items()}
+        self.labels = [(name, label) for name, penalty in self._penalties.items() for label in penalty.labels]
+        self._spectra = np.hstack([self._spread(name, penalty.spectra()) for name, penalty in self._penalties.items()])
+
+    def vague(self, sizes: Mapping[str, float]) -> np.ndarray:
+        return np.array([1 / (VAGUE * sizes[name]) ** 2 for name in self._penalties])
+
+    def first_weights(self, sizes: Mapping[str, float]) -> np.ndarray:
+        """Weights that let each unknown's smoothest penalised shape reach its natural size."""
+        return np.array(
+            [1 / (sizes[name] ** 2 * row[row > 0].min()) for (name, _), row in zip(self.labels, self._spectra, strict=False)]
+        )
+
+    def weight_limits(self, sizes: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
+        """Beyond these a weight changes nothing: every shape is free, or all but the unpenalised ones are gone."""
+        roughest = self._spectra[: len(self.labels)].max(axis=1, initial=0)
+        return 1 / (VAGUE * np.array([sizes[name] for name, _ in self.labels])) ** 2 / roughest, self.first_weights(sizes) * 1e20
+
+    def log_determinant(self, precisions: np.ndarray) -> tuple[float, np.ndarray]:
+        """The logarithm of the prior's determinant, and its derivatives by the precisions' logarithms."""
+        eigenvalues = precisions @ self._spectra
+        return float(np.log(eigenvalues).sum()), precisions * (self._spectra @ (1 / eigenvalues))
+
+    def blocks(self, stages: Sequence[np.ndarray]) -> list[Block]:
+        """The penalty cut to fit a chain: a block on the columns of each stage, with nothing counted twice."""
+        done = dict.fromkeys(self._penalties, 0)
+        blocks = []
+        for columns in stages:
+            rows, spectra = [], [self._spectra[:, :0]]
+            for name, penalty in self._penalties.items():
+                basis, span = self._parameters.bases[name], self._parameters.slices[name]
+                held = columns[(columns >= span.start) & (columns < span.stop)] - span.start
+                shapes = basis.space.size
+                reach = 0 if not len(held) else (held[-1] + 1) // shapes - (basis.time.degree if basis.time else 0)
+                if reach <= done[name]:
+                    rows.append(np.zeros((0, len(held))))
+                    continue
+                block = penalty.block(done[name], reach)
+                rows.append(np.pad(block.rows, ((0, 0), (done[name] * shapes - held[0], 0))))
+                spectra.append(self._spread(name, block.spectra))
+                done[name] = reach
+            blocks.append(Block(rows[0] if len(rows) == 1 else block_diag(*rows), np.hstack(spectra)))
+        return blocks
+
+    def _spread(self, name: str, spectra: np.ndarray) -> np.ndarray:
+        """One unknown's spectra, placed among the rows for all precisions."""
+        spread = np.zeros((len(self.labels) + len(self._penalties), spectra.shape[1]))
+        spread[[row for row, (owner, _) in enumerate(self.labels) if owner == name]] = spectra
+        spread[len(self.labels) + list(self._penalties).index(name)] = 1
+        return spread

@@ -1,0 +1,135 @@
+"""Rules for choosing the penalty weights and estimating the noise."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from heatinv.inversion.chain import Chain, Solution
+from heatinv.inversion.prior import Prior
+
+_MOST_UPDATES = 60
+_LONGEST_STEP = np.log(1e3)
+# Gains in the logarithm of the likelihood below this mean nothing.
+_NEGLIGIBLE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """One least-squares problem, and the range of its precisions: weights, vague precisions, noise groups."""
+
+    chain: Chain
+    prior: Prior
+    counts: np.ndarray  # readings in each noise group
+    lowest: np.ndarray
+    highest: np.ndarray  # a precision with equal limits is given
+    tick: Callable[[], None]
+
+    def solve(self, precisions: np.ndarray) -> Solution:
+        self.tick()
+        return self.chain.solve(precisions)
+
+    def evidence(self, precisions: np.ndarray, solution: Solution) -> tuple[float, np.ndarray]:
+        """The logarithm of the marginal likelihood, and the degrees of freedom that each precision answers for."""
+        groups = len(self.counts)
+        log_determinant, ranks = self.prior.log_determinant(precisions[:-groups])
+        log_determinant += self.counts @ np.log(precisions[-groups:])
+        value = (log_determinant - solution.log_determinant - solution.misfits.sum()) / 2
+        return float(value), np.concatenate([ranks, self.counts]) - solution.leverages
+
+
+def most_likely(search: Search, start: np.ndarray) -> tuple[np.ndarray, Solution, bool]:
+    """Maximise the marginal likelihood by Fellner–Schall updates, each lengthened by a secant estimate.
+
+    At the maximum each precision's misfit equals its degrees of freedom. Returns also whether it was reached.
+    """
+    low, high = np.log(search.lowest), np.log(search.highest)
+
+    def visit(logs: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, Solution]:
+        solution = search.solve(np.exp(logs))
+        value, freedom = search.evidence(np.exp(logs), solution)
+        pull = np.log(np.maximum(freedom, 1e-8) / np.maximum(solution.misfits, 1e-300))
+        # A weight whose shapes are all but gone gains nothing from rising, and its freedom is lost in rounding.
+        pull[(freedom < 1e-3) & (solution.misfits < 1e-3) & (pull > -0.5)] = 0
+        return value, (freedom - solution.misfits) / 2, pull, solution
+
+    logs = np.clip(np.log(start), low, high)
+    value, slope, pull, solution = visit(logs)
+    stretch = np.ones(len(logs))
+    for _ in range(_MOST_UPDATES):
+        step = np.clip(logs + np.clip(stretch * pull, -_LONGEST_STEP, _LONGEST_STEP), low, high) - logs
+        # The likelihood is also flat far on the heavy side, where only the pull shows the way down.
+        if np.abs(slope) @ np.abs(step) < _NEGLIGIBLE and (step > -0.5).all():
+            return np.exp(logs), solution, True
+        trial = visit(logs + step)
+        if trial[0] < value - _NEGLIGIBLE:
+            stretch = np.minimum(stretch, np.abs(step) / np.maximum(np.abs(pull), 1e-300)) / 3
+            continue
+        moved = np.abs(step) > 1e-9
+        secant = (pull - trial[2])[moved] / step[moved]
+        stretch[moved] = np.clip(1 / np.maximum(secant, 1e-9), 0.3, 4 * np.maximum(stretch[moved], 0.25))
+        stretch[~moved] = 1
+        logs, (value, slope, pull, solution) = logs + step, trial
+    return np.exp(logs), solution, False
+
+
+def by_rule(rule: str, search: Search, likeliest: np.ndarray) -> tuple[np.ndarray, str | None]:
+    """Scale all the likeliest weights by the factor that a classical rule picks. Returns also a warning."""
+    weights, groups, readings = len(search.prior.labels), len(search.counts), search.counts.sum()
+
+    def precisions(decades: float) -> np.ndarray:
+        return np.concatenate([likeliest[:weights] * 10.0**decades, likeliest[weights:]])
+
+    @cache
+    def figures(decades: float) -> tuple[float, float, float]:
+        """The misfit, the penalty without its weight, and the degrees of freedom in the residuals."""
+        solution = search.solve(precisions(decades))
+        return (
+            solution.misfits[-groups:].sum(),
+            solution.misfits[:weights].sum() / 10.0**decades,
+            max(readings - solution.leverages[-groups:].sum(), 1e-9),
+        )
+
+    # Reach the light weights even if the likeliest ones leave only the unpenalised shapes.
+    lightest = max(np.log10(search.lowest[:weights] / likeliest[:weights]).max(), -30.0)
+    scan = np.arange(np.ceil(min(lightest, -2)), 8.1, 0.5)
+    if rule == "discrepancy":
+        decades, warning = _discrepancy(lambda decades: figures(decades)[0], scan[0], scan[-1], readings)
+        return precisions(decades), warning
+
+    misfit, penalty, freedom = np.array([figures(decades) for decades in scan]).T
+    if rule == "gcv":
+        # With almost no freedom left the score is a ratio of two roundings.
+        score = np.where(freedom >= min(1, freedom.max()), np.log(misfit / freedom**2 + 1e-300), np.inf)
+    else:
+        score = -_curvature(np.log(misfit + 1e-300), np.log(penalty + 1e-300))
+    best = int(np.argmin(score))
+    if rule == "l-curve" and score[best] >= 0:
+        return likeliest, "The L-curve has no corner, so the weight was chosen by marginal likelihood."
+    around = score[max(best - 1, 0) : best + 2]
+    if len(around) < 3 or not np.isfinite(around).all():
+        return precisions(scan[best]), f"The weight by {rule} lies at the edge of its search; compare the default rule."
+    vertex = (around[0] - around[2]) / max(around[0] - 2 * around[1] + around[2], 1e-300) / 4
+    return precisions(scan[best] + vertex), None
+
+
+def _discrepancy(misfit: Callable[[float], float], low: float, high: float, readings: int) -> tuple[float, str | None]:
+    """Aim at the centre of the band of plausible misfits, or just above the least misfit if that is out of reach."""
+    from scipy.optimize import brentq
+
+    target, top, warning = float(readings), 1 + np.sqrt(2 / readings), None
+    if misfit(low) >= target:
+        if misfit(low) > top * readings:
+            warning = "No weight brings the misfit down to the stated noise, so it was aimed just above its least value."
+        target = top * misfit(low)
+    if misfit(high) <= target:
+        return high, warning
+    return brentq(lambda decades: np.log(misfit(decades) / target + 1e-300), low, high, xtol=0.01), warning
+
+
+def _curvature(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    dx, dy = np.gradient(x), np.gradient(y)
+    speed = np.hypot(dx, dy)
+    # The curve stalls at both of its ends, where a tiny hook would count as the sharpest corner.
+    return np.where(speed > 0.05, (dx * np.gradient(dy) - dy * np.gradient(dx)) / np.maximum(speed, 0.05) ** 3, 0)

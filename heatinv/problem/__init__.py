@@ -1,0 +1,1 @@
+"""The physics of a case, with nothing numerical in it."""

@@ -1,0 +1,116 @@
+"""Arithmetic written as text. Python's parser reads it, but nothing in it can reach Python."""
+
+import ast
+import functools
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from heatinv.errors import InputError, suggest
+
+ARGUMENTS = ("x", "y", "z", "t", "T")
+LONGEST = 10_000
+DEEPEST = 200
+
+_OPERATORS: dict[type, np.ufunc] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+}
+_FUNCTIONS: dict[str, np.ufunc] = {
+    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "exp", "log", "sqrt", "abs", "tanh")},
+    "min": np.minimum,
+    "max": np.maximum,
+}
+
+type Node = float | str | tuple[Callable[..., Any], tuple[Node, ...]]
+
+
+@dataclass(frozen=True)
+class Expression:
+    """A parsed expression: a tree of numbers, argument names and numpy functions."""
+
+    root: Node
+    arguments: frozenset[str]
+
+    def __call__(self, arguments: Mapping[str, Any]) -> Any:
+        with np.errstate(all="ignore"):
+            return _evaluate(self.root, arguments)
+
+
+@functools.lru_cache(maxsize=1024)
+def parse(text: str) -> Expression:
+    if len(text) > LONGEST:
+        raise InputError(f"the expression is longer than {LONGEST} characters; use a table")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            # '#' would start a comment and silently drop the rest.
+            tree = ast.parse(" ".join(text.replace("#", "?").split()), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise InputError(
+            f"cannot read the expression {text!r:.80}. Write arithmetic such as '1 + 0.4*x**2', with no units"
+        ) from None
+    used: set[str] = set()
+    return Expression(_convert(tree, used, 0), frozenset(used))
+
+
+def _convert(node: ast.expr, used: set[str], depth: int) -> Node:
+    if depth > DEEPEST:
+        raise InputError(f"the expression is nested more than {DEEPEST} deep; use a table")
+
+    def apply(function: np.ufunc, *operands: ast.expr) -> Node:
+        parts = tuple(_convert(operand, used, depth + 1) for operand in operands)
+        if all(isinstance(part, float) for part in parts):
+            return _finite(Expression((function, parts), frozenset())({}), node)
+        return function, parts
+
+    match node:
+        case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
+            return _finite(number if abs(number) < 1e308 else np.inf, node)
+        case ast.Name(id="pi"):
+            return np.pi
+        case ast.Name(id=name) if name in ARGUMENTS:
+            used.add(name)
+            return name
+        case ast.Name(id=name):
+            raise InputError(f"'{name}' has no meaning in an expression. {suggest(name, [*ARGUMENTS, 'pi'])}")
+        case ast.UnaryOp(op=operator, operand=operand) if type(operator) in _OPERATORS:
+            return apply(_OPERATORS[type(operator)], operand)
+        case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
+            return apply(_OPERATORS[type(operator)], left, right)
+        case ast.BinOp(op=ast.BitXor()):
+            raise InputError("write a power as ** and not as ^")
+        case ast.Call(func=ast.Name(id=name), args=operands, keywords=[]):
+            if name not in _FUNCTIONS:
+                raise InputError(f"there is no function '{name}'. {suggest(name, _FUNCTIONS)}")
+            function = _FUNCTIONS[name]
+            if function.nin == 2 and len(operands) > 2:
+                return apply(function, operands[0], ast.Call(ast.Name(name), operands[1:], []))
+            if len(operands) != function.nin:
+                raise InputError(f"{name} takes {'one argument' if function.nin == 1 else 'two or more arguments'}")
+            return apply(function, *operands)
+        case ast.Tuple():
+            raise InputError("write decimals with a point and not with a comma")
+    raise InputError(f"an expression holds only numbers, + - * / **, {', '.join([*ARGUMENTS, 'pi', *_FUNCTIONS])}")
+
+
+def _finite(number: float, node: ast.expr) -> float:
+    if not np.isfinite(number):
+        raise InputError(f"{ast.unparse(node):.60} is not a finite number")
+    return float(number)
+
+
+def _evaluate(node: Node, arguments: Mapping[str, Any]) -> Any:
+    if isinstance(node, float):
+        return node
+    if isinstance(node, str):
+        return arguments[node]
+    function, operands = node
+    return function(*(_evaluate(operand, arguments) for operand in operands))

@@ -1,0 +1,141 @@
+"""The forms that a physical quantity can take: number, expression, column, table or unknown."""
+
+import dataclasses
+import re
+from collections.abc import Mapping
+from dataclasses import KW_ONLY
+from numbers import Real
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PlainValidator
+
+from heatinv.errors import InputError, suggest
+from heatinv.problem.expression import parse
+from heatinv.problem.record import Count, Number, build, frozen_array, record
+
+type Argument = Literal["x", "y", "z", "t", "T"]
+# An unknown's name becomes a file name beside these.
+_TAKEN_NAMES = ("fit", "sensors", "temperature_field")
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | Real) else value
+
+
+def _formula(value: Any) -> float | str:
+    if isinstance(value, str):
+        root = parse(value).root
+        return root if isinstance(root, float) else value
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"should be a number or an expression; got {value!r:.60}")
+    if not abs(value) < 1e308:
+        raise InputError(f"should be finite; got {value!r:.60}")
+    return float(value)
+
+
+Arguments = Annotated[tuple[Argument, ...], BeforeValidator(_listed)]
+Counts = Annotated[tuple[Count, ...], BeforeValidator(_listed)]
+Limit = Annotated[float, Field(allow_inf_nan=True)]
+
+
+@record
+class Column:
+    """A column of the problem's data, linear in time between rows."""
+
+    name: str
+
+
+@record
+class Table:
+    """Rows of (argument, value): linear between them and constant beyond the ends."""
+
+    rows: Annotated[np.ndarray, PlainValidator(frozen_array)]
+    _: KW_ONLY
+    of: Arguments
+
+    def __post_init__(self) -> None:
+        if len(self.of) != 1:
+            raise InputError('a table has one argument, such as of = ["t"]', ("of",))
+        if self.rows.ndim != 2 or self.rows.shape[1] != 2 or not len(self.rows):
+            raise InputError("a table is a list of [argument, value] rows, such as [[0, 1e4], [60, 0]]")
+        if not (finite := np.isfinite(self.rows).all(axis=1)).all():
+            raise InputError(f"row {np.argmin(finite) + 1} of the table holds something that is not a finite number")
+        steps = np.diff(self.rows[:, 0])
+        if len(steps) and (steps < 0).all():
+            object.__setattr__(self, "rows", self.rows[::-1])
+        elif (steps <= 0).any():
+            row = int(np.argmax(steps <= 0)) + 1
+            raise InputError(
+                f"the table's {self.of[0]} must rise from row to row, but row {row + 1} has {self.rows[row, 0]:g} "
+                f"after {self.rows[row - 1, 0]:g}. Write a jump as two rows a little apart"
+            )
+
+
+@record
+class Unknown:
+    """A quantity to be estimated: one constant, or a function of the arguments in `of`."""
+
+    name: str
+    _: KW_ONLY
+    of: Arguments = ()
+    guess: Annotated[float | str, PlainValidator(_formula)] | None = None
+    bounds: tuple[Limit, Limit] | None = None
+    basis: Literal["spline", "polynomial"] | None = None
+    size: Counts | None = None
+    range: tuple[tuple[Number, Number], ...] | None = None
+    points: Counts | None = None
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"\w[\w-]{0,63}", self.name) or self.name.casefold() in _TAKEN_NAMES:
+            raise InputError(
+                f"{self.name!r} cannot name an unknown, as it also names a file. Use letters, digits and _, "
+                f"and none of {', '.join(_TAKEN_NAMES)}"
+            )
+        if len(set(self.of)) < len(self.of):
+            raise InputError("names an argument twice", ("of",))
+        for key in ("size", "range", "points"):
+            if (option := getattr(self, key)) is not None and len(option) != len(self.of):
+                raise InputError(f"needs one entry for each argument in `of`, which has {len(self.of)}", (key,))
+        if self.bounds is not None and not self.bounds[0] < self.bounds[1]:
+            raise InputError("should be [low, high] with low below high", ("bounds",))
+        if any(low >= high for low, high in self.range or ()):
+            raise InputError("each entry should be [low, high] with low below high", ("range",))
+        if isinstance(self.guess, str) and (extra := parse(self.guess).arguments - set(self.of)):
+            raise InputError(f"uses {', '.join(sorted(extra))}, which `of` does not list", ("guess",))
+        if isinstance(self.guess, float) and self.bounds and not self.bounds[0] <= self.guess <= self.bounds[1]:
+            raise InputError("lies outside `bounds`", ("guess",))
+
+    def merged(self, other: "Unknown") -> "Unknown":
+        """One unknown from two uses of its name, whose options must not contradict each other."""
+        options = {}
+        for field in dataclasses.fields(self):
+            mine, theirs = getattr(self, field.name), getattr(other, field.name)
+            if field.default not in (mine, theirs) and mine != theirs:
+                raise InputError(f"'{self.name}' has another `{field.name}` elsewhere; give its options in one place")
+            options[field.name] = theirs if mine == field.default else mine
+        return Unknown(**options)
+
+
+def _value(value: Any) -> "float | str | Column | Table | Unknown":
+    if isinstance(value, Column | Table | Unknown):
+        return value
+    if isinstance(value, list | tuple | np.ndarray):
+        raise InputError('a list needs its argument: write { table = [[0, 1], [9, 2]], of = ["t"] }, or use a column')
+    if not isinstance(value, Mapping):
+        return _formula(value)
+    forms: dict[str, Any] = {"unknown": Unknown, "table": Table, "column": Column}
+    for word, form in forms.items():
+        if word in value:
+            first, *others = (field.name for field in dataclasses.fields(form))
+            if extra := [key for key in value if key not in (word, *others)]:
+                raise InputError(f"is not a known key. {suggest(extra[0], [word, *others])}", (extra[0],))
+            try:
+                return build(form, {first if key == word else key: item for key, item in value.items()})
+            except InputError as error:
+                raise InputError(error.message, tuple(word if part == first else part for part in error.key)) from None
+    given = next((key for key in value if key != "of"), "")
+    raise InputError(f"needs a key that says which form of value it is. {suggest(given, forms)}")
+
+
+Value = Annotated[float | str | Column | Table | Unknown, PlainValidator(_value)]

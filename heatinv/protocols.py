@@ -1,0 +1,147 @@
+"""What stands between a Problem, a backend and a strategy."""
+
+from collections.abc import Callable, Iterator, Mapping, Set
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, field
+from pathlib import Path
+from time import perf_counter
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from heatinv.inversion.covariance import Covariance
+from heatinv.inversion.jacobian import Jacobian
+from heatinv.inversion.parameters import Parameters
+from heatinv.parallel import Ranks
+from heatinv.problem.problem import Problem
+from heatinv.problem.quantity import Quantity
+
+PROTOCOL = 1
+
+type Tick = Callable[[], None]
+
+
+def _no_progress(label: str, total: int | None) -> AbstractContextManager[Tick]:
+    return nullcontext(lambda: None)
+
+
+@dataclass
+class Context:
+    """What a plugin may ask of the run that it is part of."""
+
+    ranks: Ranks = field(default_factory=Ranks)
+    allow_commands: bool = False
+    warnings: list[str] = field(default_factory=list)
+    timings: dict[str, float] = field(default_factory=dict)
+    inputs: list[Path] = field(default_factory=list)  # files that the plugin read, to be hashed in the result
+    display: Callable[[str, int | None], AbstractContextManager[Tick]] = _no_progress
+
+    def warn(self, message: str) -> None:
+        """Add a warning, in plain words, to the result."""
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    @contextmanager
+    def progress(self, label: str, total: int | None = None) -> Iterator[Tick]:
+        """Time a piece of work and show its progress. Call the yielded function after each step."""
+        start = perf_counter()
+        with self.display(label, total) as tick:
+            yield tick
+        self.timings[label] = self.timings.get(label, 0.0) + perf_counter() - start
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Estimate:
+    """A strategy's answer, from which the core makes curves and bands."""
+
+    coefficients: np.ndarray
+    covariance: Covariance
+    noise: np.ndarray  # the readings' standard deviations, stated or estimated; broadcasts to times by sensors
+    freedom: float = np.inf  # degrees of freedom of an estimated noise, for Student's t
+    converged: bool = True
+    choices: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Model(Protocol):
+    """A map from the unknowns' coefficients to the readings. Every rank calls each method and gets the same answer."""
+
+    @property
+    def parameters(self) -> Parameters: ...
+
+    @property
+    def choices(self) -> Mapping[str, Any]:
+        """The automatic choices, for the record; anything that JSON can hold."""
+
+    def predict(self, coefficients: np.ndarray) -> np.ndarray:
+        """The readings at `problem.readings.times`, as times by sensors, gain and offset included."""
+
+    def jacobian(self, coefficients: np.ndarray) -> Jacobian:
+        """The exact derivative of `predict`."""
+
+
+@runtime_checkable
+class Refinable(Protocol):
+    """A Model that can tell its own discretisation error."""
+
+    def refine(self, coefficients: np.ndarray, noise: np.ndarray) -> Model | None:
+        """A finer model with the same parameters, or None if this one's error is small beside each sensor's noise.
+
+        `noise` is NaN where it is not known. A model that is too coarse and cannot be refined warns and returns None.
+        """
+
+
+@runtime_checkable
+class Spatial(Protocol):
+    """A Model of a meshed body."""
+
+    def covers(self, quantity: Quantity, axes: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Which points of a grid over some of x, y and z lie on the place where `quantity` stands."""
+
+    def outline(self) -> Mapping[str, np.ndarray]:
+        """Each boundary's facets, as facets by corners by coordinates; the name "" holds the rest of the surface."""
+
+
+@runtime_checkable
+class WritesFields(Protocol):
+    """A Model that can write the temperature field and the recovered maps."""
+
+    def write_fields(self, coefficients: np.ndarray, folder: Path) -> None: ...
+
+
+class Plugin(Protocol):
+    """What backends and strategies declare. The entry point names a class that takes no arguments."""
+
+    @property
+    def protocol(self) -> int:
+        """The version of these protocols that it was written against."""
+
+    @property
+    def summary(self) -> str: ...
+
+    @property
+    def handles(self) -> Set[str]:
+        """The `Problem.features` that it can take. A strategy lists only those that start with "unknown"."""
+
+    @property
+    def options(self) -> type:
+        """A dataclass of the keys of its [solver.NAME] table, each with a default."""
+
+
+class Backend(Plugin, Protocol):
+    """Turns a Problem into a Model. It may also have `unavailable()`, which says why it cannot run here, or None."""
+
+    @property
+    def offers(self) -> Set[str]:
+        """Its models' capabilities: "jacobian", "fields", or any word agreed with a strategy."""
+
+    def build(self, problem: Problem, options: Any, context: Context) -> Model: ...
+
+
+class Solver(Plugin, Protocol):
+    """An inverse strategy."""
+
+    @property
+    def needs(self) -> Set[str]:
+        """The capabilities that a backend must offer."""
+
+    def solve(self, problem: Problem, model: Model, options: Any, context: Context) -> Estimate: ...
