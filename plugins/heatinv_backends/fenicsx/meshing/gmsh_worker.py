@@ -68,6 +68,7 @@ def _run(request: dict[str, Any], folder: Path) -> dict[str, Any]:
     # Format 2 gives each element its group, but gmsh pools groups by entity, and other programs put all
     # elements in one entity. With the two tags switched, each group becomes an entity.
     gmsh.option.setNumber("Mesh.SwitchElementTags", int(request["by_element"]))
+    gmsh.option.setNumber("Mesh.PartitionConvertMsh2", 0)  # which would number the entities anew
     reply: dict[str, Any] = {}
     try:
         gmsh.open(request["path"])
@@ -78,6 +79,8 @@ def _run(request: dict[str, Any], folder: Path) -> dict[str, Any]:
         arrays: dict[str, Any] = {}
         reply |= _extract(gmsh, request["by_element"], arrays)
         np.savez(folder / "arrays.npz", **arrays)
+    except UnicodeDecodeError:
+        reply["error"] = "a group's name is not in UTF-8"
     except Exception as error:  # gmsh raises nothing more specific
         reply["error"] = str(error)
     return reply | {"log": gmsh.logger.get()}

@@ -54,6 +54,8 @@ def read_arrays(
         raise InputError(f"{path}: cannot be read ({error}). Check the file and its permissions.") from None
     except MemoryError:
         raise InputError(f"{path}: the mesh does not fit in memory. Use a coarser one.") from None
+    except (ValueError, LookupError, TypeError) as error:  # arrays of a shape that no sound file gives
+        raise InputError(f"{path}: its contents do not form a mesh ({error!r}). Export it again.") from error
 
 
 def interval_domain(edges: np.ndarray, region_of_cell: np.ndarray, region_names: Sequence[str], ranks: Ranks) -> Domain:

@@ -35,6 +35,10 @@ def read_gmsh(path: Path, parameters: Mapping[str, float], allow_commands: bool)
     survey.visit(path)
     if survey.dangers and not allow_commands:
         raise InputError(f"{survey.dangers[0]}. Remove that, or pass --allow-commands if you trust the file.")
+    if survey.cut_short:
+        raise InputError(
+            f"gmsh would skip part of the last line of {survey.cut_short[0].name}. End it with a line break."
+        )
     for name, value in parameters.items():
         if name not in survey.constants:
             raise InputError(

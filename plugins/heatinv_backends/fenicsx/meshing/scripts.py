@@ -35,6 +35,7 @@ class Survey:
     files: list[Path] = field(default_factory=list)
     dangers: list[str] = field(default_factory=list)
     constants: list[str] = field(default_factory=list)  # the numbers that can be set from outside
+    cut_short: list[Path] = field(default_factory=list)  # scripts whose end gmsh would drop
     _seen: set[tuple[Path, Path, bool]] = field(default_factory=set)
 
     def visit(self, path: Path, *, included: bool = False) -> None:
@@ -82,6 +83,9 @@ class Survey:
                 else:
                     self.dangers.append(f"{where(match)} computes a file's name, so that file cannot be checked")
         self.constants += _constants(plain)
+        # gmsh stops, without a word, after the first statement of a last line that has no line break.
+        if re.search(r";\s*\S|\b(?:If|ElseIf|Else|EndIf|For|EndFor)\b.*;", plain[text.rfind("\n") + 1 :]):
+            self.cut_short.append(path)
 
 
 def _blank(match: re.Match[str]) -> str:
