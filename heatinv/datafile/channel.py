@@ -46,6 +46,8 @@ def read_channel(grid: Grid, column: Column, *, series: bool) -> Channel:
 
 def _drop_codes(values: np.ndarray, codes: np.ndarray) -> None:
     """A code such as -9999 is a real reading where the other readings come near it."""
+    if not (np.abs(values) >= np.abs(codes).min()).any():
+        return
     coded = np.isin(values, codes)
     if not coded.any():
         return
@@ -61,11 +63,14 @@ def _spikes(values: np.ndarray) -> np.ndarray:
     sizes = np.abs(steps)
     if len(values) < 8 or not sizes.any():
         return np.array([], dtype=int)
+    # A sample tells what is usual; its stride is odd, so that it sees both halves of an alternating channel.
+    stride = len(values) // 10_000 | 1
     # The smallest step is the resolution, unless it is the spike itself on a channel that is otherwise still.
-    resolution = min(sizes[sizes > 0].min(), max(1.0, abs(np.median(values)) / 10))
-    height = np.where(np.sign(steps[:-1]) == -np.sign(steps[1:]), np.minimum(sizes[:-1], sizes[1:]), 0)
-    suspects = np.flatnonzero(height > 8 * max(resolution, np.median(sizes)))
+    resolution = min(sizes.min(where=sizes > 0, initial=np.inf), max(1.0, abs(np.median(values[::stride])) / 100))
+    large = sizes > 8 * max(resolution, np.median(sizes[::stride]))
+    suspects = np.flatnonzero(large[:-1] & large[1:] & ((steps[:-1] > 0) != (steps[1:] > 0)))
+    height = np.minimum(sizes[suspects], sizes[suspects + 1])
     nearby = np.pad(sizes, 5)[suspects[:, None] + np.array([0, 1, 2, 3, 4, 7, 8, 9, 10, 11])]
     # The two largest steps nearby may be another spike's, but those next to this one must be quiet.
     calm = np.maximum(np.sort(nearby, axis=1)[:, -3], nearby[:, 4:6].max(axis=1))
-    return suspects[height[suspects] > 8 * calm] + 1
+    return suspects[height > 8 * calm] + 1

@@ -1,6 +1,5 @@
-"""Finding a column by name, telling what it holds, and reading its numbers."""
+"""Finding a column by name and reading its numbers."""
 
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -8,23 +7,9 @@ import numpy as np
 
 from heatinv.datafile.grid import Column, Grid
 from heatinv.datafile.messages import fault, quoted
-from heatinv.datafile.numbers import CellError, is_missing, is_number, parse_numbers
-from heatinv.datafile.stamps import stamp_kind
+from heatinv.datafile.numbers import CellError, parse_numbers
 from heatinv.datafile.units import bracketed, fold, split_unit, stated_temperature_unit, without_brackets
 from heatinv.errors import InputError, suggest
-
-
-def kind_of(column: Column) -> str:
-    """What most cells are: "number", "date", "clock", "both" (date and clock), "text" or "blank"."""
-    if isinstance(column.cells, np.ndarray):
-        return "number"
-    filled = list(filter(None, column.cells))
-    sample = [cell for cell in filled[:: 1 + len(filled) // 200] if not is_missing(cell)]
-    kinds = Counter("number" if is_number(cell) else stamp_kind(cell) or "text" for cell in sample)
-    if kinds["both"]:
-        # Spreadsheets drop the clock from midnight.
-        kinds["both"] += kinds.pop("date", 0)
-    return max(kinds, key=lambda kind: (kinds[kind], kind != "text")) if sample else "number" if filled else "blank"
 
 
 def find_column(grid: Grid, name: str, offered: list[str]) -> Column:
@@ -46,7 +31,7 @@ def find_column(grid: Grid, name: str, offered: list[str]) -> Column:
     ]
     for test in tests:
         found = [column for column in grid.columns if test(column)]
-        # "T" is not the time column "t" where a channel answers to it as well, nor when it is a channel we want.
+        # Only its exact name finds a column that is not on offer: "T" is not a way to ask for the time "t".
         found = [column for column in found if column.name in offered] or (found if test is tests[0] else [])
         if len(found) == 1:
             return found[0]

@@ -1,23 +1,23 @@
 """A file as named columns of cells."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 
+from heatinv.datafile.bulk import Cells, read_bulk
 from heatinv.datafile.layout import HEAD_ROWS, Layout, find_layout, leads_with_value
 from heatinv.datafile.messages import check_choice, counted, fault, on_lines, quoted
 from heatinv.datafile.numbers import is_missing, is_number, proven_marks
 from heatinv.datafile.rows import SEPARATORS, Row, find_separator, is_comment, is_value, split_rows
-from heatinv.datafile.text import decode_text, read_bytes
+from heatinv.datafile.stamps import stamp_kind
+from heatinv.datafile.text import ascii_digits, decode_text, read_bytes
 from heatinv.datafile.units import fold
 from heatinv.datafile.workbook import MAX_CELLS, is_workbook, read_workbook
-
-# Numbers where the whole file was clean enough to be read at once, and text otherwise.
-type Cells = np.ndarray | Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,23 @@ class Column:
     heading: str  # as written, perhaps empty or repeated
     labels: list[str]  # what the rows of units say of it
     cells: Cells
+
+    @cached_property
+    def kind(self) -> str:
+        """What most cells are: "number", "date", "clock", "both" (date and clock), "text" or "blank"."""
+        if isinstance(self.cells, np.ndarray):
+            return "number"
+        sample = self.cells[:: 1 + len(self.cells) // 200]
+        if not all(sample):
+            filled = list(filter(None, self.cells))
+            sample = filled[:: 1 + len(filled) // 200]
+        kinds = Counter(
+            "number" if is_number(cell) else stamp_kind(cell) or "text" for cell in sample if not is_missing(cell)
+        )
+        if "both" in kinds:
+            # Spreadsheets drop the clock from midnight.
+            kinds["both"] += kinds.pop("date", 0)
+        return max(kinds, key=lambda kind: (kinds[kind], kind != "text"), default="number" if sample else "blank")
 
 
 @dataclass(frozen=True)
@@ -64,13 +81,10 @@ def read_grid(
 def _from_text(path: Path, text: str, separator: str | None, decimal: str | None) -> Grid:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    source = text.split("\n")
-    ended = not source[-1].strip()
-    while source and not source[-1].strip():
-        source.pop()
-    if not source:
+    text = ascii_digits(text)
+    top = text[: 1 << 22].split("\n", HEAD_ROWS)[:HEAD_ROWS]
+    if not text or text.isspace():
         raise fault(path, "the file is empty. Export the readings again.")
-    top = source[:HEAD_ROWS]
     if max(map(len, top)) > 1 << 20:
         raise fault(path, "a line is over a million characters long. Export the readings with one row a line.")
     separator = separator or find_separator(top[:100] + top[100::10])
@@ -84,13 +98,20 @@ def _from_text(path: Path, text: str, separator: str | None, decimal: str | None
     first = sample[0].line
     warnings: list[str] = []
     restarts: list[int] = []
-    lines = np.arange(first, len(source) + 1)
     cells = None
-    if decimal != "," and separator != " " and (separator == "," or (decimal or usual) == "."):
-        cells = _clean(source[first - 1 :], separator, sample[0].cells, layout)
-    if cells is None:
-        rows = list(split_rows(source, separator, first - 1))
-        if not ended and len(rows) > 2 and len(rows[-1].cells) < len(rows[-2].cells) == len(rows[-3].cells):
+    if not layout.names or len(layout.names.cells) >= len(sample[0].cells):
+        certain = decimal or (usual if marks else None) or ("." if separator == "," else None)
+        offset = sum(map(len, top[: first - 1])) + first - 1
+        cells = read_bulk(text[offset:].rstrip("\n"), separator, sample[0].cells, certain)
+    if cells is not None:
+        lines = first + np.arange(len(cells[0]))
+    else:
+        rows = list(split_rows(text.split("\n"), separator, first - 1))
+        if (
+            len(rows) > 2
+            and any(map(is_value, rows[-1].cells))
+            and len(rows[-1].cells) < len(rows[-2].cells) == len(rows[-3].cells)
+        ):
             warnings.append(f"{path.name}: skipped line {rows.pop().line}, which ends the file in mid-row.")
         cells, lines, restarts = _gather(path, rows, layout, separator, warnings)
     return Grid(path, _columns(layout, cells), lines, head[: layout.start], decimal, usual, restarts, warnings)
@@ -102,24 +123,6 @@ def _layout(path: Path, head: list[Row]) -> Layout:
         remedy = "Check that the file holds readings, and set `separator` if it does."
         raise fault(path, f"there is no row of numbers in the first {HEAD_ROWS} lines. {remedy}")
     return layout
-
-
-def _clean(body: list[str], separator: str, first: list[str], layout: Layout) -> list[Cells] | None:
-    """The columns, read at once by numpy, if every line is a full row like the first."""
-    if (layout.names and len(layout.names.cells) < len(first)) or not any(map(is_number, first)):
-        return None
-    kinds = [(str(index), float if is_number(cell) else object) for index, cell in enumerate(first)]
-    try:
-        table = np.loadtxt(body, dtype=kinds, delimiter=separator, comments=None, quotechar='"', ndmin=1)
-    except ValueError:
-        return None
-    if len(table) != len(body):
-        return None
-    columns: list[Cells] = [
-        table[name] if kind is float else list(map(str.strip, table[name].tolist())) for name, kind in kinds
-    ]
-    commented = not is_number(first[0]) and any(mark in "\n" + "\n".join(columns[0]) for mark in ("\n#", "\n%", "\n//"))
-    return None if commented else columns
 
 
 def _gather(

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 from heatinv.datafile.numbers import is_missing
 from heatinv.datafile.rows import Row, is_comment, is_value
-from heatinv.datafile.units import fold, is_unit, time_unit
+from heatinv.datafile.units import fold, is_unit, says_time, time_unit
 
 HEAD_ROWS = 1000
 
@@ -48,7 +49,7 @@ def _search(rows: list[Row], is_data: Callable[[list[str]], bool]) -> Layout | N
     if not runs:
         return None
     best, layout = runs[0], _header(rows, 0, runs[0])
-    for before, run in zip(runs, runs[1:], strict=False):
+    for before, run in pairwise(runs):
         if not _is_settings([rows[index].cells for index in best], len(run)):
             break
         later = _header(rows, before[-1] + 1, run)
@@ -68,7 +69,11 @@ def _header(rows: list[Row], top: int, run: list[int]) -> Layout:
     sample = [rows[index].cells for index in run[:20]]
     used = {column for cells in sample for column, cell in enumerate(cells) if is_value(cell)}
     widths = {len(cells) for cells in sample}
-    above = [row for row in rows[top : run[0]] if any(row.cells)]
+    start = run[0]
+    # A first row of readings with a spoilt time is still no header. Whole numbers may be the names of channels.
+    while start > top and _is_spoilt(rows[start - 1].cells, widths):
+        start -= 1
+    above = [row for row in rows[top:start] if any(row.cells)]
 
     def is_wide(cells: list[str]) -> bool:
         filled = {column for column, cell in enumerate(cells) if cell}
@@ -80,7 +85,7 @@ def _header(rows: list[Row], top: int, run: list[int]) -> Layout:
     if comments and not any(len(row.cells) >= min(widths) for row in plain):
         plain = [Row(line, [cells[0].lstrip("#%/ "), *cells[1:]]) for line, cells in comments]
     if not plain:
-        return Layout(run[0], None, [])
+        return Layout(start, None, [])
     # Of a few rows, the names stand above the units; "Avg, Avg" or a description may follow those.
     pick = len(plain) - 1
     if pick >= 2 and _is_units(plain[-2].cells) and not plain[-1].cells[0] and len(plain[-3].cells) in widths:
@@ -88,11 +93,18 @@ def _header(rows: list[Row], top: int, run: list[int]) -> Layout:
     while pick > 0 and _is_units(plain[pick].cells) and len(plain[pick - 1].cells) >= min(widths):
         pick -= 1
     names = plain[pick]
-    labels = [Row(row.line, [row.cells[0].lstrip("#%/ "), *row.cells[1:]]) for row in above if row.line > names.line]
+    below = [row for row in above if row.line > names.line and (not is_comment(row.cells) or _is_units(row.cells))]
+    labels = [Row(row.line, [row.cells[0].lstrip("#%/ "), *row.cells[1:]]) for row in below]
     # A row of settings such as "Y_Unit_Label, °C, V" has its own name where the time would be.
     named = [row for row in above if row.line < names.line and "unit" in fold(row.cells[0])]
     labels += [Row(row.line, ["", *row.cells[1:]]) for row in named]
-    return Layout(run[0], names, labels)
+    return Layout(start, names, labels)
+
+
+def _is_spoilt(cells: list[str], widths: set[int]) -> bool:
+    if len(cells) not in widths or is_comment(cells) or says_time(cells[0]):
+        return False
+    return any(is_value(cell) and not cell.isdigit() for cell in cells) and 2 * sum(map(is_value, cells)) >= len(cells)
 
 
 def _is_units(cells: list[str]) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from heatinv.datafile import units
 from heatinv.datafile.channel import Channel, read_channel
-from heatinv.datafile.columns import find_column, keep_rows, kind_of
+from heatinv.datafile.columns import find_column, keep_rows
 from heatinv.datafile.grid import Column, Grid, read_grid
 from heatinv.datafile.messages import check_choice, fault
 from heatinv.datafile.stamps import DATE_ORDERS
@@ -65,7 +65,7 @@ def read_log(
     grid = read_grid(path, separator, decimal, encoding, sheet)
     parts = time_columns(grid, time)
     used = [part.name for part in parts]
-    if parts and kind_of(parts[0]) != "blank":
+    if parts and parts[0].kind != "blank":
         grid = keep_rows(grid, timed_rows(grid, parts[0]))
         by_name = {column.name: column for column in grid.columns}
         parts = [by_name[name] for name in used]
@@ -74,7 +74,7 @@ def read_log(
     else:
         times = implied_seconds(grid)
     grid, times = increasing(grid, times)
-    names = [column.name for column in grid.columns if column.name not in used and kind_of(column) == "number"]
+    names = [column.name for column in grid.columns if column.name not in used and column.kind == "number"]
     if not names:
         remedy = "Check that the file holds readings, and set `separator` or `decimal` if it does."
         raise fault(path, f"there is no column of numbers beside the time. {remedy}", int(grid.lines[0]))
@@ -87,9 +87,9 @@ def _on_other_clocks(grid: Grid, time: Column) -> list[str]:
     same = True
     for column in grid.columns:
         if time.heading and column.heading == time.heading:
-            same = column is time or np.array_equal(column.cells, time.cells)
+            same = column is time or list(column.cells) == list(time.cells)
             copies.append(column.name)
-        elif not same and kind_of(column) == "number":
+        elif not same and column.kind == "number":
             foreign.append(column.name)
     if foreign:
         grid.warnings.append(

@@ -64,8 +64,10 @@ def find_separator(lines: Sequence[str]) -> str:
     def score(separator: str) -> float:
         total = 0.0
         for _, cells in split_rows(lines, separator):
-            if len(cells) > 1 and (size := sum(map(len, cells[:20]))):
-                total += sum(len(cell) for cell in cells[:20] if is_value(cell)) / size
+            values = [cell for cell in cells[:20] if is_value(cell)]
+            # "0,65 W/mK" is not the number 0,65 and a word.
+            if len(cells) > 1 and len(values) > (separator == " "):
+                total += sum(map(len, values)) / sum(map(len, cells[:20]))
         return total * SEPARATORS[separator]
 
     text = "".join(lines)

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from heatinv.datafile.channel import Channel, read_channel
-from heatinv.datafile.columns import find_column, kind_of
+from heatinv.datafile.columns import find_column
 from heatinv.datafile.grid import Grid, read_grid
 from heatinv.datafile.messages import counted, fault
 
@@ -13,8 +13,7 @@ class Sheet:
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
-        self._numeric = [column for column in grid.columns if kind_of(column) == "number"]
-        self.names = [column.name for column in self._numeric]
+        self.names = [column.name for column in grid.columns if column.kind == "number"]
         self.lines: list[int] = grid.lines.tolist()
         self.warnings = grid.warnings
 
@@ -22,12 +21,14 @@ class Sheet:
         return read_channel(self._grid, find_column(self._grid, name, self.names), series=False)
 
     def column_at(self, index: int) -> Channel:
-        """The column `names[index]`."""
-        if index >= len(self.names):
-            found = counted(len(self.names), "column")
+        """Columns of text count too, so that a spoilt column is refused and not replaced by the next."""
+        filled = [column for column in self._grid.columns if column.kind != "blank"]
+        if index >= len(filled):
             remedy = "Add what is missing, with commas, semicolons or tabs between the cells."
-            raise fault(self._grid.path, f"the table has {found} of numbers and needs {index + 1}. {remedy}")
-        return read_channel(self._grid, self._numeric[index], series=False)
+            raise fault(
+                self._grid.path, f"the table has {counted(len(filled), 'column')} and needs {index + 1}. {remedy}"
+            )
+        return read_channel(self._grid, filled[index], series=False)
 
 
 def read_table(path: Path) -> Sheet:

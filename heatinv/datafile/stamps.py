@@ -7,6 +7,7 @@ cut from all of its cells at a stroke, which keeps a million timestamps quick.
 import re
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,27 @@ _FORMS = [
 _NUMERIC = ("a", "b", "c", "days", "h", "m", "s", "zh", "zm")
 
 
+class EvenStamps(Sequence[str]):
+    """Cells of one shape, as a matrix of ASCII codes with a NUL after each, in place of a million strings."""
+
+    def __init__(self, codes: np.ndarray) -> None:
+        self.codes = codes
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, index: Any) -> Any:
+        codes = self.codes[index]
+        return codes[:-1].tobytes().decode() if codes.ndim == 1 else EvenStamps(codes)
+
+    def are_even(self) -> bool:
+        first = self.codes[0]
+        digit = (first >= 48) & (first <= 57)
+        low, spread = np.where(digit, 48, first).astype(np.uint8), np.where(digit, 9, 0).astype(np.uint8)
+        # Unsigned, so that a code below the lowest allowed wraps round to a large one.
+        return bool(first[-1] == 0 and first[-2] != 0 and (self.codes - low <= spread).all())
+
+
 @lru_cache(maxsize=4096)
 def _match(shape: str) -> re.Match[str] | None:
     return next((match for form in _FORMS if (match := form.fullmatch(shape))), None)
@@ -56,8 +78,8 @@ def stamp_kind(cell: str) -> str | None:
 
 
 def _integers(codes: np.ndarray, start: int, end: int) -> np.ndarray:
-    total = np.zeros(len(codes), dtype=np.int64)
-    for place in range(start, end):
+    total = (codes[:, start] - 48).astype(np.int64)
+    for place in range(start + 1, end):
         total *= 10
         total += codes[:, place] - 48
     return total
@@ -65,12 +87,11 @@ def _integers(codes: np.ndarray, start: int, end: int) -> np.ndarray:
 
 def _shapes(cells: Sequence[str]) -> list[tuple[str, np.ndarray, np.ndarray]]:
     """Each shape, with its rows and their characters as a matrix of codes."""
+    if isinstance(cells, EvenStamps):
+        return [(cells[0].translate(_ZEROS), np.arange(len(cells)), cells.codes)]
     joined = "\n".join(cells) + "\n"
     shapes = joined.translate(_ZEROS)
     codes = np.frombuffer(joined.encode("ascii", errors="replace"), dtype=np.uint8)
-    width = len(cells[0]) + 1
-    if shapes == shapes[:width] * len(cells):
-        return [(shapes[: width - 1], np.arange(len(cells)), codes.reshape(-1, width))]
     starts = np.concatenate([[0], np.flatnonzero(codes == 10) + 1])
     groups: dict[str, list[int]] = {}
     for row, shape in enumerate(shapes.split("\n")[:-1]):
@@ -91,6 +112,7 @@ def parse_stamps(cells: Sequence[str], date_order: str | None, leading: str | No
     dates = {order: np.zeros(count, dtype=np.int64) for order in ((date_order,) if date_order else DATE_ORDERS)}
     dated = stamp_kind(cells[0]) != "clock"
     zones = set()
+    failures: dict[str, int] = {}
     for shape, rows, codes in _shapes(cells):
         first = int(rows[0])
         match = _match(shape)
@@ -100,20 +122,22 @@ def parse_stamps(cells: Sequence[str], date_order: str | None, leading: str | No
         field = {name: _integers(codes, *match.span(name)) for name in _NUMERIC if text.get(name, "").isdigit()}
         if "h" in text:
             whole[rows] = _clock(text, field, rows, leading)
-            zones.add(("sign" in text or text.get("zone", "").lower()) if text.get("zone") != "Z" else True)
+            # An offset is allowed for; a zone's name says nothing that can be relied on, unless it is UTC.
+            zone = text.get("zone", "").lower()
+            zones.add("utc" if "sign" in text or zone in ("z", "gmt") else zone)
             if len(zones) > 1:
                 raise CellError(first, "is in another time zone than the rows above. Export the times in UTC.")
         if "f" in text:
             digits = min(len(text["f"]), 15)
             fraction[rows] = _integers(codes, match.start("f"), match.start("f") + digits) / 10**digits
-        if dated:
-            for order in list(dates):
-                days, valid = _days(text, field, order)
-                dates[order][rows] = days
-                if not valid.all():
-                    if len(dates) == 1:
-                        _refuse(~valid, rows, "is not a date in the order of the others. Correct it or `date_order`.")
-                    del dates[order]
+        for order in dates if dated else ():
+            dates[order][rows], valid = _days(text, field, order)
+            if not valid.all():
+                failures[order] = min(failures.get(order, count), int(rows[valid.argmin()]))
+    if len(failures) == len(dates):
+        # The order that holds out longest is the file's own.
+        raise CellError(max(failures.values()), "is not a date in the order of the others. Correct it or `date_order`.")
+    dates = {order: days for order, days in dates.items() if order not in failures}
     clock = (whole - whole[0]) + (fraction - fraction[0])
     return np.round(_settle(dates, clock) if dated else _past_midnight(clock, whole), 9)
 

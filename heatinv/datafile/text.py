@@ -18,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．－＋：／", "0123456789.-+:/")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1e]")
 
 
@@ -70,15 +71,25 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 def _legacy(data: bytes) -> str:
     """The code pages agree on digits and separators, so a wrong guess can garble only names."""
-    sample = b"\n".join([line for line in data[: 1 << 20].splitlines() if not line.isascii()][:200])
+    lines = [line for line in data[: 1 << 20].splitlines() if not line.isascii()]
+    if lines and "\ufffd" not in lines[0].decode(errors="replace") and re.search(rb"[\xc2\xc3\xe2]", lines[0]):
+        # UTF-8, but for stray bytes further down.
+        return data.decode(errors="replace")
+    sample = b"\n".join(lines[:200])
+    if re.search(rb"\xa1\xe3[CF]", sample):
+        return data.decode("gb18030", errors="replace")  # by its degree sign
     # Western text has its accents and symbols singly, which is too little for statistics to go on.
-    western = not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|\xa1[\xe6\xc9]", sample)
-    if not western:
+    if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|\xa1[\xe6\xc9]", sample):
         from charset_normalizer import from_bytes
 
         for match in from_bytes(sample, cp_isolation=_CODE_PAGES, threshold=0.5):
             return data.decode(match.encoding, errors="replace")
     return data.decode("cp1252", errors="replace")
+
+
+def ascii_digits(text: str) -> str:
+    """`text` with the full-width digits and signs of East Asian keyboards as ordinary ones."""
+    return text if text.isascii() or not re.search("[０-９]", text) else text.translate(_FULL_WIDTH)
 
 
 def spreadsheet_text(name: str) -> str:

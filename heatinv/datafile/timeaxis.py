@@ -1,37 +1,40 @@
 """From the time columns to seconds that strictly increase."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
+from typing import cast
 
 import numpy as np
 
 from heatinv.datafile import units
 from heatinv.datafile.channel import OVERLOAD
-from heatinv.datafile.columns import cell_fault, keep_rows, kind_of, numbers_of
+from heatinv.datafile.columns import cell_fault, keep_rows, numbers_of
 from heatinv.datafile.grid import Column, Grid
 from heatinv.datafile.messages import counted, fault, on_lines
 from heatinv.datafile.numbers import CellError, is_missing, is_number
 from heatinv.datafile.rows import is_value
-from heatinv.datafile.stamps import parse_stamps
+from heatinv.datafile.stamps import EvenStamps, parse_stamps
 from heatinv.datafile.timecolumn import STAMPS
 
+_FORMS = "plain numbers or times such as 2024-03-14 09:30:00"
 _NO_UNIT = re.compile(r"|-|.*(?:utc|gmt|unix|epoch|posix|elapsed|rel|abs|local|time).*")
 
 
 def timed_rows(grid: Grid, column: Column) -> np.ndarray:
-    """Which rows have a time. Those after the last time are a footer, such as "Mean, 20.1"."""
+    """Which rows have a time. Text before the first or after the last is a remark, such as "Mean, 20.1"."""
     cells = column.cells
     if isinstance(cells, np.ndarray):
         keep = np.abs(cells) < OVERLOAD
     else:
         keep = np.ones(len(cells), dtype=bool)
         # Only cells that sort outside the digits can be markers, which spares a clean file the search.
-        if min(cells) < "0" or max(cells) >= ":":
+        if not isinstance(cells, EvenStamps) and (min(cells) < "0" or max(cells) >= ":"):
             keep[:] = [cell[:1].isdigit() or not is_missing(cell) for cell in cells]
-        end = len(cells)
-        while end and not cells[end - 1][:1].isdigit() and not is_value(cells[end - 1]):
-            end -= 1
-        keep[end:] = False
+        for rows in (range(len(cells)), reversed(range(len(cells)))):
+            for row in takewhile(lambda row: not cells[row][:1].isdigit() and not is_value(cells[row]), rows):
+                keep[row] = False
     if not keep.any():
         raise fault(grid.path, f"column {column.name!r} holds no times. Set `time` to the column that does.")
     if not keep.all():
@@ -44,14 +47,18 @@ def timed_rows(grid: Grid, column: Column) -> np.ndarray:
 
 def seconds(grid: Grid, parts: list[Column], time_unit: str | None, date_order: str | None) -> np.ndarray:
     column = parts[0]
-    if kind_of(column) not in STAMPS:
+    if column.kind == "text":
+        raise cell_fault(grid, column, CellError(0, f"is not a time. Export {_FORMS}, or set `time`."))
+    if column.kind not in STAMPS:
         return _from_numbers(grid, column, time_unit, date_order)
-    if len(parts) > 1:
-        column = replace(column, cells=list(map(" ".join, zip(*(part.cells for part in parts), strict=True))))
-    said = units.fold(" ".join([column.heading, *column.labels]))
+    said = units.fold(" ".join(text for part in parts for text in (part.heading, *part.labels)))
     leading = "h" if re.search(r"\bh+:m", said) else "min" if re.search(r"\bm+(?:in)?:s", said) else time_unit
+    if len(parts) > 1 and leading == "min":
+        column = parts[1]  # a stopwatch, beside the day of the test
+    elif len(parts) > 1:
+        column = replace(column, cells=list(map(" ".join, zip(*(part.cells for part in parts), strict=True))))
     try:
-        times = parse_stamps(list(column.cells), date_order, leading)
+        times = parse_stamps(cast(Sequence[str], column.cells), date_order, leading)
     except CellError as error:
         raise cell_fault(grid, column, error) from None
     steps = np.diff(times)
@@ -98,18 +105,14 @@ def _from_numbers(grid: Grid, column: Column, given: str | None, date_order: str
                 grid.warnings.append(f"{grid.path.name}: took the time for a Unix clock in {clock}. Set `time_unit`.")
             # Such large numbers carry no more than microseconds.
             return np.round((values - values[0]) * units.SECONDS[clock], 6)
-    dated = re.search(r"(?<![a-z])dat(?:e|um)", units.fold(column.heading))
-    if unit is None and dated:
-        remedy = 'Export it as dates, or set `time_unit` ("d" for the day numbers of a spreadsheet), or set `time`.'
-        raise fault(grid.path, f"column {column.name!r} holds plain numbers, not dates. {remedy}")
-    if 30000 < low <= high < 60000:
-        if unit == "d":
-            return np.round((values - values[0]) * units.SECONDS["d"], 3)
-        if unit is None and 0 < high - low < len(values) / 20:
-            grid.warnings.append(
-                f"{grid.path.name}: took the time as seconds, but it looks like a spreadsheet's day numbers. "
-                'Set `time_unit` to "d" or "s".'
-            )
+    serial = 30000 < low <= high < 60000
+    heading = units.fold(column.heading)
+    suspect = serial and ("stamp" in heading or 0 < high - low < len(values) / 20)
+    if unit is None and (suspect or re.search(r"(?<![a-z])dat(?:e|um)", heading)):
+        remedy = 'Set `time_unit` to "s" for seconds or "d" for the day numbers of a spreadsheet, or export dates.'
+        raise fault(grid.path, f"column {column.name!r} may hold dates as plain numbers. {remedy}", int(grid.lines[0]))
+    if serial and unit == "d":
+        return np.round((values - values[0]) * units.SECONDS["d"], 3)
     factor = units.SECONDS[unit or "s"]
     return values * factor if factor >= 1 else values / round(1 / factor)
 

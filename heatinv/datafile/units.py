@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
@@ -24,6 +25,10 @@ _TEMPERATURE = {
 _OTHER = re.compile(
     r"[mμuk]?(?:v|a|w|j|pa|n|g|m|hz|ohms?)|volts?|[mh]pa|m?bar|psi|cm|rpm|%|-|ts|rn|units?:?|utc"
     r"|avg|smp|max|tot|tmn|tmx|[\w°μ]{1,5}(?:/[\w^()·*. -]{1,8})+|[(\[].*[)\]]|[ymdhs]{1,4}(?:[-/:. ][ymdhs]{1,4})+"
+)
+_TIME_NAME = re.compile(
+    r"(?<![^\W_])(?:(?:run|date|test)?time(?:stamp)?|\w*zeit|temps|tiempo|tempo|tijd|tid|czas|čas|aika|zaman|время"
+    r"|χρόνοσ|date|datum|elapsed|epoch|unix|x_value)(?![^\W_])|时间|時間|時刻|시간"
 )
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _TAIL = re.compile(r"(.+?)(?:\s*[,/]\s*|\s+in\s+|[\s_.-]+|(?=°))((?:deg(?:rees?)?[ _]?|°\s?)?[^\s,/_.-]+)")
@@ -66,6 +71,15 @@ def split_unit(name: str) -> tuple[str, str]:
     if match and is_unit(match[2]):
         return match[1], match[2]
     return bare, ""
+
+
+def says_time(name: str, labels: Sequence[str] = ()) -> bool:
+    """Whether a column of this name holds times. "T" does only with a unit of time."""
+    stem, suffix = split_unit(name)
+    if stem == "t":
+        return any(map(time_unit, [suffix, *labels, *bracketed(name)])) or name.startswith("t")
+    # "h", "d" and "min" alone are as likely a coefficient, a depth and a minimum.
+    return bool(_TIME_NAME.search(stem)) or (time_unit(stem) is not None and stem not in ("h", "d", "min"))
 
 
 def stated_temperature_unit(name: str, labels: list[str]) -> str | None:

@@ -4,12 +4,13 @@ import datetime
 import io
 import re
 import zipfile
+import zlib
 from pathlib import Path
 
 from heatinv.datafile.layout import HEAD_ROWS, find_layout
 from heatinv.datafile.messages import fault
 from heatinv.datafile.rows import Row
-from heatinv.datafile.text import MAX_BYTES
+from heatinv.datafile.text import MAX_BYTES, ascii_digits
 from heatinv.datafile.units import fold
 from heatinv.errors import suggest
 
@@ -36,7 +37,7 @@ def read_workbook(data: bytes, path: Path, sheet: str | None) -> tuple[list[Row]
             if not names:
                 raise fault(path, f"there is no `sheet` named {sheet!r}. {suggest(sheet, book.sheet_names)}")
         sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
-    except (CalamineError, zipfile.BadZipFile, NotImplementedError, EOFError, OSError, OverflowError) as error:
+    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, OSError, OverflowError) as error:
         raise fault(path, f"this is not a readable workbook ({error}). Save it again as xlsx or CSV.") from None
     tables = {}
     for name, values in sheets.items():
@@ -77,4 +78,4 @@ def _text(value: object) -> str:
         return text + "0" if text[-4:-3] == "." and "e" not in text else text
     if isinstance(value, datetime.timedelta):
         return f"{value.days} days {(datetime.datetime.min + value % datetime.timedelta(days=1)).time()}"
-    return " ".join(str(value).split())
+    return " ".join(ascii_digits(str(value)).split())
