@@ -1,1 +1,56 @@
-"""Inverse heat conduction."""
+"""Inverse heat conduction: from temperatures logged inside a part to what could not be measured.
+
+The names below and those in `heatinv.plugin` are the public API; every other module is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from heatinv.case.load import Case, load_case
+    from heatinv.errors import ComputationError, HeatinvError, InputError
+    from heatinv.pipeline import run, simulate
+    from heatinv.problem.parts import Boundary, Contact, Data, Geometry, Initial, Layer, Region, Sensor, Time
+    from heatinv.problem.problem import Problem
+    from heatinv.problem.values import Column, Table, Unknown
+    from heatinv.result import Recovered, Result, Trace
+
+__version__ = "0.1.0"
+__all__ = [
+    "Boundary",
+    "Case",
+    "Column",
+    "ComputationError",
+    "Contact",
+    "Data",
+    "Geometry",
+    "HeatinvError",
+    "Initial",
+    "InputError",
+    "Layer",
+    "Problem",
+    "Recovered",
+    "Region",
+    "Result",
+    "Sensor",
+    "Table",
+    "Time",
+    "Trace",
+    "Unknown",
+    "load_case",
+    "run",
+    "simulate",
+]
+# Lightest first. Importing on demand keeps `heatinv --help` quick.
+_HOMES = ("errors", "problem.values", "problem.parts", "problem.problem", "result", "case.load", "pipeline")
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'heatinv' has no attribute '{name}'")
+    modules = (import_module(f"heatinv.{home}") for home in _HOMES)
+    return next(getattr(module, name) for module in modules if hasattr(module, name))
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

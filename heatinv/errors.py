@@ -13,19 +13,18 @@ class HeatinvError(Exception):
 
 
 class InputError(HeatinvError, ValueError):
-    """The input is at fault. `key` is the path to the offending key, such as ("sensor", 0, "at")."""
+    """The input is at fault. `key` leads to the offending key, such as ("sensor", 0, "at"), in `source`."""
 
     status = 2
 
-    def __init__(self, message: str, key: Key = ()) -> None:
-        super().__init__(message, key)
-        self.message = message
-        self.key = key
+    def __init__(self, message: str, key: Key = (), source: str = "") -> None:
+        super().__init__(message, key, source)
+        self.message, self.key, self.source = message, key, source
 
     def __str__(self) -> str:
         # People count sensors and layers from one.
         path = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in self.key)
-        return f"{path.lstrip('.')}: {self.message}" if path else self.message
+        return ": ".join(filter(None, [self.source, path.lstrip("."), self.message]))
 
 
 class ComputationError(HeatinvError, RuntimeError):

@@ -1,6 +1,40 @@
-"""What a plugin may use besides the names in `heatinv` itself."""
+"""What a plugin may use besides the names in `heatinv` itself. See docs/plugins.md."""
 
 from heatinv.errors import ComputationError, InputError, suggest
+from heatinv.inversion.basis import Axis, Basis
+from heatinv.inversion.covariance import Covariance
+from heatinv.inversion.fit import Smoothing, regularised_fit
+from heatinv.inversion.jacobian import Jacobian, Stage
+from heatinv.inversion.parameters import Parameters
 from heatinv.parallel import Ranks
+from heatinv.problem.problem import Problem
+from heatinv.problem.quantity import Quantity
+from heatinv.problem.readings import Readings
+from heatinv.protocols import PROTOCOL, Backend, Context, Estimate, Model, Refinable, Solver, Spatial, WritesFields
 
-__all__ = ["ComputationError", "InputError", "Ranks", "suggest"]
+__all__ = [
+    "PROTOCOL",
+    "Axis",
+    "Backend",
+    "Basis",
+    "ComputationError",
+    "Context",
+    "Covariance",
+    "Estimate",
+    "InputError",
+    "Jacobian",
+    "Model",
+    "Parameters",
+    "Problem",
+    "Quantity",
+    "Ranks",
+    "Readings",
+    "Refinable",
+    "Smoothing",
+    "Solver",
+    "Spatial",
+    "Stage",
+    "WritesFields",
+    "regularised_fit",
+    "suggest",
+]

@@ -21,7 +21,7 @@ PROTOCOL = 1
 type Tick = Callable[[], None]
 
 
-def _no_progress(label: str, total: int | None) -> AbstractContextManager[Tick]:
+def no_progress(label: str, total: int | None) -> AbstractContextManager[Tick]:
     return nullcontext(lambda: None)
 
 
@@ -34,7 +34,7 @@ class Context:
     warnings: list[str] = field(default_factory=list)
     timings: dict[str, float] = field(default_factory=dict)
     inputs: list[Path] = field(default_factory=list)  # files that the plugin read, to be hashed in the result
-    display: Callable[[str, int | None], AbstractContextManager[Tick]] = _no_progress
+    display: Callable[[str, int | None], AbstractContextManager[Tick]] = no_progress
 
     def warn(self, message: str) -> None:
         """Add a warning, in plain words, to the result."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,7 +31,9 @@ class Axis:
     def _spline(self) -> BSpline:
         # Only degree + 1 neighbours are non-zero at a point, so that many columns can hold them all.
         order = self.degree + 1
-        return BSpline(np.pad(self.breaks, self.degree, "edge"), np.eye(order)[np.arange(self.size) % order], self.degree)
+        return BSpline(
+            np.pad(self.breaks, self.degree, "edge"), np.eye(order)[np.arange(self.size) % order], self.degree
+        )
 
     def interval(self, points: np.ndarray) -> np.ndarray:
         """The interval that holds each point, which is also the first function that is non-zero there."""
@@ -62,6 +64,7 @@ class Basis:
 
     axes: tuple[Axis, ...] = ()
     penalised: bool = False
+    logarithmic: bool = False  # the sum is the unknown's logarithm, which keeps it positive
 
     @property
     def size(self) -> int:
@@ -74,7 +77,7 @@ class Basis:
     @property
     def space(self) -> "Basis":
         """The factor that does not depend on time."""
-        return Basis(self.axes[1:], self.penalised) if self.time else self
+        return replace(self, axes=self.axes[1:]) if self.time else self
 
     def design(self, points: Mapping[str, np.ndarray]) -> sparse.csr_array:
         """Every function's value at points given as one array per argument; other arguments are ignored."""
@@ -87,8 +90,19 @@ class Basis:
             values = (values[:, :, None] * value[:, None, :]).reshape(shape)
         return _rows(indices, values, self.size)
 
+    def values(self, coefficients: np.ndarray, points: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The unknown at the points."""
+        total = self.design(points) @ coefficients
+        return np.exp(total) if self.logarithmic else total
+
+    def slopes(self, coefficients: np.ndarray, points: Mapping[str, np.ndarray]) -> sparse.csr_array:
+        """The derivatives of `values` with respect to the coefficients."""
+        design = self.design(points)
+        return sparse.diags_array(np.exp(design @ coefficients)) @ design if self.logarithmic else design
+
     def interpolate(self, values: np.ndarray) -> np.ndarray:
-        """The coefficients of the function that has `values` on the grid of the axes' sites."""
+        """The coefficients of the unknown that has `values` on the grid of the axes' sites."""
+        values = np.log(values) if self.logarithmic else values
         for number, axis in enumerate(self.axes):
             lines = np.moveaxis(values, number, 0)
             solved = spsolve(axis.design(axis.sites).tocsc(), lines.reshape(axis.size, -1))

@@ -104,20 +104,26 @@ class Chain:
             inherited = np.column_stack([_triangle(passed[:, :-1].T).T, passed[:, -1]])
         if not np.isfinite(misfits).all():
             raise ComputationError("the fit overflowed. Check the sizes and units of the case's values")
-        return Solution(coefficients, Covariance(windows), log_determinant, precisions * misfits, precisions * leverages)
+        return Solution(
+            coefficients, Covariance(windows), log_determinant, precisions * misfits, precisions * leverages
+        )
 
     def minimise(self, precisions: np.ndarray, stiffness: np.ndarray, anchors: np.ndarray) -> np.ndarray:
         """The coefficients alone, with the sum of stiffness × (coefficient - anchor)² added to the objective."""
         coefficients, inherited = np.zeros(self.size), np.zeros(0)
         for link, factor in zip(self._links, self._eliminate(precisions, (np.sqrt(stiffness), anchors)), strict=True):
             new = link.new
-            solved = _back_substitute(factor[:, :new], factor[:, -1] - factor[:, new:-1] @ inherited) if new else []
+            solved = (
+                _back_substitute(factor[:, :new], factor[:, -1] - factor[:, new:-1] @ inherited) if new else np.zeros(0)
+            )
             coefficients[link.columns[:new]] = solved
             local = np.concatenate([solved, inherited])
             inherited = np.concatenate([local[link.kept], link.transition @ local])
         return coefficients
 
-    def _eliminate(self, precisions: np.ndarray, springs: tuple[np.ndarray, np.ndarray] | None = None) -> list[np.ndarray]:
+    def _eliminate(
+        self, precisions: np.ndarray, springs: tuple[np.ndarray, np.ndarray] | None = None
+    ) -> list[np.ndarray]:
         factors = []
         future = np.zeros((0, len(self._links[-1].transition) + 1))  # the root of the cost still to come
         for link in reversed(self._links):

@@ -29,7 +29,9 @@ class Smoothing:
 
     def __post_init__(self) -> None:
         if min(self.orders) < 0 or not any(self.orders):
-            raise InputError("should mix orders 0, 1 and 2 with factors that are not negative or all zero", ("penalty",))
+            raise InputError(
+                "should mix orders 0, 1 and 2 with factors that are not negative or all zero", ("penalty",)
+            )
         if isinstance(self.weight, str) and self.weight not in RULES:
             raise InputError(f"should be a number or a rule. {suggest(self.weight, RULES)}", ("weight",))
 
@@ -113,7 +115,9 @@ def _given_weights(smoothing: Smoothing, prior: Prior) -> np.ndarray:
     by_name = smoothing.weight if isinstance(smoothing.weight, Mapping) else dict.fromkeys(names, smoothing.weight)
     for name, entry in by_name.items():
         if name not in names:
-            raise InputError(f"`weight` names '{name}', which is no penalised unknown. {suggest(name, names)}", ("solver",))
+            raise InputError(
+                f"`weight` names '{name}', which is no penalised unknown. {suggest(name, names)}", ("solver",)
+            )
         labels = [label for owner, label in prior.labels if owner == name]
         for label, weight in (entry if isinstance(entry, Mapping) else dict.fromkeys(labels, entry)).items():
             if label not in labels:
@@ -124,7 +128,9 @@ def _given_weights(smoothing: Smoothing, prior: Prior) -> np.ndarray:
     return given
 
 
-def _natural_sizes(problem: Problem, parameters: Parameters, jacobian: Jacobian, residual: np.ndarray) -> dict[str, float]:
+def _natural_sizes(
+    problem: Problem, parameters: Parameters, jacobian: Jacobian, residual: np.ndarray
+) -> dict[str, float]:
     """How large each unknown would have to be to cause the whole signal by itself."""
     readings = problem.readings
     probes = np.zeros((parameters.size, len(parameters.slices)))

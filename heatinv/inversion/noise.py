@@ -52,4 +52,4 @@ class NoiseModel:
     def doubt(self, spare: np.ndarray) -> str | None:
         if self.freedom(spare) >= 5:
             return None
-        return "There are too few readings to estimate their noise well, which widens the bands. Give each sensor its `noise`."
+        return "So few readings tell little of their noise, which widens the bands. Give each sensor its `noise`."

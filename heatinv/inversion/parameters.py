@@ -7,6 +7,7 @@ import numpy as np
 
 from heatinv.errors import InputError
 from heatinv.inversion.basis import Axis, Basis, grid_points
+from heatinv.inversion.plausible import plausible_value
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import KINDS, Quantity
 from heatinv.problem.values import Unknown
@@ -24,7 +25,7 @@ class Parameters:
     """
 
     def __init__(self, problem: Problem, extent: Callable[[Quantity], np.ndarray]) -> None:
-        self._problem = problem
+        self._problem, self._extent = problem, extent
         self.places: Mapping[str, list[Quantity]] = {
             name: [quantity for quantity in problem.quantities.values() if quantity.unknown == name]
             for name in problem.unknowns
@@ -36,33 +37,53 @@ class Parameters:
         self.slices: Mapping[str, slice] = dict(zip(self.bases, map(slice, ends, ends[1:]), strict=True))
         self.size: int = ends[-1]
 
+    def evaluate(self, quantity: Quantity, coefficients: np.ndarray, points: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Any quantity, known or not, at points given as one array for each argument."""
+        if (name := quantity.unknown) is None:
+            return quantity(**points)
+        return self.bases[name].values(coefficients[self.slices[name]], points)
+
     @cached_property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """Lower and upper limits on the coefficients. A function lies within the range of its coefficients."""
         lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
         for name, unknown in self._problem.unknowns.items():
-            if unknown.bounds:
-                lower[self.slices[name]], upper[self.slices[name]] = unknown.bounds
+            low, high = unknown.bounds or (-np.inf, np.inf)
+            if self.bases[name].logarithmic:
+                low, high = np.log(low) if low > 0 else -np.inf, np.log(high)
+            elif KINDS[self.places[name][0].kind].sign != "any":
+                low = max(low, 1e-6 * self._levels[name])
+            lower[self.slices[name]], upper[self.slices[name]] = low, high
         return lower, upper
 
     @cached_property
     def guess(self) -> np.ndarray:
-        """The coefficients of the user's guesses, or of a neutral start."""
+        """The coefficients of the user's guesses, or of a plausible start."""
         guess = np.zeros(self.size)
-        for name, unknown in self._problem.unknowns.items():
-            basis, place = self.bases[name], self.places[name][0]
-            if isinstance(unknown.guess, str):
-                sites = grid_points({axis.argument: axis.sites for axis in basis.axes})
-                values = Quantity(place.key, unknown.guess)(**sites)
-                guess[self.slices[name]] = basis.interpolate(values.reshape([axis.size for axis in basis.axes]))
-            elif unknown.guess is not None:
-                guess[self.slices[name]] = unknown.guess
-            elif KINDS[place.kind].unit == "{T}":
-                guess[self.slices[name]] = self._problem.typical_temperature
+        for name, basis in self.bases.items():
+            values = self._guessed(name).reshape([axis.size for axis in basis.axes])
+            guess[self.slices[name]] = basis.interpolate(values)
         return np.clip(guess, *self.bounds)
 
+    @cached_property
+    def _levels(self) -> dict[str, float]:
+        return {name: float(np.abs(self._guessed(name)).mean()) for name in self.bases}
 
-def _basis(problem: Problem, unknown: Unknown, places: list[Quantity], extent: Callable[[Quantity], np.ndarray]) -> Basis:
+    def _guessed(self, name: str) -> np.ndarray:
+        """The guess at its basis's sites."""
+        basis, place, guess = self.bases[name], self.places[name][0], self._problem.unknowns[name].guess
+        if guess is None or (guess == 0 and KINDS[place.kind].sign == "non-negative"):
+            return np.full(basis.size, plausible_value(self._problem, place, self._extent))
+        sites = grid_points({axis.argument: axis.sites for axis in basis.axes})
+        try:
+            return np.broadcast_to(Quantity(place.key, guess)(**sites), basis.size)
+        except InputError as error:
+            raise InputError(error.message, (*place.key, "guess")) from None
+
+
+def _basis(
+    problem: Problem, unknown: Unknown, places: list[Quantity], extent: Callable[[Quantity], np.ndarray]
+) -> Basis:
     key, times = places[0].key, problem.readings.times
     spans = {"t": (problem.start, float(times[-1]))}
     if spatial := [argument for argument in unknown.of if argument in "xyz"]:
@@ -90,7 +111,11 @@ def _basis(problem: Problem, unknown: Unknown, places: list[Quantity], extent: C
         on_face = all(place.key[0] == "boundary" for place in places)
         sizes = dict.fromkeys(unknown.of, 3) if polynomial else _spatial_sizes(problem, spatial, spans, on_face)
     shapes = np.prod([float(size) for argument, size in sizes.items() if argument != "t"])
-    if shapes > MOST_SHAPES or shapes * sizes.get("t", 1) > MOST_COEFFICIENTS or (polynomial and max([0, *sizes.values()]) > 20):
+    if (
+        shapes > MOST_SHAPES
+        or shapes * sizes.get("t", 1) > MOST_COEFFICIENTS
+        or (polynomial and max([0, *sizes.values()]) > 20)
+    ):
         raise InputError(
             f"asks for too many functions: the limits are {MOST_SHAPES:,} of position, {MOST_COEFFICIENTS:,} in all, "
             "and 20 along each axis of a polynomial",
@@ -104,7 +129,10 @@ def _basis(problem: Problem, unknown: Unknown, places: list[Quantity], extent: C
             axes.append(Axis(argument, np.linspace(*spans[argument], sizes[argument] - degree + 1), degree))
         else:
             axes.append(Axis("t", _time_breaks(times[problem.readings.fitted.any(axis=1)], *spans["t"]), 3))
-    return Basis(tuple(axes), penalised=bool(axes) and not polynomial)
+    positive = KINDS[places[0].kind].sign != "any"
+    if positive and unknown.bounds and unknown.bounds[1] <= 0:
+        raise InputError(f"leaves no room for a {places[0].kind}, which is positive", (*key, "bounds"))
+    return Basis(tuple(axes), bool(axes) and not polynomial, positive and not (polynomial and axes))
 
 
 def _time_breaks(times: np.ndarray, start: float, end: float) -> np.ndarray:

@@ -28,13 +28,18 @@ class Prior:
     def first_weights(self, sizes: Mapping[str, float]) -> np.ndarray:
         """Weights that let each unknown's smoothest penalised shape reach its natural size."""
         return np.array(
-            [1 / (sizes[name] ** 2 * row[row > 0].min()) for (name, _), row in zip(self.labels, self._spectra, strict=False)]
+            [
+                1 / (sizes[name] ** 2 * row[row > 0].min())
+                for (name, _), row in zip(self.labels, self._spectra, strict=False)
+            ]
         )
 
     def weight_limits(self, sizes: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
         """Beyond these a weight changes nothing: every shape is free, or all but the unpenalised ones are gone."""
         roughest = self._spectra[: len(self.labels)].max(axis=1, initial=0)
-        return 1 / (VAGUE * np.array([sizes[name] for name, _ in self.labels])) ** 2 / roughest, self.first_weights(sizes) * 1e20
+        return 1 / (VAGUE * np.array([sizes[name] for name, _ in self.labels])) ** 2 / roughest, self.first_weights(
+            sizes
+        ) * 1e20
 
     def log_determinant(self, precisions: np.ndarray) -> tuple[float, np.ndarray]:
         """The logarithm of the prior's determinant, and its derivatives by the precisions' logarithms."""

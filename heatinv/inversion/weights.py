@@ -121,7 +121,9 @@ def _discrepancy(misfit: Callable[[float], float], low: float, high: float, read
     target, top, warning = float(readings), 1 + np.sqrt(2 / readings), None
     if misfit(low) >= target:
         if misfit(low) > top * readings:
-            warning = "No weight brings the misfit down to the stated noise, so it was aimed just above its least value."
+            warning = (
+                "No weight brings the misfit down to the stated noise, so it was aimed just above its least value."
+            )
         target = top * misfit(low)
     if misfit(high) <= target:
         return high, warning

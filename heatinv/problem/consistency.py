@@ -32,7 +32,9 @@ def _check_time(problem: "Problem") -> None:
         raise InputError("a transient case takes its times from [data] or from [time]; give exactly one of them")
     for name, region in problem.region.items():
         if region.heat_capacity is None and region.density is None:
-            raise InputError("a transient case needs `heat_capacity`, or `density` and `specific_heat`", ("region", name))
+            raise InputError(
+                "a transient case needs `heat_capacity`, or `density` and `specific_heat`", ("region", name)
+            )
 
 
 def _check_names(problem: "Problem") -> None:

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, field
-from typing import Annotated, Any, Literal
 from pathlib import Path
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
@@ -147,10 +147,14 @@ class Sensor:
     use: Literal["fit", "check"] = "fit"
 
     def __post_init__(self) -> None:
-        if self.quantity == "flux" and (self.on is None or self.at is not None or self.region is not None):
-            raise InputError('a flux sensor takes on = "BOUNDARY" in place of `at` and `region`')
-        if self.quantity != "flux" and (self.at is None or self.on is not None):
-            raise InputError(f"a {self.quantity} sensor needs its position in `at`, and takes no `on`")
+        if (self.at is None) == (self.on is None):
+            raise InputError('give either a position, at = [...], or a boundary to average over, on = "NAME"')
+        if self.quantity == "flux" and self.on is None:
+            raise InputError('a flux sensor takes on = "BOUNDARY" in place of `at`', ("at",))
+        if self.quantity == "conductivity" and self.at is None:
+            raise InputError("a conductivity sensor takes `at` in place of `on`", ("on",))
+        if self.region is not None and self.at is None:
+            raise InputError("has no effect without `at`", ("region",))
         if self.column is not None and self.value is not None:
             raise InputError("give `column` or `value`, but not both")
         if self.start is not None and self.end is not None and self.start > self.end:

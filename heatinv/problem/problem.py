@@ -117,6 +117,10 @@ class Problem:
                 found.add("moving face" if quantity.kind == "thickness" else "time-dependent properties")
         return frozenset(found)
 
+    def unit(self, kind: str) -> str:
+        """The unit of a kind of quantity, such as "flux"."""
+        return KINDS[kind].unit.format(T="°C" if self.temperature_unit == "degC" else "K")
+
     def _values(self) -> Iterator[tuple[Key, Any]]:
         parts: list[tuple[Key, Any]] = [
             *((("geometry", "layers", index), layer) for index, layer in enumerate(self.geometry.layers)),

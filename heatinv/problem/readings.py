@@ -63,7 +63,8 @@ def gather_readings(problem: "Problem") -> Readings:
     for index, sensor in enumerate(problem.sensor):
         start, end = -np.inf if sensor.start is None else sensor.start, np.inf if sensor.end is None else sensor.end
         active[:, index] = (times >= start - slack) & (times <= end + slack)
-        if sensor.on in problem.boundary and problem.boundary[sensor.on].temperature is not None and problem.transient:
+        face = problem.boundary.get(sensor.on or "")
+        if problem.transient and sensor.quantity == "flux" and face and face.temperature is not None:
             # At the first instant the flux through a held face is infinite, unless the initial state matches it.
             active[:, index] &= times > problem.start
         if not active[:, index].any():

@@ -85,6 +85,14 @@ def build[T](cls: type[T], table: Any, key: Key = ()) -> T:
         raise InputError(error.message, key + error.key) from None
 
 
+def build_options[T](cls: type[T], table: Mapping[str, Any], key: Key) -> T:
+    """Make a plugin's own dataclass, with the checks and the errors of a record."""
+    checked: Any = cls
+    if not pydantic.dataclasses.is_pydantic_dataclass(checked):
+        checked = record(type(cls.__name__, (cls,), {"__module__": cls.__module__}))
+    return build(checked, table, key)
+
+
 def _explain(error: ValidationError, cls: type) -> InputError:
     # A misspelt key also makes the right one missing; the misspelling is the cause.
     fault = min(error.errors(), key=lambda fault: fault["type"] != "unexpected_keyword_argument")
@@ -95,6 +103,15 @@ def _explain(error: ValidationError, cls: type) -> InputError:
         return InputError(cause.message, key + cause.key)
     if fault["type"] == "unexpected_keyword_argument":
         return InputError(f"is not a known key. {suggest(str(key[-1]), _keys(cls, key[:-1]))}", key)
+    if (
+        len(siblings := [other for other in error.errors() if other["loc"][:-1] == fault["loc"][:-1]]) > 1
+        and str(key[-1]) not in _keys(cls, key[:-1])
+        and len(key) > 1
+        and isinstance(key[-1], str)
+    ):
+        # Pydantic names each member of a union that it tried.
+        wanted = " or ".join(other["msg"].removeprefix("Input should be ") for other in siblings)
+        return InputError(f"should be {wanted}; got {fault['input']!r:.60}", key[:-1])
     words = _PLAIN_WORDS.get(fault["type"]) or f"{fault['msg'].removeprefix('Input ')}; got {fault['input']!r:.60}"
     return InputError(words, key)
 

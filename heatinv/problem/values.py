@@ -5,16 +5,15 @@ import re
 from collections.abc import Mapping
 from dataclasses import KW_ONLY
 from numbers import Real
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, cast
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainValidator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
 from heatinv.errors import InputError, suggest
-from heatinv.problem.expression import parse
+from heatinv.problem.expression import ARGUMENTS, parse
 from heatinv.problem.record import Count, Number, build, frozen_array, record
 
-type Argument = Literal["x", "y", "z", "t", "T"]
 # An unknown's name becomes a file name beside these.
 _TAKEN_NAMES = ("fit", "sensors", "temperature_field")
 
@@ -29,12 +28,18 @@ def _formula(value: Any) -> float | str:
         return root if isinstance(root, float) else value
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"should be a number or an expression; got {value!r:.60}")
-    if not abs(value) < 1e308:
+    if not abs(cast(float, value)) < 1e308:
         raise InputError(f"should be finite; got {value!r:.60}")
     return float(value)
 
 
-Arguments = Annotated[tuple[Argument, ...], BeforeValidator(_listed)]
+def _argument(name: str) -> str:
+    if name not in ARGUMENTS:
+        raise InputError(f"'{name}' is no argument. {suggest(name, ARGUMENTS)}")
+    return name
+
+
+Arguments = Annotated[tuple[Annotated[str, AfterValidator(_argument)], ...], BeforeValidator(_listed)]
 Counts = Annotated[tuple[Count, ...], BeforeValidator(_listed)]
 Limit = Annotated[float, Field(allow_inf_nan=True)]
 

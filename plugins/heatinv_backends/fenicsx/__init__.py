@@ -1,1 +1,50 @@
-"""DOLFINx backend."""
+"""DOLFINx and PETSc on gmsh meshes and on layers. DOLFINx is imported only when a model is built."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib.util import find_spec
+
+from heatinv.plugin import PROTOCOL, Context, InputError, Model, Problem
+from heatinv_backends.conduction.model import FEATURES
+
+_INSTALL = "Install heatinv with its `fem` extra, or use it where DOLFINx 0.11 is installed"
+
+
+@dataclass(frozen=True)
+class Options:
+    degree: int | None = None  # 2 on a mesh, 4 on layers
+    elements: int | None = None  # in each layer, as for galerkin
+    fields: int = 11  # snapshots of the temperature field to write
+    check_mesh: bool = True
+    petsc: Mapping[str, str | int | float | bool] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.degree is not None and not 1 <= self.degree <= 8:
+            raise InputError("should be from 1 to 8", ("degree",))
+        if self.elements is not None and not 1 <= self.elements <= 10_000:
+            raise InputError("should be from 1 to 10,000", ("elements",))
+        if self.fields < 0:
+            raise InputError("cannot be negative", ("fields",))
+
+
+class Fenicsx:
+    protocol = PROTOCOL
+    summary = "DOLFINx and PETSc on 2D, axisymmetric and 3D meshes, and on layers; distributed under MPI"
+    handles = FEATURES | {"layers", "mesh"}
+    offers = frozenset({"jacobian", "fields"})
+    options = Options
+
+    def unavailable(self) -> str | None:
+        missing = [module for module in ("dolfinx", "mpi4py") if find_spec(module) is None]
+        return f"{' and '.join(missing)} cannot be found. {_INSTALL}" if missing else None
+
+    def build(self, problem: Problem, options: Options, context: Context) -> Model:
+        try:
+            from heatinv_backends.fenicsx.models import LayersModel, MeshModel
+        except (ImportError, OSError) as error:
+            raise InputError(f"DOLFINx does not load ({error}). {_INSTALL}") from None
+        if problem.geometry.layers:
+            return LayersModel(problem, options, context)
+        if options.elements is not None:
+            raise InputError("applies to layers; a mesh is used as it is", ("solver", "fenicsx", "elements"))
+        return MeshModel(problem, options, context)

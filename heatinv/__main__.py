@@ -1,0 +1,3 @@
+from heatinv.cli import main
+
+main()

@@ -1,0 +1,176 @@
+"""Puts the contents of the files that a case names in place of their names."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from heatinv.datafile import Channel, Sheet, read_log, read_table
+from heatinv.errors import InputError, Key
+from heatinv.problem.parts import Data
+from heatinv.problem.quantity import KINDS
+from heatinv.problem.record import build, record
+
+# Kelvin = factor × reading + offset.
+_KELVIN = {"degC": (1.0, 273.15), "K": (1.0, 0.0), "degF": (5 / 9, 459.67 * 5 / 9)}
+
+
+@record
+class DataFile:
+    """The [data] table."""
+
+    file: str
+    time: str | tuple[str, str] | None = None
+    time_unit: str | None = None
+    temperature_unit: Literal["degC", "K", "degF"] | None = None
+    date_order: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+
+class Files:
+    """Anything of the wrong type is left as it is, for the Problem to explain."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._unit = folder, "degC"
+        self.paths: list[Path] = []
+        self.warnings: list[str] = []
+        self._sensors: list[tuple[int, str]] = []  # each sensor's [[sensor]] table, and its row of a file
+
+    def resolve(self, tables: dict[str, Any]) -> None:
+        if tables.get("temperature_unit") == "K":
+            self._unit = "K"
+        if isinstance(geometry := tables.get("geometry"), dict) and isinstance(geometry.get("mesh"), str):
+            geometry["mesh"] = self._path(geometry["mesh"]).absolute()
+        uses = []
+        for key, table in _tables(tables, ()):
+            is_temperature = key[-1] in KINDS and KINDS[str(key[-1])].unit == "{T}"
+            if isinstance(table.get("table"), str):
+                with _at((*key, "table")):
+                    table["table"] = self._table(table["table"], table.get("of") in (["T"], "T"), is_temperature)
+            if type(table.get("column")) in (str, int):
+                is_temperature |= (
+                    len(key) == 2 and key[0] == "sensor" and table.get("quantity") in (None, "temperature")
+                )
+                uses.append(((*key, "column"), str(table["column"]), is_temperature))
+        if "data" in tables:
+            tables["data"] = self._data(build(DataFile, tables["data"], ("data",)), uses)
+        if isinstance(tables.get("sensor"), dict):
+            raise InputError("write [[sensor]], with double brackets, once for each sensor", ("sensor",))
+        if isinstance(tables.get("sensor"), list):
+            expanded = [
+                (index, *pair)
+                for index, table in enumerate(tables["sensor"])
+                for pair in self._sensors_of(index, table)
+            ]
+            tables["sensor"] = [table for _, table, _ in expanded]
+            self._sensors = [(index, row) for index, _, row in expanded]
+
+    def as_written(self, key: Key) -> tuple[Key, str]:
+        """A key with its sensor counted as in the file, and the words for the row that the sensor came from."""
+        if len(key) > 1 and key[0] == "sensor" and isinstance(key[1], int) and self._sensors:
+            index, row = self._sensors[key[1]]
+            return ("sensor", index, *key[2:]), row
+        return key, ""
+
+    def _path(self, name: str) -> Path:
+        path = self._folder / name
+        try:
+            # A case written on Windows.
+            return self._folder / name.replace("\\", "/") if not path.exists() else path
+        except (OSError, ValueError):
+            raise InputError(f"{name!r:.80} cannot be the name of a file") from None
+
+    def _data(self, table: DataFile, uses: list[tuple[Key, str, bool]]) -> Data:
+        settings = {key: value for key, value in vars(table).items() if key not in ("file", "temperature_unit")}
+        with _at(("data", "file")):
+            self.paths.append(self._path(table.file))
+            log = read_log(self.paths[-1], **settings)
+        self.warnings += log.warnings
+        columns = {}
+        for key, name, is_temperature in uses:
+            with _at(key):
+                columns[name] = self._values(log.column(name), name, is_temperature, table.temperature_unit)
+        return Data(log.times, columns)
+
+    def _table(self, name: str, of_temperature: bool, is_temperature: bool) -> np.ndarray:
+        sheet = self._sheet(name)
+        channels = sheet.column_at(0), sheet.column_at(1)
+        pairs = zip(channels, sheet.names, (of_temperature, is_temperature), strict=False)
+        return self._complete(sheet, np.column_stack([self._values(*pair) for pair in pairs]))
+
+    def _sensors_of(self, index: int, table: Any) -> list[tuple[Any, str]]:
+        if not isinstance(table, dict) or "file" not in table:
+            return [(table, "")]
+        with _at(("sensor", index, "file")):
+            if not isinstance(name := table.pop("file"), str):
+                raise InputError("should be the name of a file, in quotes")
+            if clash := table.keys() & {"name", "at", "on", "value", "column"}:
+                raise InputError(f"gives each sensor's position and value, so remove `{min(clash)}`")
+            sheet = self._sheet(name)
+            axes = [sheet.column("x").values]
+            for axis in "yz":
+                if any(heading.casefold().split()[0].strip("_") == axis for heading in sheet.names):
+                    axes.append(sheet.column(axis).values)
+            is_temperature = table.get("quantity") in (None, "temperature")
+            values = self._values(sheet.column("value"), "value", is_temperature)
+            positions = self._complete(sheet, np.column_stack(axes))
+        return [
+            (table | {"at": at.tolist(), "value": float(value)}, f"{name}, line {line}: ")
+            for at, value, line in zip(positions, values, sheet.lines, strict=True)
+            if np.isfinite(value)
+        ]
+
+    def _sheet(self, name: str) -> Sheet:
+        self.paths.append(self._path(name))
+        sheet = read_table(self.paths[-1])
+        self.warnings += sheet.warnings
+        return sheet
+
+    def _complete(self, sheet: Sheet, rows: np.ndarray) -> np.ndarray:
+        if (gaps := np.isnan(rows).any(axis=1)).any():
+            raise InputError(f"{self.paths[-1]}, line {sheet.lines[np.argmax(gaps)]}: a number is missing; fill it in")
+        return rows
+
+    def _values(self, channel: Channel, name: str, is_temperature: bool, stated: str | None = None) -> np.ndarray:
+        self.warnings += channel.warnings
+        if not is_temperature:
+            return channel.values
+        if stated and channel.unit and stated != channel.unit:
+            raise InputError(
+                f"{self.paths[-1].name} gives '{name}' in {channel.unit}, but [data] says {stated}; "
+                "correct or remove its `temperature_unit`"
+            )
+        unit = stated or channel.unit or self._unit
+        if unit == self._unit:
+            return channel.values
+        if not stated:
+            self.warnings.append(
+                f"{self.paths[-1].name}: column '{name}' is in {unit}, and was converted to {self._unit}."
+            )
+        factor, offset = _KELVIN[unit]
+        return channel.values * factor + (offset - _KELVIN[self._unit][1])
+
+
+def _tables(item: Any, key: Key) -> Iterator[tuple[Key, dict[str, Any]]]:
+    """Every table nested in `item`."""
+    if isinstance(item, dict):
+        if key:
+            yield key, item
+        for name, inner in item.items():
+            yield from _tables(inner, (*key, name))
+    elif isinstance(item, list):
+        for index, inner in enumerate(item):
+            yield from _tables(inner, (*key, index))
+
+
+@contextmanager
+def _at(key: Key) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.message, key) from None

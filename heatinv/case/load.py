@@ -1,0 +1,105 @@
+"""From a case file to a Case."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from heatinv.case.files import Files
+from heatinv.case.lines import line_of
+from heatinv.datafile import decode_text
+from heatinv.errors import InputError, suggest
+from heatinv.problem.problem import Problem
+from heatinv.problem.record import build
+
+FORMAT = 1
+_LARGEST = 50_000_000  # bytes
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """Where a case came from."""
+
+    path: Path
+    text: str
+    files: Files
+
+    @contextmanager
+    def named_in_errors(self) -> Iterator[None]:
+        """Add the file and the line to an error about a key."""
+        try:
+            yield
+        except InputError as error:
+            key, row = self.files.as_written(error.key)
+            line = line_of(self.text, key)
+            raise InputError(
+                row + error.message, key, f"{self.path}, line {line}" if line else str(self.path)
+            ) from None
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A Problem, with the plugins that its file asks for and their options by plugin name."""
+
+    problem: Problem
+    backend: str | None = None
+    strategy: str | None = None
+    options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    _origin: Origin | None = field(default=None, repr=False)
+
+
+def load_case(path: str | PathLike[str]) -> Case:
+    """Read a case file, and the data and tables that it names."""
+    path = Path(path)
+    text = _read(path)
+    try:
+        tables = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"is not valid TOML: {error}. {_toml_hint(text, str(error))}", source=str(path)) from None
+    origin = Origin(path, text, Files(path.parent))
+    with origin.named_in_errors():
+        if (version := tables.pop("format", FORMAT)) != FORMAT:
+            raise InputError(
+                f"this heatinv reads case files of format {FORMAT}, not {version!r}; upgrade it", ("format",)
+            )
+        solver = tables.pop("solver", {})
+        if not isinstance(solver, dict):
+            raise InputError("should be a table of keys", ("solver",))
+        for key, value in solver.items():
+            if not isinstance(value, str if key in ("backend", "strategy") else dict):
+                raise InputError(
+                    "[solver] takes the names `backend` and `strategy`; a plugin's options go under [solver.ITS_NAME]",
+                    ("solver", key),
+                )
+        origin.files.resolve(tables)
+        names = [field.name for field in fields(Problem)]
+        if stray := [key for key in tables if key not in names]:
+            raise InputError(f"is not a known key. {suggest(stray[0], [*names, 'solver', 'format'])}", (stray[0],))
+        problem = build(Problem, tables)
+    return Case(problem, solver.pop("backend", None), solver.pop("strategy", None), solver, origin)
+
+
+def _read(path: Path) -> str:
+    try:
+        if path.is_dir():
+            raise InputError("is a folder; name the case file in it", source=str(path))
+        with path.open("rb") as file:
+            data = file.read(_LARGEST + 1)
+    except OSError as error:
+        raise InputError(f"cannot read the case file: {error.strerror}. Check its path", source=str(path)) from None
+    if len(data) > _LARGEST:
+        raise InputError("is too large for a case file (50 MB); keep tables in files of their own", source=str(path))
+    return decode_text(data, path).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _toml_hint(text: str, error: str) -> str:
+    if "escape" in error.lower() or "hex" in error.lower():
+        return "Write a Windows path with / or in single quotes"
+    if set(text) & set("“”‘’"):
+        return "Use straight quotes and not curly ones"
+    if "\xa0" in text:
+        return "The file holds no-break spaces; replace them with plain ones"
+    return "Text and expressions need quotes, numbers a decimal point and no unit, and each key may stand only once"

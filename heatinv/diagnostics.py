@@ -1,0 +1,40 @@
+"""What the residuals say about whether to trust the bands."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import chdtri
+
+from heatinv.problem.problem import Problem
+
+# Each test fires by chance in about one sound run out of this many.
+_ODDS = 1e4
+
+
+def residual_warnings(problem: Problem, predicted: np.ndarray, noise: np.ndarray) -> Iterator[str]:
+    readings = problem.readings
+    scaled = np.where(readings.fitted, (readings.values - predicted) / noise, np.nan)
+    stated = np.isfinite(readings.noise) & readings.fitted
+    if count := int(stated.sum()):
+        misfit = float((scaled[stated] ** 2).sum())
+        if misfit > max(chdtri(count, 1 / _ODDS), 1.2**2 * count):
+            yield (
+                f"The readings miss the model by {np.sqrt(misfit / count):.2g} times their stated noise, so the bands "
+                "are too narrow. Check the case against the test, or leave `noise` out to have it estimated."
+            )
+    correlated = []
+    for sensor, column in zip(problem.sensor, scaled.T, strict=True):
+        column = column[np.isfinite(column)]
+        if len(column) >= 20 and (power := column @ column) > 1e-4 * len(column):
+            # Averaging shows a slow drift under strong white noise, which neighbouring residuals would hide.
+            block = max(1, len(column) // 200)
+            means = column[: len(column) // block * block].reshape(-1, block).mean(axis=1)
+            lagged = [column[1:] @ column[:-1] / power, means[1:] @ means[:-1] / max(means @ means, 1e-300)]
+            if lagged[0] > max(0.2, 4 / np.sqrt(len(column))) or lagged[1] > 4.5 / np.sqrt(len(means)):
+                correlated.append(str(sensor.name))
+    if correlated:
+        names = ", ".join(correlated[:5]) + (f" and {len(correlated) - 5} more" if len(correlated) > 5 else "")
+        yield (
+            f"The residuals of {names} follow a pattern and are not random. Something is missing from the model or "
+            "the logger filters its readings; either way the true error is larger than the bands show."
+        )

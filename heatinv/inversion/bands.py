@@ -1,0 +1,82 @@
+"""From an Estimate to curves and maps with 95 % bands."""
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from heatinv.errors import InputError
+from heatinv.inversion.basis import grid_points
+from heatinv.problem.problem import Problem
+from heatinv.problem.quantity import KINDS
+from heatinv.protocols import Estimate, Model, Spatial
+from heatinv.result import Recovered
+
+_MOST_POINTS = 200_000_000
+
+
+def output_axes(problem: Problem, model: Model, name: str) -> dict[str, np.ndarray]:
+    """The grid on which an unknown is reported, in the order of its basis."""
+    unknown, basis = problem.unknowns[name], model.parameters.bases[name]
+    counts = dict(zip(unknown.of, unknown.points or (), strict=False))
+    default = 101 if len(basis.space.axes) == 1 else 41
+    sizes = [
+        counts.get(axis.argument, len(problem.readings.times) if axis is basis.time else default) for axis in basis.axes
+    ]
+    if np.prod(sizes, dtype=float) > _MOST_POINTS:
+        key = model.parameters.places[name][0].key
+        raise InputError(f"would be reported at over {_MOST_POINTS:,} points; ask for fewer with `points`", key)
+    return {
+        axis.argument: problem.readings.times
+        if axis is basis.time and not counts
+        else np.linspace(axis.breaks[0], axis.breaks[-1], size)
+        for axis, size in zip(basis.axes, sizes, strict=True)
+    }
+
+
+def recover(problem: Problem, model: Model, estimate: Estimate, name: str) -> Recovered:
+    unknown, parameters = problem.unknowns[name], model.parameters
+    basis, span, places = parameters.bases[name], parameters.slices[name], parameters.places[name]
+    axes, kind = output_axes(problem, model, name), KINDS[places[0].kind]
+    shapes = basis.space.design(grid_points({axis.argument: axes[axis.argument] for axis in basis.space.axes}))
+    centre = (shapes @ estimate.coefficients[span].reshape(-1, shapes.shape[1]).T).T
+    centre = basis.time.design(axes["t"]) @ centre if basis.time else centre
+    quantile = stdtrit(estimate.freedom, 0.975) if np.isfinite(estimate.freedom) else ndtri(0.975)
+    half = quantile * estimate.covariance.deviation(basis, span, axes)
+    band = np.array([centre, centre - half, centre + half])
+    if basis.logarithmic and kind.sign == "non-negative" and not basis.axes:
+        # Such a constant may truly be zero, where a band in its logarithm says nothing.
+        band = np.exp(centre) * (1 + band - centre)
+    elif basis.logarithmic:
+        band = np.exp(np.clip(band, -300, 300))
+    low, high = unknown.bounds or (-np.inf, np.inf)
+    band = np.clip(band, low if kind.sign == "any" else max(low, 0), high).reshape(3, *map(len, axes.values()))
+
+    spatial = {argument: line for argument, line in axes.items() if argument in "xyz"}
+    if spatial and isinstance(model, Spatial):
+        covered = np.any([model.covers(place, spatial) for place in places], axis=0)
+        band = np.where(
+            covered.reshape([len(line) if argument in spatial else 1 for argument, line in axes.items()]), band, np.nan
+        )
+    value, lower, upper = band.transpose(0, *(1 + list(axes).index(argument) for argument in unknown.of))
+    return Recovered(
+        name=name,
+        quantity=places[0].kind,
+        unit=problem.unit(places[0].kind),
+        axes={argument: axes[argument] for argument in unknown.of},
+        value=value,
+        lower=lower,
+        upper=upper,
+    )
+
+
+def correlations(model: Model, estimate: Estimate) -> dict[str, dict[str, float]]:
+    """Between the constant unknowns, if there are several and one window holds them all."""
+    starts = {
+        name: model.parameters.slices[name].start for name, basis in model.parameters.bases.items() if not basis.axes
+    }
+    columns, root = estimate.covariance.windows[0]
+    if len(starts) < 2 or not np.isin(list(starts.values()), columns).all():
+        return {}
+    rows = root[[int(np.flatnonzero(columns == start)[0]) for start in starts.values()]]
+    rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+    matrix = np.clip(rows @ rows.T, -1, 1).tolist()
+    return {name: dict(zip(starts, row, strict=True)) for name, row in zip(starts, matrix, strict=True)}

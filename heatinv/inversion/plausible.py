@@ -1,0 +1,45 @@
+"""A first value for an unknown that has no guess."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from heatinv.problem.problem import Problem
+from heatinv.problem.quantity import KINDS, Quantity
+from heatinv.problem.values import Table, Unknown
+
+# In the middle of the range of solids, on a logarithmic scale.
+_TYPICAL = {"conductivity": 5.0, "heat_capacity": 2e6, "density": 3000.0, "specific_heat": 700.0}
+_CAPACITIES = ("heat_capacity", "density", "specific_heat")
+
+
+def plausible_value(problem: Problem, quantity: Quantity, extent: Callable[[Quantity], np.ndarray]) -> float:
+    """Properties are set so that the Biot number is one, and heat crosses the body a few times in the record."""
+    kind = quantity.kind
+    if KINDS[kind].unit == "{T}":
+        return problem.typical_temperature
+    if KINDS[kind].is_load or kind in ("gain", "emissivity"):
+        return {"gain": 1.0, "emissivity": 0.5}.get(kind, 0.0)
+    region = str(quantity.key[1]) if quantity.key[0] == "region" else next(iter(problem.region))
+    material = {key[2]: own for key, own in problem.quantities.items() if key[:2] == ("region", region)}
+    length = float(np.ptp(extent(material["conductivity"]), axis=1).max())
+    stated = {name: _stated(material[name]) for name in _TYPICAL if name in material}
+    levels = {name: level or _TYPICAL[name] for name, level in stated.items()}
+    conductivity, capacity = levels["conductivity"], np.prod([levels.get(name, 1.0) for name in _CAPACITIES])
+    if problem.transient:
+        diffusivity = 3 * length**2 / max(problem.readings.times[-1] - problem.start, 1e-100)
+        if stated["conductivity"] is None:
+            conductivity = diffusivity * capacity
+        if kind in _CAPACITIES:
+            return float(levels[kind] * conductivity / diffusivity / capacity)
+    per_length = {"conductivity": 1, "htc": 1 / length, "loss": 1 / length**2}
+    if kind == "resistance":
+        return float(length / conductivity)
+    return float(conductivity * per_length[kind]) if kind in per_length else _TYPICAL.get(kind, length)
+
+
+def _stated(quantity: Quantity) -> float | None:
+    value = quantity.value.guess if isinstance(quantity.value, Unknown) else quantity.value
+    if isinstance(value, Table):
+        return float(np.median(value.rows[:, 1]))
+    return value if isinstance(value, float) else None

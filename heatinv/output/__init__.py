@@ -1,0 +1,1 @@
+"""The files and the words in which a Result reaches its user."""

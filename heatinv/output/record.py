@@ -1,0 +1,62 @@
+"""result.json: what was run, what was chosen, and how well it fits."""
+
+import math
+import platform
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+import heatinv
+from heatinv.registry import installed
+from heatinv.result import Result
+
+FORMAT = 1
+
+
+def as_record(result: Result) -> dict[str, Any]:
+    libraries = ("numpy", "scipy", "dolfinx", "petsc4py")
+    plugins = {role: name for role, name in (("backend", result.backend), ("strategy", result.strategy)) if name}
+    record = {
+        "format": FORMAT,
+        "program": "heatinv",
+        "title": result.title,
+        "backend": result.backend,
+        "strategy": result.strategy,
+        "converged": result.converged,
+        "transient": result.times is not None,
+        "warnings": result.warnings,
+        "unknowns": {
+            name: {"quantity": unknown.quantity, "unit": unknown.unit, "of": list(unknown.axes)}
+            | ({} if unknown.axes else {"value": unknown.value, "lower": unknown.lower, "upper": unknown.upper})
+            for name, unknown in result.unknowns.items()
+        },
+        "correlations": result.correlations,
+        "sensors": {
+            name: {key: getattr(trace, key) for key in ("quantity", "unit", "use", "noise", "misfit")}
+            for name, trace in result.sensors.items()
+        },
+        "choices": result.choices,
+        "timings": result.timings,
+        "ranks": result._live.ranks.size,
+        "versions": {
+            "heatinv": heatinv.__version__,
+            "python": platform.python_version(),
+            **{name: sys.modules[name].__version__ for name in libraries if name in sys.modules},
+            **{role: installed(role)[name].source for role, name in plugins.items()},
+        },
+        "inputs": result.inputs,
+    }
+    return plain(record)
+
+
+def plain(item: Any) -> Any:
+    """The same in JSON's own types, which have no NaN or infinity."""
+    if isinstance(item, np.ndarray | np.generic):
+        item = item.tolist()
+    if isinstance(item, Mapping):
+        return {str(key): plain(value) for key, value in item.items()}
+    if isinstance(item, list | tuple):
+        return [plain(value) for value in item]
+    return None if isinstance(item, float) and not math.isfinite(item) else item

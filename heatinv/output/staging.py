@@ -1,0 +1,150 @@
+"""Replaces the result in a folder whole or not at all, and never touches a file that heatinv did not write.
+
+Files are first written to a hidden folder inside the destination, which may be a mount point or hold the user's own
+files. One rename then marks them complete, and they are moved out. If that is cut short, the next use finishes it.
+"""
+
+import hashlib
+import json
+import os
+import shutil
+import signal
+import socket
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from heatinv.errors import InputError
+
+RECORD = "result.json"
+_WRITING, _COMPLETE = ".heatinv-writing-", ".heatinv-complete"
+
+
+@contextmanager
+def writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"cannot write the result ({error.strerror or error}). Free some space or choose another folder; "
+            "any earlier result there is untouched",
+            source=str(folder),
+        ) from None
+
+
+def check_destination(folder: Path, names: list[str]) -> None:
+    """Refuse a folder that cannot take files of these names. Call it before the work, so that none is wasted."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(
+            f"cannot hold the result, as {nearest} is not a folder that can be written to", source=str(folder)
+        )
+    with writing(folder):
+        finish_moving(folder)
+        own = _own_files(folder)
+    if foreign := [name for name in names if name not in own and os.path.lexists(folder / name)]:
+        raise InputError(
+            f"holds {', '.join(foreign)}, which heatinv did not write or which changed since. "
+            "Move that away, or choose another folder",
+            source=str(folder),
+        )
+
+
+class Staging:
+    """`path` is where the new result's files go until `commit`."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        check_destination(folder, [RECORD])
+        with writing(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            mine = f"{_WRITING}{socket.gethostname()}-"
+            for left in folder.glob(f"{mine}*"):
+                if not _alive(left.name.removeprefix(mine).partition("-")[0]):
+                    shutil.rmtree(left, ignore_errors=True)
+            self.path = Path(tempfile.mkdtemp(prefix=f"{mine}{os.getpid()}-", dir=folder))
+
+    def commit(self, record: dict[str, Any]) -> None:
+        files = {path.name: _digest(path) for path in sorted(self.path.iterdir())}
+        (self.path / RECORD).write_text(
+            json.dumps(record | {"files": files}, indent=2, ensure_ascii=False) + "\n", "utf-8"
+        )
+        for path in self.path.iterdir():
+            with path.open("rb+") as file:
+                os.fsync(file.fileno())
+        check_destination(self._folder, [*files, RECORD])
+        with _uninterrupted():
+            self.path.rename(self._folder / _COMPLETE)
+            finish_moving(self._folder)
+
+    def discard(self) -> None:
+        shutil.rmtree(self.path, ignore_errors=True)
+
+
+def finish_moving(folder: Path) -> None:
+    """Put a complete result in place. Without its record, a folder never passes for a whole result meanwhile."""
+    complete = folder / _COMPLETE
+    if (complete / RECORD).is_file():
+        new = _listed(complete)
+        for name in _own_files(folder) - new.keys() - {RECORD}:
+            (folder / name).unlink()
+        (folder / RECORD).unlink(missing_ok=True)
+        for name in [*new, RECORD]:
+            if (complete / name).exists():
+                (complete / name).replace(folder / name)
+    if complete.is_dir():
+        complete.rmdir()
+
+
+def _listed(folder: Path) -> dict[str, str]:
+    """The files that a folder's record lists, with their hashes, and the record itself."""
+    with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+        record = json.loads((folder / RECORD).read_text("utf-8"))
+        if record["program"] == "heatinv":
+            return {name: digest for name, digest in record["files"].items() if Path(name).name == name}
+    return {}
+
+
+def _own_files(folder: Path) -> set[str]:
+    listed = _listed(folder)
+    same = {name for name, digest in listed.items() if (folder / name).is_file() and _digest(folder / name) == digest}
+    return same | ({RECORD} if listed else set())
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _alive(process: str) -> bool:
+    if os.name != "posix" or not process.isdigit():
+        return True
+    try:
+        os.kill(int(process), 0)
+    except ProcessLookupError:
+        return False
+    except OSError:
+        pass
+    return True
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C and SIGTERM until the block ends."""
+    caught: list[int] = []
+    try:
+        before = {
+            number: signal.signal(number, lambda got, _: caught.append(got))
+            for number in (signal.SIGINT, signal.SIGTERM)
+        }
+    except ValueError:  # only the main thread receives signals
+        before = {}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+        for got in caught:
+            signal.raise_signal(got)

@@ -1,0 +1,2 @@
+def render(result: object, problem: object, outline: object) -> str:
+    return ""

@@ -1,0 +1,87 @@
+"""What a run or a simulation gives back."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from heatinv.parallel import Ranks
+from heatinv.problem.problem import Problem
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Recovered:
+    """An estimate with its 95 % band, on the grid `axes`. It is NaN off its region or boundary."""
+
+    name: str
+    quantity: str
+    unit: str
+    axes: Mapping[str, np.ndarray]
+    value: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Trace:
+    """One sensor at the result's times. Both arrays are NaN outside its window."""
+
+    name: str
+    quantity: str
+    unit: str
+    use: str
+    measured: np.ndarray
+    model: np.ndarray
+    noise: float  # root mean square, stated or estimated; NaN if neither
+
+    @property
+    def misfit(self) -> float:
+        """The root mean square of measured minus model; NaN without readings."""
+        residual = (self.measured - self.model)[np.isfinite(self.measured)]
+        return float(np.sqrt(np.mean(residual**2))) if len(residual) else np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Live:
+    """What only the process that computed a result has."""
+
+    problem: Problem
+    ranks: Ranks
+    outline: Callable[[], Mapping[str, np.ndarray]] | None
+    write_fields: Callable[[Path], None] | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """`result["q"]` is the unknown q, and `result.sensors["TC1"]` that sensor's readings and model."""
+
+    title: str
+    backend: str
+    strategy: str | None  # None for a simulation
+    converged: bool
+    times: np.ndarray | None  # None for a steady problem
+    unknowns: Mapping[str, Recovered]
+    sensors: Mapping[str, Trace]
+    correlations: Mapping[str, Mapping[str, float]]  # between the constant unknowns
+    warnings: tuple[str, ...]
+    choices: Mapping[str, Any]
+    timings: Mapping[str, float]
+    inputs: Mapping[str, str]  # SHA-256 of each file that was read
+    _live: Live = field(repr=False)
+
+    def __getitem__(self, name: str) -> Recovered:
+        return self.unknowns[name]
+
+    def __repr__(self) -> str:
+        from heatinv.output.summary import summary
+
+        return summary(self)
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write the tables, the record, the report and any fields. Under MPI every rank calls this."""
+        from heatinv.output.folder import save
+
+        save(self, Path(folder))

@@ -1,0 +1,1 @@
+"""The heat equation on any nodal discretisation. The galerkin and fenicsx backends differ only in their Space."""

@@ -1,0 +1,130 @@
+"""The Model of a layered body, which refines its own grid and lets thicknesses be unknown."""
+
+import copy
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from heatinv.plugin import Context, InputError, Jacobian, Problem
+from heatinv_backends.accuracy import bearable, largest_gap, too_coarse
+from heatinv_backends.conduction.layers import Grid, interfaces, layer_parameters
+from heatinv_backends.conduction.linear import Reduce
+from heatinv_backends.conduction.model import ConductionModel
+from heatinv_backends.conduction.space import Space
+from heatinv_backends.instruments import local_columns
+
+# From the elements' edges and each element's layer.
+type MakeSpace = Callable[[np.ndarray, np.ndarray], Space]
+
+_MOST_NODES = 1200
+_THICKNESS_STEP = 1e-3
+
+
+class LayeredModel:
+    def __init__(
+        self,
+        problem: Problem,
+        make_space: MakeSpace,
+        reduce: Reduce,
+        degree: int,
+        elements: int | None,
+        context: Context,
+    ) -> None:
+        """With `elements`, each layer has that many equal ones, and the grid is never refined."""
+        self.problem, self.parameters = problem, layer_parameters(problem)
+        self._make_space, self._reduce, self._context = make_space, reduce, context
+        self._degree, self._fixed, self._level = degree, elements is not None, 0
+        guess = self.parameters.guess
+        self._grid = (
+            Grid.graded(problem, self.parameters, guess) if elements is None else Grid.uniform(problem, elements)
+        )
+        if self._grid.elements * degree > 10 * _MOST_NODES:
+            raise InputError(
+                f"the 1D grid would have over {10 * _MOST_NODES:,} nodes; ask for fewer elements", ("solver",)
+            )
+        self._faces = np.zeros(0)
+        self._thicknesses = [name for name, places in self.parameters.places.items() if places[0].kind == "thickness"]
+        self.at(guess)
+
+    def at(self, coefficients: np.ndarray) -> ConductionModel:
+        """The model for the thicknesses in `coefficients`."""
+        faces = interfaces(self.problem, self.parameters, coefficients)
+        if not np.array_equal(faces, self._faces):
+            self._refuse_outside(faces)
+            space = self._make_space(*self._grid.edges(faces))
+            self._model = ConductionModel(self.problem, self.parameters, space, self._reduce, self._context)
+            self._faces = faces
+        return self._model
+
+    @property
+    def choices(self) -> Mapping[str, Any]:
+        return {"degree": self._degree, "elements": self._grid.elements, **self._model.choices}
+
+    def predict(self, coefficients: np.ndarray) -> np.ndarray:
+        return self.at(coefficients).predict(coefficients)
+
+    def jacobian(self, coefficients: np.ndarray) -> Jacobian:
+        jacobian = self.at(coefficients).jacobian(coefficients)
+        for name in self._thicknesses:
+            # A thickness moves every node, load and sensor at once. The readings are smooth in it, as the grid
+            # stretches along, so differences of fourth order give about ten digits.
+            step = np.zeros(len(coefficients))
+            span = self.parameters.slices[name]
+            step[span] = _THICKNESS_STEP * (1 if self.parameters.bases[name].logarithmic else coefficients[span])
+            near, far = (self.predict(coefficients + n * step) - self.predict(coefficients - n * step) for n in (1, 2))
+            slope, start = (8 * near - far) / (12 * step[span]), 0
+            for stage in jacobian.stages:
+                rows, start = slice(start, start + len(stage.response)), start + len(stage.response)
+                stage.response[:, :, local_columns(stage, span)] = slope[rows, :, None]
+        return jacobian
+
+    def refine(self, coefficients: np.ndarray, noise: np.ndarray) -> Self | None:
+        predicted = self.predict(coefficients)
+        limits = bearable(self.problem, predicted, noise, 1e-6)
+        best, changed = self, self.at(coefficients).sharpen(coefficients, limits)
+        errors = np.full(len(noise), np.inf)
+        while best._grid.elements * self._degree <= _MOST_NODES:
+            finer = best._finer(coefficients)
+            finer.at(coefficients).sharpen(coefficients, limits / 10)
+            predicted, before = finer.predict(coefficients), (predicted, errors)
+            errors = largest_gap(self.problem, predicted, before[0])
+            stalled = (errors / limits).max() > (before[1] / limits).max() / 1.5
+            if (errors <= 0.1 * limits).all() or self._fixed or stalled:
+                break
+            best, changed = finer, True
+        if np.isfinite(errors).all():
+            remedy = "Raise `elements`, or leave it out." if self._fixed else "Give sharp changes as separate layers."
+            worry = np.maximum(
+                bearable(self.problem, predicted, noise, 1e-4), 1e-7 * self.problem.readings.span(predicted)
+            )
+            if warning := too_coarse(self.problem, errors, noise, worry, "The 1D grid is", remedy):
+                self._context.warn(warning)
+        return best if changed else None
+
+    def _finer(self, coefficients: np.ndarray) -> Self:
+        finer = copy.copy(self)
+        finer._level, finer._faces = self._level + 1, np.zeros(0)
+        # Grade afresh, since the diffusivity may have been unknown at first.
+        finer._grid = (
+            self._grid.halved(1)
+            if self._fixed
+            else Grid.graded(self.problem, self.parameters, coefficients).halved(finer._level)
+        )
+        return finer
+
+    def _refuse_outside(self, faces: np.ndarray) -> None:
+        slack = 1e-9 * faces[-1]
+        for index, sensor in enumerate(self.problem.sensor):
+            if sensor.at is None or faces[0] - slack <= (x := sensor.at[0]) <= faces[-1] + slack:
+                continue
+            hint = "Positions are in metres" + (
+                ", and this looks like millimetres" if faces[0] <= x / 1e3 <= faces[-1] else ""
+            )
+            if self._thicknesses:
+                hint = 'With an unknown thickness, put a sensor on the right face with on = "right"'
+            raise InputError(
+                f"x = {x:g} is {max(faces[0] - x, x - faces[-1]):.3g} m outside the body, which runs from "
+                f"{faces[0]:g} to {faces[-1]:g} m. {hint}",
+                ("sensor", index, "at"),
+            )

@@ -1,0 +1,182 @@
+"""The true temperatures and fluxes at the sensors of a linear problem, and their derivatives."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from heatinv.plugin import Context, InputError, Jacobian, Parameters
+from heatinv_backends.conduction.fields import transient_fields
+from heatinv_backends.conduction.loads import Loads
+from heatinv_backends.conduction.reduction import Reduction
+from heatinv_backends.conduction.sensitivity import modal_sensitivities, steady_sensitivities
+from heatinv_backends.conduction.space import Solve
+from heatinv_backends.conduction.system import System
+from heatinv_backends.conduction.terms import Balance
+from heatinv_backends.conduction.values import Values
+from heatinv_backends.modal.modes import Modes
+from heatinv_backends.modal.signals import magnitudes
+from heatinv_backends.modal.stages import staged_jacobian
+
+# Makes a System's modes; given a mix of its loads, ones that also hold those loads' fields.
+type Reduce = Callable[[System, np.ndarray | None], Reduction]
+
+_SENSORS_AT_ONCE = 64
+
+
+class Linear:
+    """What steady and transient problems share: the loads, and the System at the last coefficients asked for."""
+
+    def __init__(self, balance: Balance, parameters: Parameters, context: Context) -> None:
+        problem, space = balance.problem, balance.space
+        self._balance, self._problem, self._parameters, self._context = balance, problem, parameters, context
+        with context.progress("Assembling"):
+            self._loads = Loads(problem, parameters, space.points, balance.load_nodes, space.ranks)
+        self._level = self._loads.reference * (np.array(problem.readings.quantities) == "temperature")
+        self._properties = {factor.unknown for term in balance.terms for factor in term.factors if factor.unknown}
+        self._built_at: np.ndarray | None = None
+
+    def _update(self, coefficients: np.ndarray) -> bool:
+        """Assemble again if the properties may have changed, and say whether they did."""
+        if self._built_at is not None and (not self._properties or np.array_equal(self._built_at, coefficients)):
+            return False
+        self._built_at = None
+        self._values = Values(self._parameters, coefficients, self._balance.space.points)
+        with self._context.progress("Assembling"):
+            self._system = System(self._balance, self._loads, self._values)
+        self._prepare(coefficients)
+        self._built_at = coefficients.copy()
+        return True
+
+    def _prepare(self, coefficients: np.ndarray) -> None:
+        raise NotImplementedError
+
+    def _jacobian(self, modes: Modes, properties: dict[str, np.ndarray]) -> Jacobian:
+        times = self._problem.readings.times
+        return staged_jacobian(modes, self._loads.unknown, properties, self._parameters, self._problem.start, times)
+
+
+class Steady(Linear):
+    def _prepare(self, coefficients: np.ndarray) -> None:
+        system = self._system
+        with self._context.progress("Factorising"):
+            self._solve = anchored_solver(system)
+
+    def fields(self, coefficients: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """The temperature at the nodes, as one column for each of `times`."""
+        return self._rise(coefficients)[0] + self._loads.reference
+
+    def predict(self, coefficients: np.ndarray) -> np.ndarray:
+        rise, mix = self._rise(coefficients)
+        return self._system.space.ranks.sum(self._system.reads @ rise + self._system.direct @ mix).T + self._level
+
+    def jacobian(self, coefficients: np.ndarray) -> Jacobian:
+        rise, mix = self._rise(coefficients)
+        system, response = self._system, self._system.bypass[0].copy()
+        slopes: list[dict[str, np.ndarray]] = []
+        with self._context.progress("Computing the sensors' responses") as tick:
+            for first in range(0, len(response), _SENSORS_AT_ONCE):
+                sensors = slice(first, first + _SENSORS_AT_ONCE)
+                adjoints = self._solve(system.reads[sensors].T.toarray())
+                response[sensors] += system.space.ranks.sum(system.sources[0].T @ adjoints).T
+                slopes.append(
+                    steady_sensitivities(self._balance, self._loads, self._values, mix, rise, adjoints, sensors)
+                )
+                tick()
+        properties = {name: np.vstack([part[name] for part in slopes])[None] for name in self._properties}
+        return self._jacobian(Modes.steady(response), properties)
+
+    def sharpen(self, coefficients: np.ndarray, tolerance: np.ndarray) -> bool:
+        return False
+
+    @property
+    def choices(self) -> dict[str, int]:
+        return {}
+
+    def _rise(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        self._update(coefficients)
+        mix = self._loads.at(coefficients)[0]
+        return self._solve(self._system.sources[0] @ mix) + self._system.lift @ mix, mix
+
+
+class Transient(Linear):
+    def __init__(
+        self, balance: Balance, parameters: Parameters, context: Context, reduce: Reduce, tolerance: np.ndarray
+    ) -> None:
+        """`tolerance` is the error that each sensor can bear, as far as is known before the fit."""
+        super().__init__(balance, parameters, context)
+        self._reduce, self._tolerance = reduce, tolerance
+
+    def _prepare(self, coefficients: np.ndarray) -> None:
+        mix = self._loads.at(coefficients, 1e-8)[0] if self._properties else None
+        self.reduction = self._reduce(self._system, mix)
+        tolerance = self._tolerance
+        if self._properties:
+            # Sensitivities converge only half as fast as the readings.
+            readings = self._problem.readings
+            tolerance = np.fmin(tolerance, 1e-9 * readings.span(readings.values))
+        self.reduction.meet(self._sizes(coefficients), list(self._loads.unknown.values()), tolerance)
+
+    def fields(self, coefficients: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """The temperature at the nodes, as one column for each of `times`."""
+        self._update(coefficients)
+        mix, signals = self._loads.at(coefficients, 1e-4)
+        return transient_fields(self._system, self._problem, mix, signals, times) + self._loads.reference
+
+    def predict(self, coefficients: np.ndarray) -> np.ndarray:
+        self._update(coefficients)
+        mix, signals = self._loads.at(coefficients)
+        modes = self.reduction.modes.mixed(mix)
+        return modes.respond(signals, self._problem.start, self._problem.readings.times) + self._level
+
+    def jacobian(self, coefficients: np.ndarray) -> Jacobian:
+        self._update(coefficients)
+        with self._context.progress("Computing the sensitivities"):
+            properties = {}
+            if self._properties:
+                mix, signals = self._loads.at(coefficients)
+                properties = modal_sensitivities(
+                    self._balance, self._loads, self._values, self._system, self.reduction, mix, signals
+                )
+            return self._jacobian(self.reduction.modes, properties)
+
+    def sharpen(self, coefficients: np.ndarray, tolerance: np.ndarray) -> bool:
+        """Bring the error that is not the grid's under `tolerance`, and say whether that changed anything."""
+        self._update(coefficients)
+        self._tolerance = np.fmin(self._tolerance, tolerance)
+        return self.reduction.meet(self._sizes(coefficients), [], tolerance)
+
+    @property
+    def choices(self) -> dict[str, int]:
+        return {"modes": len(self.reduction.modes.rates)}
+
+    @cached_property
+    def _known_sizes(self) -> np.ndarray:
+        start, end = self._problem.start, self._problem.readings.times[-1]
+        return np.concatenate([magnitudes(signal, start, end) for signal in self._loads.signals])
+
+    def _sizes(self, coefficients: np.ndarray) -> np.ndarray:
+        """The greatest value that each load column takes."""
+        unknown = [
+            np.abs(coefficients[self._parameters.slices[name]]).reshape(-1, columns.stop - columns.start).max(axis=0)
+            for name, columns in self._loads.unknown.items()
+        ]
+        return np.concatenate([self._known_sizes, *unknown])
+
+
+def anchored_solver(system: System) -> Solve:
+    """The steady solver, if every part of the body has something that sets its temperature level."""
+    ranks, held = system.space.ranks, system.held.astype(float)
+    floating = InputError(
+        "a steady case needs a boundary with `temperature` or `htc`, or a `loss`, on every separate part of the "
+        "body; with fluxes alone no temperature is fixed. For a transient case add [initial]",
+        ("boundary",),
+    )
+    if ranks.sum(held.sum() + system.exchange.sum()) == 0:
+        raise floating
+    solve = system.space.factorise(system.conductance, system.held)
+    # With all its surroundings at one degree, an anchored body is at one degree.
+    uniform = solve((system.exchange - system.conductance @ held)[:, None])[:, 0] + held
+    if ranks.sum(int(not np.allclose(uniform, 1, atol=0.1))):
+        raise floating
+    return solve

@@ -1,0 +1,109 @@
+"""Ways from a System to its modes."""
+
+from typing import Protocol
+
+import numpy as np
+
+from heatinv.plugin import ComputationError, Context, Problem
+from heatinv_backends.conduction.krylov import Krylov, used_columns
+from heatinv_backends.conduction.system import System
+from heatinv_backends.modal.modes import Modes
+
+_DEEPEST = 200
+
+
+def time_scales(problem: Problem) -> tuple[float, float]:
+    """The shortest time that the readings resolve, and the record's length."""
+    steps = np.diff(problem.readings.times, prepend=problem.start)
+    steps = steps[steps > 0]
+    if not len(steps):
+        return 1.0, 1.0
+    return float(max(steps.min(), np.median(steps) / 100)), float(steps.sum())
+
+
+def shift_for(problem: Problem) -> float:
+    """A rate between the record's slowest and fastest, about which one factorisation serves them all."""
+    return 3 / np.sqrt(np.prod(time_scales(problem)))
+
+
+class Reduction(Protocol):
+    @property
+    def modes(self) -> Modes: ...
+
+    @property
+    def shapes(self) -> np.ndarray:
+        """The modes as fields."""
+
+    def meet(self, sizes: np.ndarray, guessed: list[slice], tolerance: np.ndarray) -> bool:
+        """Bring each sensor's error under `tolerance`, for loads of `sizes`. Says whether that changed the modes.
+
+        The size of the `guessed` loads is not known yet. A NaN tolerance asks for a millionth of the signal.
+        """
+
+
+class Subspace:
+    """All the modes within some given fields; by default, all that the discretisation has."""
+
+    def __init__(self, system: System, problem: Problem, fields: np.ndarray | None = None) -> None:
+        fields = np.eye(len(system.held))[:, ~system.held] if fields is None else fields
+        self.modes, mix = system.project(fields).diagonalised(shift_for(problem))
+        self.shapes = fields @ mix
+
+    def meet(self, sizes: np.ndarray, guessed: list[slice], tolerance: np.ndarray) -> bool:
+        return False
+
+
+class KrylovReduction:
+    """The modes of a Krylov space, grown until the sensors' step responses stop changing.
+
+    With a `mix` of the load columns the space holds those loads' fields too, as sensitivities to properties need.
+    """
+
+    def __init__(self, system: System, problem: Problem, context: Context, mix: np.ndarray | None = None) -> None:
+        self._problem, self._context, self._shift = problem, context, shift_for(problem)
+        with context.progress("Factorising"):
+            solve = system.space.factorise(system.conductance + self._shift * system.capacity, system.held)
+        start = used_columns(system, system.reads.T, system.reads_rate.T)
+        if mix is not None:
+            start = np.hstack([start, used_columns(system, *(source @ mix for source in system.sources))])
+        elif start.shape[1] > system.lift.shape[1]:
+            # Either end gives the same responses, so begin at the narrower one.
+            start = min(start, used_columns(system, *system.sources), key=lambda block: block.shape[1])
+        self._krylov = Krylov(system, solve, start)
+        self._delays = np.geomspace(*time_scales(problem), 16)
+        self._history: list[np.ndarray] = []
+
+    @property
+    def shapes(self) -> np.ndarray:
+        return self._krylov.fields @ self._mix
+
+    def meet(self, sizes: np.ndarray, guessed: list[slice], tolerance: np.ndarray) -> bool:
+        grown = False
+        with self._context.progress("Computing the sensors' responses") as tick:
+            for _ in range(_DEEPEST):
+                if self._history and (self._krylov.exhausted or self._excess(sizes, guessed, tolerance) <= 1):
+                    return grown
+                self._krylov.grow()
+                self.modes, self._mix = self._krylov.projected().diagonalised(self._shift)
+                self._history = [*self._history[-2:], self.modes.step_responses(self._delays)]
+                grown = True
+                tick()
+        raise ComputationError(
+            "the sensors' responses did not converge. The record spans too many time scales; thin its fastest part"
+        )
+
+    def _excess(self, sizes: np.ndarray, guessed: list[slice], tolerance: np.ndarray) -> float:
+        """The error that remains, as a multiple of `tolerance`, if the changes go on shrinking as they do."""
+        if len(self._history) < 3:
+            return np.inf
+        readings, responses, sizes = self._problem.readings, np.abs(self._history[-1]), sizes.copy()
+        span = readings.span(readings.values)
+        for columns in guessed:
+            sizes[columns] = 1 / max((responses[:, :, columns].sum(axis=2) / span).max(), 1e-100)
+        reach, quantities = (responses @ sizes).max(axis=0), np.array(readings.quantities)
+        for quantity in set(readings.quantities):
+            reach[quantities == quantity] = max(reach[quantities == quantity].max(), 1e-100)
+        tolerance = np.maximum(np.where(np.isnan(tolerance), 1e-6 * reach, tolerance), 1e-10 * reach)
+        before, now = ((np.abs(change) @ sizes / tolerance).max() for change in np.diff(self._history, axis=0))
+        ratio = np.clip(now / max(before, 1e-100), 0.2, 0.9)
+        return float(now * ratio / (1 - ratio))

@@ -1,0 +1,25 @@
+"""Quantities at the nodes, once the unknowns have values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from heatinv.plugin import Parameters, Quantity
+from heatinv_backends.conduction.space import coordinates
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    parameters: Parameters
+    coefficients: np.ndarray
+    points: np.ndarray
+
+    def __call__(self, quantity: Quantity, nodes: np.ndarray) -> np.ndarray:
+        return self.parameters.evaluate(quantity, self.coefficients, coordinates(self.points[nodes]))
+
+    def slopes(self, name: str, nodes: np.ndarray) -> sparse.csr_array:
+        """An unknown's derivatives with respect to its coefficients: all nodes by coefficients, zero off `nodes`."""
+        own = self.coefficients[self.parameters.slices[name]]
+        slopes = self.parameters.bases[name].slopes(own, coordinates(self.points[nodes])).tocoo()
+        return sparse.csr_array((slopes.data, (nodes[slopes.row], slopes.col)), (len(self.points), len(own)))

@@ -1,0 +1,128 @@
+"""The fenicsx backend's models: of layers, and of a user's mesh."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self, cast
+
+import numpy as np
+from mpi4py import MPI  # noqa: F401  DOLFINx finds the MPI library only once mpi4py has loaded it.
+
+from heatinv.plugin import Context, InputError, Jacobian, Parameters, Problem, Quantity
+from heatinv_backends.accuracy import bearable, largest_gap, too_coarse
+from heatinv_backends.conduction.layered import LayeredModel
+from heatinv_backends.conduction.linear import Reduce
+from heatinv_backends.conduction.model import ConductionModel
+from heatinv_backends.conduction.reduction import KrylovReduction
+from heatinv_backends.fenicsx import footprint
+from heatinv_backends.fenicsx.fitting import check_against_mesh
+from heatinv_backends.fenicsx.meshing import interval_domain, load_domain
+from heatinv_backends.fenicsx.space import MeshSpace
+from heatinv_backends.fenicsx.xdmf import site_of, write_fields
+
+if TYPE_CHECKING:
+    from heatinv_backends.fenicsx import Options
+
+# Up to this many unknowns, a doubt about the mesh is settled by solving again at the next degree.
+_LARGEST_RECHECK = {1: 100_000, 2: 60_000, 3: 25_000}
+
+
+def _krylov(problem: Problem, context: Context) -> Reduce:
+    return lambda system, mix: KrylovReduction(system, problem, context, mix)
+
+
+class LayersModel(LayeredModel):
+    def __init__(self, problem: Problem, options: "Options", context: Context) -> None:
+        names, degree = [layer.name for layer in problem.geometry.layers], options.degree or 4
+
+        def make_space(edges: np.ndarray, layers: np.ndarray) -> MeshSpace:
+            return MeshSpace(problem, interval_domain(edges, layers, names, context.ranks), degree, options.petsc)
+
+        self._snapshots = options.fields
+        super().__init__(problem, make_space, _krylov(problem, context), degree, options.elements, context)
+
+    def write_fields(self, coefficients: np.ndarray, folder: Path) -> None:
+        if self._snapshots:
+            model = self.at(coefficients)
+            write_fields(model, cast(MeshSpace, model.space), coefficients, self._snapshots, folder)
+
+
+class MeshModel:
+    def __init__(self, problem: Problem, options: "Options", context: Context) -> None:
+        geometry = problem.geometry
+        self._problem, self._options, self._context, self._degree = problem, options, context, options.degree or 2
+        with context.progress("Meshing"):
+            try:
+                self._domain = load_domain(
+                    cast(Path, geometry.mesh),
+                    context.ranks,
+                    scale=geometry.scale,
+                    parameters=geometry.parameters,
+                    allow_commands=context.allow_commands,
+                )
+            except InputError as error:
+                raise InputError(error.message, ("geometry", "mesh")) from None
+        context.inputs.extend(self._domain.files)
+        for warning in self._domain.warnings:
+            context.warn(warning)
+        check_against_mesh(problem, self._domain)
+        with context.progress("Assembling"):
+            self._space = space = MeshSpace(problem, self._domain, self._degree, options.petsc)
+            self.parameters = Parameters(
+                problem,
+                lambda quantity: footprint.bounding_box(self._domain, space.points[site_of(space, quantity).nodes]),
+            )
+        self._model = ConductionModel(problem, self.parameters, space, _krylov(problem, context), context)
+
+    @property
+    def choices(self) -> Mapping[str, Any]:
+        space = self._space
+        return {"degree": self._degree, "nodes": space.sharing.total, "petsc": space.petsc, **self._model.choices}
+
+    def predict(self, coefficients: np.ndarray) -> np.ndarray:
+        return self._model.predict(coefficients)
+
+    def jacobian(self, coefficients: np.ndarray) -> Jacobian:
+        return self._model.jacobian(coefficients)
+
+    def refine(self, coefficients: np.ndarray, noise: np.ndarray) -> Self | None:
+        predicted = self.predict(coefficients)
+        if self._model.sharpen(coefficients, bearable(self._problem, predicted, noise, 1e-6)):
+            return self
+        if self._options.check_mesh:
+            with self._context.progress("Checking the mesh"):
+                self._check_mesh(coefficients, predicted, noise)
+        return None
+
+    def covers(self, quantity: Quantity, axes: Mapping[str, np.ndarray]) -> np.ndarray:
+        site = site_of(self._space, quantity)
+        return footprint.shadow(self._domain, site.dimension, site.entities, axes)
+
+    def outline(self) -> Mapping[str, np.ndarray]:
+        names = [*self._problem.boundary, *(sensor.on for sensor in self._problem.sensor if sensor.on)]
+        return footprint.outline(self._domain, {name: self._domain.boundary(name) for name in names})
+
+    def write_fields(self, coefficients: np.ndarray, folder: Path) -> None:
+        if self._options.fields:
+            write_fields(self._model, self._space, coefficients, self._options.fields, folder)
+
+    def _check_mesh(self, coefficients: np.ndarray, predicted: np.ndarray, noise: np.ndarray) -> None:
+        """Extrapolate from the degree below, which is cheap, and ask the degree above only if that leaves doubt."""
+        problem, degree = self._problem, self._degree
+        limits, errors = bearable(problem, predicted, noise, 1e-3), np.full(len(noise), np.inf)
+
+        def gap(other: int) -> np.ndarray:
+            quiet = Context(self._context.ranks)
+            space = MeshSpace(problem, self._domain, other, self._options.petsc)
+            model = ConductionModel(problem, self.parameters, space, _krylov(problem, quiet), quiet, 0.3 * limits)
+            return largest_gap(problem, model.predict(coefficients), predicted)
+
+        if degree > 1:
+            below = gap(degree - 1)
+            # Relative errors go as the cells' size to the power of the degree plus one.
+            errors = below * (below / problem.readings.span(predicted)) ** (1 / degree)
+        what = "The mesh may be"
+        if (errors > limits / 3).any() and self._space.sharing.total <= _LARGEST_RECHECK[self._space.dimension]:
+            errors, what = gap(degree + 1), "The mesh is"
+        remedy = "Refine it near the sensors and the heated faces, or raise `degree` under [solver.fenicsx]."
+        if np.isfinite(errors).all() and (warning := too_coarse(problem, errors, noise, limits, what, remedy)):
+            self._context.warn(warning)

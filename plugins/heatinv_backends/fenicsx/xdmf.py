@@ -1,0 +1,56 @@
+"""The temperature field and the recovered maps, as XDMF files for ParaView."""
+
+from pathlib import Path
+from typing import Any
+
+import dolfinx
+import numpy as np
+
+from heatinv.plugin import Quantity
+from heatinv_backends.conduction.model import ConductionModel
+from heatinv_backends.conduction.space import coordinates
+from heatinv_backends.fenicsx.space import Entities, MeshSpace
+
+
+def write_fields(
+    model: ConductionModel, space: MeshSpace, coefficients: np.ndarray, snapshots: int, folder: Path
+) -> None:
+    problem, mesh = model.problem, space.domain.mesh
+    end = problem.readings.times[-1]
+    times = np.linspace(end, problem.start, snapshots if problem.transient else 1)[::-1]
+    shown = _at_mesh_nodes(mesh, "temperature")
+    with dolfinx.io.XDMFFile(mesh.comm, folder / "temperature_field.xdmf", "w") as file:
+        file.write_mesh(mesh)
+        for time, field in zip(times, model.physics.fields(coefficients, times).T, strict=True):
+            space.scratch.x.array[:] = field
+            shown.interpolate(space.scratch)
+            file.write_function(shown, time)
+
+    for name, places in model.parameters.places.items():
+        if not places[0].arguments & set("xyz") or "T" in places[0].arguments:
+            continue
+        sites = [site_of(space, quantity) for quantity in places]
+        dimension = max(site.dimension for site in sites)
+        entities = np.unique(np.concatenate([site.entities for site in sites if site.dimension == dimension]))
+        part = dolfinx.mesh.create_submesh(mesh, dimension, entities)[0]
+        shown = _at_mesh_nodes(part, name)
+        where = coordinates(shown.function_space.tabulate_dof_coordinates())
+        with dolfinx.io.XDMFFile(mesh.comm, folder / f"{name}.xdmf", "w") as file:
+            file.write_mesh(part)
+            for time in times if "t" in places[0].arguments else times[:1]:
+                when = {"t": np.full(len(shown.x.array), time)}
+                shown.x.array[:] = model.parameters.evaluate(places[0], coefficients, where | when)
+                file.write_function(shown, time)
+
+
+def site_of(space: MeshSpace, quantity: Quantity) -> Entities:
+    table, name = quantity.key[0], str(quantity.key[1])
+    if table == "initial":
+        cells = space.domain.mesh.topology.index_map(space.dimension).size_local
+        return Entities(space, np.arange(cells, dtype=np.int32), space.dimension)
+    return space.region(name) if table == "region" else space.face(name)
+
+
+def _at_mesh_nodes(mesh: Any, name: str) -> Any:
+    """XDMF holds a function only at the mesh's own nodes."""
+    return dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("Lagrange", mesh.geometry.cmaps[0].degree)), name=name)

@@ -1,0 +1,112 @@
+"""Lagrange elements on Gauss–Lobatto nodes along a line."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import sparse
+from scipy.linalg import cho_factor, cho_solve
+
+from heatinv.plugin import ComputationError, Problem, Ranks
+from heatinv_backends.conduction.layers import curvature
+from heatinv_backends.conduction.space import Form, Solve
+
+
+class Element:
+    """The reference element, from -1 to 1."""
+
+    def __init__(self, degree: int) -> None:
+        self.degree = degree
+        self.nodes = np.concatenate([[-1], np.sort(legendre.Legendre.basis(degree).deriv().roots().real), [1]])
+        self._series = np.linalg.inv(legendre.legvander(self.nodes, degree))
+        # Exact for a coefficient, two shape functions and a sphere's x².
+        self.points, self.weights = legendre.leggauss((3 * degree + 4) // 2)
+        self.values = self.at(self.points)
+        self.slopes = legendre.legvander(self.points, degree - 1) @ legendre.legder(self._series)
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        return legendre.legvander(points, self.degree) @ self._series
+
+
+_element = cache(Element)
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Some elements, or a face as one element with one node and one point."""
+
+    size: int
+    indices: np.ndarray  # elements by their nodes
+    weights: np.ndarray  # elements by points
+    values: np.ndarray  # points by nodes
+    slopes: np.ndarray  # elements by points by nodes
+
+    @property
+    def nodes(self) -> np.ndarray:
+        return np.unique(self.indices)
+
+    def matrix(self, form: Form, coefficient: np.ndarray) -> sparse.csr_array:
+        shapes = self.values if form == "mass" else self.slopes
+        weights = self.weights * (coefficient[self.indices] @ self.values.T)
+        return self._gather(shapes.swapaxes(-1, -2) @ (weights[:, :, None] * shapes))
+
+    def stiffness_slope(self, field: np.ndarray) -> sparse.csr_array:
+        weights = self.weights[:, :, None] * (self.slopes @ field[self.indices][:, :, None])
+        return self._gather(self.slopes.swapaxes(1, 2) @ (weights * self.values))
+
+    def _gather(self, blocks: np.ndarray) -> sparse.csr_array:
+        rows, columns = np.broadcast_arrays(self.indices[:, :, None], self.indices[:, None, :])
+        return sparse.csr_array((blocks.ravel(), (rows.ravel(), columns.ravel())), (self.size, self.size))
+
+
+class Line:
+    """A Space that every rank holds whole."""
+
+    ranks = Ranks()
+
+    def __init__(self, problem: Problem, edges: np.ndarray, layers: np.ndarray, degree: int) -> None:
+        self._edges, self._element = edges, _element(degree)
+        self._names = np.array([layer.name for layer in problem.geometry.layers])[layers]
+        self._power, self._factor = curvature(problem)
+        self._indices = degree * np.arange(len(layers))[:, None] + np.arange(degree + 1)
+        self.points = np.append(self._mapped(self._element.nodes[:-1]), edges[-1])[:, None]
+
+    def region(self, name: str) -> Cells:
+        element, own = self._element, self._names == name
+        halves = np.diff(self._edges)[own, None] / 2
+        weights = element.weights * halves * self._factor * self._mapped(element.points)[own] ** self._power
+        return Cells(len(self.points), self._indices[own], weights, element.values, element.slopes / halves[:, :, None])
+
+    def face(self, *boundaries: str) -> Cells:
+        ends = {0 if name == "left" else len(self.points) - 1 for name in boundaries}
+        indices = np.array(list(ends) if len(ends) == 1 else [], int).reshape(-1, 1)
+        area = self._factor * self.points[indices, 0] ** self._power
+        return Cells(len(self.points), indices, area, np.ones((1, 1)), np.zeros((len(indices), 1, 1)))
+
+    def probe(self, points: np.ndarray, names: Sequence[str]) -> sparse.csr_array:
+        x, edges = points[:, 0], self._edges
+        cells = np.clip(np.searchsorted(edges, x) - 1, 0, len(edges) - 2)
+        weights = self._element.at(np.clip(2 * (x - edges[cells]) / np.diff(edges)[cells] - 1, -1, 1))
+        starts = np.arange(len(x) + 1) * weights.shape[1]
+        return sparse.csr_array((weights.ravel(), self._indices[cells].ravel(), starts), (len(x), len(self.points)))
+
+    def assembled(self, shares: np.ndarray) -> np.ndarray:
+        return shares
+
+    def factorise(self, matrix: sparse.csr_array, held: np.ndarray) -> Solve:
+        try:
+            factor = cho_factor(matrix.toarray()[~held][:, ~held])
+        except (np.linalg.LinAlgError, ValueError):
+            raise ComputationError("the conduction equations are singular. Check the sizes of the properties") from None
+
+        def solve(loads: np.ndarray) -> np.ndarray:
+            fields = np.zeros(loads.shape)
+            fields[~held] = cho_solve(factor, loads[~held])
+            return fields
+
+        return solve
+
+    def _mapped(self, reference: np.ndarray) -> np.ndarray:
+        return self._edges[:-1, None] + np.diff(self._edges)[:, None] * (reference + 1) / 2

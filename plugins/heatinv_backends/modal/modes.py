@@ -1,0 +1,67 @@
+"""A linear problem in modal form, and its readings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from heatinv_backends.modal.decay import march
+from heatinv_backends.modal.signals import Signal
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """With loads g(t):  z' = -rates z + forcing g,  and readings  y = output z + direct g + direct_rate g'.
+
+    At the start z = initial g and y = at_start g. A steady problem has no modes and only that instant.
+    """
+
+    rates: np.ndarray
+    output: np.ndarray
+    forcing: np.ndarray
+    direct: np.ndarray
+    direct_rate: np.ndarray
+    initial: np.ndarray
+    at_start: np.ndarray
+
+    @classmethod
+    def steady(cls, response: np.ndarray) -> "Modes":
+        nothing = np.zeros((0, response.shape[1]))
+        return cls(np.zeros(0), response[:, :0], nothing, response, 0 * response, nothing, response)
+
+    def mixed(self, mix: np.ndarray) -> "Modes":
+        """The same system under the loads g = mix @ (new loads)."""
+        names = ("forcing", "direct", "direct_rate", "initial", "at_start")
+        return replace(self, **{name: getattr(self, name) @ mix for name in names})
+
+    def respond(self, signals: Sequence[Signal], start: float, times: np.ndarray) -> np.ndarray:
+        """The readings, as times by sensors, when `signals` side by side are the loads."""
+        first = np.concatenate([signal.function(np.array([start]))[0] for signal in signals])
+        readings = np.zeros((len(times), len(self.output)), self.forcing.dtype)
+        skip = int(times[0] <= start)
+        readings[:skip] = self.at_start @ first
+        if skip == len(times):
+            return readings
+        later, state = readings[skip:], self.initial @ first
+        for number, (signal, columns) in enumerate(zip(signals, spans(signals), strict=True)):
+            for rows, modes, value, slope in march(self.rates, signal, start, times[skip:]):
+                amplitudes = np.einsum("trp,rp->tr", modes, self.forcing[:, columns])
+                if number == 0:
+                    amplitudes += state * np.exp(-np.outer(times[skip:][rows] - start, self.rates))
+                later[rows] += amplitudes @ self.output.T
+                later[rows] += value @ self.direct[:, columns].T + slope @ self.direct_rate[:, columns].T
+        return readings
+
+    def step_responses(self, delays: np.ndarray) -> np.ndarray:
+        """The readings some `delays` after each load is switched on: delays by sensors by loads."""
+        exponents = np.maximum(np.outer(delays, self.rates), 1e-100)[:, :, None]
+        amplitudes = (
+            np.exp(-exponents) * self.initial - np.expm1(-exponents) / exponents * delays[:, None, None] * self.forcing
+        )
+        return self.output @ amplitudes + self.direct
+
+
+def spans(signals: Sequence[Signal]) -> list[slice]:
+    """The columns of each signal when they stand side by side."""
+    ends = np.cumsum([0, *(signal.width for signal in signals)]).tolist()
+    return list(map(slice, ends, ends[1:]))

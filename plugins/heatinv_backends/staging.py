@@ -1,0 +1,29 @@
+"""Cutting a record into the stages of a Jacobian."""
+
+import numpy as np
+
+from heatinv.plugin import Axis, Parameters
+
+_FEWEST_NEW = 40  # coefficients in a stage; with fewer, the calls cost more than the algebra
+_MOST_TIMES = 4096
+
+
+def time_stages(parameters: Parameters, times: np.ndarray, state: int) -> list[slice]:
+    """Runs of `times`. Work per coefficient is least when a stage adds half as many as it inherits."""
+    splines = [(basis.time, basis.space.size) for basis in parameters.bases.values() if basis.time]
+    if not splines:
+        return [slice(0, len(times))]
+    inherited = state + sum(basis.space.size * (3 if basis.time else 1) for basis in parameters.bases.values())
+    # A time that falls on a break belongs to the interval that it ends.
+    entered = np.sum([axis.interval(np.nextafter(times, -np.inf)) * shapes for axis, shapes in splines], axis=0)
+    number = entered // max(_FEWEST_NEW, inherited // 2) + np.arange(len(times)) // _MOST_TIMES
+    ends = [0, *(np.flatnonzero(np.diff(number)) + 1).tolist(), len(times)]
+    return list(map(slice, ends, ends[1:]))
+
+
+def time_window(axis: Axis | None, begin: float, end: float, rows: slice, count: int) -> slice:
+    """The time functions that a stage from `begin` to `end` holds. The first and last take any beyond the record."""
+    if axis is None:
+        return slice(0, 1)
+    first, last = axis.interval(np.array([begin, np.nextafter(end, begin)])).tolist()
+    return slice(first if rows.start else 0, last + axis.degree + 1 if rows.stop < count else axis.size)
