@@ -1,0 +1,48 @@
+BIN := .venv/bin
+READY := .venv/.ready
+EXAMPLE ?= wall
+
+# One thread each, since the tests already fill the cores with processes.
+export OMP_NUM_THREADS := 1
+export OPENBLAS_NUM_THREADS := 1
+
+.PHONY: help setup system demo test lint lock examples
+
+help:
+	@echo "make demo      set up, run an example (EXAMPLE=wall, plate or disc) and say where its report is"
+	@echo "make test      set up and run the tests (ARGS goes to pytest)"
+	@echo "make lint      check style, types and the boundaries between packages"
+	@echo "make setup     only create .venv"
+	@echo "make lock      renew requirements.lock from pyproject.toml (ARGS=--upgrade for newer versions)"
+	@echo "make examples  simulate the examples' logs again"
+
+setup: system $(READY)
+
+# Checked every time, as .venv can outlive the system that it was made on.
+system:
+	@bash scripts/system-packages.sh
+
+$(READY): requirements.lock pyproject.toml scripts/make-venv.sh | system
+	@bash scripts/make-venv.sh
+	@touch $@
+
+demo: setup
+	$(BIN)/heatinv run examples/$(EXAMPLE)/case.toml -o out/$(EXAMPLE)
+
+test: setup
+	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal $(ARGS)
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Needs uv alone, so that it can mend a lock that no longer installs. The installer and the builder are pinned too.
+lock:
+	@test -x $(BIN)/uv || bash scripts/make-venv.sh --uv-only
+	printf '%s\n' uv hatchling editables | $(BIN)/uv pip compile pyproject.toml - --all-extras --quiet \
+		--python-version 3.12 --no-header --no-annotate --output-file requirements.lock $(ARGS)
+
+examples: setup
+	$(BIN)/python examples/make_logs.py
