@@ -1,2 +1,7 @@
-def render(result: object, problem: object, outline: object) -> str:
-    return ""
+"""The report: one offline HTML page, and the figures in it."""
+
+from heatinv.report.fit import draw_fit
+from heatinv.report.page import render
+from heatinv.report.unknown import draw_unknown
+
+__all__ = ["draw_fit", "draw_unknown", "render"]

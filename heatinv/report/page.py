@@ -1,0 +1,41 @@
+"""The page, put together."""
+
+from importlib.resources import files
+
+from jinja2 import Environment, StrictUndefined
+from markupsafe import Markup
+
+import heatinv
+from heatinv.problem.problem import Problem
+from heatinv.report import tables
+from heatinv.report.fit import draw_fit
+from heatinv.report.placement import Outline, draw_placement
+from heatinv.report.svg import inline
+from heatinv.report.unknown import draw_unknown
+from heatinv.result import Result
+
+
+def render(result: Result, problem: Problem, outline: Outline | None) -> str:
+    """One HTML page that needs no other file, no script and no network."""
+    templates = files(__package__) / "templates"
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    about = {name: tables.about(unknown, problem) for name, unknown in result.unknowns.items()}
+    functions = [
+        (about[name], unknown, inline(draw_unknown(result, name), f"{about[name]['label']} with its 95 % band"))
+        for name, unknown in result.unknowns.items()
+        if unknown.axes
+    ]
+    return environment.from_string((templates / "page.html").read_text(encoding="utf-8")).render(
+        style=Markup((templates / "page.css").read_text(encoding="utf-8")),
+        version=heatinv.__version__,
+        result=result,
+        answers=list(about.values()),
+        constants=[about[name] for name, unknown in result.unknowns.items() if not unknown.axes],
+        functions=functions,
+        correlations=tables.strongest_correlations(result),
+        fit_sentence=tables.fit_sentence(result),
+        fit=inline(draw_fit(result), "The readings against the model, and the residuals"),
+        sensors=tables.sensor_rows(result, problem),
+        placement=inline(draw_placement(result, problem, outline), "The sensors in the body"),
+        choices=tables.choice_rows(result.choices),
+    )

@@ -1,0 +1,131 @@
+"""The page's sentences and the rows of its tables."""
+
+from collections.abc import Iterator, Mapping
+from itertools import combinations, islice
+from typing import Any
+
+import numpy as np
+
+from heatinv.output.record import plain
+from heatinv.output.summary import rounded
+from heatinv.problem.problem import Problem
+from heatinv.report.fit import worst
+from heatinv.report.words import difference_unit, number, quantity_name, short
+from heatinv.result import Recovered, Result
+
+_MOST_SENSORS, _MOST_CHOICES, _MOST_ITEMS = 40, 60, 6
+
+
+def about(unknown: Recovered, problem: Problem) -> dict[str, str]:
+    """What an unknown is, where it stands, and its estimate in words."""
+    places = []
+    for key, quantity in problem.quantities.items():
+        if quantity.unknown == unknown.name:
+            match key:
+                case ("geometry", _, int(index), _):
+                    places.append(f"layer {problem.geometry.layers[index].name}")
+                case ("sensor", int(index), _):
+                    places.append(f"sensor {problem.sensor[index].name}")
+                case ("initial", _):
+                    places.append("at the start")
+                case _:
+                    places.append(f"{key[0]} {key[1]}")
+    if len(places) > 3:
+        places[2:] = [f"{len(places) - 2} more places"]
+    told = {
+        "label": unknown.name + (f"({', '.join(unknown.axes)})" if unknown.axes else ""),
+        "what": ", ".join([quantity_name(unknown.quantity).capitalize(), *places]),
+        "unit": unknown.unit,
+    }
+    known = np.isfinite(unknown.value)
+    if not known.any():
+        return told | {"value": "–", "band": "No output point lies on its region or boundary"}
+    value, lower, upper = (np.asarray(part)[known] for part in (unknown.value, unknown.lower, unknown.upper))
+    half = float(np.median(upper - lower)) / 2
+    if unknown.axes:
+        band = f"95 % band typically ± {number(half)} {difference_unit(unknown.unit)}"
+        return told | {"value": f"{_rounded(value.min(), half)} to {_rounded(value.max(), half)}", "band": band}
+    low, high = _rounded(lower[0], half), _rounded(upper[0], half)
+    return told | {"value": _rounded(value[0], half), "low": low, "high": high, "band": f"95 % band {low} to {high}"}
+
+
+def _rounded(value: float, doubt: float) -> str:
+    return number(float(rounded(value, doubt).replace(",", "")), 10)
+
+
+def fit_sentence(result: Result) -> str:
+    fitted = [trace for trace in result.sensors.values() if trace.use == "fit"]
+    counts = [int(np.isfinite(trace.measured).sum()) for trace in fitted]
+    words = f"Fitted to {_count(sum(counts), 'reading')} from {_count(len(fitted), 'sensor')}"
+    if result.times is not None:
+        words += f" between {number(result.times[0], 6)} and {number(result.times[-1], 6)} s"
+    judged = [(count, trace) for count, trace in zip(counts, fitted, strict=True) if count and trace.noise > 0]
+    if not judged:
+        return f"{words}."
+    ratio = np.average([(trace.misfit / trace.noise) ** 2 for _, trace in judged], weights=[n for n, _ in judged])
+    return f"{words}. The model misses them by {np.sqrt(ratio):,.2f} times the noise (root mean square)."
+
+
+def _count(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def sensor_rows(result: Result, problem: Problem) -> list[dict[str, str]]:
+    places = {
+        sensor.name: ", ".join(number(x, 5) for x in sensor.at) if sensor.at else f"mean over {sensor.on}"
+        for sensor in problem.sensor
+    }
+    rows = []
+    for trace in worst(result.sensors.values(), _MOST_SENSORS if len(places) <= _MOST_SENSORS else 12):
+        unit, misfit, count = difference_unit(trace.unit), trace.misfit, np.isfinite(trace.measured).sum()
+        row = {
+            "name": trace.name,
+            "use": trace.use,
+            "place": places.get(trace.name, ""),
+            "readings": f"{count:,}" if count else "none",
+            "misfit": f"{number(misfit, 2)} {unit}" if count else "–",
+            "noise": f"{number(trace.noise, 2)} {unit}" if trace.noise > 0 else "–",
+            "ratio": f"{misfit / trace.noise:,.2f}" if count and trace.noise > 0 else "–",
+        }
+        if result.times is None:
+            row["readings"] = f"{number(trace.measured[0], 6)} {trace.unit}" if count else "none"
+            row["model"] = f"{number(trace.model[0], 6)} {trace.unit}"
+        rows.append(row)
+    return rows
+
+
+def strongest_correlations(result: Result) -> list[tuple[str, str, float]]:
+    pairs = [(one, other, result.correlations[one][other]) for one, other in combinations(result.correlations, 2)]
+    return sorted(pairs, key=lambda pair: -abs(pair[2]))[:15]
+
+
+def choice_rows(choices: Mapping[str, Any]) -> list[tuple[str, str]]:
+    rows = list(_flattened(plain(choices), ()))
+    return rows if len(rows) <= _MOST_CHOICES else [*rows[:_MOST_CHOICES], ("…", "the rest is in result.json")]
+
+
+def _flattened(item: Any, path: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+    if isinstance(item, dict) and len(path) < 2 and len(item) <= _MOST_CHOICES // 2:
+        for key, value in item.items():
+            yield from _flattened(value, (*path, key if path == ("basis size",) else key.replace("_", " ")))
+    elif item != {}:
+        yield ": ".join(path), short(_compact(item), 200)
+
+
+def _compact(item: Any) -> str:
+    if isinstance(item, dict):
+        parts = [f"{key}: {_nested(value)}" for key, value in islice(item.items(), _MOST_ITEMS)]
+    elif isinstance(item, list):
+        numbers = [value for value in item if isinstance(value, int | float)]
+        if len(item) > _MOST_ITEMS and len(numbers) > len(item) / 2:
+            return f"{len(item):,} values from {number(min(numbers))} to {number(max(numbers))}"
+        parts = [_nested(value) for value in item[:_MOST_ITEMS]]
+    elif item is None or isinstance(item, bool):
+        return {None: "–", True: "yes", False: "no"}[item]
+    else:
+        return number(item, 4) if isinstance(item, float) else f"{item:,}" if isinstance(item, int) else str(item)
+    return ", ".join(parts + ([f"… ({len(item):,} in all)"] if len(item) > _MOST_ITEMS else [])) or "none"
+
+
+def _nested(item: Any) -> str:
+    return f"({_compact(item)})" if isinstance(item, dict | list) and item else _compact(item)

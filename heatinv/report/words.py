@@ -1,0 +1,52 @@
+"""Numbers, units and names as the reader sees them."""
+
+import math
+import re
+
+from heatinv.result import Result
+
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_QUANTITIES = {
+    "flux": "heat flux",
+    "source": "heat source",
+    "htc": "heat transfer coefficient",
+    "ambient": "ambient temperature",
+    "surroundings": "temperature of the surroundings",
+    "resistance": "contact resistance",
+    "loss": "loss coefficient",
+}
+
+
+def number(value: float, digits: int = 3, *, as_power: bool = False) -> str:
+    """To so many significant digits, with a power of ten only where plain digits would be long."""
+    if not math.isfinite(value):
+        return "–" if math.isnan(value) else "∞" if value > 0 else "−∞"
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    mantissa = f"{float(mantissa):.15g}"
+    if not as_power and (-4 <= int(exponent) < 6 or 0 < int(exponent) < len(mantissa.lstrip("-"))):
+        return f"{float(f'{mantissa}e{exponent}') + 0.0:,.15g}".replace("-", "−")
+    power = "10" + str(int(exponent)).translate(_RAISED)
+    return power if mantissa == "1" else f"{mantissa}×{power}".replace("-", "−")
+
+
+def quantity_name(kind: str) -> str:
+    return _QUANTITIES.get(kind, kind.replace("_", " "))
+
+
+def labelled(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def difference_unit(unit: str) -> str:
+    return "K" if unit == "°C" else unit
+
+
+def argument_units(result: Result) -> dict[str, str]:
+    scales = [trace.unit for trace in result.sensors.values() if trace.quantity == "temperature" and trace.unit]
+    return {"x": "m", "y": "m", "z": "m", "t": "s", "T": (scales or [result._live.problem.unit("temperature")])[0]}
+
+
+def short(text: str, most: int = 24) -> str:
+    """One line without control characters. The middle goes, as channels often differ only at their ends."""
+    text = re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", " ", text)
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[most // 2 - most + 1 :]}"
