@@ -1,0 +1,63 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import heatinv as hi
+
+
+@pytest.fixture(scope="session")
+def problem():
+    """A wall under a sine of flux, with two fitted sensors and a check that has no readings."""
+    times = np.linspace(0, 60, 61)
+    sensors = [hi.Sensor(name="near", at=[0.002]), hi.Sensor(name="far", at=[0.008])]
+    forward = hi.Problem(
+        title="Wall",
+        geometry=hi.Geometry(layers=[hi.Layer("wall", 0.01)]),
+        region={"wall": hi.Region(conductivity=15, heat_capacity=4e6)},
+        boundary={"left": hi.Boundary(flux="1e4*sin(t/20)")},
+        initial=hi.Initial(20),
+        time=hi.Time(end=60, step=1),
+        sensor=sensors,
+    )
+    random = np.random.default_rng(0)
+    columns = {
+        name: trace.model + random.normal(0, 0.02, 61)
+        for name, trace in hi.simulate(forward, backend="galerkin").sensors.items()
+    }
+    return replace(
+        forward,
+        time=None,
+        data=hi.Data(times, columns),
+        boundary={"left": hi.Boundary(flux=hi.Unknown("q", of=["t"]))},
+        sensor=[
+            *(replace(sensor, column=sensor.name) for sensor in sensors),
+            hi.Sensor(name="gauge", quantity="flux", on="left", use="check"),
+        ],
+    )
+
+
+@pytest.fixture(scope="session")
+def result(problem):
+    return hi.run(problem, backend="galerkin", strategy="influence")
+
+
+@pytest.fixture(scope="session")
+def with_unknown(result):
+    def build(axes, value, lower, upper, quantity="flux", unit="W/m²"):
+        parts = {"value": np.asarray(value), "lower": np.asarray(lower), "upper": np.asarray(upper)}
+        return replace(result, unknowns={"q": hi.Recovered(name="q", quantity=quantity, unit=unit, axes=axes, **parts)})
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def with_sensors(result):
+    def build(times, measured, model, names=None, **changes):
+        traces = {
+            name: replace(result.sensors["near"], name=name, measured=read, model=fit, **{"noise": 0.1} | changes)
+            for name, read, fit in zip(names or [f"s{i}" for i in range(len(model))], measured, model, strict=True)
+        }
+        return replace(result, times=times, sensors=traces)
+
+    return build
