@@ -25,7 +25,7 @@ def residual_warnings(problem: Problem, predicted: np.ndarray, noise: np.ndarray
     correlated = []
     for sensor, column in zip(problem.sensor, scaled.T, strict=True):
         column = column[np.isfinite(column)]
-        if len(column) >= 20 and (power := column @ column) > 1e-4 * len(column):
+        if len(column) >= 20 and (power := column @ column) > 0.25 * len(column):
             # Averaging shows a slow drift under strong white noise, which neighbouring residuals would hide.
             block = max(1, len(column) // 200)
             means = column[: len(column) // block * block].reshape(-1, block).mean(axis=1)

@@ -59,6 +59,14 @@ def simulate(
     return solve(as_case(case, context.ranks, backend, None, options), context, inverse=False)
 
 
+def build_model(case: Source, *, backend: str | None = None, options: Options | None = None, comm: Any = None) -> Model:
+    """A backend's Model of a problem, for those who want its numbers themselves. The arguments are those of `run`."""
+    context = Context(Ranks.world() if comm is None else Ranks(comm))
+    case = as_case(case, context.ranks, backend, None, options)
+    entry = choose(case.problem, case.backend, None, inverse=False)[0]
+    return entry.plugin.build(case.problem, entry.options(case.options.get(entry.name, {})), context)
+
+
 def as_case(source: Source, ranks: Ranks, backend: str | None, strategy: str | None, options: Options | None) -> Case:
     """The case, with the caller's choices in place of its own."""
     if isinstance(source, Problem):
@@ -101,7 +109,7 @@ def _check_task(problem: Problem, inverse: bool) -> None:
 
 def _solve(case: Case, context: Context) -> Result:
     problem, readings = case.problem, case.problem.readings
-    backend, strategy = choose(problem, case.backend, case.strategy)
+    backend, strategy = choose(problem, case.backend, case.strategy, inverse=bool(problem.unknowns))
     known = [name for role in GROUPS for name in installed(role)]
     for name in case.options:
         if name not in known:
@@ -109,7 +117,8 @@ def _solve(case: Case, context: Context) -> Result:
     options = {entry: entry.options(case.options.get(entry.name, {})) for entry in (backend, strategy) if entry}
     for name in sorted(case.options.keys() - {entry.name for entry in options}):
         context.warn(f"The options under [solver.{name}] had no effect, as that plugin was not used.")
-    model: Model = backend.plugin.build(problem, options[backend], context)
+    context.build = lambda variation: backend.plugin.build(variation, options[backend], context)
+    model = context.build(problem)
     for name in problem.unknowns:
         output_axes(problem, model, name)
 
@@ -155,6 +164,7 @@ def _solve(case: Case, context: Context) -> Result:
         unknowns=unknowns,
         sensors=_traces(problem, predicted, _per_sensor(problem, noise)),
         correlations=correlations(model, estimate) if estimate else {},
+        tables=dict(estimate.tables) if estimate else {},
         warnings=tuple(context.warnings),
         choices=choices,
         timings=dict(context.timings),

@@ -3,14 +3,27 @@
 from heatinv.errors import ComputationError, InputError, suggest
 from heatinv.inversion.basis import Axis, Basis
 from heatinv.inversion.covariance import Covariance
-from heatinv.inversion.fit import Smoothing, regularised_fit
+from heatinv.inversion.fit import regularised_fit
 from heatinv.inversion.jacobian import Jacobian, Stage
 from heatinv.inversion.parameters import Parameters
+from heatinv.inversion.smoothing import Smoothing
 from heatinv.parallel import Ranks
+from heatinv.pipeline import build_model
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import Quantity
 from heatinv.problem.readings import Readings
-from heatinv.protocols import PROTOCOL, Backend, Context, Estimate, Model, Refinable, Solver, Spatial, WritesFields
+from heatinv.protocols import (
+    PROTOCOL,
+    Backend,
+    Context,
+    Estimate,
+    HasPencil,
+    Model,
+    Refinable,
+    Solver,
+    Spatial,
+    WritesFields,
+)
 
 __all__ = [
     "PROTOCOL",
@@ -21,6 +34,7 @@ __all__ = [
     "Context",
     "Covariance",
     "Estimate",
+    "HasPencil",
     "InputError",
     "Jacobian",
     "Model",
@@ -35,6 +49,7 @@ __all__ = [
     "Spatial",
     "Stage",
     "WritesFields",
+    "build_model",
     "regularised_fit",
     "suggest",
 ]

@@ -34,6 +34,8 @@ class Context:
     warnings: list[str] = field(default_factory=list)
     timings: dict[str, float] = field(default_factory=dict)
     inputs: list[Path] = field(default_factory=list)  # files that the plugin read, to be hashed in the result
+    # Builds a model of a variation on the problem, with the run's backend and options.
+    build: Callable[[Problem], "Model"] = field(init=False)
     display: Callable[[str, int | None], AbstractContextManager[Tick]] = no_progress
 
     def warn(self, message: str) -> None:
@@ -60,6 +62,8 @@ class Estimate:
     freedom: float = np.inf  # degrees of freedom of an estimated noise, for Student's t
     converged: bool = True
     choices: Mapping[str, Any] = field(default_factory=dict)
+    # More to report, as columns under a name such as "k.kernel": an unknown's name, a dot and a word.
+    tables: Mapping[str, Mapping[str, np.ndarray]] = field(default_factory=dict)
 
 
 class Model(Protocol):
@@ -108,6 +112,20 @@ class WritesFields(Protocol):
     def write_fields(self, coefficients: np.ndarray, folder: Path) -> None: ...
 
 
+@runtime_checkable
+class HasPencil(Protocol):
+    """A Model of a linear transient problem that is small enough to show its matrices: the capability "pencil"."""
+
+    def pencil(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The conductance K and the capacity M. Free decay goes as exp(p t) where det(K + p M) = 0."""
+
+    def poles(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The poles p, slowest first, and the residues r as poles by sensors.
+
+        Under constant loads a sensor's true quantity is its final value + Σ r exp(p t), with t from the start.
+        """
+
+
 class Plugin(Protocol):
     """What backends and strategies declare. The entry point names a class that takes no arguments."""
 
@@ -132,7 +150,7 @@ class Backend(Plugin, Protocol):
 
     @property
     def offers(self) -> Set[str]:
-        """Its models' capabilities: "jacobian", "fields", or any word agreed with a strategy."""
+        """Its models' capabilities: "jacobian", "fields", "pencil", or any word agreed with a strategy."""
 
     def build(self, problem: Problem, options: Any, context: Context) -> Model: ...
 

@@ -89,8 +89,8 @@ def objection(problem: Problem | None, backend: Entry, strategy: Entry | None) -
     return None
 
 
-def choose(problem: Problem, backend: str | None, strategy: str | None) -> tuple[Entry, Entry | None]:
-    """The plugins that were named, or the first that can take the problem. One without unknowns needs no strategy."""
+def choose(problem: Problem, backend: str | None, strategy: str | None, *, inverse: bool) -> tuple[Entry, Entry | None]:
+    """The plugins that were named, or the first that can take the problem. Only an inversion has a strategy."""
     everything = {role: installed(role) for role in GROUPS}
     asked = {}
     for role, name in (("backend", backend), ("strategy", strategy)):
@@ -99,7 +99,7 @@ def choose(problem: Problem, backend: str | None, strategy: str | None) -> tuple
         asked[role] = everything[role] if name is None else {name: everything[role][name]}
 
     def pairs(entries: Mapping[str, Mapping[str, Entry]]) -> list[tuple[Entry, Entry | None]]:
-        strategies = list(entries["strategy"].values()) if problem.unknowns else [None]
+        strategies = list(entries["strategy"].values()) if inverse else [None]
         found = [(one, other) for other in strategies for one in entries["backend"].values()]
         return sorted(found, key=lambda pair: sum(e.name not in _PREFERRED[e.role] for e in pair if e))
 

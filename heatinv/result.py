@@ -66,6 +66,7 @@ class Result:
     unknowns: Mapping[str, Recovered]
     sensors: Mapping[str, Trace]
     correlations: Mapping[str, Mapping[str, float]]  # between the constant unknowns
+    tables: Mapping[str, Mapping[str, np.ndarray]] = field(default_factory=dict)  # a strategy's own findings
     warnings: tuple[str, ...]
     choices: Mapping[str, Any]
     timings: Mapping[str, float]

@@ -3,11 +3,17 @@
 import numpy as np
 
 from heatinv.errors import ComputationError
-from heatinv.inversion.chain import Chain
+from heatinv.inversion.chain import Chain, Springs
 
 
 def within_bounds(
-    chain: Chain, precisions: np.ndarray, free: np.ndarray, lower: np.ndarray, upper: np.ndarray, sizes: np.ndarray
+    chain: Chain,
+    precisions: np.ndarray,
+    springs: Springs,
+    free: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    sizes: np.ndarray,
 ) -> np.ndarray:
     """The minimum between `lower` and `upper`, given the `free` one and each coefficient's natural size."""
     if ((lower <= free) & (free <= upper)).all():
@@ -25,9 +31,11 @@ def within_bounds(
 
     for _ in range(200):
         barrier = centring * np.mean(slack * force)
-        stiffness = total(force / slack)
-        anchors = point + total(sign * barrier / slack) / np.where(stiffness > 0, stiffness, 1)
-        step = chain.minimise(precisions, stiffness, anchors) - point
+        stiffness = total(force / slack) + springs.stiffness
+        push = total(sign * barrier / slack) + springs.stiffness * (springs.anchors - point)
+        step = (
+            chain.minimise(precisions, Springs(stiffness, point + push / np.where(stiffness > 0, stiffness, 1))) - point
+        )
         slack_step = sign * step[index]
         force_step = (barrier - force * slack_step) / slack - force
         length = min(1.0, 0.995 / max(np.max(-slack_step / slack), np.max(-force_step / force), 1e-300))

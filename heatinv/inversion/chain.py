@@ -7,6 +7,7 @@ square the condition number beyond double precision in the normal equations.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -26,6 +27,13 @@ class Solution:
     log_determinant: float
     misfits: np.ndarray  # its weighted sum of squares
     leverages: np.ndarray  # how many coefficients it determines
+
+
+class Springs(NamedTuple):
+    """Adds the sum of stiffness × (coefficient - anchor)² to the objective."""
+
+    stiffness: np.ndarray
+    anchors: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,10 +116,10 @@ class Chain:
             coefficients, Covariance(windows), log_determinant, precisions * misfits, precisions * leverages
         )
 
-    def minimise(self, precisions: np.ndarray, stiffness: np.ndarray, anchors: np.ndarray) -> np.ndarray:
-        """The coefficients alone, with the sum of stiffness × (coefficient - anchor)² added to the objective."""
+    def minimise(self, precisions: np.ndarray, springs: Springs | None) -> np.ndarray:
+        """The coefficients alone."""
         coefficients, inherited = np.zeros(self.size), np.zeros(0)
-        for link, factor in zip(self._links, self._eliminate(precisions, (np.sqrt(stiffness), anchors)), strict=True):
+        for link, factor in zip(self._links, self._eliminate(precisions, springs), strict=True):
             new = link.new
             solved = (
                 _back_substitute(factor[:, :new], factor[:, -1] - factor[:, new:-1] @ inherited) if new else np.zeros(0)
@@ -121,9 +129,7 @@ class Chain:
             inherited = np.concatenate([local[link.kept], link.transition @ local])
         return coefficients
 
-    def _eliminate(
-        self, precisions: np.ndarray, springs: tuple[np.ndarray, np.ndarray] | None = None
-    ) -> list[np.ndarray]:
+    def _eliminate(self, precisions: np.ndarray, springs: Springs | None = None) -> list[np.ndarray]:
         factors = []
         future = np.zeros((0, len(self._links[-1].transition) + 1))  # the root of the cost still to come
         for link in reversed(self._links):
@@ -132,8 +138,10 @@ class Chain:
             carried[:, link.kept] += future[:, :kept]
             rows = [link.rows * np.sqrt(precisions @ link.spectra)[:, None], carried]
             if springs is not None:
-                roots, anchors = (array[link.columns[:new]] for array in springs)
-                rows.insert(0, roots[:, None] * np.column_stack([np.eye(new, link.rows.shape[1] - 1), anchors]))
+                stiffness, anchors = (array[link.columns[:new]] for array in springs)
+                rows.insert(
+                    0, np.sqrt(stiffness)[:, None] * np.column_stack([np.eye(new, link.rows.shape[1] - 1), anchors])
+                )
             triangle = _triangle(np.vstack(rows))
             factors.append(triangle[:new].copy())
             future = triangle[new : triangle.shape[1] - 1, new:]

@@ -7,39 +7,30 @@ from scipy.linalg import block_diag
 
 from heatinv.inversion.parameters import Parameters
 from heatinv.inversion.penalty import Block, Penalty
-
-# A prior this much wider than an unknown's natural size bends nothing that the readings determine. It keeps the
-# equations solvable where they determine nothing, and the band then shows that.
-VAGUE = 1e4
+from heatinv.inversion.scales import Scale
 
 
 class Prior:
     """Its precisions are the penalty weights, named in `labels`, followed by one vague precision per unknown."""
 
-    def __init__(self, parameters: Parameters, orders: Sequence[float]) -> None:
+    def __init__(self, parameters: Parameters, orders: Sequence[float], scales: Mapping[str, Scale]) -> None:
         self._parameters = parameters
         self._penalties = {name: Penalty(basis, orders) for name, basis in parameters.bases.items()}
         self.labels = [(name, label) for name, penalty in self._penalties.items() for label in penalty.labels]
         self._spectra = np.hstack([self._spread(name, penalty.spectra()) for name, penalty in self._penalties.items()])
+        self.vague = np.array([scales[name].width ** -2 for name in self._penalties])
+        self._scales = [scales[name] for name, _ in self.labels]
 
-    def vague(self, sizes: Mapping[str, float]) -> np.ndarray:
-        return np.array([1 / (VAGUE * sizes[name]) ** 2 for name in self._penalties])
-
-    def first_weights(self, sizes: Mapping[str, float]) -> np.ndarray:
+    def first_weights(self) -> np.ndarray:
         """Weights that let each unknown's smoothest penalised shape reach its natural size."""
         return np.array(
-            [
-                1 / (sizes[name] ** 2 * row[row > 0].min())
-                for (name, _), row in zip(self.labels, self._spectra, strict=False)
-            ]
+            [1 / (scale.size**2 * row[row > 0].min()) for scale, row in zip(self._scales, self._spectra, strict=False)]
         )
 
-    def weight_limits(self, sizes: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
+    def weight_limits(self) -> tuple[np.ndarray, np.ndarray]:
         """Beyond these a weight changes nothing: every shape is free, or all but the unpenalised ones are gone."""
-        roughest = self._spectra[: len(self.labels)].max(axis=1, initial=0)
-        return 1 / (VAGUE * np.array([sizes[name] for name, _ in self.labels])) ** 2 / roughest, self.first_weights(
-            sizes
-        ) * 1e20
+        lightest = [1 / (scale.width**2 * row.max()) for scale, row in zip(self._scales, self._spectra, strict=False)]
+        return np.array(lightest), self.first_weights() * 1e22
 
     def log_determinant(self, precisions: np.ndarray) -> tuple[float, np.ndarray]:
         """The logarithm of the prior's determinant, and its derivatives by the precisions' logarithms."""

@@ -32,6 +32,7 @@ def as_record(result: Result) -> dict[str, Any]:
             | ({} if unknown.axes else {"value": unknown.value, "lower": unknown.lower, "upper": unknown.upper})
             for name, unknown in result.unknowns.items()
         },
+        "tables": list(result.tables),
         "correlations": result.correlations,
         "sensors": {
             name: {key: getattr(trace, key) for key in ("quantity", "unit", "use", "noise", "misfit")}

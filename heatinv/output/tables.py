@@ -14,6 +14,8 @@ from heatinv.result import Recovered, Result
 def write_tables(result: Result, folder: Path) -> None:
     for name, unknown in result.unknowns.items():
         _write_numbers(folder / f"{name}.csv", recovered_columns(unknown))
+    for name, table in result.tables.items():
+        _write_numbers(folder / f"{name}.csv", table)
     is_fit = result.strategy is not None
     path = folder / ("fit.csv" if is_fit else "sensors.csv")
     if result.times is None:

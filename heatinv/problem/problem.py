@@ -15,7 +15,7 @@ from heatinv.problem.parts import Boundary, Contact, Data, Geometry, Initial, Na
 from heatinv.problem.quantity import KINDS, Quantity
 from heatinv.problem.readings import Readings, gather_readings
 from heatinv.problem.record import FrozenDict, record
-from heatinv.problem.values import Column, Table, Unknown
+from heatinv.problem.values import Column, Table, Unknown, Value
 
 
 def _named(sensors: tuple[Sensor, ...]) -> tuple[Sensor, ...]:
@@ -23,6 +23,17 @@ def _named(sensors: tuple[Sensor, ...]) -> tuple[Sensor, ...]:
         sensor if sensor.name else dataclasses.replace(sensor, name=sensor.column or f"s{number}")
         for number, sensor in enumerate(sensors, 1)
     )
+
+
+def _replaced(part: Any, key: Key, value: Any) -> Any:
+    if not key:
+        return value
+    first, rest = key[0], key[1:]
+    if isinstance(part, Mapping):
+        return {**part, first: _replaced(part[first], rest, value)}
+    if isinstance(first, int):
+        return (*part[:first], _replaced(part[first], rest, value), *part[first + 1 :])
+    return dataclasses.replace(part, **{first: _replaced(getattr(part, first), rest, value)})
 
 
 @record
@@ -106,9 +117,12 @@ class Problem:
         found = {"layers" if self.geometry.layers else "mesh", "transient" if self.transient else "steady"}
         found |= {f"{sensor.quantity} sensors" for sensor in self.sensor}
         found |= {"contact"} if self.contact else set()
+        found |= {"several regions"} if len(self.region) > 1 else set()
         for quantity in self.quantities.values():
             if quantity.unknown:
                 found.add("unknown loads" if quantity.is_load else "unknown properties")
+            if quantity.arguments & set("xyz") and not quantity.is_load:
+                found.add("graded properties")
             if quantity.kind == "emissivity":
                 found.add("radiation")
             if "T" in quantity.arguments:
@@ -117,9 +131,21 @@ class Problem:
                 found.add("moving face" if quantity.kind == "thickness" else "time-dependent properties")
         return frozenset(found)
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether the temperature is linear in the loads."""
+        return not self.features & {"radiation", "temperature dependence"}
+
     def unit(self, kind: str) -> str:
         """The unit of a kind of quantity, such as "flux"."""
         return KINDS[kind].unit.format(T="°C" if self.temperature_unit == "degC" else "K")
+
+    def with_values(self, values: Mapping[Key, Value]) -> "Problem":
+        """A copy with other values at some keys, such as {("boundary", "left", "flux"): 1e4}."""
+        tables = {key[0]: getattr(self, str(key[0])) for key in values}
+        for key, value in values.items():
+            tables = _replaced(tables, key, value)
+        return dataclasses.replace(self, **{str(name): table for name, table in tables.items()})
 
     def _values(self) -> Iterator[tuple[Key, Any]]:
         parts: list[tuple[Key, Any]] = [

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from heatinv.plugin import InputError, Jacobian, Parameters, Problem, Quantity, Stage
+from heatinv.plugin import InputError, Jacobian, Parameters, Problem, Quantity
+from heatinv_backends.staging import local_columns, stage_rows
 
 
 class Instruments:
@@ -39,9 +40,7 @@ class Instruments:
             if name := quantity.unknown:
                 row = parameters.bases[name].slopes(coefficients[parameters.slices[name]], self._place(index)).toarray()
                 extra.append((index, name, np.broadcast_to(gains[index] * row, (count, row.size))))
-        start = 0
-        for stage in true.stages:
-            rows, start = slice(start, start + len(stage.response)), start + len(stage.response)
+        for stage, rows in zip(true.stages, stage_rows(true), strict=True):
             stage.response[:] *= gains[:, None]
             for index, name, slope in extra:
                 stage.response[:, index, local_columns(stage, parameters.slices[name])] += slope[rows]
@@ -62,8 +61,3 @@ class Instruments:
         return {
             name: np.array([value]) for name, value in zip("xyz", self._problem.sensor[index].at or (), strict=False)
         }
-
-
-def local_columns(stage: Stage, span: slice) -> slice:
-    """Where a stage holds the coefficients at `span`."""
-    return slice(*np.searchsorted(stage.columns, [span.start, span.stop]).tolist())

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from heatinv.plugin import Axis, Parameters
+from heatinv.plugin import Axis, Jacobian, Parameters, Stage
 
 _FEWEST_NEW = 40  # coefficients in a stage; with fewer, the calls cost more than the algebra
 _MOST_TIMES = 4096
@@ -27,3 +27,14 @@ def time_window(axis: Axis | None, begin: float, end: float, rows: slice, count:
         return slice(0, 1)
     first, last = axis.interval(np.array([begin, np.nextafter(end, begin)])).tolist()
     return slice(first if rows.start else 0, last + axis.degree + 1 if rows.stop < count else axis.size)
+
+
+def stage_rows(jacobian: Jacobian) -> list[slice]:
+    """Each stage's run of times."""
+    ends = np.cumsum([0, *(len(stage.response) for stage in jacobian.stages)]).tolist()
+    return list(map(slice, ends, ends[1:]))
+
+
+def local_columns(stage: Stage, span: slice) -> slice:
+    """Where a stage holds the coefficients at `span`."""
+    return slice(*np.searchsorted(stage.columns, [span.start, span.stop]).tolist())

@@ -8,17 +8,16 @@ import numpy as np
 
 from heatinv.plugin import Context, InputError, Jacobian, Problem
 from heatinv_backends.accuracy import bearable, largest_gap, too_coarse
-from heatinv_backends.conduction.layers import Grid, interfaces, layer_parameters
+from heatinv_backends.conduction.layers import Grid, interfaces, layer_parameters, refuse_outside
 from heatinv_backends.conduction.linear import Reduce
 from heatinv_backends.conduction.model import ConductionModel
 from heatinv_backends.conduction.space import Space
-from heatinv_backends.instruments import local_columns
+from heatinv_backends.differences import fill_by_differences
 
 # From the elements' edges and each element's layer.
 type MakeSpace = Callable[[np.ndarray, np.ndarray], Space]
 
 _MOST_NODES = 1200
-_THICKNESS_STEP = 1e-3
 
 
 class LayeredModel:
@@ -51,7 +50,7 @@ class LayeredModel:
         """The model for the thicknesses in `coefficients`."""
         faces = interfaces(self.problem, self.parameters, coefficients)
         if not np.array_equal(faces, self._faces):
-            self._refuse_outside(faces)
+            refuse_outside(self.problem, faces)
             space = self._make_space(*self._grid.edges(faces))
             self._model = ConductionModel(self.problem, self.parameters, space, self._reduce, self._context)
             self._faces = faces
@@ -65,19 +64,8 @@ class LayeredModel:
         return self.at(coefficients).predict(coefficients)
 
     def jacobian(self, coefficients: np.ndarray) -> Jacobian:
-        jacobian = self.at(coefficients).jacobian(coefficients)
-        for name in self._thicknesses:
-            # A thickness moves every node, load and sensor at once. The readings are smooth in it, as the grid
-            # stretches along, so differences of fourth order give about ten digits.
-            step = np.zeros(len(coefficients))
-            span = self.parameters.slices[name]
-            step[span] = _THICKNESS_STEP * (1 if self.parameters.bases[name].logarithmic else coefficients[span])
-            near, far = (self.predict(coefficients + n * step) - self.predict(coefficients - n * step) for n in (1, 2))
-            slope, start = (8 * near - far) / (12 * step[span]), 0
-            for stage in jacobian.stages:
-                rows, start = slice(start, start + len(stage.response)), start + len(stage.response)
-                stage.response[:, :, local_columns(stage, span)] = slope[rows, :, None]
-        return jacobian
+        # A thickness moves every node, load and sensor at once; as the grid stretches along, that is smooth.
+        return fill_by_differences(self.at(coefficients).jacobian(coefficients), self, coefficients, self._thicknesses)
 
     def refine(self, coefficients: np.ndarray, noise: np.ndarray) -> Self | None:
         predicted = self.predict(coefficients)
@@ -112,19 +100,3 @@ class LayeredModel:
             else Grid.graded(self.problem, self.parameters, coefficients).halved(finer._level)
         )
         return finer
-
-    def _refuse_outside(self, faces: np.ndarray) -> None:
-        slack = 1e-9 * faces[-1]
-        for index, sensor in enumerate(self.problem.sensor):
-            if sensor.at is None or faces[0] - slack <= (x := sensor.at[0]) <= faces[-1] + slack:
-                continue
-            hint = "Positions are in metres" + (
-                ", and this looks like millimetres" if faces[0] <= x / 1e3 <= faces[-1] else ""
-            )
-            if self._thicknesses:
-                hint = 'With an unknown thickness, put a sensor on the right face with on = "right"'
-            raise InputError(
-                f"x = {x:g} is {max(faces[0] - x, x - faces[-1]):.3g} m outside the body, which runs from "
-                f"{faces[0]:g} to {faces[-1]:g} m. {hint}",
-                ("sensor", index, "at"),
-            )

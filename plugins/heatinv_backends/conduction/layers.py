@@ -34,6 +34,23 @@ def interfaces(
     return problem.geometry.inner_radius + np.cumsum([0.0, *map(float, thicknesses)])
 
 
+def refuse_outside(problem: Problem, faces: np.ndarray) -> None:
+    slack = 1e-9 * faces[-1]
+    for index, sensor in enumerate(problem.sensor):
+        if sensor.at is None or faces[0] - slack <= (x := sensor.at[0]) <= faces[-1] + slack:
+            continue
+        hint = "Positions are in metres" + (
+            ", and this looks like millimetres" * bool(faces[0] <= x / 1e3 <= faces[-1])
+        )
+        if any(quantity.unknown and quantity.kind == "thickness" for quantity in problem.quantities.values()):
+            hint = 'With an unknown thickness, put a sensor on the right face with on = "right"'
+        raise InputError(
+            f"x = {x:g} is {max(faces[0] - x, x - faces[-1]):.3g} m outside the body, which runs from "
+            f"{faces[0]:g} to {faces[-1]:g} m. {hint}",
+            ("sensor", index, "at"),
+        )
+
+
 def layer_parameters(problem: Problem) -> Parameters:
     faces, names = interfaces(problem), [layer.name for layer in problem.geometry.layers]
 
@@ -72,14 +89,14 @@ class Grid:
                 # Around a thin bore the field bends on the scale of the radius.
                 radii = np.geomspace(left, right, int(np.log(right / left) / np.log(_GROWTH)) + 2)[1:-1]
                 edges = np.append(edges, (radii - left) / (right - left) if curvature(problem)[0] else [])
-            kinks = (_kinks(problem, parameters, layer.name) - left) / (right - left)
-            kinks = np.unique(kinks[(kinks > 1e-6) & (kinks < 1 - 1e-6)].round(12))
-            if 0 < len(kinks) <= _MOST_KINKS:
+            bends = (kinks(problem, parameters, layer.name) - left) / (right - left)
+            bends = np.unique(bends[(bends > 1e-6) & (bends < 1 - 1e-6)].round(12))
+            if 0 < len(bends) <= _MOST_KINKS:
                 # A graded edge gives way to a kink beside it.
-                crowded = np.abs(edges[:, None] - kinks).min(axis=1) < 0.3 * np.minimum(
-                    np.minimum(edges, 1 - edges), 1 / len(kinks)
+                crowded = np.abs(edges[:, None] - bends).min(axis=1) < 0.3 * np.minimum(
+                    np.minimum(edges, 1 - edges), 1 / len(bends)
                 )
-                edges = np.append(edges[~crowded], kinks)
+                edges = np.append(edges[~crowded], bends)
             fractions.append(np.unique(edges.round(12)))
         return cls(tuple(fractions))
 
@@ -120,7 +137,7 @@ def _diffusivity(
     return float(diffusivity.min())
 
 
-def _kinks(problem: Problem, parameters: Parameters, name: str) -> np.ndarray:
+def kinks(problem: Problem, parameters: Parameters, name: str) -> np.ndarray:
     """Where a table or a spline that acts in the layer is not smooth."""
     found = [np.zeros(0)]
     for key, quantity in problem.quantities.items():

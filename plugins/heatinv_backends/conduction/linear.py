@@ -4,15 +4,16 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from heatinv.plugin import Context, InputError, Jacobian, Parameters
 from heatinv_backends.conduction.fields import transient_fields
 from heatinv_backends.conduction.loads import Loads
-from heatinv_backends.conduction.reduction import Reduction
+from heatinv_backends.conduction.reduction import Reduction, shift_for
 from heatinv_backends.conduction.sensitivity import modal_sensitivities, steady_sensitivities
 from heatinv_backends.conduction.space import Solve
 from heatinv_backends.conduction.system import System
-from heatinv_backends.conduction.terms import Balance
+from heatinv_backends.conduction.terms import FLOATING, Balance
 from heatinv_backends.conduction.values import Values
 from heatinv_backends.modal.modes import Modes
 from heatinv_backends.modal.signals import magnitudes
@@ -32,21 +33,23 @@ class Linear:
         self._balance, self._problem, self._parameters, self._context = balance, problem, parameters, context
         with context.progress("Assembling"):
             self._loads = Loads(problem, parameters, space.points, balance.load_nodes, space.ranks)
-        self._level = self._loads.reference * (np.array(problem.readings.quantities) == "temperature")
         self._properties = {factor.unknown for term in balance.terms for factor in term.factors if factor.unknown}
         self._built_at: np.ndarray | None = None
 
-    def _update(self, coefficients: np.ndarray) -> bool:
-        """Assemble again if the properties may have changed, and say whether they did."""
+    def system(self, coefficients: np.ndarray) -> System:
+        self._update(coefficients)
+        return self._system
+
+    def _update(self, coefficients: np.ndarray) -> None:
+        """Assemble again if the properties may have changed."""
         if self._built_at is not None and (not self._properties or np.array_equal(self._built_at, coefficients)):
-            return False
+            return
         self._built_at = None
         self._values = Values(self._parameters, coefficients, self._balance.space.points)
         with self._context.progress("Assembling"):
             self._system = System(self._balance, self._loads, self._values)
         self._prepare(coefficients)
         self._built_at = coefficients.copy()
-        return True
 
     def _prepare(self, coefficients: np.ndarray) -> None:
         raise NotImplementedError
@@ -68,7 +71,7 @@ class Steady(Linear):
 
     def predict(self, coefficients: np.ndarray) -> np.ndarray:
         rise, mix = self._rise(coefficients)
-        return self._system.space.ranks.sum(self._system.reads @ rise + self._system.direct @ mix).T + self._level
+        return self._system.space.ranks.sum(self._system.reads @ rise + self._system.direct @ mix).T + self._loads.level
 
     def jacobian(self, coefficients: np.ndarray) -> Jacobian:
         rise, mix = self._rise(coefficients)
@@ -127,7 +130,7 @@ class Transient(Linear):
         self._update(coefficients)
         mix, signals = self._loads.at(coefficients)
         modes = self.reduction.modes.mixed(mix)
-        return modes.respond(signals, self._problem.start, self._problem.readings.times) + self._level
+        return modes.respond(signals, self._problem.start, self._problem.readings.times) + self._loads.level
 
     def jacobian(self, coefficients: np.ndarray) -> Jacobian:
         self._update(coefficients)
@@ -150,6 +153,17 @@ class Transient(Linear):
     def choices(self) -> dict[str, int]:
         return {"modes": len(self.reduction.modes.rates)}
 
+    def poles(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Those of the decay under loads that keep their first values, with the residues as poles by sensors."""
+        self._update(coefficients)
+        mix, signals = self._loads.at(coefficients)
+        first = mix @ np.concatenate([signal.function(np.array([self._problem.start]))[0] for signal in signals])
+        modes = self.reduction.modes
+        # An insulated body's mean temperature does not decay.
+        decays = modes.rates > 1e-9 * shift_for(self._problem)
+        amplitudes = (modes.initial @ first)[decays] - (modes.forcing @ first)[decays] / modes.rates[decays]
+        return -modes.rates[decays], amplitudes[:, None] * modes.output.T[decays]
+
     @cached_property
     def _known_sizes(self) -> np.ndarray:
         start, end = self._problem.start, self._problem.readings.times[-1]
@@ -167,16 +181,13 @@ class Transient(Linear):
 def anchored_solver(system: System) -> Solve:
     """The steady solver, if every part of the body has something that sets its temperature level."""
     ranks, held = system.space.ranks, system.held.astype(float)
-    floating = InputError(
-        "a steady case needs a boundary with `temperature` or `htc`, or a `loss`, on every separate part of the "
-        "body; with fluxes alone no temperature is fixed. For a transient case add [initial]",
-        ("boundary",),
-    )
+    floating = InputError(FLOATING, ("boundary",))
     if ranks.sum(held.sum() + system.exchange.sum()) == 0:
         raise floating
     solve = system.space.factorise(system.conductance, system.held)
     # With all its surroundings at one degree, an anchored body is at one degree.
-    uniform = solve((system.exchange - system.conductance @ held)[:, None])[:, 0] + held
+    lift = system.space.lift(system.held, sparse.csr_array(held[:, None]), {}).toarray()
+    uniform = solve(system.exchange[:, None] - system.conductance @ lift) + lift
     if ranks.sum(int(not np.allclose(uniform, 1, atol=0.1))):
         raise floating
     return solve

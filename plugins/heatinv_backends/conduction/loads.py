@@ -28,6 +28,7 @@ class Loads:
     ) -> None:
         self._parameters = parameters
         self.reference = problem.typical_temperature
+        self.level = self.reference * (np.array(problem.readings.quantities) == "temperature")  # of each sensor
         self.signals = [UNIT]
         pieces: dict[Quantity, list[tuple[int, sparse.coo_array]]] = {quantity: [] for quantity in nodes}
         self.width = 1

@@ -14,6 +14,8 @@ from heatinv_backends.instruments import Instruments
 FEATURES = frozenset(
     {
         "steady",
+        "several regions",
+        "graded properties",
         "transient",
         "temperature sensors",
         "flux sensors",

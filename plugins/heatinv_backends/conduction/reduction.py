@@ -42,10 +42,9 @@ class Reduction(Protocol):
 
 
 class Subspace:
-    """All the modes within some given fields; by default, all that the discretisation has."""
+    """All the modes within some given fields."""
 
-    def __init__(self, system: System, problem: Problem, fields: np.ndarray | None = None) -> None:
-        fields = np.eye(len(system.held))[:, ~system.held] if fields is None else fields
+    def __init__(self, system: System, problem: Problem, fields: np.ndarray) -> None:
         self.modes, mix = system.project(fields).diagonalised(shift_for(problem))
         self.shapes = fields @ mix
 

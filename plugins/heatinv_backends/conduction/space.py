@@ -4,7 +4,7 @@ Under MPI a rank holds the nodes of its own cells. A field has the same value on
 matrices and loads are each rank's unassembled share. So any product of them is a local one, summed over ranks.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Literal, Protocol
 
 import numpy as np
@@ -47,6 +47,11 @@ class Space(Protocol):
 
     def assembled(self, shares: np.ndarray) -> np.ndarray:
         """Each node's sum of the ranks' shares."""
+
+    def lift(
+        self, held: np.ndarray, values: sparse.csr_array, fluxes: Mapping[str, sparse.csr_array]
+    ) -> sparse.csr_array:
+        """For each load column, a field that has `values` at the `held` nodes; `fluxes` are those of each face."""
 
     def factorise(self, matrix: sparse.csr_array, held: np.ndarray) -> Solve:
         """A solver from columns of loads to columns of fields, which are zero at the `held` nodes."""

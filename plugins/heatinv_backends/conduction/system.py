@@ -85,9 +85,11 @@ class System:
                 applied = matrix @ loads.shapes[term.load]
                 self.direct = self.direct - term.read_by @ applied
                 self.forcing = self.forcing + applied if term.balances else self.forcing
-        self.lift = sum((loads.shapes[quantity] for quantity in balance.held_by), zeros(size, loads.width))
+        held = sum((loads.shapes[quantity] for quantity in balance.held_by), zeros(size, loads.width))
+        fluxes = {str(quantity.key[1]): shapes for quantity, shapes in loads.shapes.items() if quantity.kind == "flux"}
+        self.lift = self.space.lift(self.held, held, fluxes)
         self.initial = loads.shapes[balance.initial] if balance.initial else zeros(size, loads.width)
-        self.start = sparse.diags_array(~self.held, dtype=float) @ self.initial + self.lift
+        self.start = sparse.diags_array(~self.held, dtype=float) @ self.initial + held
 
     @cached_property
     def sources(self) -> tuple[sparse.csr_array, sparse.csr_array, sparse.csr_array]:

@@ -9,6 +9,10 @@ from heatinv.plugin import InputError, Problem, Quantity
 from heatinv_backends.conduction.space import Form, Site, Space
 
 INITIAL = ("initial", "temperature")
+FLOATING = (
+    "a steady case needs a boundary with `temperature` or `htc`, or a `loss`, on every separate part of the body; "
+    "with fluxes alone no temperature is fixed. For a transient case add [initial]"
+)
 
 
 @dataclass(frozen=True, eq=False)

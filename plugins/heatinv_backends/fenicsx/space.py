@@ -89,5 +89,10 @@ class MeshSpace:
     def assembled(self, shares: np.ndarray) -> np.ndarray:
         return self.sharing.spread(self.sharing.collect(shares[:, None]))[:, 0]
 
+    def lift(
+        self, held: np.ndarray, values: sparse.csr_array, fluxes: Mapping[str, sparse.csr_array]
+    ) -> sparse.csr_array:
+        return values
+
     def factorise(self, matrix: sparse.csr_array, held: np.ndarray) -> Solve:
         return Solver(matrix, held, self.sharing, self.petsc)

@@ -1,6 +1,6 @@
 """Lagrange elements on Gauss–Lobatto nodes along a line."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -95,18 +95,22 @@ class Line:
     def assembled(self, shares: np.ndarray) -> np.ndarray:
         return shares
 
+    def lift(
+        self, held: np.ndarray, values: sparse.csr_array, fluxes: Mapping[str, sparse.csr_array]
+    ) -> sparse.csr_array:
+        return values
+
+    def trial_fields(self, held: np.ndarray) -> np.ndarray:
+        """The basis of the fields that vanish at the `held` nodes, as columns."""
+        return np.eye(len(held))[:, ~held]
+
     def factorise(self, matrix: sparse.csr_array, held: np.ndarray) -> Solve:
+        fields = self.trial_fields(held)
         try:
-            factor = cho_factor(matrix.toarray()[~held][:, ~held])
+            factor = cho_factor(fields.T @ (matrix @ fields))
         except (np.linalg.LinAlgError, ValueError):
             raise ComputationError("the conduction equations are singular. Check the sizes of the properties") from None
-
-        def solve(loads: np.ndarray) -> np.ndarray:
-            fields = np.zeros(loads.shape)
-            fields[~held] = cho_solve(factor, loads[~held])
-            return fields
-
-        return solve
+        return lambda loads: fields @ cho_solve(factor, fields.T @ loads)
 
     def _mapped(self, reference: np.ndarray) -> np.ndarray:
         return self._edges[:-1, None] + np.diff(self._edges)[:, None] * (reference + 1) / 2

@@ -1,0 +1,187 @@
+"""Gauss–Newton iteration in a trust region, which chooses the weights and the noise as it goes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from heatinv.errors import ComputationError, HeatinvError
+from heatinv.inversion.chain import Chain, Springs
+from heatinv.inversion.jacobian import Jacobian
+from heatinv.inversion.objective import Objective
+from heatinv.inversion.steps import bounded_minimum, restraint, step_length
+from heatinv.inversion.weights import most_likely
+from heatinv.protocols import Context, Estimate, Model
+
+_MOST_ITERATIONS = 200
+# After this many, the weights stay as they are, in case they and the fit are chasing each other.
+_WEIGHTS_FREEZE = 120
+# The objective is a χ², so a gain this small moves no coefficient by more than a thirtieth of its deviation.
+_CONVERGED = 1e-3
+_RELAXATION = 10.0
+
+
+class _Iterate:
+    """The present coefficients, and the radius within which their linearisation is trusted."""
+
+    def __init__(self, objective: Objective, start: np.ndarray) -> None:
+        self._objective = objective
+        self.coefficients, self.residual, self.jacobian = start, objective.first_residual, objective.first_jacobian
+        self.radius, self.last_failure = 1.0, ""
+
+    def chain(self) -> Chain:
+        return self._objective.chain(self.jacobian, self.coefficients, self.residual)
+
+    def gain(self, precisions: np.ndarray, target: np.ndarray) -> float:
+        """The decrease that the linearisation expects at `target`."""
+        value, linear = self._objective.value, self.residual - self.jacobian.apply(target - self.coefficients)
+        return value(precisions, self.coefficients, self.residual) - value(precisions, target, linear)
+
+    def advance(self, chain: Chain, precisions: np.ndarray, target: np.ndarray) -> bool | None:
+        """Move toward the undamped `target`. Says whether it went all the way, or None if no step helps."""
+        objective, start = self._objective, self.coefficients
+        now, excess = objective.value(precisions, start, self.residual), self.gain(precisions, target)
+        for _ in range(12):
+            springs, trial = None, target
+            if step_length(objective, start, target) > self.radius:
+                springs, free = restraint(objective, chain, precisions, start, self.radius, excess)
+                trial = bounded_minimum(objective, chain, precisions, free, springs)
+            expected, length = self.gain(precisions, trial), step_length(objective, start, trial)
+            found = self._tried(precisions, trial)
+            # In a narrow, curved valley the step leaves the floor; the same Jacobian leads back to it.
+            for _ in range(3):
+                if not now - 0.5 * expected < found[0] < np.inf:
+                    break
+                again = objective.chain(self.jacobian, found[1], found[2])
+                back = bounded_minimum(objective, again, precisions, again.minimise(precisions, springs), springs)
+                if (
+                    step_length(objective, start, back) > 2 * self.radius
+                    or (better := self._tried(precisions, back))[0] >= found[0]
+                ):
+                    break
+                found = better
+            quality = (now - found[0]) / max(expected, 1e-300)
+            if quality < 0.25:
+                self.radius = min(length or self.radius, self.radius) / 3
+            elif quality > 0.6:
+                self.radius = min(max(self.radius, 2.5 * length), 1.0)
+            if quality > 1e-3:
+                _, self.coefficients, self.residual = found
+                return springs is None
+            if expected < _CONVERGED / 10 or length == 0:
+                break
+        return None
+
+    def _tried(self, precisions: np.ndarray, coefficients: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        try:
+            residual = self._objective.residual(coefficients)
+        except HeatinvError as error:
+            # The step has left the range in which the model works; a shorter one may not.
+            self.last_failure = f" The last trial failed: {error}."
+            return np.inf, coefficients, self.residual
+        return self._objective.value(precisions, coefficients, residual), coefficients, residual
+
+
+def gauss_newton(objective: Objective, model: Model, start: np.ndarray, context: Context) -> Estimate:
+    """Starts with heavy weights and a large noise, and relaxes them only while the steps keep up."""
+    weights, groups = objective.weights, objective.groups
+    state, likeliest, keeping_up = _Iterate(objective, start), _cautious_precisions(objective), False
+    with context.progress("Iterating") as tick:
+        for iteration in range(1, _MOST_ITERATIONS + 1):
+            chain = state.chain()
+            search = objective.search(chain, lambda: None)
+            lowest, highest = search.lowest.copy(), search.highest.copy()
+            slack = _RELAXATION if keeping_up else 1.0
+            lowest[weights] = np.maximum(lowest[weights], likeliest[weights] / slack)
+            highest[weights] = np.minimum(highest[weights], likeliest[weights] * _RELAXATION**2)
+            highest[groups] = np.minimum(highest[groups], likeliest[groups] * slack**2)
+            if frozen := iteration > _WEIGHTS_FREEZE:
+                lowest = highest = likeliest
+            likeliest, solution, _ = most_likely(replace(search, lowest=lowest, highest=highest), likeliest)
+            pinned = np.isclose(likeliest / lowest, 1) & (lowest > search.lowest * 1.01)
+            pinned |= np.isclose(likeliest / highest, 1) & (highest < search.highest / 1.01)
+            relaxed = frozen or not pinned.any()
+            precisions, warning = objective.by_option(search, likeliest) if relaxed else (likeliest, None)
+            if precisions is not likeliest:
+                solution = search.solve(precisions)
+            target = bounded_minimum(objective, chain, precisions, solution.coefficients)
+            gain = state.gain(precisions, target)
+            whole = True if gain < _CONVERGED else state.advance(chain, precisions, target)
+            tick()
+            if whole is None and gain > _rounding(objective, precisions, state) and relaxed:
+                raise ComputationError(
+                    f"the fit stalled after {iteration} iterations, short of a minimum.{state.last_failure} "
+                    "Check the case against the test, and give the unknowns better guesses or `bounds`"
+                )
+            keeping_up = whole is not False
+            if gain >= _CONVERGED and whole is not None:
+                state.jacobian = model.jacobian(state.coefficients)
+            elif relaxed:
+                break
+        else:
+            raise ComputationError(
+                f"the fit did not converge in {_MOST_ITERATIONS} iterations. The readings may not determine the "
+                "unknowns; give them better guesses or `bounds`, or make one of them known"
+            )
+    if warning:
+        context.warn(warning)
+    if frozen:
+        context.warn("The weights did not settle, and were held at their last values.")
+    # The last step is too short to matter for the model, but on exact data it still adds digits.
+    final = (
+        target
+        if gain < _CONVERGED and step_length(objective, state.coefficients, target) < 1e-3
+        else state.coefficients
+    )
+    return objective.estimate(final, precisions, solution, context, iterations=iteration)
+
+
+def damped_steps(objective: Objective, model: Model, start: np.ndarray, context: Context) -> Estimate:
+    """Halve the damping at each step, and stop when every residual is within 2.5 times its noise.
+
+    Damping is no prior, so the band is the one that the smoothing penalty gives about this answer.
+    """
+    guess, precisions = objective.parameters.guess, objective.first_precisions.copy()
+    precisions[objective.weights] = 0
+    coefficients, residual, jacobian = start, objective.first_residual, objective.first_jacobian
+    unit = objective.per_coefficient("size") ** -2
+    damping = _strongest_response(objective, jacobian)
+    with context.progress("Iterating") as tick:
+        for iteration in range(_MOST_ITERATIONS):
+            chain = objective.chain(jacobian, coefficients, residual)
+            if np.abs(residual * objective.noise.scales).max() <= 2.5:
+                break
+            springs = Springs(damping / 2**iteration * unit, coefficients - guess)
+            step = (
+                bounded_minimum(objective, chain, precisions, chain.minimise(precisions, springs), springs)
+                - coefficients
+            )
+            coefficients = coefficients + step / max(1, 2 * step_length(objective, coefficients, coefficients + step))
+            residual, jacobian = objective.residual(coefficients), model.jacobian(coefficients)
+            tick()
+        else:
+            raise ComputationError(
+                "damped steps did not bring every residual within 2.5 times the noise. State a larger `noise`, "
+                "or use the smoothing penalty"
+            )
+    precisions, solution, _ = most_likely(objective.search(chain, lambda: None), objective.first_precisions)
+    return objective.estimate(coefficients, precisions, solution, context, iterations=iteration)
+
+
+def _strongest_response(objective: Objective, jacobian: Jacobian) -> float:
+    """About the largest curvature of the misfit, per coefficient of natural size."""
+    sizes = objective.per_coefficient("size")
+    return float(objective.misfits(jacobian.apply(sizes)).sum() / len(sizes))
+
+
+def _cautious_precisions(objective: Objective) -> np.ndarray:
+    """Precisions at which the start's whole misfit counts as noise."""
+    precisions, noise = objective.first_precisions.copy(), objective.noise
+    excess = np.maximum(objective.misfits(objective.first_residual) / noise.counts, 1)
+    precisions[objective.groups] = np.clip(1 / excess, noise.lowest, noise.highest)
+    precisions[objective.weights] *= 100 * np.max(excess * precisions[objective.groups])
+    return np.clip(precisions, objective.lowest, objective.highest)
+
+
+def _rounding(objective: Objective, precisions: np.ndarray, state: _Iterate) -> float:
+    """A gain that the model's own error can hide: within one deviation, or a small share of a large misfit."""
+    return max(1.0, 0.01 * objective.value(precisions, state.coefficients, state.residual))

@@ -1,0 +1,120 @@
+"""The penalised misfit of a problem, and its linearisations."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from heatinv.errors import ComputationError
+from heatinv.inversion.chain import Chain, Solution
+from heatinv.inversion.jacobian import Jacobian
+from heatinv.inversion.noise import NoiseModel
+from heatinv.inversion.penalty import Block
+from heatinv.inversion.prior import Prior
+from heatinv.inversion.scales import natural_scales
+from heatinv.inversion.smoothing import Smoothing, given_weights, orders
+from heatinv.inversion.weights import Search, by_rule
+from heatinv.problem.problem import Problem
+from heatinv.protocols import Context, Estimate, Model
+
+
+class Objective:
+    """Its precisions are the penalty `weights`, each unknown's vague precision, and the noise `groups`.
+
+    Chains solve for the coefficients' offset from the guess, which is what the penalty acts on.
+    """
+
+    def __init__(self, problem: Problem, model: Model, smoothing: Smoothing, start: np.ndarray) -> None:
+        self._model, self._smoothing, self._readings = model, smoothing, problem.readings
+        self.parameters = parameters = model.parameters
+        self.first_residual, self.first_jacobian = self.residual(start), model.jacobian(start)
+        self.scales = natural_scales(problem, parameters, self.first_jacobian, self.first_residual)
+        self.prior, self.noise = Prior(parameters, orders(smoothing), self.scales), NoiseModel(problem.readings)
+        self._given = given_weights(smoothing, self.prior.labels)
+        self.weights, self.groups = slice(len(self.prior.labels)), slice(-len(self.noise.counts), None)
+        lightest, heaviest = self.prior.weight_limits()
+        self.lowest = np.concatenate([lightest, self.prior.vague, self.noise.lowest])
+        self.highest = np.concatenate([heaviest, self.prior.vague, self.noise.highest])
+        self.first_precisions = np.concatenate(
+            [self.prior.first_weights(), self.prior.vague, np.ones(len(self.noise.counts))]
+        )
+        self._columns: list[np.ndarray] = []
+        self._blocks: list[Block] = []
+
+    def per_coefficient(self, field: str) -> np.ndarray:
+        """One field of the unknowns' Scales."""
+        sizes = [basis.size for basis in self.parameters.bases.values()]
+        return np.repeat([getattr(scale, field) for scale in self.scales.values()], sizes)
+
+    def residual(self, coefficients: np.ndarray) -> np.ndarray:
+        residual = np.where(self._readings.fitted, self._readings.values - self._model.predict(coefficients), 0)
+        if not np.isfinite(residual).all():
+            raise ComputationError(
+                "the model gave readings that are not finite. Check the sizes and units of the values"
+            )
+        return residual
+
+    def misfits(self, residual: np.ndarray) -> np.ndarray:
+        """Each noise group's sum of squares at a precision of one."""
+        squares = ((residual * self.noise.scales) ** 2).sum(axis=0)
+        return np.array([squares[self.noise.groups == group].sum() for group in range(len(self.noise.counts))])
+
+    def value(self, precisions: np.ndarray, coefficients: np.ndarray, residual: np.ndarray) -> float:
+        offset, of_prior = coefficients - self.parameters.guess, precisions[: self.groups.start]
+        penalty = sum(
+            of_prior @ block.spectra @ (block.rows @ offset[columns]) ** 2
+            for columns, block in zip(self._columns, self._blocks, strict=True)
+        )
+        return float(penalty + precisions[self.groups] @ self.misfits(residual))
+
+    def chain(self, jacobian: Jacobian, coefficients: np.ndarray, residual: np.ndarray) -> Chain:
+        """The least-squares problem that has this residual and this Jacobian at `coefficients`."""
+        columns = [stage.columns for stage in jacobian.stages]
+        if len(columns) != len(self._columns) or not all(map(np.array_equal, columns, self._columns)):
+            self._columns, self._blocks = columns, self.prior.blocks(columns)
+        offset = coefficients - self.parameters.guess
+        targets = residual + jacobian.apply(offset) if offset.any() else residual
+        return Chain(jacobian, targets, self.noise.scales, self.noise.groups, self._blocks)
+
+    def search(self, chain: Chain, tick: Callable[[], None]) -> Search:
+        return Search(chain, self.prior, self.noise.counts, self.lowest, self.highest, tick)
+
+    def by_option(self, search: Search, likeliest: np.ndarray) -> tuple[np.ndarray, str | None]:
+        """The precisions that the user's rule or weight gives, with the noise at its likeliest; and a warning."""
+        rule = self._smoothing.weight
+        if rule == "likelihood" or not self.prior.labels:
+            return likeliest, None
+        if isinstance(rule, str):
+            return by_rule(rule, search, likeliest)
+        given = self._given / self.noise.mean_variance(likeliest[self.groups])
+        return np.append(
+            np.where(np.isnan(given), likeliest[self.weights], given), likeliest[self.weights.stop :]
+        ), None
+
+    def estimate(
+        self, coefficients: np.ndarray, precisions: np.ndarray, solution: Solution, context: Context, **choices: Any
+    ) -> Estimate:
+        noise, prior = self.noise, self.prior
+        spare = noise.counts - solution.leverages[self.groups]
+        noise.require_spare_readings(spare, bool(prior.labels))
+        if warning := noise.doubt(spare):
+            context.warn(warning)
+        leverages = zip(self.parameters.bases, solution.leverages[self.weights.stop :], strict=False)
+        if loose := [f"'{name}'" for name, leverage in leverages if leverage > 0.05]:
+            context.warn(
+                f"The readings do not determine {' and '.join(loose)}, or not all of it, so the band is very wide and "
+                "the value may be far off. Add sensors, use fewer arguments in `of`, or make another unknown known."
+            )
+        chosen: dict[str, dict[str, float]] = {}
+        for (name, label), precision in zip(prior.labels, precisions, strict=False):
+            chosen.setdefault(name, {})[label] = float(precision * noise.mean_variance(precisions[self.groups]))
+        if chosen:
+            rule = self._smoothing.weight if isinstance(self._smoothing.weight, str) else "given"
+            choices |= {"penalty": self._smoothing.penalty, "weight_rule": rule, "weight": chosen}
+        return Estimate(
+            coefficients=np.clip(coefficients, *self.parameters.bounds),
+            covariance=solution.covariance,
+            noise=noise.deviations(precisions[self.groups]),
+            freedom=noise.freedom(spare),
+            choices=choices | {"effective_parameters": float(solution.leverages[self.groups].sum())},
+        )

@@ -1,0 +1,22 @@
+"""Derivatives by differences, for the few unknowns that have no sensitivity equation."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from heatinv.plugin import Jacobian, Model
+from heatinv_backends.staging import local_columns, stage_rows
+
+_STEP = 1e-3  # relative; at fourth order this leaves about ten digits
+
+
+def fill_by_differences(jacobian: Jacobian, model: Model, coefficients: np.ndarray, names: Iterable[str]) -> Jacobian:
+    """Overwrite the columns of some positive constants, which are held as logarithms."""
+    for name in names:
+        span, step = model.parameters.slices[name], np.zeros(len(coefficients))
+        step[span] = _STEP
+        near, far = (model.predict(coefficients + n * step) - model.predict(coefficients - n * step) for n in (1, 2))
+        slope = (8 * near - far) / (12 * _STEP)
+        for stage, rows in zip(jacobian.stages, stage_rows(jacobian), strict=True):
+            stage.response[:, :, local_columns(stage, span)] = slope[rows, :, None]
+    return jacobian

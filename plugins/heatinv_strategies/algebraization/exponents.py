@@ -1,0 +1,68 @@
+"""The decay rates in a record of the form constant + Σ r exp(-rate t)."""
+
+import numpy as np
+from scipy.linalg import hankel
+from scipy.optimize import least_squares
+
+from heatinv.plugin import ComputationError
+
+_MOST_RATES = 10
+
+
+def prony(times: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    """From exactly 2 count + 1 evenly spaced samples."""
+    differences = -np.diff(values)
+    try:
+        recurrence = np.linalg.solve(hankel(differences[1 : count + 1], differences[count:]), -differences[:count])
+    except np.linalg.LinAlgError:
+        raise ComputationError("Prony's equations are singular, as the readings hold too few decaying terms") from None
+    roots = np.polynomial.polynomial.polyroots(np.append(1, recurrence))
+    if len(roots) < count or np.iscomplex(roots).any() or not ((roots.real > 0) & (roots.real < 1)).all():
+        raise ComputationError(
+            f"Prony's roots ({', '.join(f'{root:.3g}' for root in roots)}) are not all real and between 0 and 1"
+        )
+    return np.sort(-np.log(roots.real) / (times[1] - times[0]))
+
+
+def variable_projection(
+    times: np.ndarray, values: np.ndarray, weights: np.ndarray, count: int, nominal: np.ndarray
+) -> np.ndarray:
+    """From the whole record, by least squares with the amplitudes projected out.
+
+    Faster terms that were left out would bias the wanted ones, so terms are added while the record shows them.
+    The search starts from the `nominal` rates, scaled to the record.
+    """
+    delays = times - times[0]
+
+    def misfit(logs: np.ndarray) -> np.ndarray:
+        terms = np.exp(-np.outer(delays, np.append(0, np.exp(logs)))) * weights[:, None]
+        return terms @ np.linalg.lstsq(terms, values * weights, rcond=1e-14)[0] - values * weights
+
+    def fitted(start: np.ndarray) -> tuple[float, np.ndarray]:
+        limits = np.log(1e-3 / delays[-1]), np.log(100 / delays[1])
+        found = least_squares(
+            misfit,
+            np.clip(start, limits[0] + 0.1, limits[1] - 0.1),
+            "3-point",
+            limits,
+            xtol=1e-13,
+            ftol=1e-13,
+            gtol=None,
+            max_nfev=300,
+        )
+        # Schwarz's criterion: a term has to earn its two parameters.
+        return len(times) * np.log(found.cost + 1e-300) + 2 * len(start) * np.log(len(times)), np.sort(found.x)
+
+    steps = np.log(nominal[: min(_MOST_RATES, len(nominal))])
+    scale = min(np.linspace(-5, 5, 41), key=lambda shift: np.sum(misfit(steps[: count + 2] + shift) ** 2))
+    best = (np.inf, steps[:0])
+    for size in range(count, min(len(steps), (len(times) - 2) // 2) + 1):
+        starts = [steps[:size] + scale]
+        if len(best[1]):
+            starts.append(np.append(best[1], best[1][-1] + steps[size - 1] - steps[size - 2]))
+        if (trial := min(map(fitted, starts), key=lambda found: found[0]))[0] >= best[0]:
+            break
+        best = trial
+    if not len(best[1]):
+        raise ComputationError(f"{len(times)} readings are too few to fit {count} decaying terms")
+    return np.exp(best[1][:count])
