@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from heatinv.inversion.gauss_newton import damped_steps, gauss_newton
+from heatinv.inversion.damped import damped_steps
+from heatinv.inversion.gauss_newton import gauss_newton
 from heatinv.inversion.objective import Objective
 from heatinv.inversion.smoothing import Smoothing
 from heatinv.inversion.steps import bounded_minimum
