@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from heatinv.case.headings import full_heading, seems_not_si, stem, to_si
 from heatinv.datafile import Channel, Sheet, read_log, read_table
 from heatinv.errors import InputError, Key
 from heatinv.problem.parts import Data
@@ -15,6 +16,7 @@ from heatinv.problem.record import build, record
 
 # Kelvin = factor × reading + offset.
 _KELVIN = {"degC": (1.0, 273.15), "K": (1.0, 0.0), "degF": (5 / 9, 459.67 * 5 / 9)}
+_DEEPEST = 20  # tables and lists within each other
 
 
 @record
@@ -45,18 +47,21 @@ class Files:
         if tables.get("temperature_unit") == "K":
             self._unit = "K"
         if isinstance(geometry := tables.get("geometry"), dict) and isinstance(geometry.get("mesh"), str):
-            geometry["mesh"] = self._path(geometry["mesh"]).absolute()
+            with _at(("geometry", "mesh")):
+                geometry["mesh"] = self._path(geometry["mesh"]).absolute()
         uses = []
         for key, table in _tables(tables, ()):
+            if key == ("geometry", "parameters"):  # the script's own words
+                continue
             is_temperature = key[-1] in KINDS and KINDS[str(key[-1])].unit == "{T}"
             if isinstance(table.get("table"), str):
                 with _at((*key, "table")):
-                    table["table"] = self._table(table["table"], table.get("of") in (["T"], "T"), is_temperature)
+                    table["table"] = self._table(table["table"], table.get("of"), is_temperature)
             if type(table.get("column")) in (str, int):
                 is_temperature |= (
                     len(key) == 2 and key[0] == "sensor" and table.get("quantity") in (None, "temperature")
                 )
-                uses.append(((*key, "column"), str(table["column"]), is_temperature))
+                uses.append(((*key, "column"), str(table["column"]), is_temperature, "gain" in table))
         if "data" in tables:
             tables["data"] = self._data(build(DataFile, tables["data"], ("data",)), uses)
         if isinstance(tables.get("sensor"), dict):
@@ -78,6 +83,9 @@ class Files:
         return key, ""
 
     def _path(self, name: str) -> Path:
+        if any(character < " " for character in name):
+            # In double quotes, the \t of "C:\temp" is a tab.
+            raise InputError(f"{name!r:.80} cannot be the name of a file. Write a Windows path with / for each \\")
         path = self._folder / name
         try:
             # A case written on Windows.
@@ -85,23 +93,60 @@ class Files:
         except (OSError, ValueError):
             raise InputError(f"{name!r:.80} cannot be the name of a file") from None
 
-    def _data(self, table: DataFile, uses: list[tuple[Key, str, bool]]) -> Data:
+    def _data(self, table: DataFile, uses: list[tuple[Key, str, bool, bool]]) -> Data:
         settings = {key: value for key, value in vars(table).items() if key not in ("file", "temperature_unit")}
         with _at(("data", "file")):
             self.paths.append(self._path(table.file))
             log = read_log(self.paths[-1], **settings)
         self.warnings += log.warnings
-        columns = {}
-        for key, name, is_temperature in uses:
+        columns: dict[str, np.ndarray] = {}
+        for key, name, is_temperature, has_gain in uses:
             with _at(key):
-                columns[name] = self._values(log.column(name), name, is_temperature, table.temperature_unit)
+                channel = log.column(name)
+                values = self._values(channel, name, is_temperature, table.temperature_unit)
+                if not np.array_equal(columns.setdefault(name, values), values, equal_nan=True):
+                    raise InputError(
+                        f"the column '{name}' stands for a temperature, which is converted to {self._unit}, "
+                        "and for something else; check the names of the columns"
+                    )
+            if has_gain and values is not channel.values and not channel.unit:
+                self.warnings.append(
+                    f"{self.paths[-1].name}: column '{name}' was converted from {table.temperature_unit} to "
+                    f"{self._unit}, as [data] asks, and its sensor's `gain` and `offset` apply to the converted values."
+                )
+            elif not (is_temperature or has_gain):
+                self._doubt_unit(full_heading(log, name))
         return Data(log.times, columns)
 
-    def _table(self, name: str, of_temperature: bool, is_temperature: bool) -> np.ndarray:
+    def _table(self, name: str, of: Any, is_temperature: bool) -> np.ndarray:
         sheet = self._sheet(name)
         channels = sheet.column_at(0), sheet.column_at(1)
-        pairs = zip(channels, sheet.names, (of_temperature, is_temperature), strict=False)
-        return self._complete(sheet, np.column_stack([self._values(*pair) for pair in pairs]))
+        first, second, *unused = [*(full_heading(sheet, name) for name in sheet.names), *["?"] * (2 - len(sheet.names))]
+        if unused:
+            self.warnings.append(
+                f"{self.paths[-1].name}: only the first two columns were used, '{first}' as the argument "
+                f"and '{second}' as the value."
+            )
+        argument = str(of[0] if isinstance(of, list) and of else of)
+        arguments = self._values(channels[0], first, argument == "T") * self._factor(first, argument)
+        self._doubt_unit(second)
+        return self._complete(sheet, np.column_stack([arguments, self._values(channels[1], second, is_temperature)]))
+
+    def _factor(self, heading: str, argument: str) -> float:
+        factor, unit = to_si(heading, argument)
+        if factor != 1:
+            self.warnings.append(
+                f"{self.paths[-1].name}: column '{heading}' is in {unit}, "
+                f"and was converted to {'seconds' if argument == 't' else 'metres'}."
+            )
+        return factor
+
+    def _doubt_unit(self, heading: str) -> None:
+        if seems_not_si(heading):
+            self.warnings.append(
+                f"{self.paths[-1].name}: column '{heading}' was used as it stands, as if in W, J, m and kg, "
+                "but its heading names another unit. Convert it, or give its sensor a `gain`."
+            )
 
     def _sensors_of(self, index: int, table: Any) -> list[tuple[Any, str]]:
         if not isinstance(table, dict) or "file" not in table:
@@ -112,12 +157,16 @@ class Files:
             if clash := table.keys() & {"name", "at", "on", "value", "column"}:
                 raise InputError(f"gives each sensor's position and value, so remove `{min(clash)}`")
             sheet = self._sheet(name)
-            axes = [sheet.column("x").values]
-            for axis in "yz":
-                if any(heading.casefold().split()[0].strip("_") == axis for heading in sheet.names):
-                    axes.append(sheet.column(axis).values)
+            stems = set(map(stem, sheet.names))
+            # Asking for each axis up to the last one present refuses a file that has z but no y.
+            named = "xyz"[: 3 if "z" in stems else 2 if "y" in stems else 1]
+            axes = [sheet.column(axis).values * self._factor(full_heading(sheet, axis), axis) for axis in named]
             is_temperature = table.get("quantity") in (None, "temperature")
             values = self._values(sheet.column("value"), "value", is_temperature)
+            if not np.isfinite(values).any():
+                raise InputError(f"{name} has no reading in its column `value`; fill it in")
+            if "gain" not in table:
+                self._doubt_unit(full_heading(sheet, "value"))
             positions = self._complete(sheet, np.column_stack(axes))
         return [
             (table | {"at": at.tolist(), "value": float(value)}, f"{name}, line {line}: ")
@@ -158,6 +207,8 @@ class Files:
 
 def _tables(item: Any, key: Key) -> Iterator[tuple[Key, dict[str, Any]]]:
     """Every table nested in `item`."""
+    if len(key) > _DEEPEST:
+        raise InputError(f"is nested more than {_DEEPEST} deep, which no key is; check its brackets and dots", key[:3])
     if isinstance(item, dict):
         if key:
             yield key, item

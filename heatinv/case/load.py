@@ -1,5 +1,6 @@
 """From a case file to a Case."""
 
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -74,29 +75,36 @@ def load_case(path: str | PathLike[str]) -> Case:
                     "[solver] takes the names `backend` and `strategy`; a plugin's options go under [solver.ITS_NAME]",
                     ("solver", key),
                 )
-        origin.files.resolve(tables)
         names = [field.name for field in fields(Problem)]
         if stray := [key for key in tables if key not in names]:
             raise InputError(f"is not a known key. {suggest(stray[0], [*names, 'solver', 'format'])}", (stray[0],))
+        origin.files.resolve(tables)
         problem = build(Problem, tables)
     return Case(problem, solver.pop("backend", None), solver.pop("strategy", None), solver, origin)
 
 
 def _read(path: Path) -> str:
     try:
-        if path.is_dir():
-            raise InputError("is a folder; name the case file in it", source=str(path))
         with path.open("rb") as file:
             data = file.read(_LARGEST + 1)
+    except IsADirectoryError:
+        raise InputError("is a folder; name the case file in it", source=str(path)) from None
     except OSError as error:
         raise InputError(f"cannot read the case file: {error.strerror}. Check its path", source=str(path)) from None
+    except ValueError:
+        raise InputError(f"{str(path)!r:.80} cannot be the name of a file") from None
     if len(data) > _LARGEST:
         raise InputError("is too large for a case file (50 MB); keep tables in files of their own", source=str(path))
     return decode_text(data, path).replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _toml_hint(text: str, error: str) -> str:
-    if "escape" in error.lower() or "hex" in error.lower():
+    # Judge by the line at fault: a comment elsewhere may hold anything.
+    if place := re.search(r"at line (\d+)", error):
+        text = text.split("\n")[int(place[1]) - 1]
+    if re.match(r"\s*\[+\s*sensor\s*\]", text):
+        return "Write [[sensor]], with double brackets, once for each sensor"
+    if "\\" in text or "escape" in error.lower() or "hex" in error.lower():
         return "Write a Windows path with / or in single quotes"
     if set(text) & set("“”‘’"):
         return "Use straight quotes and not curly ones"

@@ -58,7 +58,12 @@ def parse(text: str) -> Expression:
             f"cannot read the expression {text!r:.80}. Write arithmetic such as '1 + 0.4*x**2', with no units"
         ) from None
     used: set[str] = set()
-    return Expression(_convert(tree, used, 0), frozenset(used))
+    try:
+        return Expression(_convert(tree, used, 0), frozenset(used))
+    except OverflowError:
+        raise InputError(
+            f"{text!r:.80} does not give a finite number. Check its powers, divisions, roots and logarithms"
+        ) from None
 
 
 def _convert(node: ast.expr, used: set[str], depth: int) -> Node:
@@ -68,12 +73,12 @@ def _convert(node: ast.expr, used: set[str], depth: int) -> Node:
     def apply(function: np.ufunc, *operands: ast.expr) -> Node:
         parts = tuple(_convert(operand, used, depth + 1) for operand in operands)
         if all(isinstance(part, float) for part in parts):
-            return _finite(Expression((function, parts), frozenset())({}), node)
+            return _finite(Expression((function, parts), frozenset())({}))
         return function, parts
 
     match node:
         case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
-            return _finite(number if abs(number) < 1e308 else np.inf, node)
+            return _finite(number if abs(number) < 1e308 else np.inf)
         case ast.Name(id="pi"):
             return np.pi
         case ast.Name(id=name) if name in ARGUMENTS:
@@ -101,9 +106,9 @@ def _convert(node: ast.expr, used: set[str], depth: int) -> Node:
     raise InputError(f"an expression holds only numbers, + - * / **, {', '.join([*ARGUMENTS, 'pi', *_FUNCTIONS])}")
 
 
-def _finite(number: float, node: ast.expr) -> float:
+def _finite(number: float) -> float:
     if not np.isfinite(number):
-        raise InputError(f"{ast.unparse(node):.60} is not a finite number")
+        raise OverflowError
     return float(number)
 
 

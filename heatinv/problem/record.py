@@ -2,8 +2,8 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping
-from typing import Annotated, Any, NoReturn, dataclass_transform, get_args, get_type_hints
+from collections.abc import Mapping, Set
+from typing import Annotated, Any, NoReturn, cast, dataclass_transform, get_args, get_type_hints
 
 import numpy as np
 import pydantic.dataclasses
@@ -13,8 +13,9 @@ from heatinv.errors import InputError, Key, suggest
 
 _CONFIG = ConfigDict(extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True)
 _PLAIN_WORDS = {
-    "missing": "is required",
-    "missing_argument": "is required",
+    "missing": "is required; add it",
+    "missing_argument": "is required; add it",
+    "string_type": "should be text, in quotes",
     "dataclass_type": "should be a table of keys",
     "dict_type": "should be a table of keys",
     "tuple_type": "should be a list, in square brackets",
@@ -24,7 +25,7 @@ _PLAIN_WORDS = {
 
 
 def _no_flag(value: Any) -> Any:
-    if isinstance(value, bool):
+    if isinstance(value, bool | np.bool_):
         raise InputError("should be a number, not true or false")
     return value
 
@@ -49,11 +50,16 @@ class FrozenDict[K, V](dict[K, V]):
 def frozen_array(values: Any) -> np.ndarray:
     """A private, read-only copy, so that later changes to the caller's array do not reach the Problem."""
     try:
-        array = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
-    except (TypeError, ValueError):
+        # Each of these would turn into floats without complaint, and into the wrong ones.
+        kind = getattr(getattr(values, "dtype", None), "kind", None) or np.asarray(values).dtype.kind
+        if isinstance(values, list | tuple) and bool in map(type, np.asarray(values, object).flat):
+            kind = "b"
+        refused = {"b": "true or false", "c": "complex ones", **dict.fromkeys("Mm", "dates; turn them into seconds")}
+        array = None if kind in refused else np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
+    except (TypeError, ValueError, OverflowError):
         raise InputError("should hold numbers only, in rows of equal length") from None
-    if getattr(getattr(values, "dtype", None), "kind", "") in ("M", "m"):
-        raise InputError("should hold plain numbers; turn dates and durations into seconds first")
+    if array is None:
+        raise InputError(f"should hold plain numbers and not {refused[kind]}")
     array.flags.writeable = False
     return array
 
@@ -64,15 +70,38 @@ def record[T](cls: type[T]) -> type[T]:
     made: Any = pydantic.dataclasses.dataclass(cls, frozen=True, eq=False, config=_CONFIG)
     validate = made.__init__
 
+    names = [field.name for field in dataclasses.fields(made) if field.init]
+    positional = sum(not field.kw_only for field in dataclasses.fields(made))
+
     @functools.wraps(validate)
     def initialise(self: Any, /, *args: Any, **kwargs: Any) -> None:
+        if len(args) > positional:
+            raise InputError(f"give these to {cls.__name__} by name: {', '.join(names[positional:]) or 'no more'}")
         try:
             validate(self, *args, **kwargs)
         except ValidationError as error:
             raise _explain(error, made) from None
+        for name, given in (dict(zip(names, args, strict=False)) | kwargs).items():
+            _check_conversion(given, getattr(self, name), (name,))
 
-    made.__init__ = initialise
+    def reduce(self: Any) -> tuple[Any, ...]:
+        # A copy is built like the original, since numpy's own copies of read-only arrays can be written to.
+        return build, (type(self), {name: getattr(self, name) for name in names})
+
+    made.__init__, made.__reduce__ = initialise, reduce
     return made
+
+
+def _check_conversion(given: Any, made: Any, key: Key) -> None:
+    """Pydantic takes true for 1, and a set for a list in whatever order it has."""
+    if isinstance(given, bool) and type(made) in (int, float):
+        raise InputError("should be a number, not true or false", key)
+    if isinstance(made, tuple | list):
+        if isinstance(given, Set):
+            raise InputError("should be a list, in square brackets, as a set has no order", key)
+        if isinstance(given, tuple | list):
+            for index, pair in enumerate(zip(given, made, strict=False)):
+                _check_conversion(*pair, (*key, index))
 
 
 def build[T](cls: type[T], table: Any, key: Key = ()) -> T:
@@ -80,17 +109,27 @@ def build[T](cls: type[T], table: Any, key: Key = ()) -> T:
     if not isinstance(table, Mapping):
         raise InputError(_PLAIN_WORDS["dict_type"], key)
     try:
-        return cls(**table)
+        return cls(**{str(name): value for name, value in table.items()})
     except InputError as error:
         raise InputError(error.message, key + error.key) from None
 
 
 def build_options[T](cls: type[T], table: Mapping[str, Any], key: Key) -> T:
     """Make a plugin's own dataclass, with the checks and the errors of a record."""
-    checked: Any = cls
-    if not pydantic.dataclasses.is_pydantic_dataclass(checked):
-        checked = record(type(cls.__name__, (cls,), {"__module__": cls.__module__}))
-    return build(checked, table, key)
+    # The checks run on a twin, so that the class need not be frozen and the plugin gets an instance of its very own.
+    hints = get_type_hints(cls, include_extras=True)
+    twins = [
+        (field.name, hints[field.name], dataclasses.field(default=field.default, default_factory=field.default_factory))
+        for field in dataclasses.fields(cast(Any, cls))
+        if field.init
+    ]
+    checked: Any = build(record(dataclasses.make_dataclass(cls.__name__, twins, kw_only=True, frozen=True)), table, key)
+    try:
+        return build(cls, {name: getattr(checked, name) for name in table}, key)
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(str(error), key) from None
 
 
 def _explain(error: ValidationError, cls: type) -> InputError:
