@@ -20,8 +20,10 @@ def progress_display(ranks: Ranks) -> Iterator[Display]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-    columns = TextColumn("{task.description}"), BarColumn(), TextColumn("{task.fields[count]}"), TimeElapsedColumn()
-    with Progress(*columns, console=Console(stderr=True, force_terminal=True), transient=True) as bars:
+    label_column = TextColumn("{task.description}", markup=False)
+    columns = label_column, BarColumn(), TextColumn("{task.fields[count]}"), TimeElapsedColumn()
+    console = Console(stderr=True, force_terminal=True)
+    with Progress(*columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bars:
 
         @contextmanager
         def display(label: str, total: int | None) -> Iterator[Tick]:

@@ -12,7 +12,7 @@ import signal
 import socket
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from heatinv.errors import InputError
 
 RECORD = "result.json"
 _WRITING, _COMPLETE = ".heatinv-writing-", ".heatinv-complete"
+_EARLIER = ".earlier-record"  # the replaced record, inside the complete folder
 
 
 @contextmanager
@@ -41,9 +42,16 @@ def check_destination(folder: Path, names: list[str]) -> None:
         raise InputError(
             f"cannot hold the result, as {nearest} is not a folder that can be written to", source=str(folder)
         )
-    with writing(folder):
-        finish_moving(folder)
-        own = _own_files(folder)
+    with writing(folder), _alone_in(folder):
+        _make_ready(folder, names)
+
+
+def _make_ready(folder: Path, names: list[str]) -> None:
+    finish_moving(folder)
+    _refuse_foreign(folder, names, _own_files(folder, folder / RECORD))
+
+
+def _refuse_foreign(folder: Path, names: list[str], own: set[str]) -> None:
     if foreign := [name for name in names if name not in own and os.path.lexists(folder / name)]:
         raise InputError(
             f"holds {', '.join(foreign)}, which heatinv did not write or which changed since. "
@@ -68,16 +76,19 @@ class Staging:
 
     def commit(self, record: dict[str, Any]) -> None:
         files = {path.name: _digest(path) for path in sorted(self.path.iterdir())}
-        (self.path / RECORD).write_text(
-            json.dumps(record | {"files": files}, indent=2, ensure_ascii=False) + "\n", "utf-8"
-        )
+        # An earlier output that this run read, such as simulated readings, stays a part of the result.
+        read = set(record.get("inputs", {}).values())
+        kept = {name: digest for name, digest in _listed(self._folder / RECORD).items() if digest in read}
+        text = json.dumps(record | {"files": kept | files}, indent=2, ensure_ascii=False)
+        (self.path / RECORD).write_text(text + "\n", "utf-8", errors="backslashreplace")
         for path in self.path.iterdir():
             with path.open("rb+") as file:
                 os.fsync(file.fileno())
-        check_destination(self._folder, [*files, RECORD])
-        with _uninterrupted():
-            self.path.rename(self._folder / _COMPLETE)
-            finish_moving(self._folder)
+        with _alone_in(self._folder):
+            _make_ready(self._folder, [*files, RECORD])
+            with _uninterrupted():
+                self.path.rename(self._folder / _COMPLETE)
+                finish_moving(self._folder)
 
     def discard(self) -> None:
         shutil.rmtree(self.path, ignore_errors=True)
@@ -87,30 +98,52 @@ def finish_moving(folder: Path) -> None:
     """Put a complete result in place. Without its record, a folder never passes for a whole result meanwhile."""
     complete = folder / _COMPLETE
     if (complete / RECORD).is_file():
-        new = _listed(complete)
-        for name in _own_files(folder) - new.keys() - {RECORD}:
+        new, earlier = _listed(complete / RECORD), complete / _EARLIER
+        # The earlier record is set aside and not deleted: after a crash, it alone tells our files from the user's.
+        if _listed(folder / RECORD):
+            (folder / RECORD).replace(earlier)
+        own = _own_files(folder, earlier) - {RECORD}
+        waiting = [name for name in [*new, RECORD] if (complete / name).is_file()]
+        _refuse_foreign(folder, waiting, own)
+        for name in own - new.keys():
             (folder / name).unlink()
-        (folder / RECORD).unlink(missing_ok=True)
-        for name in [*new, RECORD]:
-            if (complete / name).exists():
-                (complete / name).replace(folder / name)
+        for name in waiting:
+            (complete / name).replace(folder / name)
     if complete.is_dir():
+        (complete / _EARLIER).unlink(missing_ok=True)
         complete.rmdir()
 
 
-def _listed(folder: Path) -> dict[str, str]:
-    """The files that a folder's record lists, with their hashes, and the record itself."""
+def _listed(path: Path) -> dict[str, str]:
+    """The files that a record lists, with their hashes; none if it is not a record of heatinv's."""
     with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
-        record = json.loads((folder / RECORD).read_text("utf-8"))
+        record = json.loads(path.read_text("utf-8")) if _is_plain(path) else {}
         if record["program"] == "heatinv":
-            return {name: digest for name, digest in record["files"].items() if Path(name).name == name}
+            return {name: str(digest) for name, digest in record["files"].items() if Path(name).name == name}
     return {}
 
 
-def _own_files(folder: Path) -> set[str]:
-    listed = _listed(folder)
-    same = {name for name, digest in listed.items() if (folder / name).is_file() and _digest(folder / name) == digest}
+def _own_files(folder: Path, record: Path) -> set[str]:
+    listed = _listed(record)
+    same = {name for name, digest in listed.items() if _is_plain(folder / name) and _digest(folder / name) == digest}
     return same | ({RECORD} if listed else set())
+
+
+def _is_plain(path: Path) -> bool:
+    return path.is_file() and not path.is_symlink()
+
+
+@contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    """Make runs that share a folder take turns, where the file system has locks."""
+    with ExitStack() as stack:
+        with suppress(ImportError, OSError):
+            import fcntl
+
+            handle = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, handle)
+            fcntl.flock(handle, fcntl.LOCK_EX)
+        yield
 
 
 def _digest(path: Path) -> str:
