@@ -1,48 +1,71 @@
 """Levenberg–Marquardt iteration: the penalty restrains each step, and not the answer."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from heatinv.errors import ComputationError
-from heatinv.inversion.chain import Springs
+from heatinv.inversion.bounds import within_bounds
+from heatinv.inversion.chain import Solution, Springs
+from heatinv.inversion.covariance import Covariance
 from heatinv.inversion.jacobian import Jacobian
 from heatinv.inversion.objective import Objective
-from heatinv.inversion.steps import bounded_minimum, step_length
+from heatinv.inversion.steps import step_length
 from heatinv.inversion.weights import most_likely
 from heatinv.protocols import Context, Estimate, Model
 
-_MOST_ITERATIONS = 200
+_MOST_ITERATIONS = 100
 
 
 def damped_steps(objective: Objective, model: Model, start: np.ndarray, context: Context) -> Estimate:
-    """Halve the damping at each step, and stop when every residual is within 2.5 times its noise.
-
-    Damping is no prior, so the band is the one that the smoothing penalty gives about this answer.
-    """
-    guess, precisions = objective.parameters.guess, objective.first_precisions.copy()
-    precisions[objective.weights] = 0
+    """Halve the damping at each step, and stop when the residuals are within the noise."""
     coefficients, residual, jacobian = start, objective.first_residual, objective.first_jacobian
-    unit = objective.per_coefficient("size") ** -2
-    damping = _strongest_response(objective, jacobian)
+    damping, before = _strongest_response(objective, jacobian), np.inf
     with context.progress("Iterating") as tick:
         for iteration in range(_MOST_ITERATIONS):
-            chain = objective.chain(jacobian, coefficients, residual)
-            if np.abs(residual * objective.noise.scales).max() <= 2.5:
+            if _within_noise(objective, residual, before):
                 break
-            springs = Springs(damping / 2**iteration * unit, coefficients - guess)
-            step = (
-                bounded_minimum(objective, chain, precisions, chain.minimise(precisions, springs), springs)
-                - coefficients
-            )
-            coefficients = coefficients + step / max(1, 2 * step_length(objective, coefficients, coefficients + step))
+            before = objective.misfits(residual).sum()
+            coefficients = coefficients + _step(objective, jacobian, coefficients, residual, damping / 2**iteration)
             residual, jacobian = objective.residual(coefficients), model.jacobian(coefficients)
             tick()
         else:
             raise ComputationError(
-                "damped steps did not bring every residual within 2.5 times the noise. State a larger `noise`, "
-                "or use the smoothing penalty"
+                "damped steps did not bring the residuals down to the noise. State a larger `noise`, "
+                'or use step = "smooth"'
             )
-    precisions, solution, _ = most_likely(objective.search(chain, lambda: None), objective.first_precisions)
-    return objective.estimate(coefficients, precisions, solution, context, iterations=iteration)
+    search = objective.search(objective.chain(jacobian, coefficients, residual), lambda: None)
+    precisions, smooth, _ = most_likely(search, objective.first_precisions)
+    about_answer = _widened(smooth, coefficients - objective.parameters.guess)
+    return objective.estimate(coefficients, precisions, about_answer, context, iterations=iteration, step="damped")
+
+
+def _within_noise(objective: Objective, residual: np.ndarray, before: float) -> bool:
+    """Every residual is within 2.5 deviations. In a long record some never are, so a settled, plausible χ² will do."""
+    misfit, count = objective.misfits(residual).sum(), objective.noise.counts.sum()
+    settled = before - misfit < 1 and misfit <= count + 4 * np.sqrt(2 * count)
+    return bool(settled or np.abs(residual * objective.noise.scales).max() <= 2.5)
+
+
+def _step(
+    objective: Objective, jacobian: Jacobian, coefficients: np.ndarray, residual: np.ndarray, damping: float
+) -> np.ndarray:
+    """Damps the step's roughness as well as its size, or a spline's end coefficients would never move."""
+    sizes, precisions = objective.per_coefficient("size"), objective.first_precisions.copy()
+    precisions[objective.weights] *= damping
+    # Placed at the guess, the chain solves for the step itself.
+    chain = objective.chain(jacobian, objective.parameters.guess, residual)
+    springs = Springs(damping / sizes**2, np.zeros(len(sizes)))
+    lower, upper = (limit - coefficients for limit in objective.parameters.bounds)
+    step = within_bounds(chain, precisions, springs, chain.minimise(precisions, springs), lower, upper, sizes)
+    return step / max(1, 2 * step_length(objective, coefficients, coefficients + step))
+
+
+def _widened(smooth: Solution, answer: np.ndarray) -> Solution:
+    """Damping is no prior and gives no band. The smoothed fit's serves, widened by the answer's distance from it."""
+    distance = answer - smooth.coefficients
+    windows = [(columns, np.column_stack([root, distance[columns]])) for columns, root in smooth.covariance.windows]
+    return replace(smooth, covariance=Covariance(windows))
 
 
 def _strongest_response(objective: Objective, jacobian: Jacobian) -> float:
