@@ -43,6 +43,8 @@ class SeriesModel:
 
     @property
     def choices(self) -> Mapping[str, Any]:
+        if self._key is None:
+            self._update(self.parameters.guess)
         return {"eigenfunctions": self._options.eigenfunctions, "modes": len(self._modes.rates)}
 
     def predict(self, coefficients: np.ndarray) -> np.ndarray:
@@ -76,12 +78,27 @@ class SeriesModel:
             self._context.warn(warning)
         return None if best is self else best
 
-    def _true(self, coefficients: np.ndarray) -> np.ndarray:
-        problem = self._problem
+    def poles(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As `HasPencil.poles`. There is no pencil, as the eigenfunctions move with the properties."""
+        if not self._problem.transient:
+            raise InputError("only a transient problem has poles")
+        self._update(coefficients)
+        mix, signals = self._loads.at(coefficients)
+        first = mix @ np.concatenate([signal.function(np.array([self._problem.start]))[0] for signal in signals])
+        # An insulated body's mean temperature does not decay.
+        modes, decays = self._modes, self._modes.rates > 0
+        amplitudes = modes.initial[decays] @ first - modes.forcing[decays] @ first / modes.rates[decays]
+        return -modes.rates[decays], amplitudes[:, None] * modes.output.T[decays]
+
+    def _update(self, coefficients: np.ndarray) -> None:
         if (key := tuple(coefficients[self.parameters.slices[name]][0] for name in self._properties)) != self._key:
             self._key = None
             self._loads, self._modes = self._expand(coefficients)
             self._key = key
+
+    def _true(self, coefficients: np.ndarray) -> np.ndarray:
+        problem = self._problem
+        self._update(coefficients)
         mix, signals = self._loads.at(coefficients)
         return self._modes.mixed(mix).respond(signals, problem.start, problem.readings.times) + self._loads.level
 
