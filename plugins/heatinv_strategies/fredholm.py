@@ -24,6 +24,7 @@ from heatinv_strategies import algebraization
 
 _PROPERTIES = ("conductivity", "heat_capacity", "density", "specific_heat")
 _KERNEL_TIMES = 200
+_START = ("solver", "fredholm", "start")
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Fredholm:
 def _algebraic_start(problem: Problem, model: Model, name: str, context: Context) -> np.ndarray | None:
     """The coefficients of algebraization's quadratic, or None if it fails."""
     if not isinstance(model, HasPencil):
-        raise InputError('needs a backend that offers "pencil", such as galerkin', ("solver", "fredholm", "start"))
+        raise InputError('needs a backend that offers "pencil", such as galerkin', _START)
     polynomial = dataclasses.replace(problem.unknowns[name], basis="polynomial", size=None)
     quadratic = problem.with_values({place.key: polynomial for place in model.parameters.places[name]})
     simple = context.build(quadratic)
@@ -69,6 +70,8 @@ def _algebraic_start(problem: Problem, model: Model, name: str, context: Context
         found = algebraization.Algebraization().solve(
             quadratic, simple, algebraization.Options(), Context(context.ranks)
         )
+    except InputError as error:
+        raise InputError(f"cannot be used here: {error}", _START) from None
     except ComputationError as error:
         context.warn(f"The iteration started from the guess, because {error}.")
         return None

@@ -126,6 +126,7 @@ def _solve(problem: Problem, model: Model, options: Options, name: str, sensor: 
         coefficients=coefficients,
         covariance=Covariance.dense(covariance),
         noise=np.where(np.isnan(readings.noise), noise, readings.noise),
+        freedom=len(times) - count if np.isnan(stated).any() else np.inf,
         choices={"exponents": method, "rates": rates.tolist(), "candidates": len(roots)},
         tables={
             f"{name}.candidates": {"admissible": np.isfinite(misfits[order]) * 1.0, "misfit": misfits[order], **columns}

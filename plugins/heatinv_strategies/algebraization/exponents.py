@@ -1,5 +1,7 @@
 """The decay rates in a record of the form constant + Σ r exp(-rate t)."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.linalg import hankel
 from scipy.optimize import least_squares
@@ -32,26 +34,38 @@ def variable_projection(
     Faster terms that were left out would bias the wanted ones, so terms are added while the record shows them.
     The search starts from the `nominal` rates, scaled to the record.
     """
-    delays = times - times[0]
+    delays, record = times - times[0], values * weights
+    limits = np.log(1e-3 / delays[-1]), np.log(100 / delays[1])
+
+    @lru_cache(maxsize=1)
+    def projected(logs: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+        """The residual, and Kaufman's approximation of its derivatives by the rates' logarithms."""
+        exponents = np.outer(delays, np.append(0, np.exp(np.clip(logs, *limits))))
+        terms = np.exp(-exponents) * weights[:, None]
+        span, strengths, turn = np.linalg.svd(terms, full_matrices=False)
+        kept = strengths > 1e-14 * strengths[0]
+        span, shares = span[:, kept], record @ span[:, kept]
+        slopes = -(exponents * terms * (shares / strengths[kept] @ turn[kept]))[:, 1:]
+        return span @ shares - record, slopes - span @ (span.T @ slopes)
 
     def misfit(logs: np.ndarray) -> np.ndarray:
-        terms = np.exp(-np.outer(delays, np.append(0, np.exp(logs)))) * weights[:, None]
-        return terms @ np.linalg.lstsq(terms, values * weights, rcond=1e-14)[0] - values * weights
+        return projected(tuple(logs))[0]
 
     def fitted(start: np.ndarray) -> tuple[float, np.ndarray]:
-        limits = np.log(1e-3 / delays[-1]), np.log(100 / delays[1])
         found = least_squares(
             misfit,
-            np.clip(start, limits[0] + 0.1, limits[1] - 0.1),
-            "3-point",
-            limits,
-            xtol=1e-13,
-            ftol=1e-13,
-            gtol=None,
-            max_nfev=300,
+            np.clip(start, *limits),
+            lambda logs: projected(tuple(logs))[1],
+            method="lm",
+            x_scale=1.0,
+            xtol=1e-12,
+            ftol=1e-6,
+            gtol=1e-15,
+            max_nfev=200,
         )
         # Schwarz's criterion: a term has to earn its two parameters.
-        return len(times) * np.log(found.cost + 1e-300) + 2 * len(start) * np.log(len(times)), np.sort(found.x)
+        score = len(times) * np.log(found.cost + 1e-300) + 2 * len(start) * np.log(len(times))
+        return score, np.sort(np.clip(found.x, *limits))
 
     steps = np.log(nominal[: min(_MOST_RATES, len(nominal))])
     scale = min(np.linspace(-5, 5, 41), key=lambda shift: np.sum(misfit(steps[: count + 2] + shift) ** 2))
