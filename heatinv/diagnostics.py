@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import chdtri
 
+from heatinv.errors import InputError
 from heatinv.problem.problem import Problem
 
 # Each test fires by chance in about one sound run out of this many.
@@ -38,3 +39,25 @@ def residual_warnings(problem: Problem, predicted: np.ndarray, noise: np.ndarray
             f"The residuals of {names} follow a pattern and are not random. Something is missing from the model or "
             "the logger filters its readings; either way the true error is larger than the bands show."
         )
+
+
+def check_start(problem: Problem, predicted: np.ndarray) -> Iterator[str]:
+    """A wrong initial state is absorbed by a huge first flux, and so leaves almost no other trace in the residuals."""
+    readings = problem.readings
+    if not problem.transient or readings.times[0] > problem.start:
+        return
+    gaps = np.abs(np.where(readings.fitted[0], readings.values[0] - predicted[0], 0))
+    gaps *= (np.array(readings.quantities) == "temperature") & (gaps > 6 * readings.rough_noise)
+    shares = gaps / readings.span(readings.values)
+    if shares[worst := int(np.argmax(shares))] < 0.005:
+        return
+    finding = (
+        f"'{problem.sensor[worst].name}' reads {readings.values[0, worst]:.5g} at the start, where the initial state "
+        f"gives {predicted[0, worst]:.5g}"
+    )
+    if shares[worst] > 1:
+        raise InputError(
+            f"{finding}. Correct it or its unit, or make it unknown, or give the sensor an `offset`",
+            ("initial", "temperature"),
+        )
+    yield f"{finding}. That distorts the start of the answer; correct [initial], or give the sensor an `offset`."

@@ -13,13 +13,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from heatinv.case.load import Case, load_case
-from heatinv.diagnostics import residual_warnings
+from heatinv.diagnostics import check_start, residual_warnings
 from heatinv.errors import ComputationError, InputError, suggest
 from heatinv.inversion.bands import correlations, output_axes, recover
+from heatinv.inversion.surfaces import surface_tables
 from heatinv.parallel import Ranks
 from heatinv.problem.problem import Problem
 from heatinv.protocols import Context, Estimate, Model, Refinable, Spatial, WritesFields
-from heatinv.registry import GROUPS, choose, installed
+from heatinv.registry import GROUPS, Entry, choose, installed
 from heatinv.result import Live, Result, Trace
 
 type Source = Problem | Case | str | PathLike[str]
@@ -69,6 +70,12 @@ def build_model(case: Source, *, backend: str | None = None, options: Options | 
 
 def as_case(source: Source, ranks: Ranks, backend: str | None, strategy: str | None, options: Options | None) -> Case:
     """The case, with the caller's choices in place of its own."""
+    if not isinstance(source, Problem | Case | str | PathLike):
+        raise InputError(f"the case should be a Problem, a Case or a path; got {source!r:.60}")
+    if not isinstance(backend, str | None) or not isinstance(strategy, str | None):
+        raise InputError("`backend` and `strategy` should be plugins' names")
+    if not isinstance(options or {}, Mapping) or not all(isinstance(own, Mapping) for own in (options or {}).values()):
+        raise InputError('`options` holds each plugin\'s options under its name, as in {"galerkin": {"degree": 3}}')
     if isinstance(source, Problem):
         case = Case(source)
     else:
@@ -110,6 +117,10 @@ def _check_task(problem: Problem, inverse: bool) -> None:
 def _solve(case: Case, context: Context) -> Result:
     problem, readings = case.problem, case.problem.readings
     backend, strategy = choose(problem, case.backend, case.strategy, inverse=bool(problem.unknowns))
+    for entry, asked in ((backend, case.backend), (strategy, case.strategy)):
+        first = next(iter(installed(entry.role).values())) if entry and not asked else None
+        if entry and first and first.name != entry.name and first.fault:
+            context.warn(f"The {entry.role} '{entry.name}' was used, as '{first.name}' cannot be: {first.fault}.")
     known = [name for role in GROUPS for name in installed(role)]
     for name in case.options:
         if name not in known:
@@ -117,6 +128,7 @@ def _solve(case: Case, context: Context) -> Result:
     options = {entry: entry.options(case.options.get(entry.name, {})) for entry in (backend, strategy) if entry}
     for name in sorted(case.options.keys() - {entry.name for entry in options}):
         context.warn(f"The options under [solver.{name}] had no effect, as that plugin was not used.")
+    context.warnings += readings.warnings
     context.build = lambda variation: backend.plugin.build(variation, options[backend], context)
     model = context.build(problem)
     for name in problem.unknowns:
@@ -128,7 +140,7 @@ def _solve(case: Case, context: Context) -> Result:
         if strategy:
             # What a coarser model's fit warned of need not hold for this one.
             context.warnings[:] = earlier
-            estimate = strategy.plugin.solve(problem, model, options[strategy], context)
+            estimate = _estimate(strategy, problem, model, options[strategy], context)
             # Ranks on unlike processors could differ in the last bits, and then in their decisions.
             estimate = context.ranks.from_first(lambda found=estimate: found)  # type: ignore[misc]
             coefficients, noise = estimate.coefficients, np.broadcast_to(estimate.noise, readings.values.shape)
@@ -142,13 +154,15 @@ def _solve(case: Case, context: Context) -> Result:
     predicted = model.predict(coefficients)
     if not np.isfinite(predicted[readings.active]).all():
         raise ComputationError("the model gave readings that are not finite. Check the sizes and units of the values")
-    unknowns = {}
+    unknowns, tables = {}, {}
     if estimate:
         if not estimate.converged:
             raise ComputationError(" ".join(["the fit did not converge.", *context.warnings[len(earlier) :]]))
         with context.progress("Computing the bands"):
             unknowns = {name: recover(problem, model, estimate, name) for name in problem.unknowns}
-        for warning in residual_warnings(problem, predicted, noise):
+        with context.progress("Computing the surface temperatures"):
+            tables = dict(surface_tables(problem, model, estimate)) | dict(estimate.tables)
+        for warning in [*check_start(problem, predicted), *residual_warnings(problem, predicted, noise)]:
             context.warn(warning)
     choices = {"backend": dict(model.choices)}
     if estimate:
@@ -157,6 +171,7 @@ def _solve(case: Case, context: Context) -> Result:
         choices |= {"strategy": dict(estimate.choices), "basis_size": sizes}
     return Result(
         title=problem.title,
+        temperature_unit=problem.temperature_unit,
         backend=backend.name,
         strategy=strategy.name if strategy else None,
         converged=True,
@@ -164,7 +179,7 @@ def _solve(case: Case, context: Context) -> Result:
         unknowns=unknowns,
         sensors=_traces(problem, predicted, _per_sensor(problem, noise)),
         correlations=correlations(model, estimate) if estimate else {},
-        tables=dict(estimate.tables) if estimate else {},
+        tables=tables,
         warnings=tuple(context.warnings),
         choices=choices,
         timings=dict(context.timings),
@@ -176,6 +191,15 @@ def _solve(case: Case, context: Context) -> Result:
             partial(model.write_fields, coefficients) if isinstance(model, WritesFields) else None,
         ),
     )
+
+
+def _estimate(strategy: Entry, problem: Problem, model: Model, options: Any, context: Context) -> Estimate:
+    try:
+        return strategy.plugin.solve(problem, model, options, context)
+    except InputError as error:
+        # The shared fit does not know whose option it is.
+        key = ("solver", strategy.name, *error.key) if error.key == ("weight",) else error.key
+        raise InputError(error.message, key, error.source) from None
 
 
 def _per_sensor(problem: Problem, noise: np.ndarray) -> np.ndarray:

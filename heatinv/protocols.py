@@ -36,6 +36,8 @@ class Context:
     inputs: list[Path] = field(default_factory=list)  # files that the plugin read, to be hashed in the result
     # Builds a model of a variation on the problem, with the run's backend and options.
     build: Callable[[Problem], "Model"] = field(init=False)
+    # The last fit of each problem, from which a fit on a refined model goes on.
+    _fits: dict[Problem, tuple[Parameters, np.ndarray, np.ndarray]] = field(default_factory=dict, init=False)
     display: Callable[[str, int | None], AbstractContextManager[Tick]] = no_progress
 
     def warn(self, message: str) -> None:
@@ -88,7 +90,7 @@ class Refinable(Protocol):
     """A Model that can tell its own discretisation error."""
 
     def refine(self, coefficients: np.ndarray, noise: np.ndarray) -> Model | None:
-        """A finer model with the same parameters, or None if this one's error is small beside each sensor's noise.
+        """A finer model, or None if this one's error is small beside each sensor's noise.
 
         `noise` is NaN where it is not known. A model that is too coarse and cannot be refined warns and returns None.
         """
@@ -110,6 +112,30 @@ class WritesFields(Protocol):
     """A Model that can write the temperature field and the recovered maps."""
 
     def write_fields(self, coefficients: np.ndarray, folder: Path) -> None: ...
+
+
+@runtime_checkable
+class Freezable(Protocol):
+    """A Model with the capability "frozen jacobian"."""
+
+    def frozen_jacobian(self, coefficients: np.ndarray) -> Jacobian:
+        """The responses to the unknown loads if the properties kept the values that they have at `coefficients`."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Surface:
+    """The face on which an unknown flux stands, in terms of that unknown's shapes (`basis.space`)."""
+
+    temperatures: np.ndarray  # times by shapes: the coefficients of its temperature
+    areas: np.ndarray  # each shape's integral over it at the start
+    growth: np.ndarray  # its area at each time, relative to that at the start
+
+
+@runtime_checkable
+class HasSurfaces(Protocol):
+    """A Model with the capability "surfaces"."""
+
+    def surface(self, quantity: Quantity, coefficients: np.ndarray) -> Surface: ...
 
 
 @runtime_checkable
@@ -150,7 +176,7 @@ class Backend(Plugin, Protocol):
 
     @property
     def offers(self) -> Set[str]:
-        """Its models' capabilities: "jacobian", "fields", "pencil", or any word agreed with a strategy."""
+        """Its models' capabilities: "jacobian", those of the optional protocols, or any word agreed with a strategy."""
 
     def build(self, problem: Problem, options: Any, context: Context) -> Model: ...
 

@@ -100,6 +100,8 @@ def choose(problem: Problem, backend: str | None, strategy: str | None, *, inver
 
     def pairs(entries: Mapping[str, Mapping[str, Entry]]) -> list[tuple[Entry, Entry | None]]:
         strategies = list(entries["strategy"].values()) if inverse else [None]
+        # Frozen coefficients converge slowly, so influence takes a nonlinear problem only when asked to.
+        strategies.sort(key=lambda entry: not problem.is_linear and entry is not None and entry.name == "influence")
         found = [(one, other) for other in strategies for one in entries["backend"].values()]
         return sorted(found, key=lambda pair: sum(e.name not in _PREFERRED[e.role] for e in pair if e))
 

@@ -59,6 +59,7 @@ class Result:
     """`result["q"]` is the unknown q, and `result.sensors["TC1"]` that sensor's readings and model."""
 
     title: str
+    temperature_unit: str = "degC"
     backend: str
     strategy: str | None  # None for a simulation
     converged: bool

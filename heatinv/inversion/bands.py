@@ -1,12 +1,14 @@
 """From an Estimate to curves and maps with 95 % bands."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from heatinv.errors import InputError
 from heatinv.inversion.basis import grid_points
 from heatinv.problem.problem import Problem
-from heatinv.problem.quantity import KINDS
+from heatinv.problem.quantity import KINDS, Quantity
 from heatinv.protocols import Estimate, Model, Spatial
 from heatinv.result import Recovered
 
@@ -32,10 +34,12 @@ def output_axes(problem: Problem, model: Model, name: str) -> dict[str, np.ndarr
     }
 
 
-def recover(problem: Problem, model: Model, estimate: Estimate, name: str) -> Recovered:
+def band_on(
+    problem: Problem, model: Model, estimate: Estimate, name: str, axes: Mapping[str, np.ndarray]
+) -> np.ndarray:
+    """An unknown's value, lower and upper limit on a grid: three by times by points."""
     unknown, parameters = problem.unknowns[name], model.parameters
-    basis, span, places = parameters.bases[name], parameters.slices[name], parameters.places[name]
-    axes, kind = output_axes(problem, model, name), KINDS[places[0].kind]
+    basis, span, kind = parameters.bases[name], parameters.slices[name], KINDS[parameters.places[name][0].kind]
     shapes = basis.space.design(grid_points({axis.argument: axes[axis.argument] for axis in basis.space.axes}))
     centre = (shapes @ estimate.coefficients[span].reshape(-1, shapes.shape[1]).T).T
     centre = basis.time.design(axes["t"]) @ centre if basis.time else centre
@@ -48,14 +52,22 @@ def recover(problem: Problem, model: Model, estimate: Estimate, name: str) -> Re
     elif basis.logarithmic:
         band = np.exp(np.clip(band, -300, 300))
     low, high = unknown.bounds or (-np.inf, np.inf)
-    band = np.clip(band, low if kind.sign == "any" else max(low, 0), high).reshape(3, *map(len, axes.values()))
+    return np.clip(band, low if kind.sign == "any" else max(low, 0), min(high, kind.most))
 
+
+def coverage(model: Model, places: Sequence[Quantity], axes: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Which points of a grid lie on one of the places, in a shape that broadcasts to the grid's."""
     spatial = {argument: line for argument, line in axes.items() if argument in "xyz"}
-    if spatial and isinstance(model, Spatial):
-        covered = np.any([model.covers(place, spatial) for place in places], axis=0)
-        band = np.where(
-            covered.reshape([len(line) if argument in spatial else 1 for argument, line in axes.items()]), band, np.nan
-        )
+    shape = [len(line) if argument in spatial else 1 for argument, line in axes.items()]
+    if not spatial or not isinstance(model, Spatial):
+        return np.ones(shape, bool)
+    return np.any([model.covers(place, spatial) for place in places], axis=0).reshape(shape)
+
+
+def recover(problem: Problem, model: Model, estimate: Estimate, name: str) -> Recovered:
+    unknown, places, axes = problem.unknowns[name], model.parameters.places[name], output_axes(problem, model, name)
+    band = band_on(problem, model, estimate, name, axes).reshape(3, *map(len, axes.values()))
+    band = np.where(coverage(model, places, axes), band, np.nan)
     value, lower, upper = band.transpose(0, *(1 + list(axes).index(argument) for argument in unknown.of))
     return Recovered(
         name=name,

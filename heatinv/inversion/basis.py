@@ -79,12 +79,12 @@ class Basis:
         """The factor that does not depend on time."""
         return replace(self, axes=self.axes[1:]) if self.time else self
 
-    def design(self, points: Mapping[str, np.ndarray]) -> sparse.csr_array:
-        """Every function's value at points given as one array per argument; other arguments are ignored."""
+    def design(self, points: Mapping[str, np.ndarray], derivative: str | None = None) -> sparse.csr_array:
+        """Every function's value, or its `derivative` by one argument, at points given as one array per argument."""
         count = max((len(values) for values in points.values()), default=1)
         indices, values = np.zeros((count, 1), int), np.ones((count, 1))
         for axis in self.axes:
-            index, value = axis.local(points[axis.argument])
+            index, value = axis.local(points[axis.argument], int(axis.argument == derivative))
             shape = (count, indices.shape[1] * index.shape[1])
             indices = (indices[:, :, None] * axis.size + index[:, None, :]).reshape(shape)
             values = (values[:, :, None] * value[:, None, :]).reshape(shape)

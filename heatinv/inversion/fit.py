@@ -1,5 +1,7 @@
 """The regularised fit that strategies are built on."""
 
+from typing import Literal
+
 import numpy as np
 
 from heatinv.inversion.damped import damped_steps
@@ -19,25 +21,40 @@ def regularised_fit(
     context: Context,
     *,
     start: np.ndarray | None = None,
-    damped: bool = False,
+    steps: Literal["smooth", "damped", "one"] = "smooth",
 ) -> Estimate:
     """Estimate the unknowns, the weights and any noise that is not stated.
 
-    If the readings are not linear in the unknowns it iterates from the coefficients `start`, by default the guess.
-    With `damped`, the penalty restrains each step and not the answer, and iteration stops at the noise level.
+    If the readings are not linear in the unknowns it iterates from the coefficients `start`; by default from this
+    problem's last fit, or else the guess. With "damped" `steps` the penalty restrains each step and not the answer,
+    and with "one" the linearisation at the start stands for the model.
     """
-    parameters = model.parameters
-    start = parameters.guess if start is None else np.clip(start, *parameters.bounds)
+    parameters, last = model.parameters, context._fits.get(problem)
+    is_linear = problem.is_linear and "unknown properties" not in problem.features
+    if start is None:
+        start = parameters.adopted(last[0], last[1]) if last and not is_linear else parameters.guess
+    start = np.clip(start, *parameters.bounds)
     objective = Objective(problem, model, smoothing, start)
-    if damped:
+    if steps == "damped":
         return damped_steps(objective, model, start, context)
-    if not problem.is_linear or "unknown properties" in problem.features:
-        return gauss_newton(objective, model, start, context)
+    likeliest = last[2] if last and len(last[2]) == len(objective.lowest) else None
+    if is_linear or steps == "one":
+        estimate, likeliest = _one_step(objective, start, likeliest, context)
+    else:
+        estimate, likeliest = gauss_newton(objective, model, start, likeliest, context)
+    context._fits[problem] = parameters, estimate.coefficients, likeliest
+    return estimate
 
+
+def _one_step(
+    objective: Objective, start: np.ndarray, likeliest: np.ndarray | None, context: Context
+) -> tuple[Estimate, np.ndarray]:
     with context.progress("Choosing the weight") as tick:
         chain = objective.chain(objective.first_jacobian, start, objective.first_residual)
         search = objective.search(chain, tick)
-        likeliest, solution, settled = most_likely(search, objective.first_precisions)
+        likeliest, solution, settled = most_likely(
+            search, objective.first_precisions if likeliest is None else likeliest
+        )
         precisions, warning = objective.by_option(search, likeliest)
         if precisions is not likeliest:
             solution = search.solve(precisions)
@@ -46,4 +63,4 @@ def regularised_fit(
         context.warn("The search for the weight and the noise stopped before it had settled.")
     if warning:
         context.warn(warning)
-    return objective.estimate(coefficients, precisions, solution, context)
+    return objective.estimate(coefficients, precisions, solution, context), likeliest

@@ -80,16 +80,26 @@ class _Iterate:
         return self._objective.value(precisions, coefficients, residual), coefficients, residual
 
 
-def gauss_newton(objective: Objective, model: Model, start: np.ndarray, context: Context) -> Estimate:
-    """Starts with heavy weights and a large noise, and relaxes them only while the steps keep up."""
+def gauss_newton(
+    objective: Objective, model: Model, start: np.ndarray, likeliest: np.ndarray | None, context: Context
+) -> tuple[Estimate, np.ndarray]:
+    """Starts with heavy weights and a large noise, and relaxes them only while the steps keep up.
+
+    Takes the `likeliest` precisions of an earlier fit, if there was one, and returns its own.
+    """
     weights, groups = objective.weights, objective.groups
-    state, likeliest, keeping_up = _Iterate(objective, start), _cautious_precisions(objective), False
+    state, keeping_up = _Iterate(objective, start), likeliest is not None
+    # Loads act almost linearly, even where the properties follow the temperature, so they need less care.
+    gentle = all(places[0].is_load for places in objective.parameters.places.values())
+    likeliest = np.clip(
+        _cautious_precisions(objective) if likeliest is None else likeliest, objective.lowest, objective.highest
+    )
     with context.progress("Iterating") as tick:
         for iteration in range(1, _MOST_ITERATIONS + 1):
             chain = state.chain()
             search = objective.search(chain, lambda: None)
             lowest, highest = search.lowest.copy(), search.highest.copy()
-            slack = _RELAXATION if keeping_up else 1.0
+            slack = _RELAXATION ** (3 if gentle else 1) if keeping_up or (gentle and iteration == 1) else 1.0
             lowest[weights] = np.maximum(lowest[weights], likeliest[weights] / slack)
             highest[weights] = np.minimum(highest[weights], likeliest[weights] * _RELAXATION**2)
             highest[groups] = np.minimum(highest[groups], likeliest[groups] * slack**2)
@@ -131,7 +141,7 @@ def gauss_newton(objective: Objective, model: Model, start: np.ndarray, context:
         if gain < _CONVERGED and step_length(objective, state.coefficients, target) < 1e-3
         else state.coefficients
     )
-    return objective.estimate(final, precisions, solution, context, iterations=iteration)
+    return objective.estimate(final, precisions, solution, context, iterations=iteration), likeliest
 
 
 def _cautious_precisions(objective: Objective) -> np.ndarray:
@@ -140,7 +150,7 @@ def _cautious_precisions(objective: Objective) -> np.ndarray:
     excess = np.maximum(objective.misfits(objective.first_residual) / noise.counts, 1)
     precisions[objective.groups] = np.clip(1 / excess, noise.lowest, noise.highest)
     precisions[objective.weights] *= 100 * np.max(excess * precisions[objective.groups])
-    return np.clip(precisions, objective.lowest, objective.highest)
+    return precisions
 
 
 def _rounding(objective: Objective, precisions: np.ndarray, state: _Iterate) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from heatinv.errors import InputError
 from heatinv.inversion.basis import Axis, Basis, grid_points
-from heatinv.inversion.plausible import plausible_value
+from heatinv.inversion.plausible import likely_temperatures, plausible_value
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import KINDS, Quantity
 from heatinv.problem.values import Unknown
@@ -22,20 +22,38 @@ class Parameters:
     """Lays out a problem's unknowns, with the default bases where the problem states none.
 
     `extent` gives the bounding box, as [low, high] rows for x, y and z, of the place where a quantity stands.
+    `temperatures` gives the [low, high] that a function of T meets, once that is known.
     """
 
-    def __init__(self, problem: Problem, extent: Callable[[Quantity], np.ndarray]) -> None:
+    def __init__(
+        self, problem: Problem, extent: Callable[[Quantity], np.ndarray], temperatures: Mapping[str, np.ndarray] = {}
+    ) -> None:
         self._problem, self._extent = problem, extent
         self.places: Mapping[str, list[Quantity]] = {
             name: [quantity for quantity in problem.quantities.values() if quantity.unknown == name]
             for name in problem.unknowns
         }
         self.bases: Mapping[str, Basis] = {
-            name: _basis(problem, unknown, self.places[name], extent) for name, unknown in problem.unknowns.items()
+            name: _basis(problem, unknown, self.places[name], extent, temperatures.get(name))
+            for name, unknown in problem.unknowns.items()
         }
         ends = np.cumsum([0, *(basis.size for basis in self.bases.values())]).tolist()
         self.slices: Mapping[str, slice] = dict(zip(self.bases, map(slice, ends, ends[1:]), strict=True))
         self.size: int = ends[-1]
+
+    def over_temperatures(self, temperatures: Mapping[str, np.ndarray]) -> "Parameters":
+        return Parameters(self._problem, self._extent, temperatures)
+
+    def adopted(self, other: "Parameters", coefficients: np.ndarray) -> np.ndarray:
+        """The coefficients here of the functions that `coefficients` describe in `other`."""
+        if other is self:
+            return coefficients
+        adopted = np.zeros(self.size)
+        for name, basis in self.bases.items():
+            sites = grid_points({axis.argument: axis.sites for axis in basis.axes})
+            values = other.bases[name].values(coefficients[other.slices[name]], sites)
+            adopted[self.slices[name]] = basis.interpolate(values.reshape([axis.size for axis in basis.axes]))
+        return np.clip(adopted, *self.bounds)
 
     def evaluate(self, quantity: Quantity, coefficients: np.ndarray, points: Mapping[str, np.ndarray]) -> np.ndarray:
         """Any quantity, known or not, at points given as one array for each argument."""
@@ -49,6 +67,7 @@ class Parameters:
         lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
         for name, unknown in self._problem.unknowns.items():
             low, high = unknown.bounds or (-np.inf, np.inf)
+            high = min(high, KINDS[self.places[name][0].kind].most)
             if self.bases[name].logarithmic:
                 low, high = np.log(low) if low > 0 else -np.inf, np.log(high)
             elif KINDS[self.places[name][0].kind].sign != "any":
@@ -82,10 +101,17 @@ class Parameters:
 
 
 def _basis(
-    problem: Problem, unknown: Unknown, places: list[Quantity], extent: Callable[[Quantity], np.ndarray]
+    problem: Problem,
+    unknown: Unknown,
+    places: list[Quantity],
+    extent: Callable[[Quantity], np.ndarray],
+    temperatures: np.ndarray | None,
 ) -> Basis:
     key, times = places[0].key, problem.readings.times
     spans = {"t": (problem.start, float(times[-1]))}
+    if "T" in unknown.of:
+        first, last = likely_temperatures(problem) if temperatures is None else temperatures
+        spans["T"] = (float(first), float(last))
     if spatial := [argument for argument in unknown.of if argument in "xyz"]:
         boxes = np.array([extent(place) for place in places])
         low, high = boxes[:, :, 0].min(axis=0), boxes[:, :, 1].max(axis=0)
@@ -95,7 +121,7 @@ def _basis(
                 raise InputError(f"{argument} does not vary where '{unknown.name}' acts; remove it from `of`", key)
             spans[argument] = (low[index], high[index])
     for argument, (first, last) in zip(unknown.of, unknown.range or (), strict=False):
-        if argument in spans and (first >= spans[argument][1] or last <= spans[argument][0]):
+        if argument != "T" and (first >= spans[argument][1] or last <= spans[argument][0]):
             raise InputError(
                 f"misses the part of {argument} that matters, {spans[argument][0]:g} to {spans[argument][1]:g}. "
                 "Lengths are in metres and times in seconds",
@@ -110,6 +136,8 @@ def _basis(
     if not sizes:
         on_face = all(place.key[0] == "boundary" for place in places)
         sizes = dict.fromkeys(unknown.of, 3) if polynomial else _spatial_sizes(problem, spatial, spans, on_face)
+        if "T" in unknown.of and not polynomial:
+            sizes["T"] = _REGION_SIZES[min(len(unknown.of), 3)]
     shapes = np.prod([float(size) for argument, size in sizes.items() if argument != "t"])
     if (
         shapes > MOST_SHAPES

@@ -25,20 +25,20 @@ class Block:
 
 
 class Penalty:
-    """The penalty on one unknown, with one weight for time and one for space.
+    """The penalty on one unknown, with one weight each for time, space and temperature.
 
-    `orders` mixes the mean squares of the value, the slope and the curvature. Time is measured in lengths of
-    its range, and position in lengths of the longest spatial range.
+    `orders` mixes the mean squares of the value, the slope and the curvature. Time and temperature are measured in
+    lengths of their ranges, and position in lengths of the longest spatial range.
     """
 
     def __init__(self, basis: Basis, orders: Sequence[float]) -> None:
         self._basis, self._orders = basis, orders
-        longest = max((axis.length for axis in basis.space.axes), default=1.0)
-        self._units = [axis.length if axis is basis.time else longest for axis in basis.axes]
+        longest = max((axis.length for axis in basis.axes if axis.argument in "xyz"), default=1.0)
+        self._units = [longest if axis.argument in "xyz" else axis.length for axis in basis.axes]
         groups: dict[str, list[int]] = {}
         for number, axis in enumerate(basis.axes):
             if basis.penalised and any(orders[: axis.degree + 1]):
-                groups.setdefault("time" if axis is basis.time else "space", []).append(number)
+                groups.setdefault({"t": "time", "T": "temperature"}.get(axis.argument, "space"), []).append(number)
         if groups and not any(orders[1:]):
             groups = {"value": [0]}
         self._groups = list(groups.values())

@@ -1,4 +1,4 @@
-"""A first value for an unknown that has no guess."""
+"""First values for what is not known yet."""
 
 from collections.abc import Callable
 
@@ -36,6 +36,19 @@ def plausible_value(problem: Problem, quantity: Quantity, extent: Callable[[Quan
     if kind == "resistance":
         return float(length / conductivity)
     return float(conductivity * per_length[kind]) if kind in per_length else _TYPICAL.get(kind, length)
+
+
+def likely_temperatures(problem: Problem) -> np.ndarray:
+    """The lowest and highest temperature in the body, as far as can be told before solving."""
+    seen = [np.array([problem.typical_temperature])]
+    for sensor, column in zip(problem.sensor, problem.readings.values.T, strict=True):
+        if sensor.quantity == "temperature" and isinstance(sensor.gain, float) and isinstance(sensor.offset, float):
+            seen.append((column[np.isfinite(column)] - sensor.offset) / sensor.gain)
+    for quantity in problem.quantities.values():
+        if quantity.kind == "temperature" and isinstance(quantity.value, float | Table):
+            seen.append(quantity.value.rows[:, 1] if isinstance(quantity.value, Table) else np.array([quantity.value]))
+    low, high = np.concatenate(seen).min(), np.concatenate(seen).max()
+    return np.array([low, high]) if high > low else low + np.array([-1.0, 1.0])
 
 
 def _stated(quantity: Quantity) -> float | None:

@@ -36,19 +36,19 @@ def orders(smoothing: Smoothing) -> tuple[float, ...]:
 
 def given_weights(smoothing: Smoothing, labels: Sequence[tuple[str, str]]) -> np.ndarray:
     """The user's weight for each (unknown, "time" or "space"), or NaN."""
-    given, key = np.full(len(labels), np.nan), ("solver",)
+    given, key = np.full(len(labels), np.nan), ("weight",)
     if isinstance(smoothing.weight, str):
         return given
     names = dict.fromkeys(name for name, _ in labels)
     by_name = smoothing.weight if isinstance(smoothing.weight, Mapping) else dict.fromkeys(names, smoothing.weight)
     for name, entry in by_name.items():
         if name not in names:
-            raise InputError(f"`weight` names '{name}', which is no penalised unknown. {suggest(name, names)}", key)
+            raise InputError(f"names '{name}', which is no penalised unknown. {suggest(name, names)}", key)
         own = [label for owner, label in labels if owner == name]
         for label, weight in (entry if isinstance(entry, Mapping) else dict.fromkeys(own, entry)).items():
             if label not in own:
                 raise InputError(f"'{name}' has no weight '{label}'. {suggest(label, own)}", key)
             if weight < 0:
-                raise InputError("a `weight` cannot be negative", key)
+                raise InputError("cannot be negative", key)
             given[labels.index((name, label))] = weight
     return given

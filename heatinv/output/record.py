@@ -22,6 +22,7 @@ def as_record(result: Result) -> dict[str, Any]:
         "format": FORMAT,
         "program": "heatinv",
         "title": result.title,
+        "temperature_unit": result.temperature_unit,
         "backend": result.backend,
         "strategy": result.strategy,
         "converged": result.converged,

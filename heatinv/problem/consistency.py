@@ -38,7 +38,12 @@ def _check_time(problem: "Problem") -> None:
 
 
 def _check_names(problem: "Problem") -> None:
-    for name, contact in problem.contact.items():
+    pairs = [set(contact.between) for contact in problem.contact.values()]
+    for index, (name, contact) in enumerate(problem.contact.items()):
+        if len(pairs[index]) < 2 or pairs[index] in pairs[:index]:
+            raise InputError(
+                "should name two different regions that have no other contact", ("contact", name, "between")
+            )
         for side in contact.between:
             if side not in problem.region:
                 raise InputError(
@@ -61,6 +66,15 @@ def _check_layers(problem: "Problem") -> None:
     for index, name in enumerate(layers):
         if name not in problem.region:
             raise InputError(f"has no material; add [region.{name}]", ("geometry", "layers", index))
+    thicknesses = [quantity for quantity in problem.quantities.values() if quantity.kind == "thickness"]
+    for quantity in thicknesses:
+        if "t" in quantity.arguments and (quantity is not thicknesses[-1] or any(q.unknown for q in thicknesses)):
+            raise InputError(
+                "only the last layer's thickness may depend on t, and then all must be known", quantity.key
+            )
+    for name, contact in problem.contact.items():
+        if abs(layers.index(contact.between[0]) - layers.index(contact.between[1])) != 1:
+            raise InputError("should name two layers that are neighbours", ("contact", name, "between"))
     faces = {("boundary", name): name for name in problem.boundary}
     gauges = {("sensor", index, "on"): sensor.on for index, sensor in enumerate(problem.sensor) if sensor.on}
     for key, name in (faces | gauges).items():
@@ -89,10 +103,21 @@ def _check_quantity(problem: "Problem", quantity: Quantity) -> None:
     for argument in sorted(arguments):
         if banned[argument]:
             raise InputError(f"depends on {argument}, but {banned[argument]}", quantity.key)
-    if isinstance(quantity.value, float):
-        quantity()
-    elif isinstance(quantity.value, Table):
-        quantity(**{quantity.value.of[0]: quantity.value.rows[:, 0]})
+    if quantity.unknown and quantity.kind == "ambient" and not _uses_ambient(problem, quantity):
+        raise InputError("has no effect on the readings here, so it cannot be unknown", quantity.key)
+    if not isinstance(value := quantity.value, float | Table):
+        return
+    lowest = (quantity(**{value.of[0]: value.rows[:, 0]}) if isinstance(value, Table) else quantity()).min()
+    if KINDS[quantity.kind].unit == "{T}" and lowest < (0 if problem.temperature_unit == "K" else -273.15):
+        raise InputError(
+            f"{lowest:g} {problem.unit(quantity.kind)} is below absolute zero. Check it and `temperature_unit`",
+            quantity.key,
+        )
+
+
+def _uses_ambient(problem: "Problem", quantity: Quantity) -> bool:
+    given = {key[2] for key in problem.quantities if key[:2] == quantity.key[:2]}
+    return bool(given & {"htc", "loss"}) or ("emissivity" in given and "surroundings" not in given)
 
 
 def _check_unknowns(problem: "Problem") -> None:
@@ -106,7 +131,9 @@ def _check_unknowns(problem: "Problem") -> None:
                 f"'{quantity.unknown}' and '{other.unknown}' would share a file on some systems; rename one",
                 quantity.key,
             )
-        if KINDS[other.kind][:2] != KINDS[quantity.kind][:2]:
+        if KINDS[other.kind].unit != KINDS[quantity.kind].unit or (
+            other.kind != quantity.kind and not KINDS[other.kind].unit
+        ):
             raise InputError(
                 f"'{quantity.unknown}' is already a {other.kind}; give this unknown another name", quantity.key
             )

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
 from heatinv.errors import InputError
 from heatinv.problem.record import FrozenDict, Number, Positive, frozen_array, record
-from heatinv.problem.values import Value
+from heatinv.problem.values import Unknown, Value
 
 # Mesh groups may be given by number.
 Name = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name), Field(min_length=1)]
@@ -104,8 +104,8 @@ class Boundary:
             raise InputError("`emissivity` needs `surroundings`, the temperature that the face sees")
         if "surroundings" in given and "emissivity" not in given:
             raise InputError("has no effect without `emissivity`", ("surroundings",))
-        if "ambient" in given and not given & {"htc", "emissivity"}:
-            raise InputError("has no effect without `htc`", ("ambient",))
+        if "ambient" in given and not given & {"htc", "emissivity"} and not isinstance(self.flux, Unknown):
+            raise InputError("has no effect without `htc`, `emissivity` or an unknown `flux`", ("ambient",))
 
 
 @record

@@ -1,12 +1,14 @@
 """One physical quantity at one place in a problem, with what its kind allows."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from heatinv.errors import InputError, Key
 from heatinv.problem.expression import parse
+from heatinv.problem.slope import value_and_slope
 from heatinv.problem.values import Table, Unknown
 
 
@@ -14,6 +16,7 @@ class Kind(NamedTuple):
     unit: str  # {T} stands for the case's temperature unit
     is_load: bool  # the temperature is linear in it
     sign: Literal["any", "positive", "non-negative"] = "any"
+    most: float = np.inf
 
 
 KINDS = {
@@ -22,7 +25,7 @@ KINDS = {
     "temperature": Kind("{T}", True),
     "ambient": Kind("{T}", True),
     "offset": Kind("", True),
-    "surroundings": Kind("{T}", False),
+    "surroundings": Kind("{T}", True),
     "gain": Kind("", False),
     "conductivity": Kind("W/(m·K)", False, "positive"),
     "heat_capacity": Kind("J/(m³·K)", False, "positive"),
@@ -32,7 +35,7 @@ KINDS = {
     "resistance": Kind("m²·K/W", False, "positive"),
     "htc": Kind("W/(m²·K)", False, "non-negative"),
     "loss": Kind("W/(m³·K)", False, "non-negative"),
-    "emissivity": Kind("", False, "non-negative"),
+    "emissivity": Kind("", False, "non-negative", 1.0),
 }
 
 
@@ -57,7 +60,7 @@ class Quantity:
         """The name of the unknown that stands here, if one does."""
         return self.value.name if isinstance(self.value, Unknown) else None
 
-    @property
+    @cached_property
     def arguments(self) -> frozenset[str]:
         if isinstance(self.value, str):
             return parse(self.value).arguments
@@ -75,14 +78,32 @@ class Quantity:
             case _:
                 values = self.value
         values = np.broadcast_to(values, np.broadcast_shapes(*map(np.shape, arguments.values())))
-        sign = KINDS[self.kind].sign
-        sound = np.isfinite(values) & (True if sign == "any" else values > 0 if sign == "positive" else values >= 0)
-        if not sound.all():
+        sign, most = KINDS[self.kind][2:]
+        if not (sound := self.allows(values)).all():
             first = np.unravel_index(np.argmin(sound), values.shape)
             place = [f"{name} = {np.broadcast_to(arguments[name], values.shape)[first]:g}" for name in self.arguments]
             raise InputError(
-                f"must be finite{'' if sign == 'any' else f' and {sign}'}, but is {values[first]:g}"
-                + (f" at {', '.join(sorted(place))}" if place else ""),
+                f"must be {'finite' if sign == 'any' else sign}{f' and at most {most:g}' * (most < np.inf)}, "
+                f"but is {values[first]:g}" + (f" at {', '.join(sorted(place))}" if place else ""),
                 self.key,
             )
         return values
+
+    def with_slope(self, by: str, /, **arguments: Any) -> tuple[np.ndarray, np.ndarray]:
+        """A known quantity's values, unchecked, and their derivatives by one argument."""
+        if isinstance(self.value, str):
+            values, slopes = value_and_slope(parse(self.value).root, by, arguments)
+        elif isinstance(self.value, Table) and by in self.arguments:
+            points, heights = self.value.rows.T
+            values = np.interp(arguments[by], points, heights)
+            slopes = np.pad(np.diff(heights) / np.diff(points), 1)[np.searchsorted(points, arguments[by], "right")]
+        else:
+            values, slopes = self(**arguments), 0.0
+        shape = np.broadcast_shapes(*map(np.shape, arguments.values()))
+        return np.broadcast_to(values, shape), np.broadcast_to(slopes, shape)
+
+    def allows(self, values: np.ndarray) -> np.ndarray:
+        """Which values this kind of quantity can have."""
+        sign, most = KINDS[self.kind][2:]
+        signed = True if sign == "any" else values > 0 if sign == "positive" else values >= 0
+        return np.isfinite(values) & signed & (values <= most)

@@ -26,6 +26,7 @@ class Readings:
     fitted: np.ndarray  # a reading that the fit uses
     noise: np.ndarray  # the stated standard deviation; NaN where none is stated
     quantities: tuple[str, ...]  # what each sensor measures
+    warnings: tuple[str, ...] = ()
 
     def span(self, values: np.ndarray) -> np.ndarray:
         """For each sensor, the spread of `values` over all the sensors that measure the same quantity."""
@@ -60,11 +61,19 @@ def gather_readings(problem: "Problem") -> Readings:
     shape = (len(times), len(problem.sensor))
     values, noise, active = np.full(shape, np.nan), np.full(shape, np.nan), np.ones(shape, bool)
     slack = 1e-12 * np.abs(times).max()
+    face, warnings = _right_face(problem, times), []
     for index, sensor in enumerate(problem.sensor):
         start, end = -np.inf if sensor.start is None else sensor.start, np.inf if sensor.end is None else sensor.end
         active[:, index] = (times >= start - slack) & (times <= end + slack)
-        face = problem.boundary.get(sensor.on or "")
-        if problem.transient and sensor.quantity == "flux" and face and face.temperature is not None:
+        if face is not None and sensor.at and sensor.at[0] <= face[0] and (passed := sensor.at[0] > face[1:]).any():
+            first = int(np.argmax(passed))
+            if active[first:, index].any():
+                warnings.append(
+                    f"The face has passed '{sensor.name}' by t = {times[first]:g} s; from then on it does not count."
+                )
+            active[first:, index] = False
+        gauged = problem.boundary.get(sensor.on or "")
+        if problem.transient and sensor.quantity == "flux" and gauged and gauged.temperature is not None:
             # At the first instant the flux through a held face is infinite, unless the initial state matches it.
             active[:, index] &= times > problem.start
         if not active[:, index].any():
@@ -88,7 +97,19 @@ def gather_readings(problem: "Problem") -> Readings:
     for array in arrays:
         array.flags.writeable = False
     times, values, active, fitted, noise = arrays
-    return Readings(times, values, active, fitted, noise, tuple(sensor.quantity for sensor in problem.sensor))
+    return Readings(
+        times, values, active, fitted, noise, tuple(sensor.quantity for sensor in problem.sensor), tuple(warnings)
+    )
+
+
+def _right_face(problem: "Problem", times: np.ndarray) -> np.ndarray | None:
+    """Where a moving face is at the start and then at each time, with a little slack."""
+    if "moving face" not in problem.features:
+        return None
+    thicknesses = [quantity for quantity in problem.quantities.values() if quantity.kind == "thickness"]
+    return (
+        problem.geometry.inner_radius + np.sum([q(t=np.append(problem.start, times)) for q in thicknesses], axis=0)
+    ) * (1 + 1e-9)
 
 
 def _times(problem: "Problem") -> tuple[np.ndarray, slice]:

@@ -42,8 +42,7 @@ def difference_unit(unit: str) -> str:
 
 
 def argument_units(result: Result) -> dict[str, str]:
-    scales = [trace.unit for trace in result.sensors.values() if trace.quantity == "temperature" and trace.unit]
-    return {"x": "m", "y": "m", "z": "m", "t": "s", "T": (scales or [result._live.problem.unit("temperature")])[0]}
+    return {"x": "m", "y": "m", "z": "m", "t": "s", "T": "K" if result.temperature_unit == "K" else "°C"}
 
 
 def short(text: str, most: int = 24) -> str:

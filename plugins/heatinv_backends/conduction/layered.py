@@ -6,16 +6,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from heatinv.plugin import Context, InputError, Jacobian, Problem
+from heatinv.plugin import Context, InputError, Jacobian, Problem, Quantity, Surface
 from heatinv_backends.accuracy import bearable, largest_gap, too_coarse
 from heatinv_backends.conduction.layers import Grid, interfaces, layer_parameters, refuse_outside
-from heatinv_backends.conduction.linear import Reduce
-from heatinv_backends.conduction.model import ConductionModel
-from heatinv_backends.conduction.space import Space
+from heatinv_backends.conduction.model import ConductionModel, Method
+from heatinv_backends.conduction.space import BaseSpace
 from heatinv_backends.differences import fill_by_differences
+from heatinv_backends.stepping.physics import Stepped
 
 # From the elements' edges and each element's layer.
-type MakeSpace = Callable[[np.ndarray, np.ndarray], Space]
+type MakeSpace = Callable[[np.ndarray, np.ndarray], BaseSpace]
 
 _MOST_NODES = 1200
 
@@ -25,14 +25,14 @@ class LayeredModel:
         self,
         problem: Problem,
         make_space: MakeSpace,
-        reduce: Reduce,
+        method: Method,
         degree: int,
         elements: int | None,
         context: Context,
     ) -> None:
         """With `elements`, each layer has that many equal ones, and the grid is never refined."""
         self.problem, self.parameters = problem, layer_parameters(problem)
-        self._make_space, self._reduce, self._context = make_space, reduce, context
+        self._make_space, self._method, self._context = make_space, method, context
         self._degree, self._fixed, self._level = degree, elements is not None, 0
         guess = self.parameters.guess
         self._grid = (
@@ -52,7 +52,7 @@ class LayeredModel:
         if not np.array_equal(faces, self._faces):
             refuse_outside(self.problem, faces)
             space = self._make_space(*self._grid.edges(faces))
-            self._model = ConductionModel(self.problem, self.parameters, space, self._reduce, self._context)
+            self._model = ConductionModel(self.problem, self.parameters, space, self._method, self._context)
             self._faces = faces
         return self._model
 
@@ -67,14 +67,31 @@ class LayeredModel:
         # A thickness moves every node, load and sensor at once; as the grid stretches along, that is smooth.
         return fill_by_differences(self.at(coefficients).jacobian(coefficients), self, coefficients, self._thicknesses)
 
+    def frozen_jacobian(self, coefficients: np.ndarray) -> Jacobian:
+        return self.at(coefficients).jacobian(coefficients, frozen=True)
+
+    def surface(self, quantity: Quantity, coefficients: np.ndarray) -> Surface:
+        return self.at(coefficients).surface(quantity, coefficients)
+
     def refine(self, coefficients: np.ndarray, noise: np.ndarray) -> Self | None:
-        predicted = self.predict(coefficients)
-        limits = bearable(self.problem, predicted, noise, 1e-6)
+        ranged, best = self.at(coefficients).ranged(coefficients), self._converged(coefficients, noise)
+        if ranged:
+            best = copy.copy(best or self)
+            best.parameters, best._faces = ranged, np.zeros(0)
+        if best is None:
+            self.at(coefficients).review(coefficients)
+        return best
+
+    def _converged(self, coefficients: np.ndarray, noise: np.ndarray) -> Self | None:
+        """A model whose grid and steps are fine enough, or None if this one's are."""
+        stepped = isinstance(self.at(coefficients).physics, Stepped)
+        limits = bearable(self.problem, self.predict(coefficients), noise, 1e-5 if stepped else 1e-6)
         best, changed = self, self.at(coefficients).sharpen(coefficients, limits)
-        errors = np.full(len(noise), np.inf)
+        predicted, errors = self.predict(coefficients), np.full(len(noise), np.inf)
         while best._grid.elements * self._degree <= _MOST_NODES:
             finer = best._finer(coefficients)
-            finer.at(coefficients).sharpen(coefficients, limits / 10)
+            if not stepped:
+                finer.at(coefficients).sharpen(coefficients, limits / 10)
             predicted, before = finer.predict(coefficients), (predicted, errors)
             errors = largest_gap(self.problem, predicted, before[0])
             stalled = (errors / limits).max() > (before[1] / limits).max() / 1.5

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import sparse
 
 from heatinv.plugin import Context, InputError, Jacobian, Parameters
-from heatinv_backends.conduction.fields import transient_fields
 from heatinv_backends.conduction.loads import Loads
 from heatinv_backends.conduction.reduction import Reduction, shift_for
 from heatinv_backends.conduction.sensitivity import modal_sensitivities, steady_sensitivities
@@ -65,9 +64,10 @@ class Steady(Linear):
         with self._context.progress("Factorising"):
             self._solve = anchored_solver(system)
 
-    def fields(self, coefficients: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """The temperature at the nodes, as one column for each of `times`."""
-        return self._rise(coefficients)[0] + self._loads.reference
+    def fields(self, coefficients: np.ndarray, times: np.ndarray, rows: sparse.csr_array | None = None) -> np.ndarray:
+        """The temperature at the nodes, or `rows` @ that, as one column."""
+        field = self._rise(coefficients)[0] + self._loads.reference
+        return field if rows is None else self._system.space.ranks.sum(rows @ field)
 
     def predict(self, coefficients: np.ndarray) -> np.ndarray:
         rise, mix = self._rise(coefficients)
@@ -89,7 +89,7 @@ class Steady(Linear):
         properties = {name: np.vstack([part[name] for part in slopes])[None] for name in self._properties}
         return self._jacobian(Modes.steady(response), properties)
 
-    def sharpen(self, coefficients: np.ndarray, tolerance: np.ndarray) -> bool:
+    def sharpen(self, coefficients: np.ndarray, noise: np.ndarray) -> bool:
         return False
 
     @property
@@ -120,11 +120,16 @@ class Transient(Linear):
             tolerance = np.fmin(tolerance, 1e-9 * readings.span(readings.values))
         self.reduction.meet(self._sizes(coefficients), list(self._loads.unknown.values()), tolerance)
 
-    def fields(self, coefficients: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """The temperature at the nodes, as one column for each of `times`."""
+    def fields(self, coefficients: np.ndarray, times: np.ndarray, rows: sparse.csr_array | None = None) -> np.ndarray:
+        """The temperature at the nodes, or `rows` @ that, as one column for each of `times`."""
         self._update(coefficients)
-        mix, signals = self._loads.at(coefficients, 1e-4)
-        return transient_fields(self._system, self._problem, mix, signals, times) + self._loads.reference
+        system, (mix, signals) = self._system, self._loads.at(coefficients, 1e-4)
+        shapes, amplitudes = self.reduction.history(mix, signals, times)
+        loads, later = mix @ np.hstack([signal.function(times) for signal in signals]).T, times > self._problem.start
+        parts = [shapes, system.lift, system.start, np.full((len(shapes), 1), self._loads.reference)]
+        if rows is not None:
+            parts = [system.space.ranks.sum(rows @ part) for part in parts]
+        return np.where(later, parts[0] @ amplitudes.T + parts[1] @ loads, parts[2] @ loads) + parts[3]
 
     def predict(self, coefficients: np.ndarray) -> np.ndarray:
         self._update(coefficients)
@@ -143,8 +148,10 @@ class Transient(Linear):
                 )
             return self._jacobian(self.reduction.modes, properties)
 
-    def sharpen(self, coefficients: np.ndarray, tolerance: np.ndarray) -> bool:
-        """Bring the error that is not the grid's under `tolerance`, and say whether that changed anything."""
+    def sharpen(self, coefficients: np.ndarray, noise: np.ndarray) -> bool:
+        """Make the error that is not the grid's small beside `noise`, and say whether that changed anything."""
+        # The estimate adds up all the loads' errors at their worst, so half the noise is a wide margin.
+        tolerance = noise / 2
         self._update(coefficients)
         self._tolerance = np.fmin(self._tolerance, tolerance)
         return self.reduction.meet(self._sizes(coefficients), [], tolerance)

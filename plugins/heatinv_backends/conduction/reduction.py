@@ -1,15 +1,19 @@
 """Ways from a System to its modes."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
 from heatinv.plugin import ComputationError, Context, Problem
 from heatinv_backends.conduction.krylov import Krylov, used_columns
-from heatinv_backends.conduction.system import System
+from heatinv_backends.conduction.system import Projected, System
 from heatinv_backends.modal.modes import Modes
+from heatinv_backends.modal.signals import Signal
 
 _DEEPEST = 200
+_FIELD_TOLERANCE = 1e-4  # on the root mean square change of any snapshot, relative to the largest one
 
 
 def time_scales(problem: Problem) -> tuple[float, float]:
@@ -34,6 +38,9 @@ class Reduction(Protocol):
     def shapes(self) -> np.ndarray:
         """The modes as fields."""
 
+    def history(self, mix: np.ndarray, signals: Sequence[Signal], times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Fields, and their amplitudes at `times`, that with the lift make the temperature under mix @ signals."""
+
     def meet(self, sizes: np.ndarray, guessed: list[slice], tolerance: np.ndarray) -> bool:
         """Bring each sensor's error under `tolerance`, for loads of `sizes`. Says whether that changed the modes.
 
@@ -45,8 +52,12 @@ class Subspace:
     """All the modes within some given fields."""
 
     def __init__(self, system: System, problem: Problem, fields: np.ndarray) -> None:
-        self.modes, mix = system.project(fields).diagonalised(shift_for(problem))
+        self._problem, self._fields, self._projected = problem, fields, system.project(fields)
+        self.modes, mix = self._projected.diagonalised(shift_for(problem))
         self.shapes = fields @ mix
+
+    def history(self, mix: np.ndarray, signals: Sequence[Signal], times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self._fields, _amplitudes(self._projected, self._problem, mix, signals, times)
 
     def meet(self, sizes: np.ndarray, guessed: list[slice], tolerance: np.ndarray) -> bool:
         return False
@@ -61,20 +72,39 @@ class KrylovReduction:
     def __init__(self, system: System, problem: Problem, context: Context, mix: np.ndarray | None = None) -> None:
         self._problem, self._context, self._shift = problem, context, shift_for(problem)
         with context.progress("Factorising"):
-            solve = system.space.factorise(system.conductance + self._shift * system.capacity, system.held)
+            self._system, self._solve = (
+                system,
+                system.space.factorise(system.conductance + self._shift * system.capacity, system.held),
+            )
         start = used_columns(system, system.reads.T, system.reads_rate.T)
         if mix is not None:
             start = np.hstack([start, used_columns(system, *(source @ mix for source in system.sources))])
         elif start.shape[1] > system.lift.shape[1]:
             # Either end gives the same responses, so begin at the narrower one.
             start = min(start, used_columns(system, *system.sources), key=lambda block: block.shape[1])
-        self._krylov = Krylov(system, solve, start)
+        self._krylov = Krylov(system, self._solve, start)
         self._delays = np.geomspace(*time_scales(problem), 16)
         self._history: list[np.ndarray] = []
 
     @property
     def shapes(self) -> np.ndarray:
         return self._krylov.fields @ self._mix
+
+    def history(self, mix: np.ndarray, signals: Sequence[Signal], times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        # The sensors' space is right only at the sensors, so grow another from the loads.
+        system, before = self._system, np.zeros((len(times), 0))
+        krylov = Krylov(system, self._solve, used_columns(system, *(source @ mix for source in system.sources)))
+        for _ in range(_DEEPEST):
+            krylov.grow()
+            amplitudes = _amplitudes(krylov.projected(), self._problem, mix, signals, times)
+            change = amplitudes - np.pad(before, ((0, 0), (0, krylov.size - before.shape[1])))
+            if (
+                krylov.exhausted
+                or np.linalg.norm(change, axis=1).max() <= _FIELD_TOLERANCE * np.linalg.norm(amplitudes, axis=1).max()
+            ):
+                return krylov.fields, amplitudes
+            before = amplitudes
+        raise ComputationError("the temperature field did not converge. The record spans too many time scales")
 
     def meet(self, sizes: np.ndarray, guessed: list[slice], tolerance: np.ndarray) -> bool:
         grown = False
@@ -106,3 +136,20 @@ class KrylovReduction:
         before, now = ((np.abs(change) @ sizes / tolerance).max() for change in np.diff(self._history, axis=0))
         ratio = np.clip(now / max(before, 1e-100), 0.2, 0.9)
         return float(now * ratio / (1 - ratio))
+
+
+def _amplitudes(
+    projected: Projected, problem: Problem, mix: np.ndarray, signals: Sequence[Signal], times: np.ndarray
+) -> np.ndarray:
+    """Times by fields: the readings of sensors that watch each field's own amplitude."""
+    size = len(projected.capacity)
+    none = np.zeros((size, mix.shape[1]))
+    watched = replace(
+        projected.mixed(mix),
+        reads=np.eye(size),
+        reads_rate=np.zeros((size, size)),
+        direct=none,
+        direct_rate=none,
+        at_start=none,
+    )
+    return watched.diagonalised(shift_for(problem))[0].respond(signals, problem.start, times)

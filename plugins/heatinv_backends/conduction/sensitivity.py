@@ -112,7 +112,7 @@ def _varying_terms(balance: Balance, values: Values) -> Iterator[tuple[str, Term
     for term in balance.terms:
         for factor in term.factors:
             if factor.unknown:
-                others = sparse.diags_array(coefficient(term, values, balance.size, without=factor))
+                others = sparse.diags_array(coefficient(term, values, balance.size, by=factor))
                 yield factor.unknown, term, others @ values.slopes(factor.unknown, term.site.nodes)
 
 
@@ -124,8 +124,5 @@ def _contract(
     if slopes.shape[1] <= trials.shape[1]:
         local = np.array([tests.T @ (site.matrix(term.form, column) @ trials) for column in slopes.T.toarray()])
     else:
-        by_trial = (
-            site.matrix("mass", trial) if term.form == "mass" else site.stiffness_slope(trial) for trial in trials.T
-        )
-        local = np.stack([(matrix @ slopes).T @ tests for matrix in by_trial], axis=2)
+        local = np.stack([(site.slope(term.form, trial) @ slopes).T @ tests for trial in trials.T], axis=2)
     return balance.space.ranks.sum(local)

@@ -14,6 +14,7 @@ from heatinv.plugin import Ranks
 
 type Form = Literal["mass", "stiffness"]
 type Solve = Callable[[np.ndarray], np.ndarray]
+type Refactorise = Callable[[np.ndarray], Solve]
 
 
 class Site(Protocol):
@@ -25,11 +26,22 @@ class Site(Protocol):
     def matrix(self, form: Form, coefficient: np.ndarray) -> sparse.csr_array:
         """The integral of a u v, or of a ∇u·∇v, for a coefficient a given at all nodes."""
 
-    def stiffness_slope(self, field: np.ndarray) -> sparse.csr_array:
-        """The derivative of matrix("stiffness", a) @ field with respect to a."""
+    def slope(self, form: Form, field: np.ndarray) -> sparse.csr_array:
+        """The derivative of matrix(form, a) @ field with respect to a."""
 
 
-class Space(Protocol):
+class NodeAlgebra(Protocol):
+    def assembled(self, shares: np.ndarray) -> np.ndarray:
+        """Each node's sum of the ranks' shares."""
+
+    def factorise(self, matrix: sparse.csr_array, held: np.ndarray) -> Solve:
+        """A solver, for a symmetric matrix, from columns of loads to fields that are zero at the `held` nodes."""
+
+    def refactoriser(self, rows: np.ndarray, columns: np.ndarray, held: np.ndarray) -> Refactorise:
+        """The same for any matrices with entries at these places. A new factorisation ends the last one."""
+
+
+class Space(NodeAlgebra, Protocol):
     @property
     def ranks(self) -> Ranks: ...
 
@@ -39,22 +51,34 @@ class Space(Protocol):
 
     def region(self, name: str) -> Site: ...
 
-    def face(self, *boundaries: str) -> Site:
-        """The surface that belongs to all of `boundaries`."""
+    def face(self, *boundaries: str, region: str | None = None) -> Site:
+        """The surface that belongs to all of `boundaries`, and to `region` if one is named."""
 
-    def probe(self, points: np.ndarray, names: Sequence[str]) -> sparse.csr_array:
-        """Rows that give a field's value at each point; `names` are for errors."""
+    def interface(self, one: str, other: str) -> Site:
+        """Where two regions touch."""
 
-    def assembled(self, shares: np.ndarray) -> np.ndarray:
-        """Each node's sum of the ranks' shares."""
+    def probe(self, points: np.ndarray, names: Sequence[str], regions: Sequence[str | None]) -> sparse.csr_array:
+        """Rows that give a field's value at each point. `names` are for errors, and `regions` pick a contact's side."""
 
     def lift(
         self, held: np.ndarray, values: sparse.csr_array, fluxes: Mapping[str, sparse.csr_array]
     ) -> sparse.csr_array:
         """For each load column, a field that has `values` at the `held` nodes; `fluxes` are those of each face."""
 
-    def factorise(self, matrix: sparse.csr_array, held: np.ndarray) -> Solve:
-        """A solver from columns of loads to columns of fields, which are zero at the `held` nodes."""
+
+class BaseSpace(Space, Protocol):
+    """What a backend makes: a Space in which the temperature is continuous."""
+
+    def with_copies(self, extra: np.ndarray) -> NodeAlgebra:
+        """The algebra on these nodes followed by `extra` copies of each."""
+
+
+def holders(space: Space, regions: Sequence[str], weights: sparse.csr_array) -> np.ndarray:
+    """For each row of a probe, which of the regions its point lies in."""
+    shares = space.ranks.sum(
+        np.column_stack([abs(weights)[:, space.region(name).nodes].sum(axis=1) for name in regions])
+    )
+    return shares > (1 - 1e-8) * shares.max(axis=1, keepdims=True)
 
 
 def coordinates(points: np.ndarray) -> dict[str, np.ndarray]:

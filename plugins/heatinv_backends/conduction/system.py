@@ -119,11 +119,11 @@ class System:
         return Projected(capacity, conductance, push.T, lag.T, heat.T, reads, reads_rate, *self.bypass)
 
 
-def coefficient(term: Term, values: Values, size: int, without: Quantity | None = None) -> np.ndarray:
-    """The product of a term's factors, at all nodes."""
+def coefficient(term: Term, values: Values, size: int, by: Quantity | None = None) -> np.ndarray:
+    """A term's coefficient at all nodes, or its derivative `by` one of its factors."""
     nodal = np.zeros(size)
     nodal[term.site.nodes] = 1
     for factor in term.factors:
-        if factor is not without:
-            nodal[term.site.nodes] *= values(factor, term.site.nodes)
+        own, power = values(factor, term.site.nodes), -1 if factor.kind == "resistance" else 1
+        nodal[term.site.nodes] *= power * own ** (power - 1) if factor is by else own**power
     return nodal

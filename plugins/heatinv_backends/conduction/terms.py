@@ -1,12 +1,15 @@
 """The heat balance and the sensors of a problem, as a list of integrals over a Space."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import cast
 
 import numpy as np
 from scipy import sparse
 
 from heatinv.plugin import InputError, Problem, Quantity
-from heatinv_backends.conduction.space import Form, Site, Space
+from heatinv_backends.conduction.contact import Joint
+from heatinv_backends.conduction.space import Form, Site, Space, holders
 
 INITIAL = ("initial", "temperature")
 FLOATING = (
@@ -17,13 +20,17 @@ FLOATING = (
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """Heat that leaves the nodes: matrix(product of `factors`) @ (`operand` - `load`)."""
+    """Heat that leaves the nodes: matrix(product of `factors`) @ (`operand` - `load`).
+
+    A resistance divides, and an emissivity acts on fourth powers.
+    """
 
     site: Site
     form: Form
     factors: tuple[Quantity, ...]
     operand: str | None  # "temperature", its "rate", or nothing
     load: Quantity | None = None
+    partners: np.ndarray | None = None  # on a contact, the node across from each of the site's
     balances: bool = True  # False for a copy that only a flux sensor reads
     read_by: sparse.csr_array = None  # sensors by nodes; the Balance fills it in
 
@@ -52,12 +59,32 @@ class Balance:
             self.load_nodes[self.initial] = np.arange(self.size)
         terms = [term for name in problem.region for term in self._region_terms(name)]
         terms += [term for name in problem.boundary for term in self._face_terms(name, space.face(name))]
+        for name, contact in problem.contact.items():
+            joint = cast(Joint, space.interface(*contact.between))
+            terms.append(
+                Term(
+                    joint,
+                    "mass",
+                    (problem.quantities["contact", name, "resistance"],),
+                    "temperature",
+                    None,
+                    joint.partners,
+                )
+            )
         self.load_nodes |= {term.load: term.site.nodes for term in terms if term.load}
         self.probe = self._probe()
         self.terms = self._with_flux_sensors(terms)
 
     def area(self, site: Site) -> float:
         return float(self.space.ranks.sum(site.matrix("mass", np.ones(self.size)).sum()))
+
+    def regions_at(self, sensor: int) -> list[str]:
+        """The regions that a sensor's position lies in."""
+        return [name for name, holds in zip(self.problem.region, self._holders[sensor], strict=True) if holds]
+
+    @cached_property
+    def _holders(self) -> np.ndarray:
+        return holders(self.space, list(self.problem.region), self._weights)
 
     def _region_terms(self, name: str) -> list[Term]:
         site, given = self.space.region(name), self._given("region", name)
@@ -77,6 +104,10 @@ class Balance:
         terms = [Term(site, "mass", (), None, given["flux"])] if "flux" in given else []
         if "htc" in given:
             terms.append(Term(site, "mass", (given["htc"],), "temperature", given["ambient"]))
+        if "emissivity" in given:
+            terms.append(
+                Term(site, "mass", (given["emissivity"],), "temperature", given.get("surroundings") or given["ambient"])
+            )
         return terms
 
     def _given(self, *place: str) -> dict[str, Quantity]:
@@ -97,12 +128,18 @@ class Balance:
             if len(at) < dimension or any(at[dimension:]):
                 raise InputError(f"needs {dimension} coordinates, as the mesh has", ("sensor", index, "at"))
         points = np.array([(sensors[index].at or ())[:dimension] for index in placed]).reshape(-1, dimension)
-        found = self.space.probe(points, [str(sensors[index].name) for index in placed])
+        found = self.space.probe(
+            points, [str(sensors[index].name) for index in placed], [sensors[index].region for index in placed]
+        )
         spread = sparse.csr_array((np.ones(len(placed)), (placed, np.arange(len(placed)))), (len(sensors), len(placed)))
         # How each sensor's position weighs the nodes, whatever it measures there.
-        self.weights = spread @ found
-        probe = sparse.diags_array([float(sensor.quantity == "temperature") for sensor in sensors]) @ self.weights
+        self._weights = spread @ found
+        probe = sparse.diags_array([float(sensor.quantity == "temperature") for sensor in sensors]) @ self._weights
         for index, sensor in enumerate(sensors):
+            if sensor.region and sensor.region not in (regions := self.regions_at(index)):
+                raise InputError(
+                    f"the sensor lies in {' and '.join(regions)}, and not there", ("sensor", index, "region")
+                )
             if sensor.quantity == "temperature" and sensor.on is not None:
                 face = self.space.face(sensor.on)
                 probe += self._row(index, face.matrix("mass", np.ones(self.size)).sum(axis=0) / self.area(face))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from importlib.util import find_spec
 
 from heatinv.plugin import PROTOCOL, Context, InputError, Model, Problem
-from heatinv_backends.conduction.model import FEATURES
+from heatinv_backends.conduction.model import CAPABILITIES, FEATURES
 
 _INSTALL = "Install heatinv with its `fem` extra, or use it where DOLFINx 0.11 is installed"
 
@@ -14,15 +14,15 @@ _INSTALL = "Install heatinv with its `fem` extra, or use it where DOLFINx 0.11 i
 class Options:
     degree: int | None = None  # 2 on a mesh, 4 on layers
     elements: int | None = None  # in each layer, as for galerkin
+    steps: int | None = None  # between readings, as for galerkin
     fields: int = 11  # snapshots of the temperature field to write
     check_mesh: bool = True
     petsc: Mapping[str, str | int | float | bool] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if self.degree is not None and not 1 <= self.degree <= 8:
-            raise InputError("should be from 1 to 8", ("degree",))
-        if self.elements is not None and not 1 <= self.elements <= 10_000:
-            raise InputError("should be from 1 to 10,000", ("elements",))
+        for key, most in (("degree", 8), ("elements", 10_000), ("steps", 100_000)):
+            if (count := getattr(self, key)) is not None and not 1 <= count <= most:
+                raise InputError(f"should be from 1 to {most:,}", (key,))
         if self.fields < 0:
             raise InputError("cannot be negative", ("fields",))
 
@@ -31,7 +31,7 @@ class Fenicsx:
     protocol = PROTOCOL
     summary = "DOLFINx and PETSc on 2D, axisymmetric and 3D meshes, and on layers; distributed under MPI"
     handles = FEATURES | {"layers", "mesh"}
-    offers = frozenset({"jacobian", "fields"})
+    offers = CAPABILITIES | {"fields"}
     options = Options
 
     def unavailable(self) -> str | None:

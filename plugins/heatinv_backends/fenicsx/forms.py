@@ -21,7 +21,8 @@ def lagrange(cell: str, degree: int) -> Any:
 class Integral:
     """One kind of integral over some cells or facets, weighted by factor × x^power.
 
-    Its coefficient is given by nodal values, so one compiled form serves every material and expression.
+    A facet is given as a cell and the number of its side.
+    The coefficient is given by nodal values, so one compiled form serves every material and expression.
     """
 
     def __init__(
@@ -36,7 +37,7 @@ class Integral:
             _compiled[key] = compile_form(form, ranks), placeholder
         compiled, placeholder = _compiled[key]
         integral = dolfinx.fem.IntegralType.exterior_facet if kind == "face" else dolfinx.fem.IntegralType.cell
-        domains = {integral: [(1, dolfinx.fem.compute_integration_domains(integral, mesh.topology, entities))]}
+        domains = {integral: [(1, np.ascontiguousarray(entities, np.int32).ravel())]}
         self._coefficient = coefficient
         self._form = dolfinx.fem.create_form(compiled, [functions] * 2, mesh, domains, {placeholder: coefficient}, {})
         self._matrix = dolfinx.fem.create_matrix(self._form)

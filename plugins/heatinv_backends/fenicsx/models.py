@@ -7,17 +7,18 @@ from typing import TYPE_CHECKING, Any, Self, cast
 import numpy as np
 from mpi4py import MPI  # noqa: F401  DOLFINx finds the MPI library only once mpi4py has loaded it.
 
-from heatinv.plugin import Context, InputError, Jacobian, Parameters, Problem, Quantity
+from heatinv.plugin import Context, InputError, Jacobian, Parameters, Problem, Quantity, Surface
 from heatinv_backends.accuracy import bearable, largest_gap, too_coarse
 from heatinv_backends.conduction.layered import LayeredModel
-from heatinv_backends.conduction.linear import Reduce
-from heatinv_backends.conduction.model import ConductionModel
+from heatinv_backends.conduction.model import ConductionModel, Method
 from heatinv_backends.conduction.reduction import KrylovReduction
 from heatinv_backends.fenicsx import footprint
 from heatinv_backends.fenicsx.fitting import check_against_mesh
 from heatinv_backends.fenicsx.meshing import interval_domain, load_domain
 from heatinv_backends.fenicsx.space import MeshSpace
 from heatinv_backends.fenicsx.xdmf import site_of, write_fields
+from heatinv_backends.stepping.clock import Clock
+from heatinv_backends.stepping.physics import Stepped
 
 if TYPE_CHECKING:
     from heatinv_backends.fenicsx import Options
@@ -26,8 +27,8 @@ if TYPE_CHECKING:
 _LARGEST_RECHECK = {1: 100_000, 2: 60_000, 3: 25_000}
 
 
-def _krylov(problem: Problem, context: Context) -> Reduce:
-    return lambda system, mix: KrylovReduction(system, problem, context, mix)
+def _method(problem: Problem, context: Context, clock: Clock) -> Method:
+    return Method(lambda system, mix: KrylovReduction(system, problem, context, mix), clock)
 
 
 class LayersModel(LayeredModel):
@@ -38,12 +39,14 @@ class LayersModel(LayeredModel):
             return MeshSpace(problem, interval_domain(edges, layers, names, context.ranks), degree, options.petsc)
 
         self._snapshots = options.fields
-        super().__init__(problem, make_space, _krylov(problem, context), degree, options.elements, context)
+        super().__init__(
+            problem, make_space, _method(problem, context, Clock(options.steps)), degree, options.elements, context
+        )
 
     def write_fields(self, coefficients: np.ndarray, folder: Path) -> None:
         if self._snapshots:
             model = self.at(coefficients)
-            write_fields(model, cast(MeshSpace, model.space), coefficients, self._snapshots, folder)
+            write_fields(model, cast(MeshSpace, model.base), coefficients, self._snapshots, folder)
 
 
 class MeshModel:
@@ -69,14 +72,17 @@ class MeshModel:
             self._space = space = MeshSpace(problem, self._domain, self._degree, options.petsc)
             self.parameters = Parameters(
                 problem,
-                lambda quantity: footprint.bounding_box(self._domain, space.points[site_of(space, quantity).nodes]),
+                lambda quantity: footprint.bounding_box(
+                    self._domain, space.points[site_of(problem, space, quantity).nodes]
+                ),
             )
-        self._model = ConductionModel(problem, self.parameters, space, _krylov(problem, context), context)
+        self._method = _method(problem, context, Clock(options.steps))
+        self._model = ConductionModel(problem, self.parameters, space, self._method, context)
 
     @property
     def choices(self) -> Mapping[str, Any]:
         space = self._space
-        return {"degree": self._degree, "nodes": space.sharing.total, "petsc": space.petsc, **self._model.choices}
+        return {"degree": self._degree, "nodes": space.sharing.total, "petsc": space.options, **self._model.choices}
 
     def predict(self, coefficients: np.ndarray) -> np.ndarray:
         return self._model.predict(coefficients)
@@ -84,17 +90,29 @@ class MeshModel:
     def jacobian(self, coefficients: np.ndarray) -> Jacobian:
         return self._model.jacobian(coefficients)
 
+    def frozen_jacobian(self, coefficients: np.ndarray) -> Jacobian:
+        return self._model.jacobian(coefficients, frozen=True)
+
+    def surface(self, quantity: Quantity, coefficients: np.ndarray) -> Surface:
+        return self._model.surface(quantity, coefficients)
+
     def refine(self, coefficients: np.ndarray, noise: np.ndarray) -> Self | None:
-        predicted = self.predict(coefficients)
-        if self._model.sharpen(coefficients, bearable(self._problem, predicted, noise, 1e-6)):
+        predicted, ranged = self.predict(coefficients), self._model.ranged(coefficients)
+        share = 1e-4 if isinstance(self._model.physics, Stepped) else 1e-6
+        sharpened = self._model.sharpen(coefficients, bearable(self._problem, predicted, noise, share))
+        if ranged:
+            self.parameters = ranged
+            self._model = ConductionModel(self._problem, ranged, self._space, self._method, self._context)
+        if sharpened or ranged:
             return self
+        self._model.review(coefficients)
         if self._options.check_mesh:
             with self._context.progress("Checking the mesh"):
                 self._check_mesh(coefficients, predicted, noise)
         return None
 
     def covers(self, quantity: Quantity, axes: Mapping[str, np.ndarray]) -> np.ndarray:
-        site = site_of(self._space, quantity)
+        site = site_of(self._problem, self._space, quantity)
         return footprint.shadow(self._domain, site.dimension, site.entities, axes)
 
     def outline(self) -> Mapping[str, np.ndarray]:
@@ -113,7 +131,9 @@ class MeshModel:
         def gap(other: int) -> np.ndarray:
             quiet = Context(self._context.ranks)
             space = MeshSpace(problem, self._domain, other, self._options.petsc)
-            model = ConductionModel(problem, self.parameters, space, _krylov(problem, quiet), quiet, 0.3 * limits)
+            model = ConductionModel(
+                problem, self.parameters, space, _method(problem, quiet, self._method.clock), quiet, 0.3 * limits
+            )
             return largest_gap(problem, model.predict(coefficients), predicted)
 
         if degree > 1:

@@ -10,17 +10,20 @@ from scipy import sparse
 
 from heatinv.plugin import InputError, Problem
 from heatinv_backends.conduction.layers import curvature
-from heatinv_backends.conduction.space import Form, Solve
+from heatinv_backends.conduction.space import Form
 from heatinv_backends.fenicsx.forms import Integral, lagrange
 from heatinv_backends.fenicsx.meshing import Domain, locate
-from heatinv_backends.fenicsx.solver import Sharing, Solver, default_options
+from heatinv_backends.fenicsx.sharing import Sharing
+from heatinv_backends.fenicsx.solver import Distributed
 
 
 class Entities:
-    """A Site: this rank's cells of a region, or its facets of a face."""
+    """A Site: this rank's cells of a region, or its facets of a face as rows of a cell and its side."""
 
-    def __init__(self, space: "MeshSpace", entities: np.ndarray, dimension: int) -> None:
-        self._space, self.entities, self.dimension = space, entities, dimension
+    def __init__(self, space: "MeshSpace", domain: np.ndarray) -> None:
+        self._space, self._domain = space, domain
+        self.dimension = space.dimension - (domain.ndim - 1)
+        self.entities = domain if domain.ndim == 1 else np.sort(space.sides[tuple(domain.T)])
         self._integrals: dict[str, Integral] = {}
 
     @cached_property
@@ -35,17 +38,17 @@ class Entities:
     def matrix(self, form: Form, coefficient: np.ndarray) -> sparse.csr_array:
         return self._integral(form if self.dimension == self._space.dimension else "face").assemble(coefficient)
 
-    def stiffness_slope(self, field: np.ndarray) -> sparse.csr_array:
-        return self._integral("stiffness_slope").assemble(field)
+    def slope(self, form: Form, field: np.ndarray) -> sparse.csr_array:
+        return self.matrix(form, field) if form == "mass" else self._integral("stiffness_slope").assemble(field)
 
     def _integral(self, kind: str) -> Integral:
         if kind not in self._integrals:
             space = self._space
-            self._integrals[kind] = Integral(kind, self.entities, space.scratch, space.weight, space.ranks)
+            self._integrals[kind] = Integral(kind, self._domain, space.scratch, space.weight, space.ranks)
         return self._integrals[kind]
 
 
-class MeshSpace:
+class MeshSpace(Distributed):
     def __init__(self, problem: Problem, domain: Domain, degree: int, petsc: Mapping[str, Any]) -> None:
         mesh = domain.mesh
         self.domain, self.ranks, self.dimension = domain, domain.ranks, mesh.topology.dim
@@ -54,27 +57,38 @@ class MeshSpace:
         self.scratch = dolfinx.fem.Function(self.functions)
         self.points = self.functions.tabulate_dof_coordinates()[:, : self.dimension]
         self.weight = (1, 2 * np.pi) if problem.geometry.axisymmetric else curvature(problem)
-        self.sharing = Sharing(self.functions.dofmap.index_map, self.ranks)
-        # A user who names the preconditioner gets none of the defaults that belong to another one.
-        self.petsc = (
-            {"ksp_rtol": 1e-10} if "pc_type" in petsc else default_options(self.sharing, self.dimension)
-        ) | dict(petsc)
+        super().__init__(Sharing(self.functions.dofmap.index_map, self.ranks), self.dimension, petsc)
+        # Each cell's facets.
+        sides = mesh.topology.connectivity(self.dimension, self.dimension - 1).array
+        self.sides = sides.reshape(-1, dolfinx.cpp.mesh.cell_num_entities(mesh.topology.cell_type, self.dimension - 1))
         self._sites: dict[Any, Entities] = {}
+
+    def body(self) -> Entities:
+        return Entities(self, np.arange(len(self.sides), dtype=np.int32))
 
     def region(self, name: str) -> Entities:
         key = self.domain.region(name)
         if key not in self._sites:
-            self._sites[key] = Entities(self, self.domain.regions[key], self.dimension)
+            self._sites[key] = Entities(self, self.domain.regions[key])
         return self._sites[key]
 
-    def face(self, *boundaries: str) -> Entities:
-        keys = tuple(sorted({self.domain.boundary(name) for name in boundaries}))
-        if keys not in self._sites:
-            facets = reduce(np.intersect1d, [self.domain.boundaries[key] for key in keys])
-            self._sites[keys] = Entities(self, facets, self.dimension - 1)
-        return self._sites[keys]
+    def face(self, *boundaries: str, region: str | None = None) -> Entities:
+        key = frozenset(map(self.domain.boundary, boundaries)), region
+        if key not in self._sites:
+            facets = reduce(np.intersect1d, [self.domain.boundaries[name] for name in key[0]])
+            self._sites[key] = self._sides_of(self.region(region) if region else self.body(), facets)
+        return self._sites[key]
 
-    def probe(self, points: np.ndarray, names: Sequence[str]) -> sparse.csr_array:
+    def interface(self, one: str, other: str) -> Entities:
+        if (key := (one, other, "interface")) not in self._sites:
+            # The cell on the other side may belong to another rank.
+            facets = Sharing(self.domain.mesh.topology.index_map(self.dimension - 1), self.ranks)
+            marks = np.zeros((len(facets.numbers), 1))
+            marks[self.sides[self.region(other).entities]] = 1
+            self._sites[key] = self._sides_of(self.region(one), np.flatnonzero(facets.spread(facets.collect(marks))))
+        return self._sites[key]
+
+    def probe(self, points: np.ndarray, names: Sequence[str], regions: Sequence[str | None]) -> sparse.csr_array:
         shape = (len(points), len(self.points))
         if not len(points):
             return sparse.csr_array(shape)
@@ -86,13 +100,11 @@ class MeshSpace:
         weights = self.functions.element.basix_element.tabulate(0, found.reference)[0, :, :, 0]
         return sparse.csr_array((weights.ravel(), (np.repeat(found.index, nodes.shape[1]), nodes.ravel())), shape)
 
-    def assembled(self, shares: np.ndarray) -> np.ndarray:
-        return self.sharing.spread(self.sharing.collect(shares[:, None]))[:, 0]
-
     def lift(
         self, held: np.ndarray, values: sparse.csr_array, fluxes: Mapping[str, sparse.csr_array]
     ) -> sparse.csr_array:
         return values
 
-    def factorise(self, matrix: sparse.csr_array, held: np.ndarray) -> Solve:
-        return Solver(matrix, held, self.sharing, self.petsc)
+    def _sides_of(self, cells: Entities, facets: np.ndarray) -> Entities:
+        cell, side = np.nonzero(np.isin(self.sides[cells.entities], facets))
+        return Entities(self, np.column_stack([cells.entities[cell], side]))

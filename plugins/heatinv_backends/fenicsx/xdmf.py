@@ -6,7 +6,8 @@ from typing import Any
 import dolfinx
 import numpy as np
 
-from heatinv.plugin import Quantity
+from heatinv.plugin import Problem, Quantity
+from heatinv_backends.conduction.contact import JointedSpace
 from heatinv_backends.conduction.model import ConductionModel
 from heatinv_backends.conduction.space import coordinates
 from heatinv_backends.fenicsx.space import Entities, MeshSpace
@@ -18,18 +19,31 @@ def write_fields(
     problem, mesh = model.problem, space.domain.mesh
     end = problem.readings.times[-1]
     times = np.linspace(end, problem.start, snapshots if problem.transient else 1)[::-1]
-    shown = _at_mesh_nodes(mesh, "temperature")
-    with dolfinx.io.XDMFFile(mesh.comm, folder / "temperature_field.xdmf", "w") as file:
-        file.write_mesh(mesh)
-        for time, field in zip(times, model.physics.fields(coefficients, times).T, strict=True):
-            space.scratch.x.array[:] = field
-            shown.interpolate(space.scratch)
-            file.write_function(shown, time)
+    fields = model.physics.fields(coefficients, times)
+    # XDMF holds one value at a node, so where the temperature jumps each region gets a file of its own.
+    jointed = model.space if isinstance(model.space, JointedSpace) else None
+    for number, (region, side) in enumerate((jointed.sides if jointed else {"": np.arange(len(fields))}).items(), 1):
+        part, parents = mesh, np.arange(len(space.sides), dtype=np.int32)
+        if jointed:
+            part, cells = dolfinx.mesh.create_submesh(mesh, space.dimension, space.region(region).entities)[:2]
+            parents = cells.sub_topology_to_topology(
+                np.arange(len(space.region(region).entities), dtype=np.int32), False
+            )
+        shown = _at_mesh_nodes(part, "temperature")
+        with dolfinx.io.XDMFFile(
+            mesh.comm, folder / f"temperature_field{f'.{number}' * bool(jointed)}.xdmf", "w"
+        ) as file:
+            file.write_mesh(part)
+            for time, field in zip(times, fields[side].T, strict=True):
+                space.scratch.x.array[:] = field
+                shown.interpolate(space.scratch, cells0=parents, cells1=np.arange(len(parents), dtype=np.int32))
+                shown.x.scatter_forward()
+                file.write_function(shown, time)
 
     for name, places in model.parameters.places.items():
         if not places[0].arguments & set("xyz") or "T" in places[0].arguments:
             continue
-        sites = [site_of(space, quantity) for quantity in places]
+        sites = [site_of(problem, space, quantity) for quantity in places]
         dimension = max(site.dimension for site in sites)
         entities = np.unique(np.concatenate([site.entities for site in sites if site.dimension == dimension]))
         part = dolfinx.mesh.create_submesh(mesh, dimension, entities)[0]
@@ -43,12 +57,11 @@ def write_fields(
                 file.write_function(shown, time)
 
 
-def site_of(space: MeshSpace, quantity: Quantity) -> Entities:
+def site_of(problem: Problem, space: MeshSpace, quantity: Quantity) -> Entities:
     table, name = quantity.key[0], str(quantity.key[1])
-    if table == "initial":
-        cells = space.domain.mesh.topology.index_map(space.dimension).size_local
-        return Entities(space, np.arange(cells, dtype=np.int32), space.dimension)
-    return space.region(name) if table == "region" else space.face(name)
+    if table == "contact":
+        return space.interface(*problem.contact[name].between)
+    return space.body() if table == "initial" else space.region(name) if table == "region" else space.face(name)
 
 
 def _at_mesh_nodes(mesh: Any, name: str) -> Any:

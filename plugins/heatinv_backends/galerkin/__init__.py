@@ -4,8 +4,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 from heatinv.plugin import PROTOCOL, Context, InputError, Model, Problem
-from heatinv_backends.conduction.model import FEATURES
+from heatinv_backends.conduction.model import CAPABILITIES, FEATURES
 from heatinv_backends.galerkin.model import DEGREE, ElementModel, SineModel
+from heatinv_backends.stepping import physics
+
+# Steps cost the cube of the nodes, and kinks in tables leave less for a high degree to gain.
+_STEPPED_DEGREE = 4
 
 
 @dataclass(frozen=True)
@@ -14,9 +18,15 @@ class Options:
     degree: int | None = None
     elements: int | None = None  # in each layer; by default graded, and refined until the noise hides the error
     terms: int | None = None  # of the sine basis
+    steps: int | None = None  # between readings, where coefficients vary; by default as many as the noise calls for
 
     def __post_init__(self) -> None:
-        for key, most, basis in (("degree", 40, "elements"), ("elements", 10_000, "elements"), ("terms", 200, "sine")):
+        for key, most, basis in (
+            ("degree", 40, "elements"),
+            ("elements", 10_000, "elements"),
+            ("terms", 200, "sine"),
+            ("steps", 100_000, "elements"),
+        ):
             if (count := getattr(self, key)) is None:
                 continue
             if basis != self.basis:
@@ -29,10 +39,19 @@ class Galerkin:
     protocol = PROTOCOL
     summary = "1D high-order elements on layered slabs, cylinders and spheres; exact in time"
     handles = FEATURES | {"layers"}
-    offers = frozenset({"jacobian", "pencil"})
+    offers = CAPABILITIES | {"pencil"}
     options = Options
 
     def build(self, problem: Problem, options: Options, context: Context) -> Model:
+        stepped = bool(problem.features & physics.FEATURES)
         if options.basis == "sine":
+            if stepped or problem.contact:
+                raise InputError("sines are for linear problems without contacts", ("solver", "galerkin", "basis"))
             return SineModel(problem, options.terms or 20, context)
-        return ElementModel(problem, options.degree or DEGREE, options.elements, context)
+        return ElementModel(
+            problem,
+            options.degree or (_STEPPED_DEGREE if stepped else DEGREE),
+            options.elements,
+            context,
+            options.steps,
+        )

@@ -7,11 +7,11 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
-from scipy.linalg import cho_factor, cho_solve
 
-from heatinv.plugin import ComputationError, Problem, Ranks
+from heatinv.plugin import Problem, Ranks
 from heatinv_backends.conduction.layers import curvature
-from heatinv_backends.conduction.space import Form, Solve
+from heatinv_backends.conduction.space import Form
+from heatinv_backends.galerkin.serial import Serial
 
 
 class Element:
@@ -52,7 +52,9 @@ class Cells:
         weights = self.weights * (coefficient[self.indices] @ self.values.T)
         return self._gather(shapes.swapaxes(-1, -2) @ (weights[:, :, None] * shapes))
 
-    def stiffness_slope(self, field: np.ndarray) -> sparse.csr_array:
+    def slope(self, form: Form, field: np.ndarray) -> sparse.csr_array:
+        if form == "mass":
+            return self.matrix(form, field)
         weights = self.weights[:, :, None] * (self.slopes @ field[self.indices][:, :, None])
         return self._gather(self.slopes.swapaxes(1, 2) @ (weights * self.values))
 
@@ -61,7 +63,7 @@ class Cells:
         return sparse.csr_array((blocks.ravel(), (rows.ravel(), columns.ravel())), (self.size, self.size))
 
 
-class Line:
+class Line(Serial):
     """A Space that every rank holds whole."""
 
     ranks = Ranks()
@@ -79,38 +81,34 @@ class Line:
         weights = element.weights * halves * self._factor * self._mapped(element.points)[own] ** self._power
         return Cells(len(self.points), self._indices[own], weights, element.values, element.slopes / halves[:, :, None])
 
-    def face(self, *boundaries: str) -> Cells:
-        ends = {0 if name == "left" else len(self.points) - 1 for name in boundaries}
-        indices = np.array(list(ends) if len(ends) == 1 else [], int).reshape(-1, 1)
-        area = self._factor * self.points[indices, 0] ** self._power
-        return Cells(len(self.points), indices, area, np.ones((1, 1)), np.zeros((len(indices), 1, 1)))
+    def face(self, *boundaries: str, region: str | None = None) -> Cells:
+        ends = {0 if name == "left" else -1 for name in boundaries}
+        return self._point(
+            [self._indices[end, end] for end in ends if len(ends) == 1 and region in (None, self._names[end])]
+        )
 
-    def probe(self, points: np.ndarray, names: Sequence[str]) -> sparse.csr_array:
+    def interface(self, one: str, other: str) -> Cells:
+        return self._point(np.intersect1d(self.region(one).nodes, self.region(other).nodes).tolist())
+
+    def probe(self, points: np.ndarray, names: Sequence[str], regions: Sequence[str | None]) -> sparse.csr_array:
         x, edges = points[:, 0], self._edges
         cells = np.clip(np.searchsorted(edges, x) - 1, 0, len(edges) - 2)
         weights = self._element.at(np.clip(2 * (x - edges[cells]) / np.diff(edges)[cells] - 1, -1, 1))
         starts = np.arange(len(x) + 1) * weights.shape[1]
         return sparse.csr_array((weights.ravel(), self._indices[cells].ravel(), starts), (len(x), len(self.points)))
 
-    def assembled(self, shares: np.ndarray) -> np.ndarray:
-        return shares
-
     def lift(
         self, held: np.ndarray, values: sparse.csr_array, fluxes: Mapping[str, sparse.csr_array]
     ) -> sparse.csr_array:
         return values
 
-    def trial_fields(self, held: np.ndarray) -> np.ndarray:
-        """The basis of the fields that vanish at the `held` nodes, as columns."""
-        return np.eye(len(held))[:, ~held]
+    def with_copies(self, extra: np.ndarray) -> Serial:
+        return Serial()
 
-    def factorise(self, matrix: sparse.csr_array, held: np.ndarray) -> Solve:
-        fields = self.trial_fields(held)
-        try:
-            factor = cho_factor(fields.T @ (matrix @ fields))
-        except (np.linalg.LinAlgError, ValueError):
-            raise ComputationError("the conduction equations are singular. Check the sizes of the properties") from None
-        return lambda loads: fields @ cho_solve(factor, fields.T @ loads)
+    def _point(self, nodes: list[int]) -> Cells:
+        indices = np.array(nodes, int).reshape(-1, 1)
+        area = self._factor * self.points[indices, 0] ** self._power
+        return Cells(len(self.points), indices, area, np.ones((1, 1)), np.zeros((len(indices), 1, 1)))
 
     def _mapped(self, reference: np.ndarray) -> np.ndarray:
         return self._edges[:-1, None] + np.diff(self._edges)[:, None] * (reference + 1) / 2

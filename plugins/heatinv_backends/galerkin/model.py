@@ -1,6 +1,6 @@
 """The galerkin backend's models, which can show their matrices and poles."""
 
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
 
@@ -8,23 +8,31 @@ from heatinv.plugin import Context, InputError, Problem
 from heatinv_backends.accuracy import bearable, largest_gap, too_coarse
 from heatinv_backends.conduction.layered import LayeredModel
 from heatinv_backends.conduction.layers import interfaces, layer_parameters
-from heatinv_backends.conduction.linear import Reduce, Transient
+from heatinv_backends.conduction.linear import Transient
+from heatinv_backends.conduction.model import Method
 from heatinv_backends.conduction.reduction import Subspace
+from heatinv_backends.conduction.system import System
 from heatinv_backends.galerkin.line import Line
+from heatinv_backends.galerkin.serial import Serial
 from heatinv_backends.galerkin.sines import SineLine
+from heatinv_backends.stepping.clock import Clock
 
 DEGREE = 6
 _DEGREE_UNDER_SINES = 12
 
 
-def _all_modes(problem: Problem) -> Reduce:
-    return lambda system, _: Subspace(system, problem, cast(Line, system.space).trial_fields(system.held))
+def _trial_fields(system: System) -> np.ndarray:
+    return (system.space if isinstance(system.space, Line) else Serial()).trial_fields(system.held)
+
+
+def _method(problem: Problem, steps: int | None = None) -> Method:
+    return Method(lambda system, _: Subspace(system, problem, _trial_fields(system)), Clock(steps))
 
 
 class PencilModel(LayeredModel):
     def pencil(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         system = self._transient(coefficients).system(coefficients)
-        projected = system.project(cast(Line, system.space).trial_fields(system.held))
+        projected = system.project(_trial_fields(system))
         return projected.conductance, projected.capacity
 
     def poles(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -37,11 +45,13 @@ class PencilModel(LayeredModel):
 
 
 class ElementModel(PencilModel):
-    def __init__(self, problem: Problem, degree: int, elements: int | None, context: Context) -> None:
+    def __init__(
+        self, problem: Problem, degree: int, elements: int | None, context: Context, steps: int | None = None
+    ) -> None:
         super().__init__(
             problem,
             lambda edges, layers: Line(problem, edges, layers, degree),
-            _all_modes(problem),
+            _method(problem, steps),
             degree,
             elements,
             context,
@@ -63,7 +73,7 @@ class SineModel(PencilModel):
         super().__init__(
             problem,
             lambda edges, layers: SineLine(problem, edges, layers, _DEGREE_UNDER_SINES, terms, conductivities),
-            _all_modes(problem),
+            _method(problem),
             _DEGREE_UNDER_SINES,
             terms // 2 + 2,
             context,

@@ -43,18 +43,25 @@ def known_signal(quantity: Quantity, points: dict[str, np.ndarray], start: float
 
     if (rows := getattr(quantity.value, "rows", None)) is not None:
         return Signal(function, width, rows[:, 0], 1)
-    return Signal(function, width, _resolve(quantity, function, width, start, end), _DEGREE)
+    return Signal(
+        function, width, resolve(quantity, function, start, end, _TOLERANCE, _SCAN // min(width, 16)), _DEGREE
+    )
 
 
-def _resolve(
-    quantity: Quantity, function: Callable[[np.ndarray], np.ndarray], width: int, start: float, end: float
+def resolve(
+    quantity: Quantity,
+    function: Callable[[np.ndarray], np.ndarray],
+    start: float,
+    end: float,
+    tolerance: float,
+    samples: int,
 ) -> np.ndarray:
-    """Bisect until a polynomial matches an expression on each interval."""
+    """Breaks, found by bisection, between which a quintic matches each of an expression's columns."""
     duration = end - start
     # A dense scan finds short pulses; most of those come at the start, where it is denser still.
-    scan = start + duration * np.append(np.linspace(0, 1, _SCAN // min(width, 16) + 1), np.geomspace(1e-9, 1e-2, 200))
+    scan = start + duration * np.append(np.linspace(0, 1, samples + 1), np.geomspace(1e-9, 1e-2, 200))
     scanned = function(scan)
-    size = np.abs(scanned).max()
+    size, width = np.abs(scanned).max(), scanned.shape[1]
     nodes, to_powers = sampling(_DEGREE)
     checks = np.linspace(0, 1, 5)
     shortest = max(1e-11 * duration, 1e3 * np.spacing(max(abs(start), abs(end))))
@@ -73,11 +80,11 @@ def _resolve(
             "sj,sjp->sp", np.vander((scan - left[owner]) / widths[owner], len(nodes), True), powers[owner]
         )
         np.maximum.at(error, owner, np.abs(fitted - scanned).max(axis=1))
-        split = (error > _TOLERANCE * size) & (widths > shortest)
+        split = (error > tolerance * size) & (widths > shortest)
         found.append((left + widths / 2)[split])
         left, widths = np.column_stack([left[split], found[-1]]).ravel(), np.repeat(widths[split] / 2, 2)
         if len(left) * width > _MOST_BREAKS:
-            raise InputError("varies too fast in time to be followed; check the expression's units", quantity.key)
+            raise InputError("varies too fast to be followed; check the expression's units", quantity.key)
     return np.unique(np.concatenate(found))
 
 

@@ -1,0 +1,53 @@
+"""An expression's exact derivative, carried along with its value."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from heatinv.problem.expression import Node
+
+# For each function, its partial derivatives from its result and its operands.
+_PARTIALS: dict[Any, tuple[Callable[..., Any], ...]] = {
+    np.add: (lambda f, a, b: 1.0, lambda f, a, b: 1.0),
+    np.subtract: (lambda f, a, b: 1.0, lambda f, a, b: -1.0),
+    np.multiply: (lambda f, a, b: b, lambda f, a, b: a),
+    np.divide: (lambda f, a, b: np.divide(1, b), lambda f, a, b: -f / b),
+    np.power: (lambda f, a, b: b * np.power(a, b - 1), lambda f, a, b: f * np.log(a)),
+    np.minimum: (lambda f, a, b: a <= b, lambda f, a, b: a > b),
+    np.maximum: (lambda f, a, b: a >= b, lambda f, a, b: a < b),
+    np.negative: (lambda f, a: -1.0,),
+    np.positive: (lambda f, a: 1.0,),
+    np.sin: (lambda f, a: np.cos(a),),
+    np.cos: (lambda f, a: -np.sin(a),),
+    np.tan: (lambda f, a: 1 + f**2,),
+    np.exp: (lambda f, a: f,),
+    np.log: (lambda f, a: np.divide(1, a),),
+    np.sqrt: (lambda f, a: 0.5 / f,),
+    np.abs: (lambda f, a: np.sign(a),),
+    np.tanh: (lambda f, a: 1 - f**2,),
+}
+
+
+def value_and_slope(root: Node, by: str, arguments: Mapping[str, Any]) -> tuple[Any, Any]:
+    with np.errstate(all="ignore"):
+        value, slope = _carry(root, by, arguments)
+    # Free convection's |T - ambient|^(1/4) is infinitely steep just where it carries no heat.
+    return value, 0.0 if slope is None else np.nan_to_num(slope, posinf=0, neginf=0)
+
+
+def _carry(node: Node, by: str, arguments: Mapping[str, Any]) -> tuple[Any, Any]:
+    """The slope is None where the node does not depend on the argument."""
+    if isinstance(node, float):
+        return node, None
+    if isinstance(node, str):
+        return arguments[node], 1.0 if node == by else None
+    function, operands = node
+    values, slopes = zip(*(_carry(operand, by, arguments) for operand in operands), strict=True)
+    result = function(*values)
+    parts = [
+        partial(result, *values) * slope
+        for partial, slope in zip(_PARTIALS[function], slopes, strict=True)
+        if slope is not None
+    ]
+    return result, sum(parts) if parts else None

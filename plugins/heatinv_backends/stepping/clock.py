@@ -1,0 +1,66 @@
+"""The times between which steps are taken."""
+
+import numpy as np
+
+from heatinv.plugin import ComputationError, Problem
+from heatinv_backends.conduction.space import Space, coordinates
+from heatinv_backends.modal.signals import resolve
+
+_MOST_STEPS = 5_000_000
+_FEWEST_STEPS = 16
+
+
+class Clock:
+    """Shared by a problem's models on all grids, so that their difference is the grid's error alone.
+
+    It only ever gains times. Within a fit the steps then stay put, and the readings are smooth in the unknowns.
+    """
+
+    def __init__(self, steps: int | None = None) -> None:
+        """With `steps`, there are that many between any two readings or breaks, and the error is not controlled."""
+        self.fixed, self.edges = steps, np.zeros(0)
+
+    def wind(self, problem: Problem, space: Space) -> None:
+        """Start with the readings' times, the tables' breaks, and enough times to see what each expression does."""
+        if len(self.edges):
+            return
+        start, times = problem.start, problem.readings.times
+        scouts = coordinates(np.vstack(space.ranks.gather(space.points[:: max(1, len(space.points) // 16)])))
+        marks = [np.zeros(0)]
+        for quantity in problem.quantities.values():
+            if "t" not in quantity.arguments or quantity.unknown:
+                continue
+            if (rows := getattr(quantity.value, "rows", None)) is not None:
+                marks.append(rows[:, 0])
+            elif not self.fixed:
+                where = {name: values for name, values in scouts.items() if name in quantity.arguments}
+
+                def history(times: np.ndarray, quantity=quantity, where=where) -> np.ndarray:  # type: ignore[no-untyped-def]
+                    values = quantity.with_slope("t", t=times[:, None], T=problem.typical_temperature, **where)[0]
+                    return np.nan_to_num(values, posinf=0, neginf=0)
+
+                found = resolve(quantity, history, start, times[-1], 1e-3, 2**16)
+                # Only what is brief: the even breaks that it starts from would halve the steps of a long record.
+                marks.append(found[1:][np.diff(found) < (times[-1] - start) / 17])
+        edges, inner = np.union1d(start, times), np.unique(np.concatenate(marks))
+        inner = inner[(inner > start) & (inner < times[-1])]
+        after = np.searchsorted(edges, inner)
+        apart = np.minimum(edges[after] - inner, inner - edges[after - 1]) > 1e-9 * (edges[after] - edges[after - 1])
+        self.edges = np.union1d(edges, inner[apart])
+        lengths = np.diff(self.edges)
+        self.edges = divided(self.edges, self.fixed or np.ceil(lengths / lengths.sum() * _FEWEST_STEPS - 1e-6).clip(1))
+
+    def divide(self, pieces: np.ndarray) -> None:
+        if pieces.sum() > _MOST_STEPS:
+            raise ComputationError(
+                f"following the temperature would take over {_MOST_STEPS:,} steps; state a larger `noise`"
+            )
+        self.edges = divided(self.edges, pieces)
+
+
+def divided(edges: np.ndarray, pieces: np.ndarray | int) -> np.ndarray:
+    """Each step cut into equal pieces; the old edges stay exactly."""
+    counts = np.broadcast_to(pieces, len(edges) - 1).astype(int)
+    owner = np.repeat(np.arange(len(counts)), counts)
+    place = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    return np.append(edges[owner] + np.diff(edges)[owner] * place / counts[owner], edges[-1])

@@ -1,0 +1,86 @@
+"""Quantities at a batch of instants, once the unknowns have values. Arrays are instants by points."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from heatinv.plugin import Parameters, Quantity
+from heatinv_backends.conduction.space import coordinates
+from heatinv_backends.stepping.motion import Motion
+
+
+class Unphysical(Exception):
+    """A trial temperature at which some quantity has no valid value."""
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """One choice of the unknowns, with room for whatever depends on nothing else."""
+
+    parameters: Parameters
+    coefficients: np.ndarray
+    motion: Motion | None
+    cache: dict[Hashable, Any] = field(default_factory=dict)
+
+    def own(self, name: str) -> np.ndarray:
+        return self.coefficients[self.parameters.slices[name]]
+
+
+class Instants:
+    def __init__(self, setting: Setting, times: np.ndarray) -> None:
+        self.setting, self.times = setting, times
+        self._cache: dict[Hashable, np.ndarray] = {}
+
+    def arguments(
+        self, quantity: Quantity, points: np.ndarray, temperature: np.ndarray | None
+    ) -> dict[str, np.ndarray]:
+        """Those that the quantity depends on, in shapes that broadcast to instants by points."""
+        motion, wanted = self.setting.motion, quantity.arguments
+        given = {"t": self.times[:, None], "T": temperature, **coordinates(points[None])}
+        if motion and "x" in wanted:
+            given["x"] = motion.positions(self.times, points[:, 0])
+        return {name: value for name, value in given.items() if name in wanted and value is not None}
+
+    def value(
+        self, quantity: Quantity, points: np.ndarray, temperature: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray | float]:
+        """The quantity and its derivative by the temperature."""
+        if "T" in quantity.arguments:
+            return self._evaluate(quantity, self.arguments(quantity, points, temperature))
+        fixed = "t" not in quantity.arguments and not (self.setting.motion and "x" in quantity.arguments)
+        cache, key = self.setting.cache if fixed else self._cache, (quantity, id(points))
+        if key not in cache:
+            cache[key] = self._evaluate(quantity, self.arguments(quantity, points, None))[0]
+        return cache[key], 0.0
+
+    def _evaluate(self, quantity: Quantity, arguments: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray | float]:
+        if name := quantity.unknown:
+            basis, own = self.setting.parameters.bases[name], self.setting.own(name)
+            shape = np.broadcast_shapes((1, 1), *(value.shape for value in arguments.values()))
+            flat = flattened(arguments, shape)
+            values = basis.values(own, flat).reshape(shape)
+            if "T" not in arguments:
+                return values, 0.0
+            slopes = (basis.design(flat, derivative="T") @ own).reshape(shape)
+            return values, slopes * values if basis.logarithmic else slopes
+        if "T" not in arguments:
+            return quantity(**arguments), 0.0
+        values, slopes = quantity.with_slope("T", **arguments)
+        require_valid(quantity, values, arguments["T"])
+        return values, slopes
+
+
+def require_valid(quantity: Quantity, values: np.ndarray, temperature: np.ndarray) -> None:
+    if not (valid := quantity.allows(values)).all():
+        first = np.unravel_index(np.argmin(valid), valid.shape)
+        label, there = ".".join(map(str, quantity.key)), np.broadcast_to(temperature, valid.shape)[first]
+        raise Unphysical(f"{label} is {values[first]:.3g} at T = {there:.5g}")
+
+
+def flattened(arguments: dict[str, np.ndarray], shape: tuple[int, ...]) -> dict[str, np.ndarray]:
+    """One entry for each point of `shape`, as a Basis takes them."""
+    return {"point": np.empty(int(np.prod(shape)))} | {
+        name: np.broadcast_to(value, shape).ravel() for name, value in arguments.items()
+    }

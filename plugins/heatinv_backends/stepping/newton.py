@@ -1,0 +1,105 @@
+"""Newton's method on a run of steps at once, which keeps Python out of the inner loop for a small body."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from heatinv.plugin import ComputationError
+from heatinv_backends.conduction.space import Solve
+from heatinv_backends.stepping.algebra import Algebra
+from heatinv_backends.stepping.equations import Equations, State
+from heatinv_backends.stepping.instants import Instants, Unphysical
+from heatinv_backends.stepping.scheme import right_sides, sweep
+
+# Relative to the largest temperature. The fit compares objectives, so readings must be smooth in the unknowns.
+_TOLERANCE = 1e-11
+_ROUNDING = 1e-8
+_SLOW = 0.15  # a contraction at which new derivatives pay
+
+
+class Newton:
+    """Keeps its last derivatives for as long as they give a fast contraction, even from one step to the next."""
+
+    def __init__(self, equations: Equations, algebra: Algebra) -> None:
+        self._equations, self._algebra = equations, algebra
+        self._lengths = np.zeros((0, 1))
+        self._solvers: Sequence[Solve] = []
+        self._capacities: Sequence[Any] = []
+
+    def solve(
+        self, instants: Instants, lengths: np.ndarray, heat: np.ndarray, guess: np.ndarray, patient: bool
+    ) -> tuple[np.ndarray, State, int]:
+        """The temperatures at the stages, the equations there, and the number of iterations.
+
+        `heat` is the heat content before the first step. A steady problem is one stage, of length one.
+        Raises Unphysical if it fails; unless `patient`, at the first sign of trouble.
+        """
+        equations, ranks = self._equations, self._equations.space.ranks
+        temperatures = np.where(equations.held, equations.faces(instants).value[:, : equations.nodes], guess)
+        state = equations.evaluate(instants, temperatures)
+        fresh = (
+            len(lengths) != len(self._lengths)
+            or len(lengths) != 2
+            or abs(lengths[0, 0] / self._lengths[0, 0] - 1) > 0.2
+        )
+        last, damping = np.inf, 1.0
+        for iteration in range(1, 101 if patient else 16):
+            if fresh:
+                self._linearise(state, lengths)
+            stores = state.stores.value
+            residual = (
+                stores + lengths * state.flows.value - right_sides(heat, stores)
+                if len(lengths) > 1
+                else state.flows.value
+            )
+            try:
+                with np.errstate(all="ignore"):
+                    changes = np.array(
+                        [change for _, change, _ in sweep(0 * heat, self._solvers, self._capacities, residual, None)]
+                    )
+            except ComputationError:
+                changes = np.full(temperatures.shape, np.nan)
+            size, level = np.max(
+                ranks.gather([np.abs(array).max(initial=0) for array in (changes, temperatures)]), axis=0
+            )
+            if not np.isfinite(size):
+                break
+            ratio, level = size / last, max(level, size, 1e-100)
+            left = size * ratio / (1 - ratio) if 0 < ratio < 0.5 and damping == 1 else size
+            done = left <= _TOLERANCE * level or (size <= _ROUNDING * level and ratio > 0.5 and fresh)
+            if ratio > 0.9 and fresh and not done and not patient:
+                break
+            if ratio > 0.9 and not fresh and not done:
+                fresh, last = True, np.inf
+                continue
+            # Across a sharp peak in a property, full steps would leap back and forth for ever.
+            damping = damping / 2 if ratio > 0.9 and not done else min(1.0, 1.5 * damping)
+            temperatures, state, damping = self._moved(instants, temperatures, changes, damping, patient)
+            if done:
+                return temperatures, state, iteration
+            fresh, last = ratio > _SLOW or damping < 1, size
+        self._lengths = self._lengths[:0]
+        raise Unphysical("")
+
+    def _moved(
+        self, instants: Instants, temperatures: np.ndarray, changes: np.ndarray, damping: float, patient: bool
+    ) -> tuple[np.ndarray, State, float]:
+        """Take as much of the step as keeps every quantity valid."""
+        while True:
+            try:
+                moved = temperatures + damping * changes
+                return moved, self._equations.evaluate(instants, moved), damping
+            except Unphysical:
+                if not patient or damping < 1e-6:
+                    raise
+                damping /= 4
+
+    def _linearise(self, state: State, lengths: np.ndarray) -> None:
+        """A step's two stages share the derivatives at its end."""
+        stores, flows = (entries[::-2][::-1] for entries in self._equations.derivatives(state))
+        solvers, capacities = self._algebra.solvers(stores + lengths[::2] * flows), self._algebra.matrices(stores)
+        self._solvers, self._capacities = (
+            [items[index // 2] for index in range(len(lengths))] for items in (solvers, capacities)
+        )
+        self._lengths = lengths

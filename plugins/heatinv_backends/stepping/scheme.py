@@ -1,0 +1,49 @@
+"""The two-stage SDIRK scheme of Alexander: second order, L-stable, and made of two implicit Euler solves.
+
+With heat contents E and flows F, a step of length h solves
+    E₁ + γ h F₁ = E₀           at t + γ h
+    E₂ + γ h F₂ = E₀ + κ (E₁ - E₀)   at t + h,    κ = (1 - γ) / γ.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from heatinv_backends.conduction.space import Solve
+
+GAMMA = 1 - np.sqrt(0.5)
+KAPPA = (1 - GAMMA) / GAMMA
+
+
+def stages(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The times of the stages of the steps between `edges`, and each one's γ h as a column."""
+    lengths = GAMMA * np.diff(edges)
+    return np.column_stack([edges[:-1] + lengths, edges[1:]]).ravel(), np.repeat(lengths, 2)[:, None]
+
+
+def right_sides(first: np.ndarray, stores: np.ndarray) -> np.ndarray:
+    """For every stage, from the heat content before the first step and at each stage."""
+    sides = np.empty_like(stores)
+    sides[0], sides[2::2] = first, stores[1:-1:2]
+    sides[1::2] = sides[::2] + KAPPA * (stores[::2] - sides[::2])
+    return sides
+
+
+def sweep(
+    heat: np.ndarray, solvers: Sequence[Solve], capacities: Sequence[Any], loads: np.ndarray, stored: np.ndarray | None
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """The linearised steps, from a change `heat` in the heat content.
+
+    `loads` are added to the stages' left sides and `stored` to their heat contents. Yields for each stage the
+    right side less its load, the change in temperature and the change in heat content.
+    """
+    side = heat
+    for index, (solve, capacity, load) in enumerate(zip(solvers, capacities, loads, strict=True)):
+        net = side - load
+        change = solve(net)
+        heat = capacity.dot(change)
+        if stored is not None:
+            heat += stored[index]
+        yield net, change, heat
+        side = heat if index % 2 else side + KAPPA * (heat - side)
