@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from heatinv.capabilities import Refinable, Spatial, WritesFields
 from heatinv.case.load import Case, load_case
 from heatinv.diagnostics import check_start, residual_warnings
 from heatinv.errors import ComputationError, InputError, suggest
@@ -19,7 +20,7 @@ from heatinv.inversion.bands import correlations, output_axes, recover
 from heatinv.inversion.surfaces import surface_tables
 from heatinv.parallel import Ranks
 from heatinv.problem.problem import Problem
-from heatinv.protocols import Context, Estimate, Model, Refinable, Spatial, WritesFields
+from heatinv.protocols import Context, Estimate, Model
 from heatinv.registry import GROUPS, Entry, choose, installed
 from heatinv.result import Live, Result, Trace
 
@@ -130,7 +131,7 @@ def _solve(case: Case, context: Context) -> Result:
         context.warn(f"The options under [solver.{name}] had no effect, as that plugin was not used.")
     context.warnings += readings.warnings
     context.build = lambda variation: backend.plugin.build(variation, options[backend], context)
-    model = context.build(problem)
+    model = first_model(problem, strategy, options.get(strategy) if strategy else None, context)
     for name in problem.unknowns:
         output_axes(problem, model, name)
 
@@ -191,6 +192,20 @@ def _solve(case: Case, context: Context) -> Result:
             partial(model.write_fields, coefficients) if isinstance(model, WritesFields) else None,
         ),
     )
+
+
+def first_model(problem: Problem, strategy: Entry | None, options: Any, context: Context) -> Model:
+    """The backend's model, on the strategy's own bases if it has any."""
+    model = context.build(problem)
+    if not strategy or not hasattr(strategy.plugin, "bases"):
+        return model
+    bases = strategy.plugin.bases(problem, model, options, context)
+    values = {
+        place.key: replace(problem.unknowns[name], basis=basis)
+        for name, basis in bases.items()
+        for place in model.parameters.places[name]
+    }
+    return context.build(problem.with_values(values)) if values else model
 
 
 def _estimate(strategy: Entry, problem: Problem, model: Model, options: Any, context: Context) -> Estimate:

@@ -1,6 +1,20 @@
 """What a plugin may use besides the names in `heatinv` itself. See docs/plugins.md."""
 
+from heatinv.capabilities import (
+    Freezable,
+    HasPencil,
+    HasStateSpace,
+    HasSurfaces,
+    HasTransitions,
+    Refinable,
+    Spatial,
+    StateSpace,
+    Surface,
+    Transition,
+    WritesFields,
+)
 from heatinv.errors import ComputationError, InputError, suggest
+from heatinv.inversion.arc import ArcAxis, Path
 from heatinv.inversion.basis import Axis, Basis
 from heatinv.inversion.covariance import Covariance
 from heatinv.inversion.fit import regularised_fit
@@ -12,24 +26,11 @@ from heatinv.pipeline import build_model
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import Quantity
 from heatinv.problem.readings import Readings
-from heatinv.protocols import (
-    PROTOCOL,
-    Backend,
-    Context,
-    Estimate,
-    Freezable,
-    HasPencil,
-    HasSurfaces,
-    Model,
-    Refinable,
-    Solver,
-    Spatial,
-    Surface,
-    WritesFields,
-)
+from heatinv.protocols import PROTOCOL, Backend, Context, Estimate, Model, Solver
 
 __all__ = [
     "PROTOCOL",
+    "ArcAxis",
     "Axis",
     "Backend",
     "Basis",
@@ -39,11 +40,14 @@ __all__ = [
     "Estimate",
     "Freezable",
     "HasPencil",
+    "HasStateSpace",
     "HasSurfaces",
+    "HasTransitions",
     "InputError",
     "Jacobian",
     "Model",
     "Parameters",
+    "Path",
     "Problem",
     "Quantity",
     "Ranks",
@@ -53,7 +57,9 @@ __all__ = [
     "Solver",
     "Spatial",
     "Stage",
+    "StateSpace",
     "Surface",
+    "Transition",
     "WritesFields",
     "build_model",
     "regularised_fit",

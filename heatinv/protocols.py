@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from time import perf_counter
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from heatinv.inversion.jacobian import Jacobian
 from heatinv.inversion.parameters import Parameters
 from heatinv.parallel import Ranks
 from heatinv.problem.problem import Problem
-from heatinv.problem.quantity import Quantity
 
 PROTOCOL = 1
 
@@ -85,73 +84,6 @@ class Model(Protocol):
         """The exact derivative of `predict`."""
 
 
-@runtime_checkable
-class Refinable(Protocol):
-    """A Model that can tell its own discretisation error."""
-
-    def refine(self, coefficients: np.ndarray, noise: np.ndarray) -> Model | None:
-        """A finer model, or None if this one's error is small beside each sensor's noise.
-
-        `noise` is NaN where it is not known. A model that is too coarse and cannot be refined warns and returns None.
-        """
-
-
-@runtime_checkable
-class Spatial(Protocol):
-    """A Model of a meshed body."""
-
-    def covers(self, quantity: Quantity, axes: Mapping[str, np.ndarray]) -> np.ndarray:
-        """Which points of a grid over some of x, y and z lie on the place where `quantity` stands."""
-
-    def outline(self) -> Mapping[str, np.ndarray]:
-        """Each boundary's facets, as facets by corners by coordinates; the name "" holds the rest of the surface."""
-
-
-@runtime_checkable
-class WritesFields(Protocol):
-    """A Model that can write the temperature field and the recovered maps."""
-
-    def write_fields(self, coefficients: np.ndarray, folder: Path) -> None: ...
-
-
-@runtime_checkable
-class Freezable(Protocol):
-    """A Model with the capability "frozen jacobian"."""
-
-    def frozen_jacobian(self, coefficients: np.ndarray) -> Jacobian:
-        """The responses to the unknown loads if the properties kept the values that they have at `coefficients`."""
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Surface:
-    """The face on which an unknown flux stands, in terms of that unknown's shapes (`basis.space`)."""
-
-    temperatures: np.ndarray  # times by shapes: the coefficients of its temperature
-    areas: np.ndarray  # each shape's integral over it at the start
-    growth: np.ndarray  # its area at each time, relative to that at the start
-
-
-@runtime_checkable
-class HasSurfaces(Protocol):
-    """A Model with the capability "surfaces"."""
-
-    def surface(self, quantity: Quantity, coefficients: np.ndarray) -> Surface: ...
-
-
-@runtime_checkable
-class HasPencil(Protocol):
-    """A Model of a linear transient problem that is small enough to show its matrices: the capability "pencil"."""
-
-    def pencil(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The conductance K and the capacity M. Free decay goes as exp(p t) where det(K + p M) = 0."""
-
-    def poles(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The poles p, slowest first, and the residues r as poles by sensors.
-
-        Under constant loads a sensor's true quantity is its final value + Σ r exp(p t), with t from the start.
-        """
-
-
 class Plugin(Protocol):
     """What backends and strategies declare. The entry point names a class that takes no arguments."""
 
@@ -182,7 +114,11 @@ class Backend(Plugin, Protocol):
 
 
 class Solver(Plugin, Protocol):
-    """An inverse strategy."""
+    """An inverse strategy.
+
+    It may also have `bases(problem, model, options, context)`, which maps some unknowns' names to the Basis that it
+    wants for them; `solve` then gets a model on those.
+    """
 
     @property
     def needs(self) -> Set[str]:

@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
+from heatinv.capabilities import Spatial
 from heatinv.errors import InputError
 from heatinv.inversion.basis import grid_points
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import KINDS, Quantity
-from heatinv.protocols import Estimate, Model, Spatial
+from heatinv.protocols import Estimate, Model
 from heatinv.result import Recovered
 
 _MOST_POINTS = 200_000_000

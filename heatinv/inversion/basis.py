@@ -35,6 +35,9 @@ class Axis:
             np.pad(self.breaks, self.degree, "edge"), np.eye(order)[np.arange(self.size) % order], self.degree
         )
 
+    def coordinate(self, points: Mapping[str, np.ndarray]) -> np.ndarray:
+        return points[self.argument]
+
     def interval(self, points: np.ndarray) -> np.ndarray:
         """The interval that holds each point, which is also the first function that is non-zero there."""
         return np.clip(np.searchsorted(self.breaks, points, side="right") - 1, 0, len(self.breaks) - 2)
@@ -84,7 +87,7 @@ class Basis:
         count = max((len(values) for values in points.values()), default=1)
         indices, values = np.zeros((count, 1), int), np.ones((count, 1))
         for axis in self.axes:
-            index, value = axis.local(points[axis.argument], int(axis.argument == derivative))
+            index, value = axis.local(axis.coordinate(points), int(axis.argument == derivative))
             shape = (count, indices.shape[1] * index.shape[1])
             indices = (indices[:, :, None] * axis.size + index[:, None, :]).reshape(shape)
             values = (values[:, :, None] * value[:, None, :]).reshape(shape)

@@ -33,8 +33,8 @@ class Penalty:
 
     def __init__(self, basis: Basis, orders: Sequence[float]) -> None:
         self._basis, self._orders = basis, orders
-        longest = max((axis.length for axis in basis.axes if axis.argument in "xyz"), default=1.0)
-        self._units = [longest if axis.argument in "xyz" else axis.length for axis in basis.axes]
+        longest = max((axis.length for axis in basis.axes if axis.argument in "xyzs"), default=1.0)
+        self._units = [longest if axis.argument in "xyzs" else axis.length for axis in basis.axes]
         groups: dict[str, list[int]] = {}
         for number, axis in enumerate(basis.axes):
             if basis.penalised and any(orders[: axis.degree + 1]):

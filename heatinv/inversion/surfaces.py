@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from heatinv.capabilities import HasSurfaces, Surface
 from heatinv.inversion.bands import band_on, coverage, output_axes
 from heatinv.inversion.basis import Basis, grid_points
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import Quantity
-from heatinv.protocols import Estimate, HasSurfaces, Model, Surface
+from heatinv.protocols import Estimate, Model
 
 type Columns = dict[str, np.ndarray]
 

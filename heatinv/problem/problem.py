@@ -103,12 +103,13 @@ class Problem:
         """Every quantity that was given, by its key, such as ("region", "wall", "conductivity")."""
         found = {}
         for key, value in self._values():
+            name = value.name if isinstance(value, Column) else None
             if isinstance(value, Unknown):
                 value = self.unknowns[value.name]
             elif isinstance(value, Column):
                 times, column = self._column(value.name, key)
                 value = Table(np.column_stack([times, column])[np.isfinite(column)], of=("t",))
-            found[key] = Quantity(key, value)
+            found[key] = Quantity(key, value, name)
         return FrozenDict(found)
 
     @cached_property

@@ -45,6 +45,7 @@ class Quantity:
 
     key: Key
     value: float | str | Table | Unknown
+    column: str | None = None  # of the data, if the table is one
 
     @property
     def kind(self) -> str:
@@ -64,7 +65,8 @@ class Quantity:
     def arguments(self) -> frozenset[str]:
         if isinstance(self.value, str):
             return parse(self.value).arguments
-        return frozenset(getattr(self.value, "of", ()))
+        # An arc length is a function of the position.
+        return frozenset("".join(getattr(self.value, "of", ())).replace("s", "xy"))
 
     def __call__(self, **arguments: Any) -> np.ndarray:
         """A known quantity's values at arrays of x, y, z, t and T, which broadcast together."""

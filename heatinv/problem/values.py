@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
 from heatinv.errors import InputError, suggest
+from heatinv.inversion.basis import Basis
 from heatinv.problem.expression import ARGUMENTS, parse
 from heatinv.problem.record import Count, Number, build, frozen_array, record
 
@@ -34,9 +35,16 @@ def _formula(value: Any) -> float | str:
 
 
 def _argument(name: str) -> str:
-    if name not in ARGUMENTS:
-        raise InputError(f"'{name}' is no argument. {suggest(name, ARGUMENTS)}")
+    if name not in (*ARGUMENTS, "s"):
+        raise InputError(f"'{name}' is no argument. {suggest(name, [*ARGUMENTS, 's'])}")
     return name
+
+
+def _basis(basis: Any) -> Any:
+    """A name, or the very Basis, which is how a strategy asks a backend for its own."""
+    if not isinstance(basis, Basis) and basis not in ("spline", "polynomial"):
+        raise InputError(f"should be 'spline' or 'polynomial'; got {basis!r:.60}")
+    return basis
 
 
 Arguments = Annotated[tuple[Annotated[str, AfterValidator(_argument)], ...], BeforeValidator(_listed)]
@@ -62,6 +70,8 @@ class Table:
     def __post_init__(self) -> None:
         if len(self.of) != 1:
             raise InputError('a table has one argument, such as of = ["t"]', ("of",))
+        if self.of == ("s",):
+            raise InputError("only an unknown can depend on the arc length s", ("of",))
         if self.rows.ndim != 2 or self.rows.shape[1] != 2 or not len(self.rows):
             raise InputError("a table is a list of [argument, value] rows, such as [[0, 1e4], [60, 0]]")
         if not (finite := np.isfinite(self.rows).all(axis=1)).all():
@@ -86,7 +96,7 @@ class Unknown:
     of: Arguments = ()
     guess: Annotated[float | str, PlainValidator(_formula)] | None = None
     bounds: tuple[Limit, Limit] | None = None
-    basis: Literal["spline", "polynomial"] | None = None
+    basis: Annotated[Literal["spline", "polynomial"] | Basis, PlainValidator(_basis)] | None = None
     size: Counts | None = None
     range: tuple[tuple[Number, Number], ...] | None = None
     points: Counts | None = None
@@ -99,6 +109,8 @@ class Unknown:
             )
         if len(set(self.of)) < len(self.of):
             raise InputError("names an argument twice", ("of",))
+        if "s" in self.of and set(self.of) & set("xyz"):
+            raise InputError("the arc length s fixes the position, so remove x, y and z", ("of",))
         for key in ("size", "range", "points"):
             if (option := getattr(self, key)) is not None and len(option) != len(self.of):
                 raise InputError(f"needs one entry for each argument in `of`, which has {len(self.of)}", (key,))

@@ -42,7 +42,7 @@ def difference_unit(unit: str) -> str:
 
 
 def argument_units(result: Result) -> dict[str, str]:
-    return {"x": "m", "y": "m", "z": "m", "t": "s", "T": "K" if result.temperature_unit == "K" else "°C"}
+    return {"x": "m", "y": "m", "z": "m", "s": "m", "t": "s", "T": "K" if result.temperature_unit == "K" else "°C"}
 
 
 def short(text: str, most: int = 24) -> str:

@@ -1,8 +1,10 @@
 """From the true quantities at the sensors to their readings: gain, offset and sampled properties."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from heatinv.plugin import InputError, Jacobian, Parameters, Problem, Quantity
+from heatinv.plugin import InputError, Jacobian, Parameters, Problem, Quantity, StateSpace
 from heatinv_backends.staging import local_columns, stage_rows
 
 
@@ -45,6 +47,30 @@ class Instruments:
             for index, name, slope in extra:
                 stage.response[:, index, local_columns(stage, parameters.slices[name])] += slope[rows]
         return true
+
+    def state_space(self, true: StateSpace) -> StateSpace:
+        """For known gains. An unknown offset becomes one more load."""
+        known = np.zeros(self._parameters.size)
+        offsets = [name for name, places in self._parameters.places.items() if places[0].kind == "offset"]
+        width, gains = true.direct.shape[1], self.gains(known)[:, None]
+        shifts = np.zeros((len(gains), width + len(offsets)))
+        shifts[:, 0] = self.readings(np.zeros(len(gains)), known)
+        for column, name in enumerate(offsets, width):
+            shifts[[int(place.key[1]) for place in self._parameters.places[name]], column] = 1
+
+        def widened(matrix: np.ndarray) -> np.ndarray:
+            return np.pad(matrix, ((0, 0), (0, len(offsets))))
+
+        return replace(
+            true,
+            output=gains * true.output,
+            forcing=widened(true.forcing),
+            initial=widened(true.initial),
+            direct=widened(gains * true.direct) + shifts,
+            direct_rate=widened(gains * true.direct_rate),
+            at_start=widened(gains * true.at_start) + shifts,
+            unknown={**true.unknown, **{name: slice(column, column + 1) for column, name in enumerate(offsets, width)}},
+        )
 
     def _setting(self, kind: str, coefficients: np.ndarray) -> np.ndarray:
         settings = (self._problem.quantities["sensor", index, kind] for index in range(len(self._problem.sensor)))

@@ -8,12 +8,13 @@ _FEWEST_NEW = 40  # coefficients in a stage; with fewer, the calls cost more tha
 _MOST_TIMES = 4096
 
 
-def time_stages(parameters: Parameters, times: np.ndarray, state: int) -> list[slice]:
+def time_stages(parameters: Parameters, times: np.ndarray) -> list[slice]:
     """Runs of `times`. Work per coefficient is least when a stage adds half as many as it inherits."""
     splines = [(basis.time, basis.space.size) for basis in parameters.bases.values() if basis.time]
     if not splines:
         return [slice(0, len(times))]
-    inherited = state + sum(basis.space.size * (3 if basis.time else 1) for basis in parameters.bases.values())
+    # A shape that varies in time leaves three coefficients to the next stage, and about five modes.
+    inherited = sum(basis.space.size * (8 if basis.time else 1) for basis in parameters.bases.values())
     # A time that falls on a break belongs to the interval that it ends.
     entered = np.sum([axis.interval(np.nextafter(times, -np.inf)) * shapes for axis, shapes in splines], axis=0)
     number = entered // max(_FEWEST_NEW, inherited // 2) + np.arange(len(times)) // _MOST_TIMES

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from heatinv.plugin import Context, InputError, Jacobian, Problem, Quantity, Surface
+from heatinv.plugin import Context, InputError, Jacobian, Problem, Quantity, StateSpace, Surface, Transition
 from heatinv_backends.accuracy import bearable, largest_gap, too_coarse
 from heatinv_backends.conduction.layers import Grid, interfaces, layer_parameters, refuse_outside
 from heatinv_backends.conduction.model import ConductionModel, Method
@@ -72,6 +72,15 @@ class LayeredModel:
 
     def surface(self, quantity: Quantity, coefficients: np.ndarray) -> Surface:
         return self.at(coefficients).surface(quantity, coefficients)
+
+    def state_space(self) -> StateSpace:
+        return self.at(self.parameters.guess).state_space()
+
+    def first_state(self) -> np.ndarray:
+        return self.at(self.parameters.guess).stepped().first_state()
+
+    def transition(self, coefficients: np.ndarray, index: int, state: np.ndarray) -> Transition:
+        return self._model.transition(coefficients, index, state)
 
     def refine(self, coefficients: np.ndarray, noise: np.ndarray) -> Self | None:
         ranged, best = self.at(coefficients).ranged(coefficients), self._converged(coefficients, noise)

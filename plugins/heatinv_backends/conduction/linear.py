@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from heatinv.plugin import Context, InputError, Jacobian, Parameters
+from heatinv.plugin import Context, InputError, Jacobian, Parameters, StateSpace
 from heatinv_backends.conduction.loads import Loads
 from heatinv_backends.conduction.reduction import Reduction, shift_for
 from heatinv_backends.conduction.sensitivity import modal_sensitivities, steady_sensitivities
@@ -53,6 +53,14 @@ class Linear:
     def _prepare(self, coefficients: np.ndarray) -> None:
         raise NotImplementedError
 
+    def _state_space(self, modes: Modes) -> StateSpace:
+        loads = self._loads
+        level = np.outer(loads.level, np.arange(loads.width) == 0)
+        arrays = vars(modes) | {"direct": modes.direct + level, "at_start": modes.at_start + level}
+        return StateSpace(
+            **arrays, known=[signal.source for signal in loads.signals if signal.source], unknown=loads.unknown
+        )
+
     def _jacobian(self, modes: Modes, properties: dict[str, np.ndarray]) -> Jacobian:
         times = self._problem.readings.times
         return staged_jacobian(modes, self._loads.unknown, properties, self._parameters, self._problem.start, times)
@@ -74,20 +82,28 @@ class Steady(Linear):
         return self._system.space.ranks.sum(self._system.reads @ rise + self._system.direct @ mix).T + self._loads.level
 
     def jacobian(self, coefficients: np.ndarray) -> Jacobian:
+        return self._jacobian(*self._responses(coefficients))
+
+    def state_space(self) -> StateSpace:
+        return self._state_space(self._responses(self._parameters.guess)[0])
+
+    def _responses(self, coefficients: np.ndarray) -> tuple[Modes, dict[str, np.ndarray]]:
+        """To the loads, and to the unknown properties."""
         rise, mix = self._rise(coefficients)
         system, response = self._system, self._system.bypass[0].copy()
         slopes: list[dict[str, np.ndarray]] = []
         with self._context.progress("Computing the sensors' responses") as tick:
             for first in range(0, len(response), _SENSORS_AT_ONCE):
                 sensors = slice(first, first + _SENSORS_AT_ONCE)
-                adjoints = self._solve(system.reads[sensors].T.toarray())
+                adjoints, served = system.reads[sensors].T.toarray(), self._balance.served[sensors]
+                adjoints[:, served] = self._solve(adjoints[:, served])
                 response[sensors] += system.space.ranks.sum(system.sources[0].T @ adjoints).T
                 slopes.append(
                     steady_sensitivities(self._balance, self._loads, self._values, mix, rise, adjoints, sensors)
                 )
                 tick()
         properties = {name: np.vstack([part[name] for part in slopes])[None] for name in self._properties}
-        return self._jacobian(Modes.steady(response), properties)
+        return Modes.steady(response), properties
 
     def sharpen(self, coefficients: np.ndarray, noise: np.ndarray) -> bool:
         return False
@@ -159,6 +175,14 @@ class Transient(Linear):
     @property
     def choices(self) -> dict[str, int]:
         return {"modes": len(self.reduction.modes.rates)}
+
+    def state_space(self) -> StateSpace:
+        """To a fixed share of every load's response, since the loads to come are not known."""
+        reduction, sensors = self._reduce(self.system(self._parameters.guess), None), len(self._problem.sensor)
+        reduction.meet(
+            self._sizes(self._parameters.guess), list(self._loads.unknown.values()), np.full(sensors, np.nan)
+        )
+        return self._state_space(reduction.modes)
 
     def poles(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Those of the decay under loads that keep their first values, with the residues as poles by sensors."""

@@ -1,13 +1,13 @@
 """The Model of a problem on one fixed Space."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from heatinv.plugin import Context, InputError, Jacobian, Parameters, Problem, Quantity, Surface
+from heatinv.plugin import Context, InputError, Jacobian, Parameters, Problem, Quantity, StateSpace, Surface, Transition
 from heatinv_backends.conduction.contact import JointedSpace
 from heatinv_backends.conduction.linear import Reduce, Steady, Transient
 from heatinv_backends.conduction.space import BaseSpace, Space, coordinates
@@ -29,7 +29,7 @@ FEATURES = physics.FEATURES | {
     "unknown loads",
     "unknown properties",
 }
-CAPABILITIES = frozenset({"jacobian", "frozen jacobian", "surfaces"})
+CAPABILITIES = frozenset({"jacobian", "frozen jacobian", "surfaces", "state space"})
 # A range of temperatures counts as reached when it is within this share of its length.
 _NEAR = 0.01
 
@@ -51,12 +51,13 @@ class ConductionModel:
         method: Method,
         context: Context,
         tolerance: np.ndarray | None = None,
+        served: np.ndarray | None = None,
     ) -> None:
         """`tolerance` is each sensor's bearable error in time; by default a tenth of its noise, if it has readings."""
         self.problem, self.parameters, self.base, self._context = problem, parameters, base, context
         with context.progress("Assembling"):
             self.space: Space = JointedSpace(problem, base) if problem.contact else base
-            balance = Balance(problem, self.space)
+            balance = Balance(problem, self.space, served)
         self._instruments = Instruments(problem, parameters, _sampled_conductivities(problem, balance))
         self.physics: Steady | Transient | physics.Stepped
         if problem.features & physics.FEATURES:
@@ -86,6 +87,25 @@ class ConductionModel:
     def sharpen(self, coefficients: np.ndarray, noise: np.ndarray) -> bool:
         """Make the error that is not the grid's small beside `noise`, and say whether that changed anything."""
         return self.physics.sharpen(coefficients, noise / np.abs(self._instruments.gains(coefficients)))
+
+    def state_space(self) -> StateSpace:
+        if isinstance(self.physics, physics.Stepped) or "unknown properties" in self.problem.features:
+            raise InputError("a state-space form needs known properties that depend on neither temperature nor time")
+        return self._instruments.state_space(self.physics.state_space())
+
+    def transition(self, coefficients: np.ndarray, index: int, state: np.ndarray) -> Transition:
+        true = self.stepped().transition(coefficients, index, state)
+        gains = np.append(np.ones(len(state)), self._instruments.gains(coefficients))[:, None]
+        readings = self._instruments.readings(true.readings, coefficients)
+        return replace(
+            true, readings=readings, by_state=gains * true.by_state, by_coefficients=gains * true.by_coefficients
+        )
+
+    def stepped(self) -> physics.Stepped:
+        """The physics, for taking one reading at a time."""
+        if not isinstance(self.physics, physics.Stepped) or self.space.ranks.size > 1:
+            raise InputError("transitions are for a body on one rank whose properties change; use the galerkin backend")
+        return self.physics
 
     def surface(self, quantity: Quantity, coefficients: np.ndarray) -> Surface:
         face, points, times = self.space.face(str(quantity.key[1])), self.space.points, self.problem.readings.times

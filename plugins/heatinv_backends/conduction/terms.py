@@ -41,8 +41,10 @@ class Balance:
     A sensor reads `probe` @ temperature plus each term's `read_by` @ term.
     """
 
-    def __init__(self, problem: Problem, space: Space) -> None:
+    def __init__(self, problem: Problem, space: Space, served: np.ndarray | None = None) -> None:
+        """Sensors that are not `served` read nothing, and cost nothing."""
         self.problem, self.space = problem, space
+        self.served = np.ones(len(problem.sensor), bool) if served is None else served
         self.size = len(space.points)
         # The nodes at which each load is needed.
         self.load_nodes: dict[Quantity, np.ndarray] = {}
@@ -143,7 +145,7 @@ class Balance:
             if sensor.quantity == "temperature" and sensor.on is not None:
                 face = self.space.face(sensor.on)
                 probe += self._row(index, face.matrix("mass", np.ones(self.size)).sum(axis=0) / self.area(face))
-        return sparse.csr_array(probe)
+        return sparse.csr_array(sparse.diags_array(self.served, dtype=float) @ probe)
 
     def _with_flux_sensors(self, terms: list[Term]) -> list[Term]:
         """The flux through a face is what its conditions apply, plus the imbalance at its held nodes.
@@ -152,7 +154,7 @@ class Balance:
         """
         reactions, copies = sparse.csr_array(self.probe.shape), []
         for index, sensor in enumerate(self.problem.sensor):
-            if sensor.quantity != "flux" or sensor.on is None:
+            if sensor.quantity != "flux" or sensor.on is None or not self.served[index]:
                 continue
             area = self.area(self.space.face(sensor.on))
             if area <= 0:

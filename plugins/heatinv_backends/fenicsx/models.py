@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, Any, Self, cast
 import numpy as np
 from mpi4py import MPI  # noqa: F401  DOLFINx finds the MPI library only once mpi4py has loaded it.
 
-from heatinv.plugin import Context, InputError, Jacobian, Parameters, Problem, Quantity, Surface
+from heatinv.plugin import Context, InputError, Jacobian, Parameters, Problem, Quantity, StateSpace, Surface
 from heatinv_backends.accuracy import bearable, largest_gap, too_coarse
 from heatinv_backends.conduction.layered import LayeredModel
 from heatinv_backends.conduction.model import ConductionModel, Method
 from heatinv_backends.conduction.reduction import KrylovReduction
 from heatinv_backends.fenicsx import footprint
+from heatinv_backends.fenicsx.arc import trace
 from heatinv_backends.fenicsx.fitting import check_against_mesh
-from heatinv_backends.fenicsx.meshing import interval_domain, load_domain
+from heatinv_backends.fenicsx.meshing import Domain, interval_domain, load_domain
 from heatinv_backends.fenicsx.space import MeshSpace
 from heatinv_backends.fenicsx.xdmf import site_of, write_fields
 from heatinv_backends.stepping.clock import Clock
@@ -50,20 +51,30 @@ class LayersModel(LayeredModel):
 
 
 class MeshModel:
-    def __init__(self, problem: Problem, options: "Options", context: Context) -> None:
-        geometry = problem.geometry
+    def __init__(
+        self,
+        problem: Problem,
+        options: "Options",
+        context: Context,
+        domains: dict[Any, Any],
+        served: np.ndarray | None = None,
+    ) -> None:
+        """`domains` keeps the meshes that this run has loaded. Only the `served` sensors get true readings."""
+        geometry, self._served = problem.geometry, served
         self._problem, self._options, self._context, self._degree = problem, options, context, options.degree or 2
-        with context.progress("Meshing"):
-            try:
-                self._domain = load_domain(
-                    cast(Path, geometry.mesh),
-                    context.ranks,
-                    scale=geometry.scale,
-                    parameters=geometry.parameters,
-                    allow_commands=context.allow_commands,
-                )
-            except InputError as error:
-                raise InputError(error.message, ("geometry", "mesh")) from None
+        if (key := (geometry.mesh, geometry.scale, *geometry.parameters.items(), context.ranks)) not in domains:
+            with context.progress("Meshing"):
+                try:
+                    domains[key] = load_domain(
+                        cast(Path, geometry.mesh),
+                        context.ranks,
+                        scale=geometry.scale,
+                        parameters=geometry.parameters,
+                        allow_commands=context.allow_commands,
+                    )
+                except InputError as error:
+                    raise InputError(error.message, ("geometry", "mesh")) from None
+        self._domain: Domain = domains[key]
         context.inputs.extend(self._domain.files)
         for warning in self._domain.warnings:
             context.warn(warning)
@@ -75,9 +86,10 @@ class MeshModel:
                 lambda quantity: footprint.bounding_box(
                     self._domain, space.points[site_of(problem, space, quantity).nodes]
                 ),
+                path=self.path,
             )
         self._method = _method(problem, context, Clock(options.steps))
-        self._model = ConductionModel(problem, self.parameters, space, self._method, context)
+        self._model = ConductionModel(problem, self.parameters, space, self._method, context, served=served)
 
     @property
     def choices(self) -> Mapping[str, Any]:
@@ -119,6 +131,18 @@ class MeshModel:
         names = [*self._problem.boundary, *(sensor.on for sensor in self._problem.sensor if sensor.on)]
         return footprint.outline(self._domain, {name: self._domain.boundary(name) for name in names})
 
+    def path(self, quantity: Quantity) -> np.ndarray:
+        site = site_of(self._problem, self._space, quantity)
+        return trace(self._domain, site.dimension, site.entities, quantity)
+
+    def group_points(self, quantity: Quantity, group: str) -> np.ndarray:
+        site = self._space.face(group) if quantity.key[0] == "boundary" else self._space.region(group)
+        points = footprint.corners(self._domain, site.dimension, site.entities).reshape(-1, self._space.dimension)
+        return np.unique(np.concatenate(self._domain.ranks.gather(np.unique(points, axis=0))), axis=0)
+
+    def state_space(self) -> StateSpace:
+        return self._model.state_space()
+
     def write_fields(self, coefficients: np.ndarray, folder: Path) -> None:
         if self._options.fields:
             write_fields(self._model, self._space, coefficients, self._options.fields, folder)
@@ -132,7 +156,13 @@ class MeshModel:
             quiet = Context(self._context.ranks)
             space = MeshSpace(problem, self._domain, other, self._options.petsc)
             model = ConductionModel(
-                problem, self.parameters, space, _method(problem, quiet, self._method.clock), quiet, 0.3 * limits
+                problem,
+                self.parameters,
+                space,
+                _method(problem, quiet, self._method.clock),
+                quiet,
+                0.3 * limits,
+                self._served,
             )
             return largest_gap(problem, model.predict(coefficients), predicted)
 

@@ -39,7 +39,7 @@ class Galerkin:
     protocol = PROTOCOL
     summary = "1D high-order elements on layered slabs, cylinders and spheres; exact in time"
     handles = FEATURES | {"layers"}
-    offers = CAPABILITIES | {"pencil"}
+    offers = CAPABILITIES | {"pencil", "transitions"}
     options = Options
 
     def build(self, problem: Problem, options: Options, context: Context) -> Model:

@@ -22,6 +22,7 @@ class Signal:
     width: int
     breaks: np.ndarray
     degree: int
+    source: tuple[Quantity, dict[str, np.ndarray]] | None = None  # of a known signal, with the points
 
 
 UNIT = Signal(lambda times: np.ones((len(times), 1)), 1, np.zeros(0), 0)
@@ -42,9 +43,13 @@ def known_signal(quantity: Quantity, points: dict[str, np.ndarray], start: float
         return np.broadcast_to(quantity(t=times[:, None], **points), (len(times), width))
 
     if (rows := getattr(quantity.value, "rows", None)) is not None:
-        return Signal(function, width, rows[:, 0], 1)
+        return Signal(function, width, rows[:, 0], 1, (quantity, points))
     return Signal(
-        function, width, resolve(quantity, function, start, end, _TOLERANCE, _SCAN // min(width, 16)), _DEGREE
+        function,
+        width,
+        resolve(quantity, function, start, end, _TOLERANCE, _SCAN // min(width, 16)),
+        _DEGREE,
+        (quantity, points),
     )
 
 

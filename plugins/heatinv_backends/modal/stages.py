@@ -26,11 +26,8 @@ def staged_jacobian(
 
     `others` holds the full derivatives, times by sensors by coefficients, for the other unknowns that matter.
     """
-    runs = time_stages(
-        parameters, times, int((modes.rates * np.median(np.diff(times, prepend=start)) < _FORGOTTEN).sum())
-    )
     stages, inherited = [], np.zeros(0, int)
-    for rows in runs:
+    for rows in time_stages(parameters, times):
         begin, own = times[rows.start - 1] if rows.start else start, times[rows]
         gap = times[rows.stop] - own[-1] if rows.stop < len(times) else None
         passed = inherited[:0] if gap is None else np.flatnonzero(modes.rates * gap < _FORGOTTEN)

@@ -46,10 +46,14 @@ def march(
     edges: np.ndarray,
     like: History | None,
     tick: Callable[[], None],
+    start: np.ndarray | None = None,
 ) -> History:
-    """Step from edge to edge, halving any step that Newton's method fails on. `like` is a history to guess from."""
+    """Step from edge to edge, halving any step that Newton's method fails on. `like` is a history to guess from.
+
+    It begins from the temperatures `start`, by default the problem's initial ones.
+    """
     nodes, opening = equations.nodes, Instants(setting, edges[:1])
-    initial = equations.initial(opening).value[:, :nodes]
+    initial = equations.initial(opening).value[:, :nodes] if start is None else start[None]
     first = np.where(equations.held, equations.faces(opening).value[:, :nodes], initial)
     try:
         heat, flux = (

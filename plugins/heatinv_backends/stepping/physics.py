@@ -1,21 +1,24 @@
 """The true temperatures and fluxes at the sensors of a stepped problem, their derivatives, and their error."""
 
+from collections.abc import Hashable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from heatinv.plugin import Context, InputError, Jacobian, Parameters, Quantity
+from heatinv.plugin import Context, InputError, Jacobian, Parameters, Quantity, Transition
 from heatinv_backends.accuracy import largest_gap, too_coarse
 from heatinv_backends.conduction.terms import FLOATING, Balance
 from heatinv_backends.stepping.algebra import algebra_for
 from heatinv_backends.stepping.clock import Clock, divided
 from heatinv_backends.stepping.equations import Equations
-from heatinv_backends.stepping.instants import Setting
+from heatinv_backends.stepping.instants import Instants, Setting
 from heatinv_backends.stepping.march import History, march, settle
 from heatinv_backends.stepping.motion import Motion
 from heatinv_backends.stepping.newton import Newton
 from heatinv_backends.stepping.tangent import Tangent
+from heatinv_backends.stepping.transition import OneReading
 
 FEATURES = frozenset({"temperature dependence", "radiation", "time-dependent properties", "moving face"})
 # A second-order scheme would need too many steps for an error below this share of the signal.
@@ -32,6 +35,7 @@ class Stepped:
             self._equations = Equations(balance, parameters, self._motion)
             self._algebra = algebra_for(self._equations)
         self._history: History | None = None
+        self._kept: dict[Hashable, Any] = {}
         if problem.transient:
             clock.wind(problem, balance.space)
         elif not self._ranks.sum(balance.held.sum()) and not any(
@@ -61,6 +65,26 @@ class Stepped:
         return (
             np.hstack(list(blocks)) if rows is None else self._ranks.sum(np.hstack([rows @ block for block in blocks]))
         )
+
+    def first_state(self) -> np.ndarray:
+        opening = Instants(Setting(self._parameters, self._parameters.guess, self._motion), self._clock.edges[:1])
+        return self._equations.initial(opening).value[0, : self._equations.nodes]
+
+    def transition(self, coefficients: np.ndarray, index: int, state: np.ndarray) -> Transition:
+        times, edges = self._problem.readings.times, self._clock.edges
+        first, last = np.searchsorted(edges, [times[index - 1] if index else edges[0], times[index]])
+        # All unknowns depend on time, so what a Setting keeps does not depend on them.
+        setting = Setting(self._parameters, coefficients, self._motion, self._kept)
+        newton = Newton(self._equations, self._algebra)
+        history = march(
+            self._equations, newton, self._algebra.batch, setting, edges[first : last + 1], None, lambda: None, state
+        )
+        rows, factors = self._probe(index)
+        readings = (rows @ history.temperatures[-1:].T + factors * history.fluxes[-1:].T)[:, 0]
+        tangent = OneReading(
+            self._equations, self._algebra, history, lambda _: (rows, factors), times[index : index + 1]
+        )
+        return tangent.transition(state, readings)
 
     def reached(self, coefficients: np.ndarray, quantity: Quantity) -> np.ndarray:
         """The lowest and highest temperature that a quantity meets."""

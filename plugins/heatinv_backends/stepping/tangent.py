@@ -49,10 +49,9 @@ class Tangent:
 
     def transient(self, tick: Callable[[], None]) -> Jacobian:
         equations, history, parameters = self._equations, self._history, self._parameters
-        shapes = sum(basis.space.size for basis in parameters.bases.values() if basis.time)
         found, done = [], 0
         lasting, inherited = np.zeros(0), np.zeros((equations.rows, 0))
-        for rows in time_stages(parameters, self._times, min(equations.nodes, 6 * shapes + 6)):
+        for rows in time_stages(parameters, self._times):
             columns, passing = self._lay_out(history.edges[done], rows, inherited.shape[1])
             # An unknown that does not depend on time is in every stage, so it keeps its own sensitivities throughout.
             heat = self._nothing()

@@ -1,0 +1,23 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="The case file (TOML).")]
+Output = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", metavar="DIR", help="Folder for the results. Default: CASE-result beside the case."),
+]
+BackendName = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Forward model. Default: the case's, or automatic.")
+]
+AllowCommands = Annotated[
+    bool, typer.Option("--allow-commands", help="Let a .geo script run commands and write files.")
+]
+
+
+StrategyName = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Inverse method. Default: the case's, or automatic.")
+]
