@@ -35,6 +35,7 @@ def as_record(result: Result) -> dict[str, Any]:
         },
         "tables": list(result.tables),
         "correlations": result.correlations,
+        "findings": result.findings,
         "sensors": {
             name: {key: getattr(trace, key) for key in ("quantity", "unit", "use", "noise", "misfit")}
             for name, trace in result.sensors.items()
