@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from heatinv.errors import HeatinvError, InputError
@@ -52,6 +52,18 @@ class Ranks:
 
             return MPI.COMM_SELF
         return self._comm
+
+    def _detach(self, number: int) -> "Ranks":
+        """The group of the ranks that give the same number, to work on its own from now on."""
+        if self.size == 1:
+            return self
+        group = Ranks(self._comm.Split(number))
+        # PETSc starts on import with a call that waits for every rank, even those of groups that never import it.
+        with suppress(ImportError, OSError):
+            import petsc4py
+
+            petsc4py.init(comm=group.comm)
+        return group
 
     def gather[T](self, item: T) -> list[T]:
         """Every rank's item, on every rank."""

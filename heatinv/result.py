@@ -4,12 +4,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from heatinv.errors import InputError, suggest
 from heatinv.parallel import Ranks
 from heatinv.problem.problem import Problem
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -54,6 +58,14 @@ class Live:
     write_fields: Callable[[Path], None] | None
 
 
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """Where a loaded result came from."""
+
+    folder: Path
+    record: Mapping[str, Any]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
     """`result["q"]` is the unknown q, and `result.sensors["TC1"]` that sensor's readings and model."""
@@ -73,7 +85,15 @@ class Result:
     choices: Mapping[str, Any]
     timings: Mapping[str, float]
     inputs: Mapping[str, str]  # SHA-256 of each file that was read
-    _live: Live = field(repr=False)
+    _live: Live | None = None
+    _stored: Stored | None = None
+
+    @staticmethod
+    def load(folder: str | PathLike[str]) -> "Result":
+        """The result that a command or `save` wrote to this folder."""
+        from heatinv.output.stored import load
+
+        return load(Path(folder))
 
     def __getitem__(self, name: str) -> Recovered:
         return self.unknowns[name]
@@ -82,6 +102,31 @@ class Result:
         from heatinv.output.summary import summary
 
         return summary(self)
+
+    def _repr_html_(self) -> str:
+        from heatinv.output.display import as_html
+
+        return as_html(self)
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """A matplotlib figure of an unknown with its band; without a name, of the readings against the model."""
+        from heatinv.output.display import figure_of
+
+        if name is not None and name not in self.unknowns:
+            raise InputError(f"there is no unknown '{name}'. {suggest(str(name), self.unknowns)}")
+        return figure_of(self, name)
+
+    def to_table(self, name: str | None = None) -> dict[str, np.ndarray]:
+        """The columns of NAME.csv; without a name, the sensors'. `pandas.DataFrame` and its like take them as is."""
+        from heatinv.output.tables import recovered_columns, sensor_columns
+
+        if name is None:
+            return sensor_columns(self)
+        if name in self.unknowns:
+            return recovered_columns(self[name])
+        if name not in self.tables:
+            raise InputError(f"there is no table '{name}'. {suggest(str(name), [*self.unknowns, *self.tables])}")
+        return dict(self.tables[name])
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the tables, the record, the report and any fields. Under MPI every rank calls this."""

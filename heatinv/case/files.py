@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from heatinv.case.headings import full_heading, seems_not_si, stem, to_si
+from heatinv.case.headings import seems_not_si, stem, to_si
 from heatinv.datafile import Channel, Sheet, read_log, read_table
 from heatinv.errors import InputError, Key
 from heatinv.problem.parts import Data
@@ -56,7 +56,7 @@ class Files:
             is_temperature = key[-1] in KINDS and KINDS[str(key[-1])].unit == "{T}"
             if isinstance(table.get("table"), str):
                 with _at((*key, "table")):
-                    table["table"] = self._table(table["table"], table.get("of"), is_temperature)
+                    table["table"] = self._table(table, is_temperature)
             if type(table.get("column")) in (str, int):
                 is_temperature |= (
                     len(key) == 2 and key[0] == "sensor" and table.get("quantity") in (None, "temperature")
@@ -115,13 +115,13 @@ class Files:
                     f"{self._unit}, as [data] asks, and its sensor's `gain` and `offset` apply to the converted values."
                 )
             elif not (is_temperature or has_gain):
-                self._doubt_unit(full_heading(log, name))
+                self._doubt_unit(log.heading(name))
         return Data(log.times, columns)
 
-    def _table(self, name: str, of: Any, is_temperature: bool) -> np.ndarray:
-        sheet = self._sheet(name)
+    def _table(self, table: dict[str, Any], is_temperature: bool) -> np.ndarray:
+        sheet, of = self._sheet(table["table"], table), table.get("of")
         channels = sheet.column_at(0), sheet.column_at(1)
-        first, second, *unused = [*(full_heading(sheet, name) for name in sheet.names), *["?"] * (2 - len(sheet.names))]
+        first, second, *unused = [*(sheet.heading(name) for name in sheet.names), *["?"] * (2 - len(sheet.names))]
         if unused:
             self.warnings.append(
                 f"{self.paths[-1].name}: only the first two columns were used, '{first}' as the argument "
@@ -156,17 +156,17 @@ class Files:
                 raise InputError("should be the name of a file, in quotes")
             if clash := table.keys() & {"name", "at", "on", "value", "column"}:
                 raise InputError(f"gives each sensor's position and value, so remove `{min(clash)}`")
-            sheet = self._sheet(name)
+            sheet = self._sheet(name, table)
             stems = set(map(stem, sheet.names))
             # Asking for each axis up to the last one present refuses a file that has z but no y.
             named = "xyz"[: 3 if "z" in stems else 2 if "y" in stems else 1]
-            axes = [sheet.column(axis).values * self._factor(full_heading(sheet, axis), axis) for axis in named]
+            axes = [sheet.column(axis).values * self._factor(sheet.heading(axis), axis) for axis in named]
             is_temperature = table.get("quantity") in (None, "temperature")
             values = self._values(sheet.column("value"), "value", is_temperature)
             if not np.isfinite(values).any():
                 raise InputError(f"{name} has no reading in its column `value`; fill it in")
             if "gain" not in table:
-                self._doubt_unit(full_heading(sheet, "value"))
+                self._doubt_unit(sheet.heading("value"))
             positions = self._complete(sheet, np.column_stack(axes))
         return [
             (table | {"at": at.tolist(), "value": float(value)}, f"{name}, line {line}: ")
@@ -174,9 +174,10 @@ class Files:
             if np.isfinite(value)
         ]
 
-    def _sheet(self, name: str) -> Sheet:
+    def _sheet(self, name: str, table: dict[str, Any]) -> Sheet:
+        """Takes the key `decimal`, which belongs to the file, out of the table that names it."""
         self.paths.append(self._path(name))
-        sheet = read_table(self.paths[-1])
+        sheet = read_table(self.paths[-1], table.pop("decimal", None))
         self.warnings += sheet.warnings
         return sheet
 

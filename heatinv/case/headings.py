@@ -2,8 +2,6 @@
 
 import re
 
-from heatinv.datafile import Log, Sheet
-from heatinv.datafile.columns import find_column
 from heatinv.datafile.units import SECONDS, bracketed, split_unit, time_unit
 
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "μm": 1e-6, "in": 0.0254, "inch": 0.0254, "ft": 0.3048}
@@ -13,12 +11,6 @@ _NOT_SI = re.compile(r"(?<![^\W_])(?:[km][wj]|btu|k?cal)(?![^\W_])|[wjg]\s*/\s*\
 
 def stem(heading: str) -> str:
     return split_unit(heading)[0].strip("_")
-
-
-def full_heading(source: Log | Sheet, name: str) -> str:
-    """A column's name in its file, followed by what any row of units says of it."""
-    column = find_column(source._grid, name, source.names)
-    return " ".join([column.name, *(f"[{label.strip('()[] ')}]" for label in column.labels if label)])
 
 
 def to_si(heading: str, argument: str) -> tuple[float, str]:

@@ -2,6 +2,7 @@
 
 import errno
 import io
+import math
 import os
 import select
 import signal
@@ -50,7 +51,7 @@ def guarded() -> Iterator[Ranks]:
             # The reader, such as `head`, has seen enough.
             sys.stdout = None
             raise SystemExit(0) from None
-        _end(ranks, side, *_explain(error))
+        _end(ranks, side, *explain(error))
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
@@ -65,7 +66,8 @@ def _reader_left() -> bool:
     return bool(output.poll(0))
 
 
-def _explain(error: BaseException) -> tuple[int, str]:
+def explain(error: BaseException) -> tuple[int, str]:
+    """The exit status and the message."""
     match error:
         case HeatinvError():
             return error.status, f"heatinv: error: {error}"
@@ -88,7 +90,7 @@ def _end(ranks: Ranks, side: Any, status: int, message: str) -> NoReturn:
     except OSError:
         # Python would try again as it exits, and replace the status with its own.
         sys.stdout = None
-    if side is not None and not _all_arrive(side):
+    if side is not None and not all_arrive(side, patience(ranks)):
         print(f"{message} (on rank {ranks.rank})", file=sys.stderr, flush=True)
         # Let the launcher pass the message on before it is torn down.
         time.sleep(0.2)
@@ -100,9 +102,14 @@ def _end(ranks: Ranks, side: Any, status: int, message: str) -> NoReturn:
     raise SystemExit(status)
 
 
-def _all_arrive(comm: Any) -> bool:
-    # Later ranks wait longer, so that only the first of several failed ones speaks.
-    request, deadline = comm.Ibarrier(), time.monotonic() + _PATIENCE + min(comm.rank, 10) / 2
+def patience(ranks: Ranks) -> float:
+    """Later ranks wait longer, so that only the first of several failed ones speaks."""
+    return _PATIENCE + min(ranks.rank, 10) / 2
+
+
+def all_arrive(comm: Any, seconds: float = math.inf) -> bool:
+    """A barrier that leaves the core to others, and can give up."""
+    request, deadline = comm.Ibarrier(), time.monotonic() + seconds
     while not (arrived := request.Test()) and time.monotonic() < deadline:
         time.sleep(0.01)
     return bool(arrived)

@@ -1,28 +1,60 @@
-"""The commands `run` and `simulate`."""
+"""The commands `run` and `simulate`, for one case."""
 
+from contextlib import nullcontext
 from pathlib import Path
 
 from heatinv.cli.exits import guarded
 from heatinv.cli.progress import progress_display
+from heatinv.inversion.checkpoint import Resumable
+from heatinv.output.checkpoint_file import checkpointed
 from heatinv.output.staging import RECORD, check_destination
+from heatinv.output.stored import ARRAYS
 from heatinv.pipeline import as_case, solve
-from heatinv.protocols import Context
 
 
 def solve_case(
-    path: Path, folder: Path | None, backend: str | None, strategy: str | None, allow_commands: bool, *, inverse: bool
+    path: Path,
+    folder: Path | None,
+    backend: str | None,
+    strategy: str | None,
+    allow_commands: bool,
+    *,
+    inverse: bool,
+    resume: bool = False,
 ) -> None:
-    folder = folder or path.parent / f"{path.stem}-result"
     with guarded() as ranks:
         with progress_display(ranks) as display:
-            context = Context(ranks, allow_commands, display=display)
-            with context.progress("Reading"):
-                case = as_case(path, ranks, backend, strategy, None)
-            names = ["fit.csv", "report.html", *(f"{name}.csv" for name in case.problem.unknowns)]
-            ranks.from_first(lambda: check_destination(folder, [RECORD, *(names if inverse else ["sensors.csv"])]))
-            result = solve(case, context, inverse=inverse)
-            with context.progress("Writing"):
-                result.save(folder)
+            context = Resumable(ranks, allow_commands, display=display)
+            summary = solve_into(
+                folder or beside(path), path, context, backend, strategy, inverse=inverse, resume=resume
+            )
         if ranks.rank == 0:
-            print(result)
-            print(f"Report: {folder / 'report.html'}" if inverse else f"Readings: {folder / 'sensors.csv'}")
+            print(summary)
+
+
+def beside(case: Path) -> Path:
+    return case.parent / f"{case.stem}-result"
+
+
+def solve_into(
+    folder: Path,
+    path: Path,
+    context: Resumable,
+    backend: str | None,
+    strategy: str | None,
+    *,
+    inverse: bool,
+    resume: bool,
+) -> str:
+    """Solve a case file and save its result. Returns what to tell the user."""
+    with context.progress("Reading"):
+        case = as_case(path, context.ranks, backend, strategy, None)
+    names = (
+        ["fit.csv", "report.html", *(f"{name}.csv" for name in case.problem.unknowns)] if inverse else ["sensors.csv"]
+    )
+    context.ranks.from_first(lambda: check_destination(folder, [RECORD, ARRAYS, *names]))
+    with checkpointed(context, case, folder, resume) if inverse else nullcontext():
+        result = solve(case, context, inverse=inverse)
+        with context.progress("Writing"):
+            result.save(folder)
+    return f"{result}\n" + (f"Report: {folder / 'report.html'}" if inverse else f"Readings: {folder / 'sensors.csv'}")

@@ -42,6 +42,11 @@ def find_column(grid: Grid, name: str, offered: list[str]) -> Column:
     raise fault(grid.path, f"there is no column {name!r}. {suggest(name, offered)}{garbled}")
 
 
+def full_heading(column: Column) -> str:
+    """A column's name in its file, followed by what any row of units says of it."""
+    return " ".join([column.name, *(f"[{label.strip('()[] ')}]" for label in column.labels if label)])
+
+
 def numbers_of(grid: Grid, column: Column) -> tuple[np.ndarray, str | None]:
     """The column's numbers, and the temperature unit that its cells carry."""
     if isinstance(column.cells, np.ndarray):

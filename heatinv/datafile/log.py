@@ -9,7 +9,7 @@ import numpy as np
 
 from heatinv.datafile import units
 from heatinv.datafile.channel import Channel, read_channel
-from heatinv.datafile.columns import find_column, keep_rows
+from heatinv.datafile.columns import find_column, full_heading, keep_rows
 from heatinv.datafile.grid import Column, Grid, read_grid
 from heatinv.datafile.messages import check_choice, fault
 from heatinv.datafile.stamps import DATE_ORDERS
@@ -33,6 +33,9 @@ class Log:
             listed = ", ".join(self.names[:30])
             raise fault(self._grid.path, f"column {name!r} holds no readings for these times. Choose from: {listed}.")
         return read_channel(self._grid, column, series=True)
+
+    def heading(self, name: str) -> str:
+        return full_heading(find_column(self._grid, name, self.names))
 
     def to_csv(self, stream: TextIO) -> None:
         """Writes the file as understood: one header row, `t` first, and missing readings empty."""

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from heatinv.datafile.channel import Channel, read_channel
-from heatinv.datafile.columns import find_column
+from heatinv.datafile.columns import find_column, full_heading
 from heatinv.datafile.grid import Grid, read_grid
 from heatinv.datafile.messages import counted, fault
 
@@ -20,6 +20,9 @@ class Sheet:
     def column(self, name: str) -> Channel:
         return read_channel(self._grid, find_column(self._grid, name, self.names), series=False)
 
+    def heading(self, name: str) -> str:
+        return full_heading(find_column(self._grid, name, self.names))
+
     def column_at(self, index: int) -> Channel:
         """Columns of text count too, so that a spoilt column is refused and not replaced by the next."""
         filled = [column for column in self._grid.columns if column.kind != "blank"]
@@ -31,5 +34,5 @@ class Sheet:
         return read_channel(self._grid, filled[index], series=False)
 
 
-def read_table(path: Path) -> Sheet:
-    return Sheet(read_grid(path))
+def read_table(path: Path, decimal: str | None = None) -> Sheet:
+    return Sheet(read_grid(path, decimal=decimal))

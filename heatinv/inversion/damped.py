@@ -7,6 +7,7 @@ import numpy as np
 from heatinv.errors import ComputationError
 from heatinv.inversion.bounds import within_bounds
 from heatinv.inversion.chain import Solution, Springs
+from heatinv.inversion.checkpoint import bookmark
 from heatinv.inversion.covariance import Covariance
 from heatinv.inversion.jacobian import Jacobian
 from heatinv.inversion.objective import Objective
@@ -21,8 +22,13 @@ def damped_steps(objective: Objective, model: Model, start: np.ndarray, context:
     """Halve the damping at each step, and stop when the residuals are within the noise."""
     coefficients, residual, jacobian = start, objective.first_residual, objective.first_jacobian
     damping, before = _strongest_response(objective, jacobian), np.inf
+    first, (saved, keep) = 0, bookmark(context, "damped", start, len(objective.lowest))
+    if saved:
+        first, coefficients, before = int(saved["iteration"]), saved["coefficients"], float(saved["misfit"])
+        residual, jacobian = objective.residual(coefficients), model.jacobian(coefficients)
     with context.progress("Iterating") as tick:
-        for iteration in range(_MOST_ITERATIONS):
+        for iteration in range(first, _MOST_ITERATIONS):
+            keep(iteration=iteration, coefficients=coefficients, misfit=before)
             if _within_noise(objective, residual, before):
                 break
             before = objective.misfits(residual).sum()

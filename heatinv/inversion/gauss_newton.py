@@ -6,6 +6,7 @@ import numpy as np
 
 from heatinv.errors import ComputationError, HeatinvError
 from heatinv.inversion.chain import Chain
+from heatinv.inversion.checkpoint import bookmark
 from heatinv.inversion.objective import Objective
 from heatinv.inversion.steps import bounded_minimum, restraint, step_length
 from heatinv.inversion.weights import most_likely
@@ -94,8 +95,20 @@ def gauss_newton(
     likeliest = np.clip(
         _cautious_precisions(objective) if likeliest is None else likeliest, objective.lowest, objective.highest
     )
+    first, (saved, keep) = 1, bookmark(context, "smooth", start, len(likeliest))
+    if saved:
+        first, likeliest, keeping_up = int(saved["iteration"]), saved["precisions"], bool(saved["keeping_up"])
+        state.coefficients, state.radius = saved["coefficients"], float(saved["radius"])
+        state.residual, state.jacobian = objective.residual(state.coefficients), model.jacobian(state.coefficients)
     with context.progress("Iterating") as tick:
-        for iteration in range(1, _MOST_ITERATIONS + 1):
+        for iteration in range(first, _MOST_ITERATIONS + 1):
+            keep(
+                iteration=iteration,
+                coefficients=state.coefficients,
+                precisions=likeliest,
+                radius=state.radius,
+                keeping_up=keeping_up,
+            )
             chain = state.chain()
             search = objective.search(chain, lambda: None)
             lowest, highest = search.lowest.copy(), search.highest.copy()

@@ -16,9 +16,25 @@ FORMAT = 1
 
 
 def as_record(result: Result) -> dict[str, Any]:
+    if stored := result._stored:
+        # The versions and the ranks are those that computed it, and its plugins need not be installed here.
+        return plain(_contents(result) | {key: stored.record.get(key) for key in ("ranks", "versions")})
     libraries = ("numpy", "scipy", "dolfinx", "petsc4py")
     plugins = {role: name for role, name in (("backend", result.backend), ("strategy", result.strategy)) if name}
-    record = {
+    origin = {
+        "ranks": result._live.ranks.size if result._live else 1,
+        "versions": {
+            "heatinv": heatinv.__version__,
+            "python": platform.python_version(),
+            **{name: sys.modules[name].__version__ for name in libraries if name in sys.modules},
+            **{role: installed(role)[name].source for role, name in plugins.items()},
+        },
+    }
+    return plain(_contents(result) | origin)
+
+
+def _contents(result: Result) -> dict[str, Any]:
+    return {
         "format": FORMAT,
         "program": "heatinv",
         "title": result.title,
@@ -42,16 +58,8 @@ def as_record(result: Result) -> dict[str, Any]:
         },
         "choices": result.choices,
         "timings": result.timings,
-        "ranks": result._live.ranks.size,
-        "versions": {
-            "heatinv": heatinv.__version__,
-            "python": platform.python_version(),
-            **{name: sys.modules[name].__version__ for name in libraries if name in sys.modules},
-            **{role: installed(role)[name].source for role, name in plugins.items()},
-        },
         "inputs": result.inputs,
     }
-    return plain(record)
 
 
 def plain(item: Any) -> Any:

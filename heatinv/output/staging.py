@@ -11,7 +11,7 @@ import shutil
 import signal
 import socket
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -75,10 +75,10 @@ class Staging:
             self.path = Path(tempfile.mkdtemp(prefix=f"{mine}{os.getpid()}-", dir=folder))
 
     def commit(self, record: dict[str, Any]) -> None:
-        files = {path.name: _digest(path) for path in sorted(self.path.iterdir())}
+        files = {path.name: digest(path) for path in sorted(self.path.iterdir())}
         # An earlier output that this run read, such as simulated readings, stays a part of the result.
         read = set(record.get("inputs", {}).values())
-        kept = {name: digest for name, digest in _listed(self._folder / RECORD).items() if digest in read}
+        kept = {name: hashed for name, hashed in _listed(self._folder / RECORD).items() if hashed in read}
         text = json.dumps(record | {"files": kept | files}, indent=2, ensure_ascii=False)
         (self.path / RECORD).write_text(text + "\n", "utf-8", errors="backslashreplace")
         for path in self.path.iterdir():
@@ -119,14 +119,19 @@ def _listed(path: Path) -> dict[str, str]:
     with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
         record = json.loads(path.read_text("utf-8")) if _is_plain(path) else {}
         if record["program"] == "heatinv":
-            return {name: str(digest) for name, digest in record["files"].items() if Path(name).name == name}
+            return {name: str(hashed) for name, hashed in record["files"].items() if Path(name).name == name}
     return {}
 
 
 def _own_files(folder: Path, record: Path) -> set[str]:
     listed = _listed(record)
-    same = {name for name, digest in listed.items() if _is_plain(folder / name) and _digest(folder / name) == digest}
-    return same | ({RECORD} if listed else set())
+    return unchanged(folder, listed) | ({RECORD} if listed else set())
+
+
+def unchanged(folder: Path, hashes: Mapping[str, str]) -> set[str]:
+    """Which of these files are in the folder as they were written."""
+    present = [name for name in hashes if Path(name).name == name and _is_plain(folder / name)]
+    return {name for name in present if digest(folder / name) == hashes[name]}
 
 
 def _is_plain(path: Path) -> bool:
@@ -146,7 +151,7 @@ def _alone_in(folder: Path) -> Iterator[None]:
         yield
 
 
-def _digest(path: Path) -> str:
+def digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

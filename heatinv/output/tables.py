@@ -16,20 +16,27 @@ def write_tables(result: Result, folder: Path) -> None:
         _write_numbers(folder / f"{name}.csv", recovered_columns(unknown))
     for name, table in result.tables.items():
         _write_numbers(folder / f"{name}.csv", table)
-    is_fit = result.strategy is not None
-    path = folder / ("fit.csv" if is_fit else "sensors.csv")
-    if result.times is None:
-        with path.open("w", newline="", encoding="utf-8") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(["name", "value", "model"] if is_fit else ["name", "value"])
-            for name, trace in result.sensors.items():
-                numbers = [trace.measured[0], trace.model[0]] if is_fit else [trace.model[0]]
-                writer.writerow([spreadsheet_text(name), *("" if np.isnan(n) else f"{n:.15g}" for n in numbers)])
+    path, columns = folder / ("fit.csv" if result.strategy else "sensors.csv"), sensor_columns(result)
+    if result.times is not None:
+        _write_numbers(path, columns)
         return
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(columns)
+        for name, *numbers in zip(*columns.values(), strict=True):
+            writer.writerow([spreadsheet_text(name), *("" if np.isnan(n) else f"{n:.15g}" for n in numbers)])
+
+
+def sensor_columns(result: Result) -> dict[str, np.ndarray]:
+    """One row for each time, or in a steady problem for each sensor."""
+    if result.times is None:
+        measured, model = np.array([[trace.measured[0], trace.model[0]] for trace in result.sensors.values()]).T
+        numbers = {"value": measured, "model": model} if result.strategy else {"value": model}
+        return {"name": np.array(list(result.sensors)), **numbers}
     columns = {"t": result.times}
     for name, trace in result.sensors.items():
-        columns |= {name: trace.measured, f"{name}_model": trace.model} if is_fit else {name: trace.model}
-    _write_numbers(path, columns)
+        columns |= {name: trace.measured, f"{name}_model": trace.model} if result.strategy else {name: trace.model}
+    return columns
 
 
 def recovered_columns(unknown: Recovered) -> dict[str, np.ndarray]:
