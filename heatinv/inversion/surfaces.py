@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from heatinv.capabilities import HasSurfaces, Surface
+from heatinv.capabilities import HasSurfaces, Spatial, Surface
+from heatinv.errors import InputError
+from heatinv.inversion.arc import ArcAxis, Path
 from heatinv.inversion.bands import band_on, coverage, output_axes
 from heatinv.inversion.basis import Basis, grid_points
 from heatinv.problem.problem import Problem
@@ -15,7 +17,15 @@ type Columns = dict[str, np.ndarray]
 
 
 def surface_tables(problem: Problem, model: Model, estimate: Estimate) -> Iterator[tuple[str, Columns]]:
-    """NAME.surface for the face as a whole, and NAME.local along it; numbered if the flux stands on several faces."""
+    """NAME.surface for the face as a whole, and NAME.local along it; numbered if the flux stands on several faces.
+
+    An unknown of the arc length also gets NAME.path, which says where each of its points lies.
+    """
+    for name, basis in model.parameters.bases.items():
+        for axis in basis.axes:
+            if isinstance(axis, ArcAxis):
+                lengths = output_axes(problem, model, name)["s"]
+                yield f"{name}.path", {"s": lengths} | axis.path.at(lengths)
     if not isinstance(model, HasSurfaces):
         return
     for name, places in model.parameters.places.items():
@@ -62,8 +72,16 @@ def _local(problem: Problem, model: Model, estimate: Estimate, place: Quantity, 
     name, times = str(place.unknown), problem.readings.times
     shapes: Basis = model.parameters.bases[name].space
     along = {argument: line for argument, line in output_axes(problem, model, name).items() if argument != "t"}
-    temperature = (shapes.design(grid_points(along)) @ surface.temperatures.T).T
-    columns = grid_points(({"t": times} if problem.transient else {}) | along) | {"temperature": temperature.ravel()}
+    points, covered, grids = grid_points(along), coverage(model, [place], along).ravel(), [along]
+    if path := _path(model, place, shapes):
+        lengths = along.get("s", np.linspace(0, path.lengths[-1], 101))
+        points, covered = {"s": lengths} | path.at(lengths), np.ones(len(lengths), bool)
+        if "s" not in along:
+            # A grid in x and y would miss the curve, so each of the curve's points is a grid of its own.
+            grids = [{"x": x[None], "y": y[None]} for x, y in zip(points["x"], points["y"], strict=True)]
+    temperature = (shapes.design(points) @ surface.temperatures.T).T
+    columns = {"t": np.repeat(times, len(covered))} if problem.transient else {}
+    columns |= {key: np.tile(line, len(times)) for key, line in points.items()} | {"temperature": temperature.ravel()}
     ambient = problem.quantities.get((*place.key[:2], "ambient"))
     # Beside an `htc`, the ambient belongs to that and the flux is something else.
     if (
@@ -75,11 +93,23 @@ def _local(problem: Problem, model: Model, estimate: Estimate, place: Quantity, 
         drive = (ambient(T=columns["temperature"], **columns) - columns["temperature"]).reshape(temperature.shape)
         # Where the surface is at the ambient temperature, any htc would do.
         drive = np.where(np.abs(drive) > 0.01 * np.abs(drive).max(), drive, np.nan)
-        value, *ends = band_on(problem, model, estimate, name, {"t": times} | along) / drive
+        bands = [band_on(problem, model, estimate, name, {"t": times} | grid) for grid in grids]
+        value, *ends = np.concatenate(bands, axis=2) / drive
         columns |= {
             "htc": value.ravel(),
             "htc_lower": np.minimum(*ends).ravel(),
             "htc_upper": np.maximum(*ends).ravel(),
         }
-    kept = np.tile(coverage(model, [place], along).ravel(), len(times))
-    return {key: column[kept] for key, column in columns.items()}
+    return {key: column[np.tile(covered, len(times))] for key, column in columns.items()}
+
+
+def _path(model: Model, place: Quantity, shapes: Basis) -> Path | None:
+    """The curve on which a function of s, or of x and y, stands."""
+    if shapes.axes and isinstance(shapes.axes[0], ArcAxis):
+        return shapes.axes[0].path
+    if len(shapes.axes) != 2 or not isinstance(model, Spatial):
+        return None
+    try:
+        return Path(model.path(place))
+    except InputError:
+        return None
