@@ -1,7 +1,6 @@
 """A file as named columns of cells."""
 
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import zip_longest
@@ -10,14 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from heatinv.datafile.bulk import Cells, read_bulk
+from heatinv.datafile.gathering import from_bulk, gather
 from heatinv.datafile.layout import HEAD_ROWS, Layout, find_layout, leads_with_value
-from heatinv.datafile.messages import check_choice, counted, fault, on_lines, quoted
+from heatinv.datafile.messages import check_choice, fault
 from heatinv.datafile.numbers import is_missing, is_number, proven_marks
-from heatinv.datafile.rows import SEPARATORS, Row, find_separator, is_comment, is_value, split_rows
+from heatinv.datafile.rows import SEPARATORS, Row, find_separator, is_value, split_rows
 from heatinv.datafile.stamps import stamp_kind
 from heatinv.datafile.text import ascii_digits, decode_text, read_bytes
-from heatinv.datafile.units import fold
-from heatinv.datafile.workbook import MAX_CELLS, is_workbook, read_workbook
+from heatinv.datafile.workbook import is_workbook, read_workbook
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ def read_grid(
     if is_workbook(data):
         rows, warnings = read_workbook(data, path, sheet)
         layout = _layout(path, rows[:HEAD_ROWS])
-        cells, lines, restarts = _gather(path, rows[layout.start :], layout, None, warnings)
+        cells, lines, restarts = gather(path, rows[layout.start :], layout, None, warnings)
         return Grid(path, _columns(layout, cells), lines, rows[: layout.start], None, decimal, restarts, warnings)
     if sheet is not None:
         raise fault(path, "this is a text file and has no sheets. Remove `sheet`.")
@@ -95,26 +94,31 @@ def _from_text(path: Path, text: str, separator: str | None, decimal: str | None
     usual = next(iter(marks)) if len(marks) == 1 else None
     if not marks and separator == ";" and any("," in cell and is_number(cell) for row in sample for cell in row.cells):
         usual = ","
-    first = sample[0].line
-    warnings: list[str] = []
-    restarts: list[int] = []
-    cells = None
-    if not layout.names or len(layout.names.cells) >= len(sample[0].cells):
-        certain = decimal or (usual if marks else None) or ("." if separator == "," else None)
-        offset = sum(map(len, top[: first - 1])) + first - 1
-        cells = read_bulk(text[offset:].rstrip("\n"), separator, sample[0].cells, certain)
-    if cells is not None:
-        lines = first + np.arange(len(cells[0]))
-    else:
-        rows = list(split_rows(text.split("\n"), separator, first - 1))
-        if (
-            len(rows) > 2
-            and any(map(is_value, rows[-1].cells))
-            and len(rows[-1].cells) < len(rows[-2].cells) == len(rows[-3].cells)
-        ):
-            warnings.append(f"{path.name}: skipped line {rows.pop().line}, which ends the file in mid-row.")
-        cells, lines, restarts = _gather(path, rows, layout, separator, warnings)
+    first, warnings = sample[0].line, []
+    span = range(sum(map(len, top[: first - 1])) + first - 1, len(text) - text.endswith("\n"))
+    if not text.endswith("\n") and _is_cut_off(text, span, separator):
+        last = text.count("\n") + 1
+        warnings.append(f"{path.name}: skipped line {last}, which ends the file in mid-row.")
+        span = range(span.start, text.rfind("\n"))
+    certain = decimal or (usual if marks else None) or ("." if separator == "," else None)
+    bulk = read_bulk(text, span, separator, _first_cells(layout, sample), certain)
+    cells, lines, restarts = (bulk and from_bulk(path, bulk, first, layout, separator, warnings)) or gather(
+        path, split_rows(text[: span.stop].split("\n"), separator, first - 1), layout, separator, warnings
+    )
     return Grid(path, _columns(layout, cells), lines, head[: layout.start], decimal, usual, restarts, warnings)
+
+
+def _is_cut_off(text: str, span: range, separator: str) -> bool:
+    lines = text[max(span.start, span.stop - (1 << 22)) :].rsplit("\n", 3)[-3:]
+    rows = [row.cells for row in split_rows(lines, separator)]
+    return len(rows) == 3 and any(map(is_value, rows[2])) and len(rows[2]) < len(rows[1]) == len(rows[0])
+
+
+def _first_cells(layout: Layout, sample: list[Row]) -> list[list[str]]:
+    """Of each column. Without names, the first row says how many there are."""
+    rows = [sample[0].cells, *(row.cells for row in sample if leads_with_value(row.cells))]
+    columns = list(map(list, zip_longest(*rows, fillvalue="")))
+    return columns if layout.names else columns[: len(rows[0])]
 
 
 def _layout(path: Path, head: list[Row]) -> Layout:
@@ -123,59 +127,6 @@ def _layout(path: Path, head: list[Row]) -> Layout:
         remedy = "Check that the file holds readings, and set `separator` if it does."
         raise fault(path, f"there is no row of numbers in the first {HEAD_ROWS} lines. {remedy}")
     return layout
-
-
-def _gather(
-    path: Path, rows: Iterable[Row], layout: Layout, separator: str | None, warnings: list[str]
-) -> tuple[list[Cells], np.ndarray, list[int]]:
-    """The columns of the rows that hold readings, their lines, and the lines that repeat the header."""
-    names = layout.names.cells if layout.names else []
-    known = {fold(name) for name in names if name}
-    kept: list[Row] = []
-    notes: list[int] = []
-    restarts: list[int] = []
-    for row in rows:
-        cells = row.cells
-        if not any(cells) or (is_comment(cells) and not is_missing(cells[0])):
-            continue
-        if cells[0][:1].isdigit() and (len(cells) > 1 or is_value(cells[0])):
-            kept.append(row)
-        elif cells[: len(names)] == names and names:
-            restarts.append(row.line)
-            # The settings above a repeated header are no readings either.
-            while kept and leads_with_value(kept[0].cells) and not leads_with_value(kept[-1].cells):
-                notes.append(kept.pop().line)
-        elif any(map(is_value, cells)) or all(map(is_missing, cells)):
-            kept.append(row)
-        elif len(known & set(map(fold, cells))) > 1:
-            raise fault(path, "a table with other columns begins here. Keep one table in the file.", row.line)
-        else:
-            notes.append(row.line)
-    if not kept:
-        raise fault(path, "there is no row of readings. Check the file, and set `separator` if it has some.")
-    _check_widths(path, kept, len(names), separator)
-    if skipped := sorted(notes + restarts):
-        warnings.append(f"{path.name}: skipped {counted(len(skipped), 'row')} of text, on {on_lines(skipped)}.")
-    columns: list[Cells] = list(zip_longest(*(row.cells for row in kept), fillvalue=""))
-    return columns[: len(names) or None], np.array([row.line for row in kept]), restarts
-
-
-def _check_widths(path: Path, rows: list[Row], named: int, separator: str | None) -> None:
-    """A surplus cell, or a gap between spaces, would put readings under the wrong names."""
-    width = named or len(rows[0].cells)
-    if len(rows) * max(len(row.cells) for row in rows) > MAX_CELLS:
-        raise fault(path, f"the table exceeds the limit of {MAX_CELLS:,} cells. Export only the part you need.")
-    for line, cells in rows:
-        if len(cells) == width:
-            continue
-        surplus = next(filter(is_value, cells[width:]), None)
-        if surplus is not None:
-            cause = "If numbers have decimal commas, export with semicolons between cells; otherwise name"
-            remedy = f"{cause if separator == ',' else 'Name'} every column, or set `separator`."
-            raise fault(path, f"{quoted(surplus)} lies beyond the table's {counted(width, 'column')}. {remedy}", line)
-        if separator == " " and len(cells) < width and leads_with_value(cells):
-            remedy = "Write NaN for missing readings, quote names that hold spaces, or set `separator`."
-            raise fault(path, f"the row has {counted(len(cells), 'cell')} for {width} columns. {remedy}", line)
 
 
 def _columns(layout: Layout, cells: list[Cells]) -> list[Column]:

@@ -8,6 +8,7 @@ from typing import TextIO
 import numpy as np
 
 from heatinv.datafile import units
+from heatinv.datafile.bulk import Cells
 from heatinv.datafile.channel import Channel, read_channel
 from heatinv.datafile.columns import find_column, full_heading, keep_rows
 from heatinv.datafile.grid import Column, Grid, read_grid
@@ -84,13 +85,19 @@ def read_log(
     return Log(grid, times, names)
 
 
+def _same_cells(one: Cells, other: Cells) -> bool:
+    if isinstance(one, np.ndarray) and isinstance(other, np.ndarray):
+        return np.array_equal(one, other, equal_nan=True)
+    return list(one) == list(other)
+
+
 def _on_other_clocks(grid: Grid, time: Column) -> list[str]:
     """Where each channel follows a time column of its own: those columns, and the channels whose times differ."""
     copies, foreign = [], []
     same = True
     for column in grid.columns:
         if time.heading and column.heading == time.heading:
-            same = column is time or list(column.cells) == list(time.cells)
+            same = column is time or _same_cells(column.cells, time.cells)
             copies.append(column.name)
         elif not same and column.kind == "number":
             foreign.append(column.name)

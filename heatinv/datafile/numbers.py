@@ -7,12 +7,12 @@ import numpy as np
 
 from heatinv.datafile.units import temperature_unit
 
-_MISSING = re.compile(
+MISSING = (
     r"|[-+]?(?:nan|inf|infinity|∞|over|ovr|ovld|overload|overflow|overrange|under|underrange|ol|1\.#\w+)"
     r"|n/?a|n\.a\.?|<na>|nat|null|none|nil|missing|no data|open|open ?t/?c|burnout|err|error"
-    r"|#(?:n/a|nv|value!|wert!|div/0!|num!|ref!|name\?)|[-–—]+|\+{2,}|\*+|\?+|\.",
-    re.IGNORECASE,
+    r"|#(?:n/a|nv|value!|wert!|div/0!|num!|ref!|name\?)|[-–—]+|\+{2,}|\*+|\?+|\."
 )
+_MISSING = re.compile(MISSING, re.IGNORECASE)
 _SPACED = re.compile(r"[ '’\xa0\u202f\u2009](?=[0-9]{3}(?![0-9]))")
 _NUMBER = re.compile(
     r"([-+−–]?) ?((?:[0-9]{1,3}(?:[., '’\xa0\u202f\u2009][0-9]{3})+|[0-9]+)(?:[.,][0-9]*)?|[.,][0-9]+)"

@@ -51,7 +51,7 @@ class Resumable(Context):
 
 
 def bookmark(context: Context, method: str, start: np.ndarray, precisions: int) -> tuple[State, Callable[..., None]]:
-    """The state at which a fit was interrupted, or else an empty one, and the function to give its state to at each iteration."""
+    """The state at which a fit was interrupted (empty if none), and a function to take its state at each iteration."""
     checkpoint = context.checkpoint if isinstance(context, Resumable) else None
     # The first rank writes the file, and knows nothing of a fit that only some of the ranks make.
     if checkpoint is None or context.ranks is not checkpoint.ranks:

@@ -1,0 +1,81 @@
+"""The quick readers against Python's float() and against the reader that takes one row at a time."""
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+from heatinv.datafile import bulk, grid, read_log
+from heatinv.datafile.digits import parse_block
+from heatinv.errors import InputError
+
+PAIR = np.dtype([("0", float), ("1", float)])
+
+
+@pytest.mark.parametrize("longest", [7, 15])
+@pytest.mark.parametrize("mark", ".,")
+def test_decimals_are_right_to_the_last_bit(longest, mark):
+    rng, cells = np.random.default_rng(0), ["9" * (longest + 1), "-0", "1e-3", "NAN", " 2", "1." + "3" * longest]
+    for count in rng.integers(1, longest + 1, 4000):
+        digits, place = "".join(map(str, rng.integers(0, 10, count))), rng.integers(0, count + 1)
+        cells.append(rng.choice(["", "-"]) + digits[:place] + rng.choice([".", ".", ""]) + digits[place:])
+    cells = [cell for cell in cells if len(cell.lstrip("-")) <= longest + 1 or longest > 8]
+    table = parse_block("\n".join(f"1;{cell}" for cell in cells).replace(".", mark), ";", mark, PAIR)
+    assert_array_equal(table["1"], [float(cell) for cell in cells])
+
+
+@pytest.mark.parametrize("cell", ["1.2.3", "-", ".", "-.", "1-2", "--1", "1_0", "1,5", "1;2", "1:2", "1\n"])
+def test_what_is_no_decimal_is_left_to_the_careful_reader(cell):
+    assert parse_block("1;2.5\n" * 20 + f"1;{cell}", ";", ".", PAIR) is None
+
+
+def understood(path):
+    try:
+        log = read_log(path)
+    except InputError as error:
+        return str(error)
+    found = [log.times.tolist(), log.warnings]
+    for name in log.names:
+        try:
+            channel = log.column(name)
+            found += [name, str(channel.values.tolist()), channel.warnings]
+        except InputError as error:
+            found.append(str(error))
+    return found
+
+
+NUMBERS = st.sampled_from(["20.5", "-3.25", "7", "0.125", "1234567.8125", "2.5e1"])
+CELLS = st.one_of(NUMBERS, NUMBERS, st.sampled_from(["", "", " ", "NAN", "OPEN", "---", '"NAN"', "-9.9E+37", "hot"]))
+OTHER_LINES = st.sampled_from(["", ";;", "# note", "valve opened", "3rd run", "Mean;20.5;1", "Time;A;B", ";4.5"])
+
+
+@settings(max_examples=400, suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow])
+@given(
+    rows=st.lists(st.lists(CELLS, min_size=1, max_size=2) | st.lists(CELLS, max_size=3) | OTHER_LINES, max_size=6),
+    time=st.sampled_from(["{}.5", "2024-03-14T09:30:{:02}", "14.03.2024 09:30:{:02}.5"]),
+    marks=st.sampled_from([",.", ";,", "\t."]),
+    end=st.sampled_from(["", "\n", "\n\n"]),
+    block=st.sampled_from([1, 40, 1000]),
+)
+def test_a_ragged_file_reads_the_same_both_ways(save, monkeypatch, rows, time, marks, end, block):
+    rows = [["20.5", "1.5"], ["21.5", "2.5"], *rows]
+    lines = [row if isinstance(row, str) else ";".join(["@", *row]) for row in ["Time;A;B", *rows]]
+    lines = [line.replace(".", marks[1]).replace(";", marks[0]) for line in lines]
+    times = [time.format(second) for second in range(len(lines))]
+    times = [when.replace(".", marks[1]) if len(when) < 9 else when for when in times]
+    path = save("\n".join(line.replace("@", when) for line, when in zip(lines, times, strict=True)) + end)
+    with monkeypatch.context() as patch:
+        patch.setattr(bulk, "BLOCK", block)
+        quick = understood(path)
+        patch.setattr(grid, "read_bulk", lambda *_: None)
+        assert quick == understood(path)
+
+
+def test_gaps_and_notes_do_not_need_the_slow_reader(save, monkeypatch):
+    monkeypatch.delattr(grid, "gather")
+    log = read_log(save("t,A,B,\n0,,1.5,\n\n1,2.5\nvalve opened\n# note\n2,OPEN,3.5,\n3,4.5,5.5,\n4,6"))
+    assert_array_equal(log.times, [0, 1, 2, 3])
+    assert_array_equal(log.column("A").values, [np.nan, 2.5, np.nan, 4.5])
+    assert "lines 2, 7" in log.column("A").warnings[0]
+    assert "line 9" in log.warnings[0] and "line 5" in log.warnings[1]
