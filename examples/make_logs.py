@@ -1,6 +1,7 @@
-"""Simulates the examples' logs from eigenfunction series, which share nothing with heatinv, and adds seeded noise.
+"""Simulates the examples' readings and adds seeded noise. Run `python -m examples.make_logs` in the repository's root.
 
-Each body is heated on one face and insulated elsewhere. The functions `*_flux` are the truths, in W/m².
+Eigenfunction series, finite volumes and a closed form make them, and share nothing with heatinv. The functions
+`*_flux`, `*_htc` and `*_resistance` are the truths, in SI units.
 """
 
 from collections.abc import Callable
@@ -8,6 +9,8 @@ from pathlib import Path
 
 import numpy as np
 from scipy.special import j0, jn_zeros
+
+from validation.volumes import Body
 
 CONDUCTIVITY, CAPACITY, START = 15.0, 7900.0 * 500.0, 20.0  # stainless steel, at 20 °C
 NOISE = 0.05  # K
@@ -28,6 +31,43 @@ def disc_flux(x: np.ndarray, t: np.ndarray) -> np.ndarray:
     return 2e5 * np.sin(np.pi * t / 20) ** 2 * np.exp(-((x / 0.02) ** 2))
 
 
+def quench_htc(temperature: np.ndarray) -> np.ndarray:
+    """A vapour blanket, then boiling, then convection."""
+    return 350 + 3500 * np.exp(-(((temperature - 500) / 120) ** 2))
+
+
+def contact_flux(t: np.ndarray) -> np.ndarray:
+    """A heater that warms up."""
+    return 1e5 * (1 - np.exp(-t / 10))
+
+
+def contact_resistance(t: np.ndarray) -> np.ndarray:
+    return 1e-4 + 4e-4 * np.exp(-t / 25)
+
+
+def tube_temperature(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Harmonic, and each term meets the bore's convection to water at 40 °C by itself."""
+    r, bore, biot = np.hypot(x, y), 0.006, 5000 * 0.006 / 20
+    return (
+        40
+        + 120 * (np.log(r / bore) + 1 / biot)
+        - (1500 * x + 500 * y) * (1 + (1 - biot) / (1 + biot) * (bore / r) ** 2)
+    )
+
+
+def tube_outside(angle: np.ndarray) -> np.ndarray:
+    """As x + iy."""
+    return 0.02 * (1 + 0.3 * np.cos(2 * angle)) * np.exp(1j * angle)
+
+
+def tube_flux(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The conductivity times the temperature's slope along the outward normal."""
+    angle = np.arctan2(y, x)
+    along = tube_outside(angle + 1e-6) - tube_outside(angle - 1e-6)
+    step = -1e-7j * along / np.abs(along)
+    return 20 * (tube_temperature(x + step.real, y + step.imag) - tube_temperature(x - step.real, y - step.imag)) / 2e-7
+
+
 def series(
     flux: Callable[[float], np.ndarray],
     wavenumbers: np.ndarray,
@@ -36,7 +76,7 @@ def series(
     depths: np.ndarray,
     times: np.ndarray,
 ) -> np.ndarray:
-    """Temperatures, as times by sensors.
+    """Temperatures, as times by sensors, of a body that is heated on one face and insulated elsewhere.
 
     `flux(t)` holds the flux's coefficients in the modes along the face, and `shapes` those modes at the sensors.
     Across the thickness the modes are cosines. Each is integrated exactly for a flux linear over short steps.
@@ -79,8 +119,42 @@ def disc() -> tuple[np.ndarray, np.ndarray]:
     return times, series(lambda t: project @ disc_flux(r, t), wavenumbers, shapes, 0.008, np.full(6, 0.0015), times)
 
 
+def quench() -> tuple[np.ndarray, np.ndarray]:
+    times = np.linspace(0, 60, 151)
+    bar = Body(
+        nodes=np.linspace(0, 0.008, 321),
+        conductivity=lambda _, temperature: 14 + 0.015 * temperature,
+        capacity=lambda _, temperature: 7900 * (470 + 0.2 * temperature),
+        flux=lambda _, temperature: quench_htc(temperature) * (60 - temperature),
+        cylinder=True,
+    )
+    return times, bar.temperatures(840.0, times)[:, [0, 280]]
+
+
+def contact() -> tuple[np.ndarray, np.ndarray]:
+    times = np.linspace(0, 60, 121)
+    blocks = Body(
+        nodes=np.append(np.linspace(0, 0.03, 151), np.linspace(0.03, 0.04, 101)),
+        conductivity=lambda x, _: np.where(x < 0.03, 170, 45),
+        capacity=lambda x, _: np.where(x < 0.03, 2.4e6, 3.6e6),
+        flux=lambda t, _: contact_flux(t),
+        resistance=contact_resistance,
+    )
+    return times, blocks.temperatures(START, times)[:, [135, 171, 231]]
+
+
+def tube() -> np.ndarray:
+    """Rows of x, y and the temperature."""
+    at = np.round(0.94 * tube_outside(np.arange(40) * np.pi / 20), 5)
+    return np.column_stack([at.real, at.imag, tube_temperature(at.real, at.imag)])
+
+
 def main() -> None:
-    for seed, example in enumerate((wall, plate, disc)):
+    points = tube()
+    points[:, 2] += np.random.default_rng(5).normal(0, NOISE, len(points))
+    path = Path(__file__).parent / "tube" / "points.csv"
+    np.savetxt(path, points, fmt="%.5f,%.5f,%.3f", header="x,y,value", comments="")
+    for seed, example in enumerate((wall, plate, disc, quench, contact)):
         times, exact = example()
         readings = exact + np.random.default_rng(seed).normal(0, NOISE, exact.shape)
         np.savetxt(

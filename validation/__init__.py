@@ -3,7 +3,13 @@
 No reading here comes from heatinv: each is a closed form or the work of an independent, finer discretisation.
 """
 
-from validation import graded, plate, rod
+from validation import graded, plate, rod, strip, transient
 from validation.rows import Row
 
-SECTIONS: dict[str, list[Row]] = {"graded": graded.ROWS, "rod": rod.ROWS, "plate": plate.ROWS}
+SECTIONS: dict[str, list[Row]] = {
+    "graded": graded.ROWS,
+    "transient": transient.ROWS,
+    "rod": rod.ROWS,
+    "strip": strip.ROWS,
+    "plate": plate.ROWS,
+}
