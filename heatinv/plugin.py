@@ -27,6 +27,8 @@ from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import Quantity
 from heatinv.problem.readings import Readings
 from heatinv.protocols import PROTOCOL, Backend, Context, Estimate, Model, Solver
+from heatinv.realtime.baseline import decay_moments
+from heatinv.realtime.protocol import Estimator, Moment, Streaming
 
 __all__ = [
     "PROTOCOL",
@@ -38,6 +40,7 @@ __all__ = [
     "Context",
     "Covariance",
     "Estimate",
+    "Estimator",
     "Freezable",
     "HasPencil",
     "HasStateSpace",
@@ -46,6 +49,7 @@ __all__ = [
     "InputError",
     "Jacobian",
     "Model",
+    "Moment",
     "Parameters",
     "Path",
     "Problem",
@@ -58,10 +62,12 @@ __all__ = [
     "Spatial",
     "Stage",
     "StateSpace",
+    "Streaming",
     "Surface",
     "Transition",
     "WritesFields",
     "build_model",
+    "decay_moments",
     "regularised_fit",
     "suggest",
 ]

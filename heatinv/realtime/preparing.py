@@ -1,0 +1,178 @@
+"""The offline part: from a case to all that a stream needs."""
+
+import hashlib
+import tomllib
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import heatinv
+from heatinv.capabilities import HasStateSpace, Refinable, StateSpace
+from heatinv.case.load import Case
+from heatinv.datafile import read_log
+from heatinv.errors import InputError
+from heatinv.inversion.bands import coverage, output_axes
+from heatinv.inversion.basis import grid_points
+from heatinv.output.record import plain
+from heatinv.parallel import Ranks
+from heatinv.pipeline import Options, Source, as_case, first_model
+from heatinv.problem.problem import Problem
+from heatinv.problem.values import Table
+from heatinv.protocols import Context, Model
+from heatinv.realtime.prepared import Prepared
+from heatinv.realtime.protocol import Streaming
+from heatinv.registry import choose
+
+_NOT_LINEAR = {"radiation", "temperature dependence", "time-dependent properties", "moving face", "unknown properties"}
+
+
+def prepare(
+    case: Source,
+    *,
+    backend: str | None = None,
+    strategy: str | None = None,
+    options: Options | None = None,
+    comm: Any = None,
+    allow_commands: bool = False,
+) -> Prepared:
+    """Do beforehand all that a linear problem's estimate needs, except for the readings.
+
+    The arguments are those of `run`. The strategy is `sequential` by default, or `regional` for a steady problem.
+    """
+    context = Context(Ranks.world() if comm is None else Ranks(comm), allow_commands)
+    return prepare_case(as_case(case, context.ranks, backend, strategy, options), context)
+
+
+def prepare_case(case: Case, context: Context) -> Prepared:
+    origin = case._origin
+    with origin.named_in_errors() if origin else nullcontext(), threadpool_limits(1, "blas"):
+        problem = case.problem
+        _check(problem)
+        name = case.strategy or ("sequential" if problem.transient else "regional")
+        backend, strategy = choose(problem, case.backend, name, inverse=True)
+        if strategy is None or not isinstance(strategy.plugin, Streaming):
+            raise InputError(f"'{name}' needs the whole record; use sequential or regional", ("solver", "strategy"))
+        own, options = (entry.options(case.options.get(entry.name, {})) for entry in (backend, strategy))
+        context.build = lambda variation: backend.plugin.build(variation, own, context)
+        model = _refined(problem, first_model(problem, strategy, options, context))
+        if not isinstance(model, HasStateSpace):
+            raise InputError(f"'{backend.name}' offers no state-space form; use another", ("solver", "backend"))
+        system = model.state_space()
+        stored = strategy.plugin.prepare(problem, model, system, options, context)
+        arrays = {f"strategy/{key}": np.asarray(array) for key, array in stored.items()}
+        loads = _known_loads(problem, model, system, arrays)
+        unknowns = [_outputs(problem, model, name, number, arrays) for number, name in enumerate(problem.unknowns)]
+    files = [origin.path, *origin.files.paths] if origin else []
+    header = {
+        "heatinv": heatinv.__version__,
+        "title": problem.title,
+        "backend": backend.name,
+        "strategy": strategy.name,
+        "inputs": {
+            path.name: hashlib.sha256(path.read_bytes()).hexdigest()
+            for path in [*files, *context.inputs]
+            if path.is_file()
+        },
+        "temperature_unit": problem.temperature_unit,
+        "transient": problem.transient,
+        "start": problem.initial.time if problem.initial else None,
+        "end": problem.readings.times[-1],
+        "step": np.median(np.diff(np.union1d(problem.start, problem.readings.times))) if problem.transient else None,
+        "sensors": [
+            {
+                key: getattr(sensor, key)
+                for key in ("name", "quantity", "noise", "relative_noise", "start", "end", "use")
+            }
+            | {"column": sensor.column or sensor.name}
+            for sensor in problem.sensor
+        ],
+        **loads,
+        "unknowns": unknowns,
+        "data": _data_settings(case),
+        "warnings": context.warnings,
+    }
+    prepared = Prepared(plain(header), arrays, context.ranks)
+    # Ranks on unlike processors could differ in the last bits.
+    return Prepared(*context.ranks.from_first(lambda: (prepared._header, prepared._arrays)), context.ranks)
+
+
+def _check(problem: Problem) -> None:
+    if not problem.unknowns or not any(sensor.use == "fit" for sensor in problem.sensor):
+        raise InputError("there is nothing to estimate; the case needs an unknown and a sensor to fit")
+    if found := sorted(problem.features & _NOT_LINEAR):
+        raise InputError(f"only a linear problem can be prepared, and this one has {' and '.join(found)}. Use `run`")
+
+
+def _refined(problem: Problem, model: Model) -> Model:
+    """The true loads are still to come, so judge the discretisation under ramps that would cause the whole signal."""
+    readings = problem.readings
+    has_readings = np.isfinite(readings.values).any(axis=0) | np.isfinite(readings.noise).any(axis=0)
+    noise = np.where(has_readings, readings.rough_noise, np.nan)
+    for _ in range(4):
+        parameters = model.parameters
+        trial, rest = parameters.guess.copy(), model.predict(parameters.guess)
+        for name, span in parameters.slices.items():
+            basis, probe = parameters.bases[name], np.zeros(parameters.size)
+            ramp = (basis.time.sites - basis.time.breaks[0]) / basis.time.length if basis.time else np.ones(1)
+            probe[span] = np.repeat(ramp, basis.space.size)
+            response = np.abs(model.predict(parameters.guess + probe) - rest) / readings.span(readings.values)
+            trial += probe / max(response.max(), 1e-100)
+        if not isinstance(model, Refinable) or not (finer := model.refine(trial, noise)):
+            break
+        model = finer
+    return model
+
+
+def _known_loads(problem: Problem, model: Model, system: StateSpace, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+    """Store the system under the known loads: first the constant one with the guesses, then columns, then the rest."""
+    parameters, loads = model.parameters, np.eye(system.direct.shape[1])
+    constant, first = loads[:, :1].copy(), 1
+    for name, span in system.unknown.items():
+        constant[span, 0] = parameters.guess[parameters.slices[name]][: span.stop - span.start]
+    columns, others, column_loads, other_loads = [], [], [], []
+    for quantity, points in system.known:
+        width = max(map(len, points.values()), default=1)
+        own, first = loads[:, first : first + width], first + width
+        if quantity.column is not None:
+            columns.append({"column": quantity.column, "is_temperature": quantity.kind in ("temperature", "ambient")})
+            column_loads.append(own)
+        else:
+            value = quantity.value.rows if isinstance(quantity.value, Table) else quantity.value
+            others.append({"key": quantity.key, "value": value, "points": points})
+            other_loads.append(own)
+    mix = np.hstack([constant, *column_loads, *other_loads])
+    arrays |= {"known/rates": system.rates, "known/output": system.output}
+    for key in ("forcing", "direct", "direct_rate", "initial", "at_start"):
+        arrays[f"known/{key}"] = getattr(system, key) @ mix
+    return {"columns": columns, "loads": others}
+
+
+def _outputs(problem: Problem, model: Model, name: str, number: int, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+    parameters = model.parameters
+    shapes, places = parameters.bases[name].space, parameters.places[name]
+    axes = {argument: line for argument, line in output_axes(problem, model, name).items() if argument != "t"}
+    kept = coverage(model, places, axes).ravel()
+    points = {argument: line[kept] for argument, line in grid_points(axes).items()}
+    arrays[f"shapes/{number}"] = shapes.design(points).toarray()
+    arrays[f"guess/{number}"] = parameters.guess[parameters.slices[name]][: shapes.size]
+    return {
+        "name": name,
+        "unit": problem.unit(places[0].kind),
+        "bounds": problem.unknowns[name].bounds,
+        "points": points,
+    }
+
+
+def _data_settings(case: Case) -> dict[str, Any]:
+    """How the case reads its log, so that a stream from the same logger is read alike."""
+    if case._origin is None or not (table := tomllib.loads(case._origin.text).get("data")):
+        return {}
+    settings = {key: value for key, value in table.items() if key not in ("file", "temperature_unit")}
+    log = read_log(case._origin.files._path(table["file"]), **settings)
+    names = case.problem.data.columns if case.problem.data else {}
+    return settings | {
+        "temperature_unit": table.get("temperature_unit"),
+        "units": {name: log.column(name).unit for name in names},
+    }

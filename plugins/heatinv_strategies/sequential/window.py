@@ -1,0 +1,49 @@
+"""The rows that wait for their look-ahead."""
+
+from collections import deque
+from collections.abc import Mapping
+
+import numpy as np
+
+from heatinv.plugin import Moment
+from heatinv_strategies.sequential.plant import Plant
+
+
+class Lookahead:
+    """An Estimator that answers for each row when the readings up to `ahead` seconds later are in, and no sooner."""
+
+    def __init__(self, plant: Plant, settings: Mapping[str, np.ndarray]) -> None:
+        self._plant, self._shapes, self._stated = plant, settings["shapes"], bool(settings["stated"])
+        self._ahead, self._length = float(settings["lookahead"]), float(settings["step"])
+        self._waiting: deque[float] = deque()
+        self._row, self._time = 0, 0.0
+
+    def update(self, time: float, residuals: np.ndarray, noise: np.ndarray) -> list[Moment]:
+        slack, waiting, moments = 1e-6 * self._length, self._waiting, []
+        while waiting and waiting[0] + self._ahead < time - slack:
+            moments.append(self._answer(complete=True))
+        waiting.append(time)
+        self._absorb(time - self._time if self._row else 0.0, residuals, noise if self._stated else np.ones(len(noise)))
+        self._row, self._time = self._row + 1, time
+        while waiting and waiting[0] + self._ahead <= time + slack:
+            moments.append(self._answer(complete=True))
+        return moments
+
+    def finish(self) -> list[Moment]:
+        return [self._answer(complete=False) for _ in range(len(self._waiting))]
+
+    def _answer(self, complete: bool) -> Moment:
+        mean, covariance = self._oldest(complete)
+        return Moment(self._waiting.popleft(), self._shapes @ mean, self._shapes @ covariance @ self._shapes.T)
+
+    def _absorb(self, length: float, residuals: np.ndarray, noise: np.ndarray) -> None:
+        raise NotImplementedError
+
+    def _oldest(self, complete: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and covariance of the smooth shapes at the first waiting row."""
+        raise NotImplementedError
+
+    @property
+    def noise_factor(self) -> float:
+        """The noise that the readings show: over the stated one, or in their own unit."""
+        raise NotImplementedError
