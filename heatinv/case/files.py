@@ -1,7 +1,7 @@
 """Puts the contents of the files that a case names in place of their names."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,11 +12,14 @@ from heatinv.datafile import Channel, Sheet, read_log, read_table
 from heatinv.errors import InputError, Key
 from heatinv.problem.parts import Data
 from heatinv.problem.quantity import KINDS
+from heatinv.problem.readings import MOST_TIMES
 from heatinv.problem.record import build, record
 
 # Kelvin = factor × reading + offset.
 _KELVIN = {"degC": (1.0, 273.15), "K": (1.0, 0.0), "degF": (5 / 9, 459.67 * 5 / 9)}
 _DEEPEST = 20  # tables and lists within each other
+_LARGEST_MESH = 8 << 30  # bytes
+_MOST_READINGS = 500_000_000  # times by sensors
 
 
 @record
@@ -48,12 +51,16 @@ class Files:
             self._unit = "K"
         if isinstance(geometry := tables.get("geometry"), dict) and isinstance(geometry.get("mesh"), str):
             with _at(("geometry", "mesh")):
-                geometry["mesh"] = self._path(geometry["mesh"]).absolute()
+                geometry["mesh"] = mesh = self._path(geometry["mesh"]).absolute()
+                if mesh.is_file() and mesh.stat().st_size > _LARGEST_MESH:
+                    raise InputError(f"the file exceeds the limit of {_LARGEST_MESH >> 30} GiB. Use a coarser mesh")
         uses = []
         for key, table in _tables(tables, ()):
             if key == ("geometry", "parameters"):  # the script's own words
                 continue
-            is_temperature = key[-1] in KINDS and KINDS[str(key[-1])].unit == "{T}"
+            # A value with a deviation, and an unknown's nominal one, stand one level down.
+            kind = str(key[-2] if key[-1] in ("value", "nominal") and len(key) > 2 else key[-1])
+            is_temperature = kind in KINDS and KINDS[kind].unit == "{T}"
             if isinstance(table.get("table"), str):
                 with _at((*key, "table")):
                     table["table"] = self._table(table, is_temperature)
@@ -74,6 +81,12 @@ class Files:
             ]
             tables["sensor"] = [table for _, table, _ in expanded]
             self._sensors = [(index, row) for index, _, row in expanded]
+            if _rows(tables) * len(expanded) > _MOST_READINGS:
+                raise InputError(
+                    f"so many sensors at so many times exceed the limit of {_MOST_READINGS:,} readings. "
+                    "Use fewer of either",
+                    ("sensor",),
+                )
 
     def as_written(self, key: Key) -> tuple[Key, str]:
         """A key with its sensor counted as in the file, and the words for the row that the sensor came from."""
@@ -204,6 +217,20 @@ class Files:
             )
         factor, offset = _KELVIN[unit]
         return channel.values * factor + (offset - _KELVIN[self._unit][1])
+
+
+def _rows(tables: dict[str, Any]) -> float:
+    """How many times the case has, as far as that can be told before it is checked."""
+    match tables:
+        case {"data": Data() as data}:
+            return len(data.times)
+        case {"time": {"end": int() | float() as end, "step": int() | float() as step}} if step > 0:
+            initial = tables.get("initial")
+            start = initial.get("time", 0) if isinstance(initial, dict) else 0
+            # More rows than the limit on times, and values that are no numbers, have messages of their own.
+            with suppress(TypeError, OverflowError):
+                return rows if (rows := (end - start) / step) <= MOST_TIMES else 0
+    return 0
 
 
 def _tables(item: Any, key: Key) -> Iterator[tuple[Key, dict[str, Any]]]:

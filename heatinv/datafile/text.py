@@ -72,10 +72,9 @@ def _unmarked_utf16(data: bytes) -> str | None:
 def _legacy(data: bytes) -> str:
     """The code pages agree on digits and separators, so a wrong guess can garble only names."""
     lines = [line for line in data[: 1 << 20].splitlines() if not line.isascii()]
-    if lines and "\ufffd" not in lines[0].decode(errors="replace") and re.search(rb"[\xc2\xc3\xe2]", lines[0]):
-        # UTF-8, but for stray bytes further down.
-        return data.decode(errors="replace")
     sample = b"\n".join(lines[:200])
+    if lines and (_is_mostly_utf8(lines[0]) or _is_mostly_utf8(sample)):
+        return data.decode(errors="replace")
     if re.search(rb"\xa1\xe3[CF]", sample):
         return data.decode("gb18030", errors="replace")  # by its degree sign
     # Western text has its accents and symbols singly, which is too little for statistics to go on.
@@ -85,6 +84,13 @@ def _legacy(data: bytes) -> str:
         for match in from_bytes(sample, cp_isolation=_CODE_PAGES, threshold=0.5):
             return data.decode(match.encoding, errors="replace")
     return data.decode("cp1252", errors="replace")
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    """But for stray bytes. Other code pages seldom form UTF-8's accents and symbols by chance."""
+    text = data.decode(errors="replace")
+    sound = len(re.findall("[\x80-\xff\u2000-\u2fff]", text))
+    return sound > 0 and sound >= 2 * text.count("\ufffd")
 
 
 def ascii_digits(text: str) -> str:

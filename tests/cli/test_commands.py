@@ -14,7 +14,7 @@ from launch import BIN, LIMIT, assert_refused, heatinv, in_process, python, star
 def test_version_and_help():
     assert heatinv("--version").stdout == f"heatinv {__version__}\n"
     overview = in_process("--help").stdout
-    for command in ("run", "simulate", "read", "plugins"):
+    for command in ("run", "simulate", "read", "new", "plugins"):
         assert f"  {command} " in overview
         assert f"Usage: heatinv {command}" in in_process(command, "-h").stdout
 

@@ -5,6 +5,7 @@ import signal
 import pytest
 
 from case.cases import STEADY, write_case
+from cli.square import ON_A_MESH, SQUARE
 from cli.strangers import backend_that
 from launch import BIN, LIMIT, assert_refused, heatinv, python, started
 
@@ -51,11 +52,8 @@ def test_ctrl_c_ends_all_ranks(tmp_path):
 
 
 def test_more_ranks_than_cells(tmp_path):
-    (tmp_path / "one.inp").write_text(
-        "*NODE\n1, 0, 0\n2, 0.01, 0\n3, 0.01, 0.01\n4, 0, 0.01\n*ELEMENT, TYPE=DC2D4, ELSET=wall\n1, 1, 2, 3, 4\n"
-        "*SURFACE, NAME=left\n1, S4\n*SURFACE, NAME=right\n1, S2\n"
-    )
-    changes = 'layers = [{ name = "wall", thickness = 0.01 }]', 'mesh = "one.inp"', "[0]", "[0.002, 0.005]"
+    (tmp_path / "one.inp").write_text(SQUARE)
+    changes = *ON_A_MESH, "[0]", "[0.002, 0.005]"
     run = heatinv("simulate", write_case(tmp_path, *changes, text=STEADY), ranks=2)
     assert run.returncode == 0, run.stderr
     assert reading(tmp_path) == pytest.approx(28)

@@ -38,6 +38,7 @@ def test_stated_encoding():
 
 def test_stray_byte_leaves_utf8_names_alone():
     assert decode_text("°C\n".encode() + b"caf\xe9", Path("a")).startswith("°C\n")
+    assert decode_text(b"caf\xe9\n" + "Fühler (°C)".encode(), Path("a")).endswith("Fühler (°C)")
 
 
 @pytest.mark.parametrize(
