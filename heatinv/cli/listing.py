@@ -6,12 +6,16 @@ import textwrap
 from heatinv.cli.exits import guarded
 from heatinv.registry import Entry, installed, objection
 
+_SLOW = 2.0  # seconds
+
 
 def list_plugins() -> None:
     with guarded() as ranks:
         if ranks.rank != 0:
             return
         backends, strategies = installed("backend"), installed("strategy")
+        for entry in (*backends.values(), *strategies.values()):
+            entry.impatiently()
         print("Backends")
         for entry in backends.values():
             _describe(entry, [])
@@ -34,5 +38,9 @@ def _describe(entry: Entry, partners: list[str]) -> None:
         )
         facts["options"] = [field.name for field in dataclasses.fields(plugin.options)]
         lines = [plugin.summary, *(f"{label}: {', '.join(items) or 'none'}" for label, items in facts.items())]
+    if entry.rivals:
+        lines.append(entry.clash)
+    if entry.seconds > _SLOW:
+        lines.append(f"It took {entry.seconds:.0f} s to load. It should import heavy libraries only when it is used.")
     for line in lines:
-        print(textwrap.fill(line, 110, initial_indent=" " * 4, subsequent_indent=" " * 6))
+        print(textwrap.fill(line, 110, initial_indent=" " * 4, subsequent_indent=" " * 6, break_on_hyphens=False))

@@ -1,5 +1,8 @@
 """Plugins of other packages, installed as real distributions in a folder."""
 
+import os
+import sys
+
 HEAD = """\
 import dataclasses, os, signal, sys, time
 from pathlib import Path
@@ -17,6 +20,18 @@ def install(folder, package, source, *, name=None, group="backends"):
     (info / "entry_points.txt").write_text(f"[heatinv.{group}]\n{name or package} = {package}:Plugin\n")
     (info.parent / f"{package}.py").write_text(HEAD + source)
     return {"PYTHONPATH": info.parent}
+
+
+def adding(tmp_path, monkeypatch):
+    """The body of a fixture: a function that installs a plugin for this process and its children."""
+
+    def add(package, source, **where):
+        site = install(tmp_path, package, source, **where)["PYTHONPATH"]
+        monkeypatch.syspath_prepend(site)
+        monkeypatch.setenv("PYTHONPATH", str(site), prepend=os.pathsep)
+
+    yield add
+    sys.modules.pop("stranger", None)
 
 
 def backend_that(folder, statement):

@@ -4,17 +4,11 @@ import sys
 import pytest
 
 from case.cases import write_case
-from cli.strangers import install
+from cli.strangers import adding
+from heatinv import run
 from launch import assert_refused, in_process
 
-
-@pytest.fixture
-def add(tmp_path, monkeypatch):
-    def add(package, source, **where):
-        monkeypatch.syspath_prepend(install(tmp_path, package, source, **where)["PYTHONPATH"])
-
-    yield add
-    sys.modules.pop("stranger", None)
+add = pytest.fixture(adding)
 
 
 def test_a_strangers_strategy_is_listed_and_gets_its_options(add, tmp_path):
@@ -51,6 +45,11 @@ class Plugin(Influence):
         ("class Plugin(Galerkin): protocol = 99", "protocol version 99"),
         ("class Plugin: protocol = Galerkin.protocol", "it lacks"),
         ("class Plugin(Galerkin): options = dict", "not a dataclass"),
+        ("class Plugin(Galerkin): handles = None", "`handles` is not a set"),
+        ("class Plugin(Galerkin): offers = 'jacobian'", "`offers` is not a set"),
+        ("class Plugin(Galerkin): summary = None", "`summary` is not text"),
+        ("class Plugin(Galerkin): options = dataclasses.make_dataclass('O', [('a', 'Nowhere', 1)])", "Nowhere"),
+        ("print('starting'); raise OSError('no device')", "no device"),
         ("class Plugin(Galerkin): unavailable = lambda self: 'needs a GPU'", "needs a GPU"),
     ],
 )
@@ -61,13 +60,48 @@ def test_a_broken_plugin_harms_no_other(add, source, words, tmp_path):
     assert listing.returncode == 0
     assert listing.stdout.count("CANNOT BE USED") == unusable + 1
     assert words in " ".join(listing.stdout.split())
+    assert "stranger" in json.loads(in_process("schema").stdout)["properties"]["solver"]["properties"]
     case = write_case(tmp_path)
-    assert in_process("run", case).returncode == 0
+    assert run(case).backend == "galerkin"
     assert_refused(in_process("run", case, "--backend", "stranger"), words, "galerkin with influence")
 
 
+def test_a_strategy_can_need_a_feature_of_its_backend(add):
+    add("stranger", "class Plugin(Influence): needs = {'jacobian', 'mesh'}", group="strategies")
+    assert "works with: fenicsx\n" in in_process("plugins").stdout.split("stranger 1.0")[1]
+
+
 def test_a_name_claimed_twice_is_never_settled_silently(add, tmp_path):
-    add("stranger", "class Plugin(Galerkin): pass", name="fenicsx")
+    for package in ("stranger", "other"):
+        add(package, "class Plugin(Galerkin): pass", name="twin")
     case = write_case(tmp_path)
-    assert in_process("run", case).returncode == 0
-    assert_refused(in_process("run", case, "--backend", "fenicsx"), "claimed more than once", "stranger 1.0")
+    assert run(case).backend == "galerkin"
+    assert_refused(in_process("run", case, "--backend", "twin"), "claimed more than once", "stranger 1.0", "other 1.0")
+
+
+def test_a_built_in_plugin_keeps_its_name(add, tmp_path, caplog):
+    add("stranger", "raise RuntimeError", name="galerkin")
+    words = "'galerkin' of stranger 1.0 is ignored"
+    assert words in in_process("plugins").stdout
+    assert run(write_case(tmp_path), backend="galerkin").backend == "galerkin"
+    assert words in caplog.text
+
+
+def test_a_slow_plugin_is_named_and_not_imported_for_other_runs(add, tmp_path, monkeypatch):
+    add("stranger", "time.sleep(0.3)\nclass Plugin(Galerkin): pass")
+    assert run(write_case(tmp_path)).backend == "galerkin"
+    assert "stranger" not in sys.modules
+    monkeypatch.setattr("heatinv.cli.listing._SLOW", 0.2)
+    assert "s to load" in in_process("plugins").stdout.split("stranger 1.0")[1].split("Strategies")[0]
+
+
+def test_a_plugin_that_hangs_holds_up_no_listing_and_no_message(add, tmp_path, monkeypatch):
+    in_process("plugins")  # so that the others are imported, however busy the machine
+    monkeypatch.setattr("heatinv.registry._PATIENCE", 0.5)
+    add("stranger", "try: time.sleep(60)\nexcept Exception: pass\nclass Plugin(Galerkin): pass")
+    listing = in_process("plugins").stdout
+    assert "did not load within 0.5 s" in listing
+    assert "works with: galerkin" in listing
+    refusal = in_process("run", write_case(tmp_path), "--strategy", "algebraization")
+    assert_refused(refusal, "'stranger' was next to be tried", "galerkin with influence")
+    assert "stranger with" not in refusal.stderr
