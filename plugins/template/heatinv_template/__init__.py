@@ -1,0 +1,1 @@
+"""Keep this file empty, so that using one plugin does not import the other."""
