@@ -6,15 +6,18 @@ EXAMPLE ?= wall
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: help setup system demo test lint lock examples
+.PHONY: help setup system demo test lint lock examples conformance package container
 
 help:
-	@echo "make demo      set up, run an example (EXAMPLE=wall, plate or disc) and say where its report is"
-	@echo "make test      set up and run the tests (ARGS goes to pytest)"
-	@echo "make lint      check style, types and the boundaries between packages"
-	@echo "make setup     only create .venv"
-	@echo "make lock      renew requirements.lock from pyproject.toml (ARGS=--upgrade for newer versions)"
-	@echo "make examples  simulate the examples' logs again"
+	@echo "make demo         set up, run an example (EXAMPLE=wall, plate or disc) and say where its report is"
+	@echo "make test         set up and run the tests (ARGS goes to pytest)"
+	@echo "make lint         check style, types and the boundaries between packages"
+	@echo "make setup        only create .venv"
+	@echo "make lock         renew requirements.lock from pyproject.toml (ARGS=--upgrade for newer versions)"
+	@echo "make examples     simulate the examples' logs again"
+	@echo "make conformance  run the conformance kit on every built-in plugin, on two ranks too"
+	@echo "make package      install the last commit from a wheel and from git, and run it (needs an index)"
+	@echo "make container    build the image of the last commit with buildah, and run it (needs root)"
 
 setup: system $(READY)
 
@@ -46,3 +49,13 @@ lock:
 
 examples: setup
 	$(BIN)/python examples/make_logs.py
+
+conformance: setup
+	$(BIN)/python -m heatinv.testing $$(sed -n 's/ = "heatinv_.*//p' pyproject.toml)
+
+package: setup
+	bash scripts/check-package.sh
+
+container:
+	bash containers/build.sh
+	bash containers/check.sh

@@ -1,0 +1,46 @@
+#!/usr/bin/env bash
+# Installs the last commit with pip, as a user would, and runs it far from the checkout. It needs a package index.
+# Versions are not pinned, so this also shows whether the newest releases of the dependencies work.
+set -euo pipefail
+repository=$(cd "$(dirname "$0")/.." && pwd)
+python=${PYTHON:-$repository/.venv/bin/python}
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+unset PYTHONPATH
+fail() { echo "FAILED: $*" >&2; exit 1; }
+git clone --quiet "$repository" source
+cp -r source/examples source/meshes source/plugins/template .
+
+# Each starter is written, and each example that is named gives a report.
+main_job() {
+    local bin=$1/bin starter example
+    for starter in flux quench contact properties mesh; do
+        "$bin/heatinv" new "$1/$starter.toml" --template "$starter" --data examples/wall/log.csv >/dev/null
+    done
+    for example in "${@:2}"; do
+        "$bin/heatinv" run "examples/$example/case.toml" -o "$1/$example" >/dev/null
+        grep -q '<svg' "$1/$example/report.html" || fail "the report of $example has no plot"
+    done
+}
+
+"$python" -m venv bare
+bare/bin/pip wheel --quiet --no-deps --wheel-dir dist ./source
+rm -rf source
+bare/bin/pip install --quiet dist/heatinv-*.whl
+main_job bare wall quench
+status=0
+bare/bin/heatinv run examples/plate/case.toml -o bare/plate 2>message || status=$?
+[[ $status -eq 2 && $(<message) == *"\`fem\` extra"* ]] || fail "a mesh case does not say what to install: $(<message)"
+echo "From a wheel, without fem: starters and 1D cases run, and a mesh case says what to install"
+
+bare/bin/pip install --quiet ./template
+bare/bin/python -m heatinv.testing volumes truncated >verdict || fail "$(<verdict)"
+bare/bin/heatinv run examples/wall/case.toml -o bare/template --backend volumes --strategy truncated >/dev/null
+echo "The plugin template installs beside it, passes the kit and runs"
+
+"$python" -m venv full
+full/bin/pip install --quiet "heatinv[fem] @ git+file://$repository"
+main_job full wall plate
+full/bin/mpiexec -n 2 full/bin/heatinv run examples/plate/case.toml -o full/ranks >/dev/null
+echo "From a git URL, with fem: starters, a 1D case and a mesh case run, the last on two ranks too"
