@@ -9,16 +9,30 @@ EXAMPLES = ROOT / "examples"
 MAKER = runpy.run_path(str(EXAMPLES / "make_logs.py"))
 
 
-@pytest.mark.parametrize(("name", "tolerance"), [("wall", 0.02), ("plate", 0.03), ("disc", 0.03)])
-def test_an_example_recovers_its_truth(name, tolerance, tmp_path):
+@pytest.mark.parametrize(
+    ("name", "truths", "tolerance"),
+    [
+        ("wall", {"q": "flux"}, 0.02),
+        ("plate", {"q": "flux"}, 0.03),
+        ("disc", {"q": "flux"}, 0.03),
+        ("tube", {"q": "flux"}, 0.01),
+        ("quench", {"h": "htc"}, 0.015),
+        ("contact", {"q": "flux", "R": "resistance"}, 0.02),
+    ],
+)
+def test_an_example_recovers_its_truth(name, truths, tolerance, tmp_path):
     run = in_process("run", EXAMPLES / name / "case.toml", "-o", tmp_path)
     assert run.returncode == 0, run.stderr
     assert "Warning" not in run.stdout
     assert f"Report: {tmp_path / 'report.html'}" in run.stdout
-    q = np.genfromtxt(tmp_path / "q.csv", delimiter=",", names=True)
-    truth = MAKER[f"{name}_flux"](**{argument: q[argument] for argument in q.dtype.names[:-3]})
-    assert np.linalg.norm(q["value"] - truth) < tolerance * np.linalg.norm(truth)
-    assert np.mean((q["lower"] <= truth) & (truth <= q["upper"])) > 0.85
+    for unknown, kind in truths.items():
+        found = np.genfromtxt(tmp_path / f"{unknown}.csv", delimiter=",", names=True)
+        arguments = [found[argument] for argument in found.dtype.names[: found.dtype.names.index("value")]]
+        if "s" in found.dtype.names:
+            arguments = np.loadtxt(tmp_path / f"{unknown}.path.csv", delimiter=",", skiprows=1).T[1:]
+        truth = MAKER[f"{name}_{kind}"](*arguments)
+        assert np.linalg.norm(found["value"] - truth) < tolerance * np.linalg.norm(truth)
+        assert np.mean((found["lower"] <= truth) & (truth <= found["upper"])) > 0.85
 
 
 def test_the_script_recovers_the_same_truth():
@@ -27,9 +41,14 @@ def test_the_script_recovers_the_same_truth():
     assert np.linalg.norm(q.value - truth) < 0.02 * np.linalg.norm(truth)
 
 
-@pytest.mark.parametrize("name", ["wall", "plate", "disc"])
-def test_a_log_is_its_series_plus_noise(name):
+@pytest.mark.parametrize("name", ["wall", "plate", "disc", "quench", "contact"])
+def test_a_log_is_its_simulation_plus_noise(name):
     times, exact = MAKER[name]()
     log = np.loadtxt(EXAMPLES / name / "log.csv", delimiter=",", skiprows=1)
     assert log[:, 0] == pytest.approx(times)
     assert np.sqrt(np.mean((log[:, 1:] - exact) ** 2)) == pytest.approx(MAKER["NOISE"], rel=0.15)
+
+
+def test_the_tubes_readings_are_its_closed_form_plus_noise():
+    errors = np.loadtxt(EXAMPLES / "tube" / "points.csv", delimiter=",", skiprows=1) - MAKER["tube"]()
+    assert np.sqrt(np.mean(errors**2, axis=0)) == pytest.approx([0, 0, MAKER["NOISE"]], rel=0.2, abs=1e-9)

@@ -5,12 +5,12 @@ import math
 import numpy as np
 import pytest
 
-from validation import SECTIONS, plate
+from validation import SECTIONS, plate, strip, transient
 from validation.graded import layer
 from validation.rows import Row, table
 
-# Odd, for the medians. The rod's rows are clean, and the plate's runs are cheap.
-REPEATS = {"graded": 3, "rod": 1, "plate": 15}
+# Odd, for the medians. The rod's and the strip's rows are clean, and the plate's runs are cheap.
+REPEATS = {"graded": 3, "rod": 1, "strip": 1, "plate": 15}
 
 
 @pytest.mark.parametrize(
@@ -41,6 +41,11 @@ def test_the_readings_match_values_computed_elsewhere():
     assert layer.C_FALLING.modes[0][:3] == pytest.approx([3.15096, 32.9841, 94.2120], rel=3e-6)
     assert plate.exact_eigenvalues(5)[[0, 4]] == pytest.approx([3.404290543, 167.633133513], abs=1e-9)
     assert plate.exact_readings() == pytest.approx([79.72435, 73.66302, 69.67252, 66.68031], abs=1e-4)
+    for case, expected in (("A", [811.010, 450.354, 27.760]), ("B", [587.559, 170.177, 254.680])):
+        assert strip.temperatures(strip.FLUXES[case])[[0, 34, 69]] == pytest.approx(expected, abs=6e-4)
+    layers, receding = transient.layer_readings()[[49, 99]].ravel(), transient.receding_readings()[[49, 99]].ravel()
+    assert layers == pytest.approx([1.5873, 1.7858, 2.5971, 3.7314, 2.9659, 3.0936, 3.6123, 4.8003], abs=1e-4)
+    assert receding == pytest.approx([2.2260, 2.3197, 2.5216, 3.0822, 3.1644, 3.2447], abs=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from heatinv.plugin import (
     Problem,
     regularised_fit,
 )
-from heatinv_strategies.regional.choice import Choice, Trial, choose
+from heatinv_strategies.regional.choice import Choice, Trial, changes, choose
 from heatinv_strategies.regional.options import Options
 from heatinv_strategies.regional.plan import plan
 from heatinv_strategies.regional.steady import fit_steady
@@ -131,12 +131,10 @@ def _transient(problem: Problem, model: Model, reductions: Reductions, options: 
 
 
 def _table(counts: list[int], sizes: list[int], trials: list[Trial], span: slice) -> dict[str, np.ndarray]:
-    """Each count's misfit, and how far its answer lies from the one before as a share of its size."""
-    answers = np.array([trial.coefficients[span] for trial in trials])
-    changes = np.linalg.norm(np.diff(answers, axis=0), axis=1) / np.maximum(np.linalg.norm(answers[1:], axis=1), 1e-300)
+    """Each count's misfit, and the change in its answer from the count before."""
     return {
         "regions": np.array(counts[: len(trials)], float),
         "functions": np.array(sizes[: len(trials)], float),
         "misfit": np.array([np.sqrt(np.mean(trial.residuals**2)) for trial in trials]),
-        "change": np.append(np.nan, changes),
+        "change": np.append(np.nan, changes(trials, span)),
     }

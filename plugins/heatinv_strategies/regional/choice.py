@@ -36,8 +36,7 @@ def choose(trials: Sequence[Trial], spans: Iterable[slice], tolerance: float) ->
     if len(trials) == 1:
         return Choice(0, "only count", np.zeros(len(trials[0].coefficients)))
     steps = np.diff([trial.coefficients for trial in trials], axis=0)
-    sizes = [(span, np.array([np.linalg.norm(trial.coefficients[span]) for trial in trials[1:]])) for span in spans]
-    agreed = np.all([np.linalg.norm(steps[:, span], axis=1) <= tolerance * size for span, size in sizes], axis=0)
+    agreed = np.all([changes(trials, span) <= tolerance for span in spans], axis=0)
     for index, trial in enumerate(trials[:-1]):
         if not any(_fits_better(finer, trial) for finer in trials[index + 1 :]):
             return Choice(index, "noise", steps[index])
@@ -49,6 +48,16 @@ def choose(trials: Sequence[Trial], spans: Iterable[slice], tolerance: float) ->
     quiet = np.isinf(last.freedom) and last.misfit(last.noise) <= chdtri(spare, _CHANCE)
     # With no finer count to ask, the band reaches as far as the count before.
     return Choice(len(steps), "noise" if quiet else "agreement" if agreed[-1] else "last count", steps[-1] / 2)
+
+
+def changes(trials: Sequence[Trial], span: slice) -> np.ndarray:
+    """How far each answer lies from the one before, as a share of its own variation.
+
+    Its size would not do, since that of a temperature depends on the unit.
+    """
+    answers = np.array([trial.coefficients[span] for trial in trials])
+    steps = np.sqrt(np.mean(np.diff(answers, axis=0) ** 2, axis=1))
+    return steps / np.maximum(answers[1:].std(axis=1), 1e-12 * steps + 1e-300)
 
 
 def _fits_better(finer: Trial, trial: Trial) -> bool:

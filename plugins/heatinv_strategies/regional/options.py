@@ -15,7 +15,7 @@ class Options(Smoothing):
     regions: tuple[int | str, ...] | None = None  # the counts to try, or the mesh's groups that are the regions
     degree: int = 2
     joining: Literal["c1", "blend"] = "c1"
-    tolerance: float = 1e-3  # answers agree if they differ by less than this share of their root mean square
+    tolerance: float = 1e-3  # answers agree if they differ by less than this share of their variation
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -29,6 +29,8 @@ class Options(Smoothing):
             raise InputError("should be from 0 to 6", ("degree",))
         if self.degree < 2 and self.joining == "c1":
             raise InputError('below 2 a continuous slope leaves one polynomial; use joining = "blend"', ("degree",))
+        if self.loss != "squares":
+            raise InputError("must be squares, by which regional compares its counts; use influence", ("loss",))
         if not 0 <= self.tolerance < 1:
             raise InputError("is a share of the answer's size, so it should be from 0 to below 1", ("tolerance",))
 

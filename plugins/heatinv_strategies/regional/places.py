@@ -5,6 +5,7 @@ from functools import reduce
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import khatri_rao
 from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
@@ -101,18 +102,14 @@ class Place:
         """Each partition's functions, orthonormal in the mean over the place, as the present basis's shapes by them."""
         if self._curve:
             lengths = np.linspace(0, self._curve.lengths[-1], 20 * sum(axis.size for axis in self._axes))
-            samples, whole = self._basis.space.design(self._curve.at(lengths)), True
+            samples = self._basis.space.design(self._curve.at(lengths))
             solve = splu(sparse.csc_array(samples.T @ samples + self._roughness())).solve
             carried = [solve(samples.T @ partition.lines[0].values(lengths)) for partition in partitions]
         else:
-            (samples, whole), carried = self._samples(), [self._interpolated(partition) for partition in partitions]
-        reductions = []
-        for functions in carried:
-            _, sizes, mixes = np.linalg.svd(samples @ functions / np.sqrt(samples.shape[0]), full_matrices=False)
-            # A patch that misses the place, or all but misses it, has nothing to be estimated.
-            kept = sizes > (1e-8 if whole else 1e-4) * sizes[0]
-            reductions.append(functions @ (mixes[kept].T / sizes[kept]))
-        return reductions
+            points = self._spread()
+            samples = self._basis.space.design(points)
+            carried = [self._interpolated(partition, points) for partition in partitions]
+        return [functions @ _orthonormal(samples @ functions, 1e-8) for functions in carried]
 
     def _line(self, edges: np.ndarray) -> Line:
         return Line(edges, self._closed, self._options.degree, self._options.joining)
@@ -148,14 +145,16 @@ class Place:
             )
         return edges
 
-    def _interpolated(self, partition: Partition) -> np.ndarray:
+    def _interpolated(self, partition: Partition, points: dict[str, np.ndarray]) -> np.ndarray:
         factors = [
             np.linalg.solve(axis.design(axis.sites).toarray(), line.values(axis.sites))
             for axis, line in zip(self._axes, partition.lines, strict=True)
         ]
         functions = reduce(np.kron, factors)
         if not partition.groups:
-            return functions
+            # A patch that misses the place, or all but misses it, has nothing to be estimated.
+            values = [line.values(along).T for line, along in zip(partition.lines, points.values(), strict=True)]
+            return functions @ _orthonormal(reduce(khatri_rao, values).T, 1e-6)
         # Each shape goes to its nearest group, so the carrier's own overlap blends the groups' polynomials.
         sites = np.stack(np.meshgrid(*(axis.sites for axis in self._axes), indexing="ij"), -1).reshape(
             len(functions), -1
@@ -165,16 +164,16 @@ class Place:
         owners = np.argmin(distances, axis=0)[:, None]
         return np.hstack([functions * (owners == number) for number in range(partition.count)])
 
-    def _samples(self) -> tuple[sparse.csr_array, bool]:
-        """The shapes at points spread over the place, and whether that fills its box."""
+    def _spread(self) -> dict[str, np.ndarray]:
+        """Points spread evenly over the place."""
         nodes = np.array([0.25, 0.75] if self.dimension == 3 else [0.125, 0.375, 0.625, 0.875])
         lines = {a.argument: (a.breaks[:-1, None] + np.diff(a.breaks)[:, None] * nodes).ravel() for a in self._axes}
         grid = dict(zip(lines, map(np.ravel, np.meshgrid(*lines.values(), indexing="ij")), strict=True))
-        samples = self._basis.space.design(grid)
         if "s" in lines or not isinstance(self._model, Spatial):
-            return samples, True
+            return grid
         covered = np.any([self._model.covers(quantity, lines) for quantity in self._quantities], axis=0).ravel()
-        return samples[np.flatnonzero(covered)], bool(covered.all())
+        # A place can be so thin that it slips between the points.
+        return {name: line[covered] for name, line in grid.items()} if covered.any() else grid
 
     def _roughness(self) -> sparse.csr_array:
         """A slight penalty, which carries a function from the curve smoothly over the rest of the plane."""
@@ -187,3 +186,10 @@ class Place:
             ]
         )
         return rows.T @ rows
+
+
+def _orthonormal(values: np.ndarray, least: float) -> np.ndarray:
+    """Mixes of the columns with a mean square of one, less those under the share `least` of the largest."""
+    _, sizes, mixes = np.linalg.svd(np.linalg.qr(values / np.sqrt(len(values)), mode="r"), full_matrices=False)
+    kept = sizes > least * sizes[0]
+    return mixes[kept].T / sizes[kept]

@@ -54,6 +54,11 @@ def plan(problem: Problem, model: Model, options: Options, context: Context) -> 
         # Leave readings to estimate the noise from.
         most = max(sizes[0], most - max(3, most // 5))
     kept = [level for level, size in zip(levels, sizes, strict=True) if size <= most]
+    if options.regions is None and len(kept) < len(levels) and all(place.dimension == 1 for place in places.values()):
+        # End on the finest cut that the sensors allow.
+        between = range(kept[-1][0].count + 1, levels[len(kept)][0].count)
+        finer = [[place.cut(count) for place in places.values()] for count in between]
+        kept += [level for level in finer if sum(partition.size for partition in level) <= most][-1:]
     if options.counts and len(kept) < len(levels):
         context.warn(f"Counts above {kept[-1][0].count} were not tried, as the sensors are too few for them.")
     return Plan(places, {name: [level[number] for level in kept] for number, name in enumerate(places)})
