@@ -130,6 +130,8 @@ def _diffusivity(
         "t": np.full(5, problem.start),
         "T": np.full(5, problem.typical_temperature),
     }
+    if not (initial := problem.quantities["initial", "temperature"]).unknown:
+        where["T"] = initial(x=where["x"])
     diffusivity = np.ones(5)
     for kind, power in (("conductivity", 1), ("heat_capacity", -1), ("density", -1), ("specific_heat", -1)):
         if quantity := problem.quantities.get(("region", name, kind)):

@@ -144,7 +144,7 @@ class ConductionModel:
         for quantity in self.problem.quantities.values():
             if "T" not in quantity.arguments and quantity.kind != "emissivity":
                 continue
-            low, high = self.physics.reached(coefficients, quantity)
+            low, high = self.physics.reached(coefficients, quantity, between=True)
             label, unit = ".".join(map(str, quantity.key)), self.problem.unit("temperature")
             if quantity.kind == "emissivity" and low < (0 if unit == "K" else -273.15):
                 self._context.warn(

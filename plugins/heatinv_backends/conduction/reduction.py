@@ -85,6 +85,7 @@ class KrylovReduction:
         self._krylov = Krylov(system, self._solve, start)
         self._delays = np.geomspace(*time_scales(problem), 16)
         self._history: list[np.ndarray] = []
+        self._ends: list[int] = []  # of the blocks
 
     @property
     def shapes(self) -> np.ndarray:
@@ -113,6 +114,7 @@ class KrylovReduction:
                 if self._history and (self._krylov.exhausted or self._excess(sizes, guessed, tolerance) <= 1):
                     return grown
                 self._krylov.grow()
+                self._ends.append(self._krylov.size)
                 self.modes, self._mix = self._krylov.projected().diagonalised(self._shift)
                 self._history = [*self._history[-2:], self.modes.step_responses(self._delays)]
                 grown = True
@@ -133,9 +135,20 @@ class KrylovReduction:
         for quantity in set(readings.quantities):
             reach[quantities == quantity] = max(reach[quantities == quantity].max(), 1e-100)
         tolerance = np.maximum(np.where(np.isnan(tolerance), 1e-6 * reach, tolerance), 1e-10 * reach)
-        before, now = ((np.abs(change) @ sizes / tolerance).max() for change in np.diff(self._history, axis=0))
+        changes = np.abs(np.diff(self._history, axis=0))
+        before, now = (changes @ sizes / tolerance).max(axis=(1, 2))
         ratio = np.clip(now / max(before, 1e-100), 0.2, 0.9)
-        return float(now * ratio / (1 - ratio))
+        # Each block reaches a little farther. Until it reaches a sensor or a load, small changes there mean nothing.
+        moved, seen = (array.max(axis=0) * sizes / tolerance[:, None] for array in (changes[-1], responses))
+        waiting = (moved.sum(axis=1) > 0.1 * seen.sum(axis=1)) | (moved.sum(axis=0) > 0.1 * seen.sum(axis=0)).any()
+        unseen = self._frontier() * (reach / tolerance)[waiting].max(initial=0)
+        return float(max(now * ratio / (1 - ratio), unseen))
+
+    def _frontier(self) -> float:
+        """The newest block's share in the fields that the first one's loads make over the whole record."""
+        exponents = np.maximum(self.modes.rates * self._delays[-1], 1e-100)
+        fields = (self._mix * (-np.expm1(-exponents) / exponents)) @ self._mix[: self._ends[0]].T
+        return float((np.linalg.norm(fields[self._ends[-2] :], axis=0) / np.linalg.norm(fields, axis=0)).max())
 
 
 def _amplitudes(

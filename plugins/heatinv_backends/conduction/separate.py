@@ -3,8 +3,8 @@
 import numpy as np
 
 from heatinv.plugin import Quantity, Ranks
-from heatinv_backends.conduction.space import coordinates
-from heatinv_backends.modal.signals import Signal, known_signal
+from heatinv_backends.conduction.space import coordinates, scouts
+from heatinv_backends.modal.signals import Signal, known_signal, own_breaks
 
 _TOLERANCE = 1e-8
 _SAMPLES = 512
@@ -17,8 +17,10 @@ def separate(
     if not quantity.arguments & set("xyz"):
         return np.ones((len(points), 1)), known_signal(quantity, {}, start, end)
     # The histories at a few points show when something brief happens.
-    scouts = np.vstack(ranks.gather(points[:: max(1, len(points) // 8)]))
-    events = known_signal(quantity, coordinates(scouts), start, end).breaks
+    watched = scouts(points, 8, ranks)
+    events = np.union1d(
+        known_signal(quantity, coordinates(watched), start, end).breaks, own_breaks(quantity, "t", start, end)
+    )
     times = np.union1d(np.linspace(start, end, _SAMPLES + 1), events[:: len(events) // _SAMPLES + 1])
     shapes, anchors, size = np.zeros((len(points), 0)), points[:0], 0.0
     # Every batch spans the whole record, so that the first one gives the load's size.
@@ -39,5 +41,5 @@ def separate(
             residual -= np.outer(shape, history)
             shapes, anchors = np.column_stack([shapes - np.outer(shape, mix), shape]), np.vstack([anchors, anchor])
     if not len(anchors):
-        shapes, anchors = np.zeros((len(points), 1)), scouts[:1]
+        shapes, anchors = np.zeros((len(points), 1)), watched[:1]
     return shapes, known_signal(quantity, coordinates(anchors), start, end)

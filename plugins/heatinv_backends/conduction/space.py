@@ -83,3 +83,8 @@ def holders(space: Space, regions: Sequence[str], weights: sparse.csr_array) -> 
 
 def coordinates(points: np.ndarray) -> dict[str, np.ndarray]:
     return dict(zip("xyz", points.T, strict=False))
+
+
+def scouts(points: np.ndarray, count: int, ranks: Ranks) -> np.ndarray:
+    """About `count` of each rank's points, on every rank."""
+    return np.vstack(ranks.gather(points[:: max(1, len(points) // count)]))

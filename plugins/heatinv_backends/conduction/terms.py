@@ -9,7 +9,7 @@ from scipy import sparse
 
 from heatinv.plugin import InputError, Problem, Quantity
 from heatinv_backends.conduction.contact import Joint
-from heatinv_backends.conduction.space import Form, Site, Space, holders
+from heatinv_backends.conduction.space import Form, Site, Space, coordinates, holders
 
 INITIAL = ("initial", "temperature")
 FLOATING = (
@@ -79,6 +79,23 @@ class Balance:
 
     def area(self, site: Site) -> float:
         return float(self.space.ranks.sum(site.matrix("mass", np.ones(self.size)).sum()))
+
+    def nodes_of(self, quantity: Quantity) -> np.ndarray:
+        """Where a quantity acts."""
+        sites = [term.site.nodes for term in self.terms if quantity in term.factors]
+        return self.load_nodes.get(quantity, sites[0] if sites else np.arange(self.size))
+
+    @cached_property
+    def typical_temperature(self) -> float:
+        """The problem's, but taken from the first state, or a steady body's surroundings, where those vary."""
+        given = [self.initial] if self.initial else [q for q in self.load_nodes if q.kind not in ("flux", "source")]
+        known = [quantity for quantity in given if not quantity.unknown and "T" not in quantity.arguments]
+        if all(isinstance(quantity.value, float) for quantity in known):
+            return self.problem.typical_temperature
+        with self.space.ranks.together():
+            values = np.concatenate([q(**coordinates(self.space.points[self.load_nodes[q]])) for q in known])
+        extremes = np.array(self.space.ranks.gather([values.min(initial=np.inf), values.max(initial=-np.inf)]))
+        return float(extremes[:, 0].min() + extremes[:, 1].max()) / 2
 
     def regions_at(self, sensor: int) -> list[str]:
         """The regions that a sensor's position lies in."""

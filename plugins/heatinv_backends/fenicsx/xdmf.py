@@ -11,12 +11,13 @@ from heatinv_backends.conduction.contact import JointedSpace
 from heatinv_backends.conduction.model import ConductionModel
 from heatinv_backends.conduction.space import coordinates
 from heatinv_backends.fenicsx.space import Entities, MeshSpace
+from heatinv_backends.stepping.motion import Motion
 
 
 def write_fields(
     model: ConductionModel, space: MeshSpace, coefficients: np.ndarray, snapshots: int, folder: Path
 ) -> None:
-    problem, mesh = model.problem, space.domain.mesh
+    problem, mesh, motion = model.problem, space.domain.mesh, Motion.of(model.problem)
     end = problem.readings.times[-1]
     times = np.linspace(end, problem.start, snapshots if problem.transient else 1)[::-1]
     fields = model.physics.fields(coefficients, times)
@@ -33,12 +34,17 @@ def write_fields(
         with dolfinx.io.XDMFFile(
             mesh.comm, folder / f"temperature_field{f'.{number}' * bool(jointed)}.xdmf", "w"
         ) as file:
-            file.write_mesh(part)
-            for time, field in zip(times, fields[side].T, strict=True):
+            at_rest = part.geometry.x[:, 0].copy()
+            for index, (time, field) in enumerate(zip(times, fields[side].T, strict=True)):
+                if motion:
+                    part.name, part.geometry.x[:, 0] = f"mesh{index}", motion.positions(np.array([time]), at_rest)[0]
+                if motion or not index:
+                    file.write_mesh(part)
+                part.geometry.x[:, 0] = at_rest
                 space.scratch.x.array[:] = field
                 shown.interpolate(space.scratch, cells0=parents, cells1=np.arange(len(parents), dtype=np.int32))
                 shown.x.scatter_forward()
-                file.write_function(shown, time)
+                file.write_function(shown, time, f"/Xdmf/Domain/Grid[@Name='{part.name}']")
 
     for name, places in model.parameters.places.items():
         if not places[0].arguments & set("xyz") or "T" in places[0].arguments:
@@ -54,7 +60,7 @@ def write_fields(
             for time in times if "t" in places[0].arguments else times[:1]:
                 when = {"t": np.full(len(shown.x.array), time)}
                 shown.x.array[:] = model.parameters.evaluate(places[0], coefficients, where | when)
-                file.write_function(shown, time)
+                file.write_function(shown, time, f"/Xdmf/Domain/Grid[@Name='{part.name}']")
 
 
 def site_of(problem: Problem, space: MeshSpace, quantity: Quantity) -> Entities:

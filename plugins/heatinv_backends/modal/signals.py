@@ -1,8 +1,10 @@
 """Functions of time that are polynomials between known breaks."""
 
-from collections.abc import Callable
+import ast
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -44,13 +46,33 @@ def known_signal(quantity: Quantity, points: dict[str, np.ndarray], start: float
 
     if (rows := getattr(quantity.value, "rows", None)) is not None:
         return Signal(function, width, rows[:, 0], 1, (quantity, points))
-    return Signal(
-        function,
-        width,
-        resolve(quantity, function, start, end, _TOLERANCE, _SCAN // min(width, 16)),
-        _DEGREE,
-        (quantity, points),
-    )
+    breaks = resolve(quantity, function, start, end, _TOLERANCE, _SCAN // min(width, 16), "t")
+    return Signal(function, width, breaks, _DEGREE, (quantity, points))
+
+
+def own_breaks(quantity: Quantity, by: str, start: float, end: float) -> np.ndarray:
+    """Those of an expression's parts that depend on `by` alone, which show a pulse wherever in the body it acts."""
+
+    def parts(node: ast.AST) -> Iterator[str]:
+        names = {inner.id for inner in ast.walk(node) if isinstance(inner, ast.Name)} & quantity.arguments
+        if names == {by}:
+            yield ast.unparse(node)
+        elif by in names:
+            for child in ast.iter_child_nodes(node):
+                yield from parts(child)
+
+    found = [np.array([start, end])]
+    if isinstance(quantity.value, str) and len(quantity.arguments) > 1:
+        for text in set(parts(ast.parse(" ".join(quantity.value.split()), mode="eval").body)) - {by}:
+            part = Quantity(quantity.key, text)
+            found.append(resolve(part, sampler(part, by, {}), start, end, 1e-3, _SCAN, by))
+    return np.unique(np.concatenate(found))
+
+
+def sampler(quantity: Quantity, by: str, others: Mapping[str, Any]) -> Callable[[np.ndarray], np.ndarray]:
+    """A known quantity as a function of one argument, with a column for each point; zero where it has no value."""
+    others = {name: values for name, values in others.items() if name in quantity.arguments}
+    return lambda own: np.nan_to_num(quantity.with_slope(by, **{by: own[:, None]}, **others)[0], posinf=0, neginf=0)
 
 
 def resolve(
@@ -60,13 +82,17 @@ def resolve(
     end: float,
     tolerance: float,
     samples: int,
+    by: str,
 ) -> np.ndarray:
     """Breaks, found by bisection, between which a quintic matches each of an expression's columns."""
     duration = end - start
     # A dense scan finds short pulses; most of those come at the start, where it is denser still.
     scan = start + duration * np.append(np.linspace(0, 1, samples + 1), np.geomspace(1e-9, 1e-2, 200))
+    hints = own_breaks(quantity, by, start, end)
+    scan = np.concatenate([scan, hints, (hints[:-1] + hints[1:]) / 2])
     scanned = function(scan)
     size, width = np.abs(scanned).max(), scanned.shape[1]
+    usual = np.median(np.abs(scanned[: samples + 1])) if by == "T" else size
     nodes, to_powers = sampling(_DEGREE)
     checks = np.linspace(0, 1, 5)
     shortest = max(1e-11 * duration, 1e3 * np.spacing(max(abs(start), abs(end))))
@@ -85,7 +111,11 @@ def resolve(
             "sj,sjp->sp", np.vander((scan - left[owner]) / widths[owner], len(nodes), True), powers[owner]
         )
         np.maximum.at(error, owner, np.abs(fitted - scanned).max(axis=1))
-        split = (error > tolerance * size) & (widths > shortest)
+        limit = tolerance * size
+        if by == "T":
+            # A pole beyond the real temperatures, as in a / T, must not set the scale among them.
+            limit = np.minimum(limit, 1e-6 * np.maximum(np.abs(values).max(axis=(1, 2)), usual))
+        split = (error > limit) & (widths > shortest)
         found.append((left + widths / 2)[split])
         left, widths = np.column_stack([left[split], found[-1]]).ravel(), np.repeat(widths[split] / 2, 2)
         if len(left) * width > _MOST_BREAKS:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from heatinv.plugin import ComputationError, Problem
-from heatinv_backends.conduction.space import Space, coordinates
-from heatinv_backends.modal.signals import resolve
+from heatinv.plugin import ComputationError
+from heatinv_backends.conduction.space import coordinates, scouts
+from heatinv_backends.conduction.terms import Balance
+from heatinv_backends.modal.signals import own_breaks, resolve, sampler
 
 _MOST_STEPS = 5_000_000
 _FEWEST_STEPS = 16
@@ -19,29 +20,29 @@ class Clock:
     def __init__(self, steps: int | None = None) -> None:
         """With `steps`, there are that many between any two readings or breaks, and the error is not controlled."""
         self.fixed, self.edges = steps, np.zeros(0)
+        self.spent = False  # more steps were found not to help
 
-    def wind(self, problem: Problem, space: Space) -> None:
+    def wind(self, balance: Balance) -> None:
         """Start with the readings' times, the tables' breaks, and enough times to see what each expression does."""
         if len(self.edges):
             return
-        start, times = problem.start, problem.readings.times
-        scouts = coordinates(np.vstack(space.ranks.gather(space.points[:: max(1, len(space.points) // 16)])))
-        marks = [np.zeros(0)]
+        problem, space = balance.problem, balance.space
+        start, times, marks = problem.start, problem.readings.times, [np.zeros(0)]
         for quantity in problem.quantities.values():
             if "t" not in quantity.arguments or quantity.unknown:
                 continue
             if (rows := getattr(quantity.value, "rows", None)) is not None:
                 marks.append(rows[:, 0])
             elif not self.fixed:
-                where = {name: values for name, values in scouts.items() if name in quantity.arguments}
-
-                def history(times: np.ndarray, quantity=quantity, where=where) -> np.ndarray:  # type: ignore[no-untyped-def]
-                    values = quantity.with_slope("t", t=times[:, None], T=problem.typical_temperature, **where)[0]
-                    return np.nan_to_num(values, posinf=0, neginf=0)
-
-                found = resolve(quantity, history, start, times[-1], 1e-3, 2**16)
-                # Only what is brief: the even breaks that it starts from would halve the steps of a long record.
-                marks.append(found[1:][np.diff(found) < (times[-1] - start) / 17])
+                where = coordinates(scouts(space.points[balance.nodes_of(quantity)], 16, space.ranks))
+                history = sampler(quantity, "t", where | {"T": balance.typical_temperature})
+                for found in (
+                    resolve(quantity, history, start, times[-1], 1e-3, 2**16, "t"),
+                    own_breaks(quantity, "t", start, times[-1]),
+                ):
+                    # Only what is brief: the even breaks that it starts from would halve the steps of a long record.
+                    brief = np.diff(found) < (times[-1] - start) / 17
+                    marks += [found[:-1][brief], found[1:][brief]]
         edges, inner = np.union1d(start, times), np.unique(np.concatenate(marks))
         inner = inner[(inner > start) & (inner < times[-1])]
         after = np.searchsorted(edges, inner)

@@ -33,12 +33,16 @@ class Instants:
         self.setting, self.times = setting, times
         self._cache: dict[Hashable, np.ndarray] = {}
 
+    def opened(self, lengths: np.ndarray) -> "Instants":
+        """These stages, after the instant at which their first step begins. A steady problem has none."""
+        return Instants(self.setting, np.append(self.times[0] - lengths[0], self.times)) if len(lengths) > 1 else self
+
     def arguments(
         self, quantity: Quantity, points: np.ndarray, temperature: np.ndarray | None
     ) -> dict[str, np.ndarray]:
         """Those that the quantity depends on, in shapes that broadcast to instants by points."""
         motion, wanted = self.setting.motion, quantity.arguments
-        given = {"t": self.times[:, None], "T": temperature, **coordinates(points[None])}
+        given = {"t": self.times[:, None], "T": temperature, **coordinates(points[:, None])}
         if motion and "x" in wanted:
             given["x"] = motion.positions(self.times, points[:, 0])
         return {name: value for name, value in given.items() if name in wanted and value is not None}

@@ -64,6 +64,7 @@ def march(
         raise InputError(f"at the start, {error}; correct it, or the initial and held temperatures") from None
     planned, temperatures, fluxes = edges, [first], [flux[:, nodes:]]
     done, count, trend = 0, min(batch, 4), np.zeros(nodes)
+    fault, until = "", -np.inf
     while done < len(edges) - 1:
         own = edges[done : done + count + 1]
         times, lengths = stages(own)
@@ -84,13 +85,16 @@ def march(
                 )
         except Unphysical as error:
             count = max(1, (len(own) - 1) // 4)
+            # Beside an invalid value Newton's method may only stall, so keep what a longer step ran into.
+            if str(error) or own[0] >= until:
+                fault, until = str(error), own[-1]
             if len(own) == 2:
                 index = np.searchsorted(planned, own[0], "right")
                 if (
                     own[1] - own[0] < _SHORTEST * (planned[index] - planned[index - 1])
                     or len(edges) > 20 * len(planned) + 500
                 ):
-                    cause = f"The likely cause: {error}" if str(error) else _LIKELY
+                    cause = f"The likely cause: {fault}" if fault else _LIKELY
                     raise ComputationError(f"Newton's method did not converge at t = {own[0]:.6g} s. {cause}") from None
                 edges = np.insert(edges, done + 1, own.mean())
             continue

@@ -10,11 +10,12 @@ from heatinv_backends.conduction.space import Solve
 from heatinv_backends.stepping.algebra import Algebra
 from heatinv_backends.stepping.equations import Equations, State
 from heatinv_backends.stepping.instants import Instants, Unphysical
-from heatinv_backends.stepping.scheme import right_sides, sweep
+from heatinv_backends.stepping.scheme import held_stages, right_sides, sweep
 
 # Relative to the largest temperature. The fit compares objectives, so readings must be smooth in the unknowns.
 _TOLERANCE = 1e-11
 _ROUNDING = 1e-8
+_LEAST_LEVEL = 1.0  # kelvin; a body at 0 °C has the rounding of any other
 _SLOW = 0.15  # a contraction at which new derivatives pay
 
 
@@ -36,7 +37,8 @@ class Newton:
         Raises Unphysical if it fails; unless `patient`, at the first sign of trouble.
         """
         equations, ranks = self._equations, self._equations.space.ranks
-        temperatures = np.where(equations.held, equations.faces(instants).value[:, : equations.nodes], guess)
+        faces = held_stages(equations.faces(instants.opened(lengths)).value[:, : equations.nodes])
+        temperatures = np.where(equations.held, faces, guess)
         state = equations.evaluate(instants, temperatures)
         fresh = (
             len(lengths) != len(self._lengths)
@@ -65,7 +67,7 @@ class Newton:
             )
             if not np.isfinite(size):
                 break
-            ratio, level = size / last, max(level, size, 1e-100)
+            ratio, level = size / last, max(level, size, _LEAST_LEVEL)
             left = size * ratio / (1 - ratio) if 0 < ratio < 0.5 and damping == 1 else size
             done = left <= _TOLERANCE * level or (size <= _ROUNDING * level and ratio > 0.5 and fresh)
             if ratio > 0.9 and fresh and not done and not patient:

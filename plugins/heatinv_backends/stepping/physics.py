@@ -37,7 +37,7 @@ class Stepped:
         self._history: History | None = None
         self._kept: dict[Hashable, Any] = {}
         if problem.transient:
-            clock.wind(problem, balance.space)
+            clock.wind(balance)
         elif not self._ranks.sum(balance.held.sum()) and not any(
             term.load and (term.operand or "T" in term.load.arguments) for term in balance.terms
         ):
@@ -86,8 +86,8 @@ class Stepped:
         )
         return tangent.transition(state, readings)
 
-    def reached(self, coefficients: np.ndarray, quantity: Quantity) -> np.ndarray:
-        """The lowest and highest temperature that a quantity meets."""
+    def reached(self, coefficients: np.ndarray, quantity: Quantity, between: bool = False) -> np.ndarray:
+        """The lowest and highest temperature that a quantity meets at the readings' times, or `between` them too."""
         history = self._solved(coefficients)
         terms = [term for term in self._balance.terms if term.balances and quantity in (*term.factors, term.load)]
         moments = history.at_edges[
@@ -99,6 +99,16 @@ class Stepped:
             else (moments[:, term.site.nodes] + moments[:, term.partners]) / 2
             for term in terms
         ]
+        if between:
+            # Extremes arise where heat or a temperature is applied. Elsewhere a short step may show mere ripple.
+            applied = self._balance.held.copy()
+            for term in self._balance.terms:
+                applied[term.site.nodes] |= bool(term.load and term.balances)
+            seen += [
+                history.at_edges[:, term.site.nodes[applied[term.site.nodes]]]
+                for term in terms
+                if term.partners is None
+            ]
         extremes = self._ranks.gather([(own.min(initial=np.inf), own.max(initial=-np.inf)) for own in seen])
         return np.array([np.min(np.array(extremes)[..., 0]), np.max(np.array(extremes)[..., 1])])
 
@@ -107,27 +117,41 @@ class Stepped:
         problem, clock = self._problem, self._clock
         if not problem.transient or clock.fixed:
             return False
-        count = len(clock.edges)
+        count, excess, stalls = len(clock.edges), np.inf, 0
         for attempt in range(_MOST_ROUNDS + 1):
             coarse = self._solved(coefficients)
             fine = self._march(coarse.setting, divided(coarse.edges, 2), coarse)
             predicted = self._readings(fine)
             errors = largest_gap(problem, predicted, self._readings(coarse)) * 4 / 3
             limits = np.maximum(0.2 * noise, _FINEST * problem.readings.span(predicted))
-            if (excess := (errors / limits).max()) <= 1 or attempt == _MOST_ROUNDS:
+            excess, before = (errors / limits).max(), excess
+            stalls = stalls + 1 if excess > before / 1.3 else 0
+            if excess <= 1:
                 break
-            # The error goes as the square of the step, as does the bend of the temperature within one.
-            halves = fine.at(divided(coarse.edges, 2))
-            bends = np.max(
-                self._ranks.gather(np.abs(halves[:-1:2] - 2 * halves[1::2] + halves[2::2]).max(axis=1, initial=0)),
-                axis=0,
-            )
-            clock.divide(_pieces(bends, 2 * excess))
+            if clock.spent or stalls > 2 or attempt == _MOST_ROUNDS:
+                clock.spent = True
+                break
+            # If the steps that looked worst were not the cause, halve them all.
+            shares = self._shares(coarse.edges, fine, problem.readings.quantities[np.argmax(errors / limits)])
+            clock.divide(np.full(len(shares), 2) if stalls else _pieces(shares, 2 * excess))
         worry = np.maximum(noise, 2 * limits)
         remedy = "Look for a load or a property that changes abruptly."
         if warning := too_coarse(problem, errors, np.full(len(errors), np.nan), worry, "The time step is", remedy):
             self._context.warn(warning)
         return len(clock.edges) > count
+
+    def _shares(self, edges: np.ndarray, fine: History, quantity: str) -> np.ndarray:
+        """About how much each step adds to the error in the next reading of a quantity."""
+        halves, times = fine.at(divided(edges, 2)), self._problem.readings.times
+        first, middle, last = halves[:-1:2], halves[1::2], halves[2::2]
+        own = [np.abs(change).max(axis=1, initial=0) for change in (first - 2 * middle + last, last - first)]
+        bends, rises = np.max(self._ranks.gather(own), axis=0)
+        bends = np.maximum(bends, 1e-12 * bends.max() + 1e-100)
+        # An error fades on the time scale of what caused it, so that of a sudden change is soon gone.
+        lengths, waits = np.diff(edges), times[np.searchsorted(times, edges[1:])] - edges[1:]
+        shares = bends * lengths / (lengths * np.maximum(rises / bends / 4, 1) + waits)
+        # A flux feels the last few steps most.
+        return shares / (lengths + waits) if quantity == "flux" else shares
 
     @cached_property
     def _frozen(self) -> Equations:
@@ -147,7 +171,7 @@ class Stepped:
             self._clock.edges = self._history.edges
         else:
             # Radiation has no slope at absolute zero, and Newton's method approaches it best from above.
-            levels = self._problem.typical_temperature + np.array([0, 300, 3000])
+            levels = self._balance.typical_temperature + np.array([0, 300, 3000])
             guesses = [
                 *([last.temperatures] if last else []),
                 *(np.full((1, self._equations.nodes), level) for level in levels),
@@ -201,12 +225,9 @@ class Stepped:
         return sparse.vstack([self._balance.probe, found], format="csr")[source.ravel()], factors
 
 
-def _pieces(bends: np.ndarray, gain: float) -> np.ndarray:
-    """How to cut each step so that the sum of the bends, weighted by length, falls by `gain`."""
-    bends = np.maximum(bends, 1e-12 * bends.max() + 1e-300)
-    # Count each step's share as bend^1.5, its local error, which falls as the square of the pieces.
-    shares = bends**1.5
-    target = max(1 / min(gain, 200), 1e-3) * shares.sum()
+def _pieces(shares: np.ndarray, gain: float) -> np.ndarray:
+    """How to cut each step so that the sum of `shares`, each of which goes as the step squared, falls by `gain`."""
+    target = shares.sum() / min(gain, 200)
     for level in shares.max() * 0.7 ** np.arange(1, 200):
         pieces = np.clip(np.ceil((shares / level) ** (1 / 3)), 1, 16)
         if (shares / pieces**2).sum() <= target:

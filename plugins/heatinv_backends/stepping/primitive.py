@@ -6,7 +6,7 @@ import numpy as np
 
 from heatinv.plugin import Parameters, Quantity
 from heatinv_backends.conduction.space import coordinates
-from heatinv_backends.modal.signals import resolve, sampling
+from heatinv_backends.modal.signals import resolve, sampler, sampling
 from heatinv_backends.stepping.instants import Unphysical
 
 _DEGREE = 5
@@ -17,10 +17,10 @@ class TemperatureGrid:
     """Breaks between which some factors are polynomials. It grows to hold the temperatures that occur."""
 
     def __init__(
-        self, factors: Sequence[Quantity], parameters: Parameters, points: np.ndarray, reference: float
+        self, factors: Sequence[Quantity], parameters: Parameters, scouts: np.ndarray, reference: float
     ) -> None:
         self.reference, self.breaks = reference, np.array([reference])
-        self._scouts = coordinates(points[:: max(1, len(points) // 8)])
+        self._scouts = coordinates(scouts)
         self._formulas = [factor for factor in factors if isinstance(factor.value, str)]
         marks = [np.zeros(0)]
         for factor in factors:
@@ -45,14 +45,7 @@ class TemperatureGrid:
     def _add(self, low: float, high: float) -> None:
         found = [self.breaks, np.array([low, high]), self._marks[(self._marks > low) & (self._marks < high)]]
         for factor in self._formulas:
-            where = {name: values for name, values in self._scouts.items() if name in factor.arguments}
-
-            def values(
-                temperature: np.ndarray, factor: Quantity = factor, where: dict[str, np.ndarray] = where
-            ) -> np.ndarray:
-                return np.nan_to_num(factor.with_slope("T", T=temperature[:, None], **where)[0], posinf=0, neginf=0)
-
-            found.append(resolve(factor, values, low, high, 1e-9, 2**12))
+            found.append(resolve(factor, sampler(factor, "T", self._scouts), low, high, 1e-9, 2**12, "T"))
         self.breaks = np.unique(np.concatenate(found))
 
 

@@ -30,6 +30,20 @@ def right_sides(first: np.ndarray, stores: np.ndarray) -> np.ndarray:
     return sides
 
 
+def held_stages(values: np.ndarray) -> np.ndarray:
+    """What to hold a face at in each stage, from its values before the first step and at the stages.
+
+    A first stage errs by γ² of the step's quadratic term. Unless the face errs alike, a layer forms beside it that
+    costs the second order.
+    """
+    if len(values) == 1:
+        return values
+    before, first, second = values[:-1:2], values[1::2], values[2::2]
+    held = values[1:].copy()
+    held[::2] += GAMMA * (GAMMA * (second - before) - (first - before)) / (1 - GAMMA)
+    return held
+
+
 def sweep(
     heat: np.ndarray, solvers: Sequence[Solve], capacities: Sequence[Any], loads: np.ndarray, stored: np.ndarray | None
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:

@@ -11,7 +11,7 @@ from heatinv_backends.stepping.algebra import Algebra
 from heatinv_backends.stepping.equations import Equations, Evaluated
 from heatinv_backends.stepping.instants import Instants
 from heatinv_backends.stepping.march import History
-from heatinv_backends.stepping.scheme import stages, sweep
+from heatinv_backends.stepping.scheme import held_stages, stages, sweep
 
 # What a stage hands on is cut to the directions that hold more than this share of any unknown's effect.
 _FORGOTTEN = 1e-7
@@ -129,7 +129,7 @@ class Tangent:
         stores, flows = equations.derivatives(state)
         entries = stores + lengths * flows
         stored, flowing, faces = (
-            part.by_unknowns(self._columns, self._width) for part in (*state, equations.faces(instants))
+            part.by_unknowns(self._columns, self._width) for part in (*state, equations.faces(instants.opened(lengths)))
         )
         loads = np.zeros((len(lengths), *heat.shape)) if flowing is None else flowing * lengths[:, :, None]
         if stored is not None:
@@ -138,6 +138,7 @@ class Tangent:
         gauged = len(equations.pattern[0]) and equations.pattern[0][-1] >= nodes
         matrices = algebra.matrices(entries) if faces is not None or gauged else []
         if faces is not None:
+            faces = held_stages(faces)
             loads += [matrix @ face[:nodes] for matrix, face in zip(matrices, faces, strict=True)]
             lifted = np.array([capacity @ face[:nodes] for capacity, face in zip(capacities, faces, strict=True)])
             stored = lifted if stored is None else stored + lifted

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from heatinv.plugin import InputError, Parameters, Quantity
+from heatinv_backends.conduction.space import scouts
 from heatinv_backends.conduction.terms import Balance, Term
 from heatinv_backends.stepping.motion import Motion
 from heatinv_backends.stepping.pieces import Flow, Piece, Potential, Prescribed, Scale
@@ -82,7 +83,8 @@ class Translator:
                     "can depend on both position and T only if it is known and its layer is at rest", factor.key
                 )
         outer = tuple(factor for factor in term.factors if factor not in inner)
-        grid = TemperatureGrid(inner, self._parameters, self._points[nodes], self._balance.problem.typical_temperature)
+        watched = scouts(self._points[nodes], 8, self._balance.space.ranks)
+        grid = TemperatureGrid(inner, self._parameters, watched, self._balance.typical_temperature)
         pick = self._pick(nodes)
         return Potential(
             self._with_sensors(term, matrix[:, nodes]), pick, 0 * pick, self._points[nodes], scale, outer, inner, grid
