@@ -10,15 +10,19 @@ if TYPE_CHECKING:
     from heatinv.case.load import Case, load_case
     from heatinv.errors import ComputationError, HeatinvError, InputError
     from heatinv.pipeline import run, simulate
+    from heatinv.planning.check import Check, check
+    from heatinv.planning.design import design
+    from heatinv.planning.rehearsal import rehearse
     from heatinv.problem.parts import Boundary, Contact, Data, Geometry, Initial, Layer, Region, Sensor, Time
     from heatinv.problem.problem import Problem
-    from heatinv.problem.values import Column, Table, Unknown
+    from heatinv.problem.values import Column, Table, Uncertain, Unknown
     from heatinv.result import Recovered, Result, Trace
 
 __version__ = "0.1.0"
 __all__ = [
     "Boundary",
     "Case",
+    "Check",
     "Column",
     "ComputationError",
     "Contact",
@@ -36,13 +40,28 @@ __all__ = [
     "Table",
     "Time",
     "Trace",
+    "Uncertain",
     "Unknown",
+    "check",
+    "design",
     "load_case",
+    "rehearse",
     "run",
     "simulate",
 ]
 # Lightest first. Importing on demand keeps `heatinv --help` quick.
-_HOMES = ("errors", "problem.values", "problem.parts", "problem.problem", "result", "case.load", "pipeline")
+_HOMES = (
+    "errors",
+    "problem.values",
+    "problem.parts",
+    "problem.problem",
+    "result",
+    "case.load",
+    "pipeline",
+    "planning.check",
+    "planning.design",
+    "planning.rehearsal",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -6,16 +6,58 @@ import numpy as np
 from scipy.special import chdtri
 
 from heatinv.errors import InputError
+from heatinv.inversion.linearised import Linearised
 from heatinv.problem.problem import Problem
 
 # Each test fires by chance in about one sound run out of this many.
 _ODDS = 1e4
+_MOST_SUSPECTS = 4
 
 
-def residual_warnings(problem: Problem, predicted: np.ndarray, noise: np.ndarray) -> Iterator[str]:
+def residual_warnings(
+    problem: Problem, residual: np.ndarray, noise: np.ndarray, linear: Linearised | None, *, robust: bool
+) -> Iterator[str]:
     readings = problem.readings
-    scaled = np.where(readings.fitted, (readings.values - predicted) / noise, np.nan)
-    stated = np.isfinite(readings.noise) & readings.fitted
+    scaled = np.where(readings.fitted, residual / noise, np.nan)
+    spikes = _spikes(scaled)
+    if spikes.any() and not robust:
+        row, sensor = np.unravel_index(np.argmax(np.where(spikes, np.abs(scaled), 0)), scaled.shape)
+        yield (
+            f"The readings hold spikes ({spikes.sum()}), the largest in '{problem.sensor[sensor].name}' at "
+            f'{readings.times[row]:g} s, and they bend the answer. Remove them, or give the strategy loss = "robust".'
+        )
+    scaled[spikes] = np.nan
+    warnings = [*_too_large(problem, scaled), *_correlated(problem, scaled)]
+    yield from _odd_sensor(problem, scaled, noise, linear, suspect=bool(warnings))
+    yield from warnings
+
+
+def unexplained(problem: Problem, residual: np.ndarray, noise: np.ndarray, traces: list[np.ndarray]) -> np.ndarray:
+    """The residual less what the uncertain inputs can have left in it, which the bands already allow for."""
+    if not traces:
+        return residual
+    fitted, shapes, rest = problem.readings.fitted, np.column_stack(traces), residual.copy()
+    # Each input's error is a standard normal one.
+    rows = np.vstack([shapes / noise[fitted][:, None], np.eye(len(traces))])
+    errors = np.linalg.lstsq(rows, np.pad((residual / noise)[fitted], (0, len(traces))))[0]
+    rest[fitted] -= shapes @ np.clip(errors, -4, 4)
+    return rest
+
+
+def _spikes(scaled: np.ndarray) -> np.ndarray:
+    """Readings far off both the model and their neighbours."""
+    spikes = np.zeros(scaled.shape, bool)
+    for sensor in np.flatnonzero((np.abs(scaled) > 4).any(axis=0)):
+        if len(rows := np.flatnonzero(np.isfinite(scaled[:, sensor]))) >= 20:
+            column = scaled[rows, sensor]
+            around = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(column, 3, "reflect"), 7), axis=1)
+            limit = np.sqrt(2 * np.log(_ODDS * scaled.size)) * np.median(np.abs(column)) / 0.6745
+            spikes[rows, sensor] = np.minimum(np.abs(column), np.abs(column - around)) > max(limit, 4)
+    return spikes
+
+
+def _too_large(problem: Problem, scaled: np.ndarray) -> Iterator[str]:
+    stated = np.isfinite(problem.readings.noise) & np.isfinite(scaled)
     if count := int(stated.sum()):
         misfit = float((scaled[stated] ** 2).sum())
         if misfit > max(chdtri(count, 1 / _ODDS), 1.2**2 * count):
@@ -23,6 +65,9 @@ def residual_warnings(problem: Problem, predicted: np.ndarray, noise: np.ndarray
                 f"The readings miss the model by {np.sqrt(misfit / count):.2g} times their stated noise, so the bands "
                 "are too narrow. Check the case against the test, or leave `noise` out to have it estimated."
             )
+
+
+def _correlated(problem: Problem, scaled: np.ndarray) -> Iterator[str]:
     correlated = []
     for sensor, column in zip(problem.sensor, scaled.T, strict=True):
         column = column[np.isfinite(column)]
@@ -38,6 +83,35 @@ def residual_warnings(problem: Problem, predicted: np.ndarray, noise: np.ndarray
         yield (
             f"The residuals of {names} follow a pattern and are not random. Something is missing from the model or "
             "the logger filters its readings; either way the true error is larger than the bands show."
+        )
+
+
+def _odd_sensor(
+    problem: Problem, scaled: np.ndarray, noise: np.ndarray, linear: Linearised | None, *, suspect: bool
+) -> Iterator[str]:
+    """The fit spreads one sensor's fault over all, so leave out the likeliest in turn and see if the rest agree."""
+    used = np.isfinite(scaled)
+    counts, squares = used.sum(axis=0), np.nansum(scaled**2, axis=0)
+    if len(sensors := np.flatnonzero(counts)) < 3:
+        return
+    ranked = sensors[np.argsort(-squares[sensors] / counts[sensors])]
+    worst, chance = ranked[0], chdtri(counts, 1 / (_ODDS * len(sensors)))
+    if not suspect and squares[worst] < max(chance[worst], 1.3**2 * counts[worst]):
+        return
+    trials = []
+    for sensor in ranked[:_MOST_SUSPECTS]:
+        own, left = used & (np.arange(len(counts)) == sensor), scaled
+        if linear:
+            left = scaled - linear.jacobian.apply(linear.without(own, scaled * noise)) / noise
+        trials.append((np.mean(left[used & ~own] ** 2), np.mean(left[own] ** 2), sensor, (left * noise)[own]))
+    (rest, alone, sensor, misses), (second, *_) = sorted(trials, key=lambda trial: trial[0])[:2]
+    floor = max(rest, float(np.isfinite(problem.readings.noise[:, sensor]).any()))
+    clear = (second - rest) * (counts.sum() - counts[sensor]) > rest * max(counts[sensor], 10)
+    if clear and alone > floor * max(4, chance[sensor] / counts[sensor]):
+        yield (
+            f"'{problem.sensor[sensor].name}' disagrees with the other sensors: fitted without it, they miss it "
+            f"by {np.sqrt(np.mean(misses**2)):.2g} (rms). Check its position, contact and calibration, and the "
+            'model near it, or set its use = "check".'
         )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from heatinv.inversion.covariance import Covariance
 from heatinv.inversion.jacobian import Jacobian
+from heatinv.inversion.linearised import Linearised
 from heatinv.inversion.parameters import Parameters
 from heatinv.parallel import Ranks
 from heatinv.problem.problem import Problem
@@ -37,6 +38,7 @@ class Context:
     build: Callable[[Problem], "Model"] = field(init=False)
     # The last fit of each problem, from which a fit on a refined model goes on.
     _fits: dict[Problem, tuple[Parameters, np.ndarray, np.ndarray]] = field(default_factory=dict, init=False)
+    _linear: Linearised | None = field(default=None, init=False)  # of the last fit of all
     display: Callable[[str, int | None], AbstractContextManager[Tick]] = no_progress
 
     def warn(self, message: str) -> None:

@@ -13,6 +13,7 @@ from heatinv.case.files import Files
 from heatinv.case.lines import line_of
 from heatinv.datafile import decode_text
 from heatinv.errors import InputError, suggest
+from heatinv.problem.experiments import Experiments
 from heatinv.problem.problem import Problem
 from heatinv.problem.record import build
 
@@ -54,7 +55,10 @@ class Case:
 
 def load_case(path: str | PathLike[str]) -> Case:
     """Read a case file, and the data and tables that it names."""
-    path = Path(path)
+    return _load(Path(path), within=False)
+
+
+def _load(path: Path, *, within: bool) -> Case:
     text = _read(path)
     try:
         tables = tomllib.loads(text)
@@ -75,12 +79,38 @@ def load_case(path: str | PathLike[str]) -> Case:
                     "[solver] takes the names `backend` and `strategy`; a plugin's options go under [solver.ITS_NAME]",
                     ("solver", key),
                 )
-        names = [field.name for field in fields(Problem)]
+        names = [*(field.name for field in fields(Problem)), "experiment"]
         if stray := [key for key in tables if key not in names]:
             raise InputError(f"is not a known key. {suggest(stray[0], [*names, 'solver', 'format'])}", (stray[0],))
-        origin.files.resolve(tables)
-        problem = build(Problem, tables)
+        if "experiment" not in tables:
+            origin.files.resolve(tables)
+            problem = build(Problem, tables)
+        elif within:
+            raise InputError("an experiment cannot list experiments of its own", ("experiment",))
+        else:
+            problem = _experiments(tables, origin)
     return Case(problem, solver.pop("backend", None), solver.pop("strategy", None), solver, origin)
+
+
+def _experiments(tables: dict[str, Any], origin: Origin) -> Problem:
+    listed, title = tables.pop("experiment"), tables.pop("title", "")
+    if tables:
+        raise InputError("belongs in each experiment's own case file", (next(iter(tables)),))
+    if not isinstance(listed, dict) or not all(isinstance(file, str) for file in listed.values()):
+        raise InputError('should name a case file for each experiment, as in first = "first.toml"', ("experiment",))
+    parts = {}
+    for name, file in listed.items():
+        try:
+            case = _load(origin.path.parent / file.replace("\\", "/"), within=True)
+        except InputError as error:
+            raise InputError(str(error), ("experiment", name)) from None
+        assert case._origin
+        parts[name] = case.problem
+        origin.files.paths += [case._origin.path, *case._origin.files.paths]
+        origin.files.warnings += case._origin.files.warnings
+        if case.backend or case.strategy or case.options:
+            origin.files.warnings.append(f"The [solver] of {file} had no effect; that of {origin.path.name} counts.")
+    return Experiments(parts, str(title))
 
 
 def _read(path: Path) -> str:

@@ -7,7 +7,7 @@ from scipy.special import ndtri, stdtrit
 
 from heatinv.capabilities import Spatial
 from heatinv.errors import InputError
-from heatinv.inversion.basis import grid_points
+from heatinv.inversion.basis import Basis, grid_points
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import KINDS, Quantity
 from heatinv.protocols import Estimate, Model
@@ -35,17 +35,26 @@ def output_axes(problem: Problem, model: Model, name: str) -> dict[str, np.ndarr
     }
 
 
+def on_grid(basis: Basis, coefficients: np.ndarray, axes: Mapping[str, np.ndarray]) -> np.ndarray:
+    """The sum of the basis's functions: times by points."""
+    shapes = basis.space.design(grid_points({axis.argument: axes[axis.argument] for axis in basis.space.axes}))
+    total = (shapes @ coefficients.reshape(-1, shapes.shape[1]).T).T
+    return basis.time.design(axes["t"]) @ total if basis.time else total
+
+
+def quantile(estimate: Estimate) -> float:
+    """The half-width of a 95 % band, in deviations."""
+    return float(stdtrit(estimate.freedom, 0.975) if np.isfinite(estimate.freedom) else ndtri(0.975))
+
+
 def band_on(
     problem: Problem, model: Model, estimate: Estimate, name: str, axes: Mapping[str, np.ndarray]
 ) -> np.ndarray:
     """An unknown's value, lower and upper limit on a grid: three by times by points."""
     unknown, parameters = problem.unknowns[name], model.parameters
     basis, span, kind = parameters.bases[name], parameters.slices[name], KINDS[parameters.places[name][0].kind]
-    shapes = basis.space.design(grid_points({axis.argument: axes[axis.argument] for axis in basis.space.axes}))
-    centre = (shapes @ estimate.coefficients[span].reshape(-1, shapes.shape[1]).T).T
-    centre = basis.time.design(axes["t"]) @ centre if basis.time else centre
-    quantile = stdtrit(estimate.freedom, 0.975) if np.isfinite(estimate.freedom) else ndtri(0.975)
-    half = quantile * estimate.covariance.deviation(basis, span, axes)
+    centre = on_grid(basis, estimate.coefficients[span], axes)
+    half = quantile(estimate) * estimate.covariance.deviation(basis, span, axes)
     band = np.array([centre, centre - half, centre + half])
     if basis.logarithmic and kind.sign == "non-negative" and not basis.axes:
         # Such a constant may truly be zero, where a band in its logarithm says nothing.

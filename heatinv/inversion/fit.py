@@ -1,17 +1,21 @@
 """The regularised fit that strategies are built on."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from heatinv.inversion.damped import damped_steps
 from heatinv.inversion.gauss_newton import gauss_newton
+from heatinv.inversion.noise import NoiseModel
 from heatinv.inversion.objective import Objective
 from heatinv.inversion.smoothing import Smoothing
 from heatinv.inversion.steps import bounded_minimum
 from heatinv.inversion.weights import most_likely
 from heatinv.problem.problem import Problem
 from heatinv.protocols import Context, Estimate, Model
+
+_MOST_PASSES = 20  # of a robust fit
 
 
 def regularised_fit(
@@ -29,12 +33,42 @@ def regularised_fit(
     problem's last fit, or else the guess. With "damped" `steps` the penalty restrains each step and not the answer,
     and with "one" the linearisation at the start stands for the model.
     """
+    if smoothing.loss == "squares":
+        return _fit(problem, model, smoothing, context, start, steps, None)
+    earlier, readings = list(context.warnings), problem.readings
+    trust, settled = np.ones(readings.values.shape), False
+    for _ in range(_MOST_PASSES):
+        # Held to a stated noise, the fit would bend to the spikes and so hide them.
+        noise = NoiseModel(readings, trust, lenient=True)
+        estimate = _fit(problem, model, smoothing, context, start, steps, noise)
+        before, trust = trust, noise.trust(readings.values - model.predict(estimate.coefficients), estimate.noise)
+        start = None if steps == "smooth" else start
+        # In ratios, since even a thousandth of its weight lets a huge spike count.
+        if settled := bool(np.abs(np.log(trust / before)).max() < 0.3):
+            break
+    context.warnings[:] = earlier
+    if not settled:
+        context.warn("The robust fit had not settled which readings are spikes when it stopped.")
+    estimate = _fit(problem, model, smoothing, context, start, steps, NoiseModel(readings, trust))
+    return replace(estimate, choices={**estimate.choices, "loss": "robust", "set_aside": int((trust < 0.25).sum())})
+
+
+def _fit(
+    problem: Problem,
+    model: Model,
+    smoothing: Smoothing,
+    context: Context,
+    start: np.ndarray | None,
+    steps: str,
+    noise: NoiseModel | None,
+) -> Estimate:
+    context._linear = None  # frees its Jacobian
     parameters, last = model.parameters, context._fits.get(problem)
     is_linear = problem.is_linear and "unknown properties" not in problem.features
     if start is None:
         start = parameters.adopted(last[0], last[1]) if last and not is_linear else parameters.guess
     start = np.clip(start, *parameters.bounds)
-    objective = Objective(problem, model, smoothing, start)
+    objective = Objective(problem, model, smoothing, start, noise)
     if steps == "damped":
         return damped_steps(objective, model, start, context)
     likeliest = last[2] if last and len(last[2]) == len(objective.lowest) else None

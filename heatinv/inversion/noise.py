@@ -5,14 +5,18 @@ import numpy as np
 from heatinv.errors import InputError
 from heatinv.problem.readings import FINEST_NOISE, Readings
 
+# In deviations. Sound readings lie within this, so a robust fit of a sound record is the plain one.
+_SPIKE = 3.5
+
 
 class NoiseModel:
     """Sensors with a stated noise form one group. The others are pooled by quantity, and their level is estimated.
 
-    A group's precision multiplies the reciprocal variances that `scales` starts from.
+    A group's precision multiplies the reciprocal variances that `scales` starts from. `trust` is the share of its
+    weight that each reading keeps. If `lenient`, a stated noise is only the least that the noise can be.
     """
 
-    def __init__(self, readings: Readings) -> None:
+    def __init__(self, readings: Readings, trust: np.ndarray | float = 1.0, *, lenient: bool = False) -> None:
         self._readings = readings
         stated = np.isfinite(readings.noise).any(axis=0)
         labels = np.where(stated, "", readings.quantities)
@@ -21,18 +25,29 @@ class NoiseModel:
         self.counts = np.array([readings.fitted[:, self.groups == group].sum() for group in range(len(self._labels))])
         self._estimated = np.array(self._labels) != ""
         self._levels = readings.noise.copy()
-        self.lowest, self.highest = np.ones(len(self._labels)), np.ones(len(self._labels))
+        self.lowest, self.highest = np.full(len(self._labels), 1e-16 if lenient else 1.0), np.ones(len(self._labels))
         for group in np.flatnonzero(self._estimated):
             members = self.groups == group
             level = np.sqrt(np.mean(readings.rough_noise[members] ** 2))
             span = readings.span(readings.values)[members].max()
             self._levels[:, members] = level
             self.lowest[group], self.highest[group] = (level / (1e6 * span)) ** 2, (level / (FINEST_NOISE * span)) ** 2
-        self.scales = np.where(readings.fitted, 1 / self._levels, 0)
+        self.scales = np.where(readings.fitted, np.sqrt(trust) / self._levels, 0)
 
     def deviations(self, precisions: np.ndarray) -> np.ndarray:
         """The standard deviation of every reading; NaN for a sensor that is neither stated nor like a fitted one."""
         return self._levels / np.sqrt(np.append(precisions, 1)[self.groups])
+
+    def trust(self, residual: np.ndarray, deviations: np.ndarray) -> np.ndarray:
+        """The weights of a redescending loss, under which the pull of a reading falls as it gets further off."""
+        stated = self._readings.noise
+        scaled, trust = np.abs(residual / np.where(np.isnan(stated), deviations, stated)), np.ones(residual.shape)
+        for group, estimated in enumerate(self._estimated):
+            own = self._readings.fitted & (self.groups == group)
+            # Spikes inflate an estimated noise, but not the median.
+            limit = _SPIKE * max(np.median(scaled[own]) / 0.6745, 0.5 if estimated else 1)
+            trust[own] = (limit / np.maximum(scaled[own], limit)) ** 4
+        return trust
 
     def mean_variance(self, precisions: np.ndarray) -> float:
         return float(np.mean(self.deviations(precisions)[self._readings.fitted] ** 2))

@@ -8,6 +8,7 @@ import numpy as np
 from heatinv.errors import ComputationError
 from heatinv.inversion.chain import Chain, Solution
 from heatinv.inversion.jacobian import Jacobian
+from heatinv.inversion.linearised import Linearised
 from heatinv.inversion.noise import NoiseModel
 from heatinv.inversion.penalty import Block
 from heatinv.inversion.prior import Prior
@@ -24,12 +25,17 @@ class Objective:
     Chains solve for the coefficients' offset from the guess, which is what the penalty acts on.
     """
 
-    def __init__(self, problem: Problem, model: Model, smoothing: Smoothing, start: np.ndarray) -> None:
+    def __init__(
+        self, problem: Problem, model: Model, smoothing: Smoothing, start: np.ndarray, noise: NoiseModel | None = None
+    ) -> None:
         self._model, self._smoothing, self._readings = model, smoothing, problem.readings
         self.parameters = parameters = model.parameters
         self.first_residual, self.first_jacobian = self.residual(start), model.jacobian(start)
         self.scales = natural_scales(problem, parameters, self.first_jacobian, self.first_residual)
-        self.prior, self.noise = Prior(parameters, orders(smoothing), self.scales), NoiseModel(problem.readings)
+        self.prior, self.noise = (
+            Prior(parameters, orders(smoothing), self.scales),
+            noise or NoiseModel(problem.readings),
+        )
         self._given = given_weights(smoothing, self.prior.labels)
         self.weights, self.groups = slice(len(self.prior.labels)), slice(-len(self.noise.counts), None)
         lightest, heaviest = self.prior.weight_limits()
@@ -40,6 +46,7 @@ class Objective:
         )
         self._columns: list[np.ndarray] = []
         self._blocks: list[Block] = []
+        self._jacobian = self.first_jacobian
 
     def per_coefficient(self, field: str) -> np.ndarray:
         """One field of the unknowns' Scales."""
@@ -69,7 +76,7 @@ class Objective:
 
     def chain(self, jacobian: Jacobian, coefficients: np.ndarray, residual: np.ndarray) -> Chain:
         """The least-squares problem that has this residual and this Jacobian at `coefficients`."""
-        columns = [stage.columns for stage in jacobian.stages]
+        self._jacobian, columns = jacobian, [stage.columns for stage in jacobian.stages]
         if len(columns) != len(self._columns) or not all(map(np.array_equal, columns, self._columns)):
             self._columns, self._blocks = columns, self.prior.blocks(columns)
         offset = coefficients - self.parameters.guess
@@ -105,6 +112,15 @@ class Objective:
                 f"The readings do not determine {' and '.join(loose)}, or not all of it, so the band is very wide and "
                 "the value may be far off. Add sensors, use fewer arguments in `of`, or make another unknown known."
             )
+        edge = (precisions <= 2 * self.lowest)[self.weights]
+        if self._smoothing.weight == "likelihood" and edge.any():
+            context.warn(
+                f"The weight of '{prior.labels[np.argmax(edge)][0]}' lies at the light edge of its search, so nothing "
+                "smooths the answer. The stated `noise` is probably too small; leave it out to have it estimated."
+            )
+        context._linear = Linearised(
+            self._jacobian, noise.scales, noise.groups, self._blocks, precisions, solution.covariance
+        )
         chosen: dict[str, dict[str, float]] = {}
         for (name, label), precision in zip(prior.labels, precisions, strict=False):
             chosen.setdefault(name, {})[label] = float(precision * noise.mean_variance(precisions[self.groups]))

@@ -17,6 +17,7 @@ class Smoothing:
 
     penalty: Literal[0, 1, 2] | tuple[float, float, float] = 2
     weight: float | str | Mapping[str, float | Mapping[str, float]] = "likelihood"
+    loss: Literal["squares", "robust"] = "squares"  # "robust" sets spikes aside
 
     def __post_init__(self) -> None:
         if min(orders(self)) < 0 or not any(orders(self)):

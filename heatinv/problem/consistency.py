@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from heatinv.errors import InputError, suggest
 from heatinv.problem.quantity import KINDS, Quantity
-from heatinv.problem.values import Table
+from heatinv.problem.values import Table, Uncertain
 
 if TYPE_CHECKING:
     from heatinv.problem.problem import Problem
@@ -17,8 +17,11 @@ def check_consistency(problem: "Problem") -> None:
         _check_layers(problem)
     for quantity in problem.quantities.values():
         _check_quantity(problem, quantity)
-    _check_unknowns(problem)
+    check_unknowns(problem)
     _check_sensors(problem)
+    for key, value in problem._values():
+        if isinstance(value, Uncertain) and value.relative_deviation and KINDS[str(key[-1])].unit == "{T}":
+            raise InputError("a share of a temperature depends on its scale; give a `deviation` in kelvin", key)
     _ = problem.readings
 
 
@@ -120,7 +123,7 @@ def _uses_ambient(problem: "Problem", quantity: Quantity) -> bool:
     return bool(given & {"htc", "loss"}) or ("emissivity" in given and "surroundings" not in given)
 
 
-def _check_unknowns(problem: "Problem") -> None:
+def check_unknowns(problem: "Problem") -> None:
     first: dict[str, Quantity] = {}
     for quantity in problem.quantities.values():
         if quantity.unknown is None:
@@ -150,7 +153,7 @@ def _check_sensors(problem: "Problem") -> None:
         if problem.transient and sensor.value is not None and sensor.quantity != "conductivity":
             raise InputError("a transient case takes readings from a `column` and not from a `value`", key)
         if not problem.transient:
-            for option in ("column", "start", "end"):
+            for option in ("column", "start", "end", "time_constant"):
                 if getattr(sensor, option) is not None:
                     raise InputError(
                         "belongs to a transient case. Add [initial], or give the reading as `value`", (*key, option)

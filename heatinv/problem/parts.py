@@ -21,6 +21,9 @@ def _coordinates(at: Any) -> Any:
     return [at] if isinstance(at, float | int) else at
 
 
+Deviations = Annotated[tuple[Annotated[Number, Field(ge=0)], ...], BeforeValidator(_coordinates)]
+
+
 @record
 class Layer:
     """One layer of a 1D body; its material is the region of the same name."""
@@ -128,18 +131,20 @@ class Initial:
 
 @record
 class Sensor:
-    """One instrument: reading = gain × quantity + offset."""
+    """One instrument: reading = gain × quantity + offset, delayed by a first-order lag if it has a `time_constant`."""
 
     _: KW_ONLY
     name: Name | None = None
     column: Name | None = None
     value: Number | None = None
     at: Annotated[tuple[Number, ...], BeforeValidator(_coordinates), Field(min_length=1, max_length=3)] | None = None
+    at_deviation: Deviations | None = None  # the standard deviation of each coordinate, or one for all
     on: Name | None = None
     region: Name | None = None
     quantity: Literal["temperature", "conductivity", "flux"] = "temperature"
     gain: Value = 1.0
     offset: Value = 0.0
+    time_constant: Value | None = None
     noise: Positive | None = None
     relative_noise: Positive | None = None
     start: Number | None = None
@@ -155,6 +160,12 @@ class Sensor:
             raise InputError("a conductivity sensor takes `at` in place of `on`", ("on",))
         if self.region is not None and self.at is None:
             raise InputError("has no effect without `at`", ("region",))
+        if self.at_deviation is not None and self.at is None:
+            raise InputError("has no effect without `at`", ("at_deviation",))
+        if self.at_deviation is not None and len(self.at_deviation) not in (1, len(self.at or ())):
+            raise InputError("should be one number, or one for each coordinate of `at`", ("at_deviation",))
+        if self.time_constant is not None and self.quantity == "conductivity":
+            raise InputError("has no meaning for a sampled conductivity", ("time_constant",))
         if self.column is not None and self.value is not None:
             raise InputError("give `column` or `value`, but not both")
         if self.start is not None and self.end is not None and self.start > self.end:

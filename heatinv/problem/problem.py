@@ -15,7 +15,7 @@ from heatinv.problem.parts import Boundary, Contact, Data, Geometry, Initial, Na
 from heatinv.problem.quantity import KINDS, Quantity
 from heatinv.problem.readings import Readings, gather_readings
 from heatinv.problem.record import FrozenDict, record
-from heatinv.problem.values import Column, Table, Unknown, Value
+from heatinv.problem.values import Column, Table, Uncertain, Unknown
 
 
 def _named(sensors: tuple[Sensor, ...]) -> tuple[Sensor, ...]:
@@ -103,6 +103,7 @@ class Problem:
         """Every quantity that was given, by its key, such as ("region", "wall", "conductivity")."""
         found = {}
         for key, value in self._values():
+            value = value.value if isinstance(value, Uncertain) else value
             name = value.name if isinstance(value, Column) else None
             if isinstance(value, Unknown):
                 value = self.unknowns[value.name]
@@ -119,6 +120,12 @@ class Problem:
         found |= {f"{sensor.quantity} sensors" for sensor in self.sensor}
         found |= {"contact"} if self.contact else set()
         found |= {"several regions"} if len(self.region) > 1 else set()
+        if any(sensor.time_constant is not None for sensor in self.sensor):
+            found.add("time constants")
+        if any(sensor.at_deviation for sensor in self.sensor) or any(
+            isinstance(value, Uncertain) for _, value in self._values()
+        ):
+            found.add("uncertain inputs")
         for quantity in self.quantities.values():
             if quantity.unknown:
                 found.add("unknown loads" if quantity.is_load else "unknown properties")
@@ -141,12 +148,15 @@ class Problem:
         """The unit of a kind of quantity, such as "flux"."""
         return KINDS[kind].unit.format(T="°C" if self.temperature_unit == "degC" else "K")
 
-    def with_values(self, values: Mapping[Key, Value]) -> "Problem":
+    def with_values(self, values: Mapping[Key, Any]) -> "Problem":
         """A copy with other values at some keys, such as {("boundary", "left", "flux"): 1e4}."""
         tables = {key[0]: getattr(self, str(key[0])) for key in values}
         for key, value in values.items():
             tables = _replaced(tables, key, value)
         return dataclasses.replace(self, **{str(name): table for name, table in tables.items()})
+
+    def _sensor_keys(self) -> list[Key]:
+        return [("sensor", index) for index in range(len(self.sensor))]
 
     def _values(self) -> Iterator[tuple[Key, Any]]:
         parts: list[tuple[Key, Any]] = [

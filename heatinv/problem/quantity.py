@@ -27,6 +27,7 @@ KINDS = {
     "offset": Kind("", True),
     "surroundings": Kind("{T}", True),
     "gain": Kind("", False),
+    "time_constant": Kind("s", False, "positive"),
     "conductivity": Kind("W/(m·K)", False, "positive"),
     "heat_capacity": Kind("J/(m³·K)", False, "positive"),
     "density": Kind("kg/m³", False, "positive"),

@@ -1,4 +1,4 @@
-"""The forms that a physical quantity can take: number, expression, column, table or unknown."""
+"""The forms that a physical quantity can take: number, expression, column, table, uncertain or unknown."""
 
 import dataclasses
 import re
@@ -13,7 +13,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 from heatinv.errors import InputError, suggest
 from heatinv.inversion.basis import Basis
 from heatinv.problem.expression import ARGUMENTS, parse
-from heatinv.problem.record import Count, Number, build, frozen_array, record
+from heatinv.problem.record import Count, Number, Positive, build, frozen_array, record
 
 # An unknown's name becomes a file name beside these.
 _TAKEN_NAMES = ("fit", "sensors", "temperature_field")
@@ -87,6 +87,37 @@ class Table:
             )
 
 
+def _known(value: Any) -> float | str | Column | Table:
+    if isinstance(known := _value(value), Uncertain | Unknown):
+        raise InputError("should be a number, an expression or a table")
+    return known
+
+
+Known = Annotated[float | str | Column | Table, PlainValidator(_known)]
+
+
+@record
+class Uncertain:
+    """A known value with a standard deviation: one error, which shifts or scales the whole of it.
+
+    Values that have the same `name` are off together.
+    """
+
+    value: Known
+    _: KW_ONLY
+    deviation: Positive | None = None
+    relative_deviation: Positive | None = None
+    name: Annotated[str, Field(min_length=1)] | None = None
+
+    def __post_init__(self) -> None:
+        if (self.deviation is None) == (self.relative_deviation is None):
+            raise InputError("give either `deviation`, in the value's unit, or `relative_deviation`, as a fraction")
+        if (self.relative_deviation or 0) >= 1:
+            raise InputError("is a fraction, such as 0.05 for 5 %, and must be below 1", ("relative_deviation",))
+        if self.relative_deviation and self.value == 0:
+            raise InputError("has no effect on a value of zero; give a `deviation`", ("relative_deviation",))
+
+
 @record
 class Unknown:
     """A quantity to be estimated: one constant, or a function of the arguments in `of`."""
@@ -100,6 +131,7 @@ class Unknown:
     size: Counts | None = None
     range: tuple[tuple[Number, Number], ...] | None = None
     points: Counts | None = None
+    nominal: Known | None = None  # the truth of a design or a rehearsal; never used by a fit
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"\w[\w-]{0,63}", self.name) or self.name.casefold() in _TAKEN_NAMES:
@@ -120,6 +152,11 @@ class Unknown:
             raise InputError("each entry should be [low, high] with low below high", ("range",))
         if isinstance(self.guess, str) and (extra := parse(self.guess).arguments - set(self.of)):
             raise InputError(f"uses {', '.join(sorted(extra))}, which `of` does not list", ("guess",))
+        if isinstance(self.nominal, Column):
+            raise InputError("should be a number, an expression or a table", ("nominal",))
+        used = parse(self.nominal).arguments if isinstance(self.nominal, str) else set(getattr(self.nominal, "of", ()))
+        if extra := frozenset(used) - set("".join(self.of).replace("s", "xy")):
+            raise InputError(f"uses {', '.join(sorted(extra))}, which `of` does not list", ("nominal",))
         if isinstance(self.guess, float) and self.bounds and not self.bounds[0] <= self.guess <= self.bounds[1]:
             raise InputError("lies outside `bounds`", ("guess",))
 
@@ -134,14 +171,17 @@ class Unknown:
         return Unknown(**options)
 
 
-def _value(value: Any) -> "float | str | Column | Table | Unknown":
-    if isinstance(value, Column | Table | Unknown):
+def _value(value: Any) -> float | str | Column | Table | Uncertain | Unknown:
+    if isinstance(value, Column | Table | Uncertain | Unknown):
         return value
     if isinstance(value, list | tuple | np.ndarray):
         raise InputError('a list needs its argument: write { table = [[0, 1], [9, 2]], of = ["t"] }, or use a column')
     if not isinstance(value, Mapping):
         return _formula(value)
-    forms: dict[str, Any] = {"unknown": Unknown, "table": Table, "column": Column}
+    forms: dict[str, Any] = {"unknown": Unknown, "table": Table, "column": Column, "value": Uncertain}
+    if value.keys() & {"table", "column"} and value.keys() & {"deviation", "relative_deviation"}:
+        doubt = {key: value[key] for key in ("deviation", "relative_deviation", "name") if key in value}
+        return build(Uncertain, {"value": _value({key: value[key] for key in value if key not in doubt}), **doubt})
     for word, form in forms.items():
         if word in value:
             first, *others = (field.name for field in dataclasses.fields(form))
@@ -155,4 +195,4 @@ def _value(value: Any) -> "float | str | Column | Table | Unknown":
     raise InputError(f"needs a key that says which form of value it is. {suggest(given, forms)}")
 
 
-Value = Annotated[float | str | Column | Table | Unknown, PlainValidator(_value)]
+Value = Annotated[float | str | Column | Table | Uncertain | Unknown, PlainValidator(_value)]

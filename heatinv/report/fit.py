@@ -69,7 +69,11 @@ def _transient(stack: Sequence[Axes], times: np.ndarray, traces: list[Trace], st
         read = _readings(main, times, trace.measured, colour, 2.8, 0.35)
         dashes = "--" if trace.use == "check" else "-"
         marker = "_" if np.isfinite(trace.model).sum() == 1 else ""
-        (line,) = main.plot(*thin(times, trace.model), dashes, color=colour, linewidth=1.1, marker=marker, zorder=3)
+        # Between one experiment's times lie those of the others.
+        own = np.isfinite(trace.model) | ~np.isfinite(trace.model).any()
+        (line,) = main.plot(
+            *thin(times[own], trace.model[own]), dashes, color=colour, linewidth=1.1, marker=marker, zorder=3
+        )
         note = "" if trace.use != "check" else " (check)" if read else " (check, no readings)"
         entries.append((line, short(trace.name, max(30 - len(note), 12)) + note))
     if others := [trace for trace in traces if trace not in colours]:

@@ -8,8 +8,10 @@ from markupsafe import Markup
 import heatinv
 from heatinv.problem.problem import Problem
 from heatinv.report import tables
+from heatinv.report.derived import derived_figures, draw_contributions
 from heatinv.report.fit import draw_fit
 from heatinv.report.placement import Outline, draw_placement
+from heatinv.report.plans import sentences
 from heatinv.report.svg import inline
 from heatinv.report.unknown import draw_unknown
 from heatinv.result import Result
@@ -32,6 +34,20 @@ def render(result: Result, problem: Problem, outline: Outline | None) -> str:
         answers=list(about.values()),
         constants=[about[name] for name, unknown in result.unknowns.items() if not unknown.axes],
         functions=functions,
+        resolution={name: list(tables.resolution_sentences(result, name)) for name in result.unknowns},
+        derived=[
+            (name, names, inline(figure, f"What follows from {name} at the surface"))
+            for name in result.unknowns
+            for names, figure in derived_figures(result, name)
+        ],
+        contributions=tables.contribution_rows(result),
+        sources={
+            name: inline(draw_contributions(result, name), f"The sources of the band of {name}")
+            for name in result.unknowns
+            if f"{name}.contributions" in result.tables
+        },
+        plan=list(sentences(result)),
+        several="several experiments" in problem.features,
         correlations=tables.strongest_correlations(result),
         fit_sentence=tables.fit_sentence(result),
         fit=inline(draw_fit(result), "The readings against the model, and the residuals"),

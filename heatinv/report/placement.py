@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 
+from heatinv.problem.experiments import parts_of
 from heatinv.problem.parts import Sensor
 from heatinv.problem.problem import Problem
 from heatinv.report import style
@@ -28,8 +29,16 @@ _OBLIQUE = np.array([[0.82, 0.57, 0.0], [-0.24, 0.35, 0.91]])
 
 
 def draw_placement(result: Result, problem: Problem, outline: Outline | None) -> Figure:
+    constants = {name: unknown.value for name, unknown in result.unknowns.items()}
+    return draw_body(next(iter(parts_of(problem).values())), constants, outline, "estimated")
+
+
+def draw_body(
+    problem: Problem, constants: Mapping[str, np.ndarray], outline: Outline | None, word: str = "guessed"
+) -> Figure:
+    """`constants` holds the values of any unknown thicknesses, and `word` says how they were come by."""
     if problem.geometry.layers:
-        return _layers(result, problem)
+        return _layers(problem, constants, word)
     faces = {name: facets for name, facets in (outline or {}).items() if len(facets)}
     stated = max((len(sensor.at) for sensor in problem.sensor if sensor.at), default=1)
     dimension = next((facets.shape[2] for facets in faces.values()), stated)
@@ -57,16 +66,16 @@ def _positions(sensors: Sequence[Sensor], boundaries: Mapping[str, np.ndarray], 
     )
 
 
-def _layers(result: Result, problem: Problem) -> Figure:
+def _layers(problem: Problem, constants: Mapping[str, np.ndarray], word: str) -> Figure:
     geometry = problem.geometry
-    times = np.array([problem.start, problem.start if result.times is None else result.times[-1]])
+    times = np.array([problem.start, problem.readings.times[-1]])
     thicknesses, names = [], []
     for index, layer in enumerate(geometry.layers):
         quantity = problem.quantities["geometry", "layers", index, "thickness"]
-        first, last = result[quantity.unknown].value.ravel()[[0, -1]] if quantity.unknown else quantity(t=times)
+        first, last = np.ravel(constants[quantity.unknown])[[0, -1]] if quantity.unknown else quantity(t=times)
         thicknesses.append((first, last))
         size = number(first) if first == last else f"{number(first)} to {number(last)}"
-        names.append(f"{short(layer.name, 16)}, {size} m" + (" (estimated)" if quantity.unknown else ""))
+        names.append(f"{short(layer.name, 16)}, {size} m" + (f" ({word})" if quantity.unknown else ""))
     edges, later = geometry.inner_radius + np.cumsum([(0, 0), *thicknesses], axis=0).T
     ends = {"left": edges[:1], "right": edges[-1:]}
     points = _positions(problem.sensor, ends, 1)

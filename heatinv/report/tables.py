@@ -6,30 +6,24 @@ from typing import Any
 
 import numpy as np
 
+from heatinv.errors import Key
 from heatinv.output.record import plain
 from heatinv.output.summary import rounded
+from heatinv.problem.experiments import parts_of
 from heatinv.problem.problem import Problem
 from heatinv.report.fit import worst
-from heatinv.report.words import difference_unit, number, quantity_name, short
+from heatinv.report.words import argument_units, difference_unit, number, quantity_name, short
 from heatinv.result import Recovered, Result
 
-_MOST_SENSORS, _MOST_CHOICES, _MOST_ITEMS = 40, 60, 6
+_MOST_SENSORS, _MOST_CHOICES, _MOST_ITEMS, _MOST_SOURCES = 40, 60, 6, 10
 
 
 def about(unknown: Recovered, problem: Problem) -> dict[str, str]:
     """What an unknown is, where it stands, and its estimate in words."""
-    places = []
-    for key, quantity in problem.quantities.items():
-        if quantity.unknown == unknown.name:
-            match key:
-                case ("geometry", _, int(index), _):
-                    places.append(f"layer {problem.geometry.layers[index].name}")
-                case ("sensor", int(index), _):
-                    places.append(f"sensor {problem.sensor[index].name}")
-                case ("initial", _):
-                    places.append("at the start")
-                case _:
-                    places.append(f"{key[0]} {key[1]}")
+    places: list[str] = []
+    for label, part in parts_of(problem).items():
+        keys = [key for key, quantity in part.quantities.items() if quantity.unknown == unknown.name]
+        places += [_place(part, key) + f" in {label}" * bool(label) for key in keys]
     if len(places) > 3:
         places[2:] = [f"{len(places) - 2} more places"]
     told = {
@@ -47,6 +41,36 @@ def about(unknown: Recovered, problem: Problem) -> dict[str, str]:
         return told | {"value": f"{_rounded(value.min(), half)} to {_rounded(value.max(), half)}", "band": band}
     low, high = _rounded(lower[0], half), _rounded(upper[0], half)
     return told | {"value": _rounded(value[0], half), "low": low, "high": high, "band": f"95 % band {low} to {high}"}
+
+
+def _place(problem: Problem, key: Key) -> str:
+    match key:
+        case ("geometry", _, int(index), _):
+            return f"layer {problem.geometry.layers[index].name}"
+        case ("sensor", int(index), _):
+            return f"sensor {problem.sensor[index].name}"
+        case ("initial", _):
+            return "at the start"
+    return f"{key[0]} {key[1]}"
+
+
+def resolution_sentences(result: Result, name: str) -> Iterator[str]:
+    if seconds := result.findings.get("time_resolution", {}).get(name):
+        yield f"The time resolution is {number(seconds, 2)} s: a briefer event in mid-record comes out that wide."
+    for argument, runs in result.findings.get("undetermined", {}).get(name, {}).items():
+        where = ", ".join(f"{number(low, 4)} to {number(high, 4)}" for low, high in runs[:_MOST_ITEMS])
+        yield f"The readings do not determine it at {argument} = {where} {argument_units(result)[argument]}."
+
+
+def contribution_rows(result: Result) -> dict[str, list[tuple[str, str, float]]]:
+    """For each unknown, the largest sources of its band: their half-width alone, and their share in per cent."""
+    return {
+        name: [
+            (row["source"], f"{number(row['half_width'])} {difference_unit(result[name].unit)}", 100 * row["share"])
+            for row in rows[:_MOST_SOURCES]
+        ]
+        for name, rows in result.findings.get("contributions", {}).items()
+    }
 
 
 def _rounded(value: float, doubt: float) -> str:

@@ -9,8 +9,8 @@ from matplotlib.patches import Patch
 
 from heatinv.report.curves import Curve, draw_curves, spans_decades
 from heatinv.report.maps import colour_bar, doubt_scale, draw_map, value_scale
-from heatinv.report.style import COLOURS, FULL, LEFT, heading, legend, new_figure, panel
-from heatinv.report.thinning import typical
+from heatinv.report.style import COLOURS, FULL, INK, LEFT, heading, legend, new_figure, panel
+from heatinv.report.thinning import thin, typical
 from heatinv.report.words import argument_units, difference_unit, labelled, number, short
 from heatinv.result import Recovered, Result
 
@@ -25,7 +25,9 @@ def draw_unknown(result: Result, name: str) -> Figure:
     if not unknown.axes:
         return _constant(unknown)
     units = argument_units(result)
-    return _curve(unknown, units) if len(unknown.axes) == 1 else _Field(unknown, units).draw()
+    if len(unknown.axes) > 1:
+        return _Field(unknown, units).draw()
+    return _curve(unknown, units, result.tables.get(f"{name}.nominal"))
 
 
 def _label(unknown: Recovered) -> str:
@@ -42,12 +44,15 @@ def _constant(unknown: Recovered) -> Figure:
     return figure
 
 
-def _curve(unknown: Recovered, units: Mapping[str, str]) -> Figure:
+def _curve(unknown: Recovered, units: Mapping[str, str], nominal: Mapping[str, np.ndarray] | None) -> Figure:
     ((argument, x),) = unknown.axes.items()
     figure = new_figure(3.7)
     axes = panel(figure, (LEFT, 0.35, FULL, 2.8), labelled(argument, units[argument]), _label(unknown))
     (line,) = draw_curves(axes, x, [Curve(unknown.value, unknown.lower, unknown.upper)], unknown.quantity)
-    legend(axes, [(line, "estimate"), (Patch(color=COLOURS[0], alpha=0.25, linewidth=0), "95 % band")])
+    entries = [(line, "estimate"), (Patch(color=COLOURS[0], alpha=0.25, linewidth=0), "95 % band")]
+    if nominal:
+        entries.append((axes.plot(*thin(*nominal.values()), "--", color=INK, linewidth=1)[0], "nominal"))
+    legend(axes, entries)
     return figure
 
 

@@ -35,9 +35,11 @@ def test_the_saved_page_stands_alone_and_leaves_matplotlib_as_it_was(result, tmp
     for told in ("q(t) · Heat flux, boundary left", "122 readings from 2 sensors", "do not cover errors in the stated"):
         assert told in words(page)
     assert "gauge check mean over left none" in words(page)
-    assert f"Assembling 1.23 s Input files and their SHA-256 log.csv {'ab12' * 16}" in words(page)
+    assert "Assembling 1.23 s" in words(page)
+    assert f"Input files and their SHA-256 log.csv {'ab12' * 16}" in words(page)
     assert "Read this" not in page
-    unknown, fit, placement = figure_words(page)
+    unknown, surface, fit, placement = figure_words(page)
+    assert {"Surface temperature", "Total heat into the body"} <= surface
     assert {"q (W/m²)", "t (s)", "95 % band"} <= unknown
     assert {"near", "far"} <= fit & placement
 
@@ -63,7 +65,7 @@ def test_constants_warnings_and_choices(result, problem):
     assert "k and C −0.987 hard to tell apart" in told
     assert page.index("did not converge") < page.index("The log has a gap.") < page.index("<table")
     assert "strategy: tried weights 9,000 values from 1 to 5" in told
-    assert "findings are in lcurve.csv" in told
+    assert "More numbers are in lcurve.csv" in told
     assert len(told) < 2500
 
 
@@ -78,7 +80,7 @@ def test_users_text_stays_text(with_sensors, problem, times):
         draw_fit(changed).savefig(io.BytesIO(), format="png", dpi=30)
     assert "<script" not in page
     assert all(text in words(page) for text in ("<script>$a$ 🔥", "<i>&", *AWKWARD))
-    _, fit, placement = figure_words(page)
+    *_, fit, placement = figure_words(page)
     assert set(AWKWARD) <= fit & placement
 
 

@@ -1,15 +1,46 @@
 """heatinv simulate"""
 
+from functools import partial
+from typing import Annotated
+
+import typer
+
 from heatinv.cli.arguments import AllowCommands, BackendName, CaseFile, Output
+
+Noise = Annotated[
+    float | None, typer.Option(metavar="K", help="Standard deviation for temperature sensors that state no noise.")
+]
 
 
 def simulate(
-    case: CaseFile, output: Output = None, backend: BackendName = None, allow_commands: AllowCommands = False
+    case: CaseFile,
+    output: Output = None,
+    backend: BackendName = None,
+    noise: Noise = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="Add noise and draw the uncertain inputs, from this seed.")
+    ] = None,
+    repeats: Annotated[
+        int | None, typer.Option(metavar="N", help="Rehearse: fit N noisy logs, for the real error and the coverage.")
+    ] = None,
+    allow_commands: AllowCommands = False,
 ) -> None:
-    """Compute what the sensors read in a case that has no unknowns.
+    """Compute what the sensors read, with any unknown at its nominal value.
 
-    Writes sensors.csv and result.json.
+    Writes sensors.csv and result.json; a rehearsal writes what `run` does.
     """
-    from heatinv.cli.solving import solve_case
+    if noise is None and seed is None and repeats is None:
+        from heatinv.cli.solving import solve_case
 
-    solve_case(case, output, backend, None, allow_commands, inverse=False)
+        solve_case(case, output, backend, None, allow_commands, inverse=False)
+        return
+    from heatinv.cli.planning import save_work
+    from heatinv.pipeline import noisy_log
+    from heatinv.planning.rehearsal import rehearsed
+
+    if repeats is None:
+        work, ending = partial(noisy_log, noise=noise, seed=seed), "log"
+    else:
+        work, ending = partial(rehearsed, repeats=repeats, noise=noise, seed=seed or 0), "rehearsal"
+    # Never the folder of a real run's result, which this would replace.
+    save_work(work, case, output or case.parent / f"{case.stem}-{ending}", backend, None, allow_commands)

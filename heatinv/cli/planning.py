@@ -1,0 +1,76 @@
+"""What the commands `check`, `design` and `simulate` do besides plain solving."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from heatinv.case.load import Case
+from heatinv.cli.exits import guarded
+from heatinv.cli.progress import progress_display
+from heatinv.errors import InputError
+from heatinv.output.staging import RECORD, check_destination, writing
+from heatinv.pipeline import as_case
+from heatinv.planning.candidates import Within
+from heatinv.planning.check import Check, checked
+from heatinv.protocols import Context
+from heatinv.result import Result
+
+_MARK = "<!-- Drawn by heatinv check -->\n"
+_SVG = '<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" font-family="sans-serif"'
+
+
+def save_work(
+    work: Callable[[Case, Context], Result],
+    path: Path,
+    folder: Path,
+    backend: str | None,
+    strategy: str | None,
+    allow_commands: bool,
+) -> None:
+    with guarded() as ranks:
+        with progress_display(ranks) as display:
+            case = as_case(path, ranks, backend, strategy, None)
+            ranks.from_first(lambda: check_destination(folder, [RECORD]))
+            result = work(case, Context(ranks, allow_commands, display=display))
+            result.save(folder)
+        if ranks.rank == 0 and result.strategy:
+            from heatinv.report.plans import sentences
+
+            print(result, *sentences(result), f"Report: {folder / 'report.html'}", sep="\n")
+        elif ranks.rank == 0:
+            print(result, f"Readings: {folder / ('points.csv' if result.tables else 'sensors.csv')}", sep="\n")
+
+
+def parse_within(text: str | None) -> Within | None:
+    """A box such as 0:0.06,0.006, where one number fixes its coordinate; anything else is a region's name."""
+    if text is None or not set(text) & set(":,"):
+        return text
+    try:
+        ends = [[float(end) for end in piece.split(":")] for piece in text.split(",")]
+    except ValueError:
+        return text
+    return [pair * 2 if len(pair) == 1 else pair for pair in ends]
+
+
+def check_case(
+    path: Path, drawing: Path, backend: str | None, strategy: str | None, allow_commands: bool, *, timing: bool
+) -> None:
+    with guarded() as ranks:
+        with progress_display(ranks) as display:
+            case = as_case(path, ranks, backend, strategy, None)
+            found = checked(case, Context(ranks, allow_commands, display=display), timing=timing)
+        if ranks.rank == 0:
+            print(found)
+        ranks.from_first(lambda: _draw(found, drawing))
+        if ranks.rank == 0:
+            print(f"Drawing: {drawing}")
+
+
+def _draw(found: Check, path: Path) -> None:
+    from heatinv.report.svg import inline
+
+    picture = _SVG + str(inline(found.plot(), "The sensors in the body")).removeprefix("<svg")
+    with writing(path):
+        if path.exists() and not (path.is_file() and path.read_bytes().startswith(_MARK.encode())):
+            raise InputError("is not a drawing of heatinv's. Move it away, or choose another file", source=str(path))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(_MARK + picture, encoding="utf-8")

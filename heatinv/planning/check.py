@@ -1,0 +1,127 @@
+"""Whether a case can be run, with what, and about how long that would take."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from heatinv.capabilities import Spatial
+from heatinv.case.load import Case
+from heatinv.fitting import Plugins
+from heatinv.inversion.objective import Objective
+from heatinv.inversion.smoothing import Smoothing
+from heatinv.pipeline import Options, Source, as_case, check_task, new_context, working_on
+from heatinv.problem.doubts import separated
+from heatinv.problem.problem import Problem
+from heatinv.protocols import Context, Model
+from heatinv.wrappers.joint import parts_with_models
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The fewest and the most passes through the model, and solves of the least-squares problem, that are usual.
+_SIMULATION, _LINEAR, _ITERATED = ((1, 0), (10, 0)), ((1, 5), (8, 60)), ((4, 10), (60, 300))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Check:
+    """What `check` found in a valid case."""
+
+    title: str
+    backend: str
+    strategy: str | None  # None if nothing is unknown
+    readings: int  # that would be fitted
+    coefficients: Mapping[str, int]  # of each unknown
+    uncertain: tuple[str, ...]
+    seconds: tuple[float, float] | None  # the likely range of the computing time
+    warnings: tuple[str, ...]
+    _body: tuple[Problem, Mapping[str, np.ndarray], Any] = field(repr=False)
+
+    def plot(self) -> "Figure":
+        """A matplotlib figure of the body and its sensors; of several experiments, the first."""
+        from heatinv.report.placement import draw_body
+
+        return draw_body(*self._body)
+
+    def __repr__(self) -> str:
+        lines = [f"{self.title or 'The case'} is valid.", f"  Backend: {self.backend}"]
+        if self.strategy:
+            sizes = ", ".join(
+                f"{name} ({size:,} coefficient{'s' * (size > 1)})" for name, size in self.coefficients.items()
+            )
+            readings = f"{self.readings:,}" if self.readings else "none yet, which does for `design` and `simulate`"
+            lines += [f"  Strategy: {self.strategy}", f"  Unknown: {sizes}", f"  Readings: {readings}"]
+        if self.uncertain:
+            more = f" and {len(self.uncertain) - 6} more" * (len(self.uncertain) > 6)
+            lines.append(f"  Uncertain: {', '.join(self.uncertain[:6])}{more}")
+        if self.seconds:
+            lines.append("  Computing time: about {:,g} to {:,g} s".format(*(float(f"{s:.1g}") for s in self.seconds)))
+        return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
+
+
+def check(
+    case: Source,
+    *,
+    timing: bool = True,
+    backend: str | None = None,
+    strategy: str | None = None,
+    options: Options | None = None,
+    comm: Any = None,
+    allow_commands: bool = False,
+) -> Check:
+    """Validate a case, its files and its mesh without estimating anything; raises InputError as `run` would.
+
+    `timing` makes one pass through the model, to tell what a run costs. The other arguments are those of `run`.
+    """
+    context = new_context(comm, allow_commands)
+    return checked(as_case(case, context.ranks, backend, strategy, options), context, timing=timing)
+
+
+def checked(case: Case, context: Context, *, timing: bool) -> Check:
+    with working_on(case, context):
+        problem, doubts = separated(case.problem)
+        readings = problem.readings
+        has_readings = bool(np.isfinite(readings.values).any())
+        check_task(problem, inverse=bool(problem.unknowns) and has_readings)
+        plugins = Plugins.of(replace(case, problem=problem), context, inverse=bool(problem.unknowns))
+        start = perf_counter()
+        model = plugins.first_model(problem, context)
+        seconds = None
+        if timing and (has_readings or not problem.unknowns):
+            seconds = context.ranks.gather(_seconds(problem, model, perf_counter() - start, len(doubts)))[0]
+        part, own = next(iter(parts_with_models(problem, model).values()))
+        parameters = model.parameters
+        guesses = {
+            n: b.values(parameters.guess[parameters.slices[n]], {}) for n, b in parameters.bases.items() if not b.axes
+        }
+        return Check(
+            title=problem.title,
+            backend=plugins.backend.name,
+            strategy=plugins.strategy.name if plugins.strategy else None,
+            readings=int(readings.fitted.sum()),
+            coefficients={name: basis.size for name, basis in parameters.bases.items()},
+            uncertain=tuple(doubt.name for doubt in doubts),
+            seconds=seconds,
+            warnings=(*context.warnings, *readings.warnings),
+            _body=(part, guesses, own.outline() if isinstance(own, Spatial) else None),
+        )
+
+
+def _seconds(problem: Problem, model: Model, building: float, doubts: int) -> tuple[float, float]:
+    guess, start, solving = model.parameters.guess, perf_counter(), 0.0
+    model.predict(guess)
+    forward, counts = perf_counter() - start, _SIMULATION
+    if problem.unknowns:
+        objective = Objective(problem, model, Smoothing(), guess)
+        chain = objective.chain(objective.first_jacobian, guess, objective.first_residual)
+        solving = perf_counter()
+        chain.solve(objective.first_precisions)
+        solving = perf_counter() - solving
+        counts = _LINEAR if problem.is_linear and "unknown properties" not in problem.features else _ITERATED
+    whole = perf_counter() - start - solving
+    # Each uncertain input takes a solve, and at most two models.
+    extra = (doubts * solving, doubts * (solving + 2 * (building + forward))) if problem.unknowns else (0, 0)
+    low, high = (building + n * whole + m * solving + more for (n, m), more in zip(counts, extra, strict=True))
+    return low, high
