@@ -25,7 +25,7 @@ RUN --mount=type=bind,target=/source --mount=type=secret,id=certificates \
     install -d -o heatinv /data
 
 # Compiled forms and fonts are cached under HOME, which must be writable whatever --user is given.
-ENV PATH=/opt/heatinv/bin:/usr/local/bin:/usr/bin:/bin HOME=/tmp LANG=C.UTF-8 OMP_NUM_THREADS=1
+ENV PATH=/opt/heatinv/bin:/usr/local/bin:/usr/sbin:/usr/bin HOME=/tmp LANG=C.UTF-8 OMP_NUM_THREADS=1
 USER 1000
 WORKDIR /data
 CMD ["heatinv", "--help"]

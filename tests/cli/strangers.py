@@ -3,6 +3,8 @@
 import os
 import sys
 
+from launch import BIN, launch
+
 HEAD = """\
 import dataclasses, os, signal, sys, time
 from pathlib import Path
@@ -20,6 +22,13 @@ def install(folder, package, source, *, name=None, group="backends"):
     (info / "entry_points.txt").write_text(f"[heatinv.{group}]\n{name or package} = {package}:Plugin\n")
     (info.parent / f"{package}.py").write_text(HEAD + source)
     return {"PYTHONPATH": info.parent}
+
+
+def install_offline(project, site):
+    """Build a project and install it into the folder `site`."""
+    offline = "--offline", "--no-index", "--no-cache", "--no-deps", "--no-build-isolation"
+    done = launch(BIN / "uv", "pip", "install", *offline, "--python", sys.executable, "--target", site, project)
+    assert done.returncode == 0, done.stderr
 
 
 def adding(tmp_path, monkeypatch):

@@ -2,8 +2,8 @@ import os
 
 import pytest
 
-from cli.strangers import adding
-from launch import BIN, ROOT, launch
+from cli.strangers import adding, install_offline
+from launch import ROOT
 
 add = pytest.fixture(adding)
 
@@ -11,19 +11,7 @@ add = pytest.fixture(adding)
 @pytest.fixture(scope="session")
 def template_site(tmp_path_factory):
     site = tmp_path_factory.mktemp("template")
-    offline = "--offline", "--no-index", "--no-cache", "--no-deps", "--no-build-isolation"
-    done = launch(
-        BIN / "uv",
-        "pip",
-        "install",
-        *offline,
-        "--python",
-        BIN / "python",
-        "--target",
-        site,
-        ROOT / "plugins" / "template",
-    )
-    assert done.returncode == 0, done.stderr
+    install_offline(ROOT / "plugins" / "template", site)
     return site
 
 
