@@ -33,7 +33,13 @@ class Path:
         first, along = self.vertices[pieces], np.diff(self.vertices, axis=0)[pieces]
         shares = np.clip(np.sum((where[:, None] - first) * along, axis=2) / np.sum(along**2, axis=2), 0, 1)
         best = np.linalg.norm(first + shares[:, :, None] * along - where[:, None], axis=2).argmin(axis=1)[:, None]
-        return np.take_along_axis(self.lengths[pieces] + shares * np.diff(self.lengths)[pieces], best, axis=1)[:, 0]
+        found = np.take_along_axis(self.lengths[pieces] + shares * np.diff(self.lengths)[pieces], best, axis=1)[:, 0]
+        # Where a loop closes, rounding would pick either end, and not the same one on every rank.
+        return np.where(self.closed & (found > self.lengths[-1] * (1 - 1e-9)), 0, found)
+
+    @property
+    def closed(self) -> bool:
+        return np.array_equal(self.vertices[0], self.vertices[-1])
 
     @cached_property
     def _middles(self) -> Any:

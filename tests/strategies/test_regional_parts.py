@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from heatinv import InputError, Unknown
-from heatinv.plugin import Context, build_model
+from heatinv.plugin import Context, Path, build_model
 from heatinv_strategies.regional import Options, Regional
 from heatinv_strategies.regional.joining import Line
 from heatinv_strategies.regional.steady import fit_steady
@@ -28,6 +28,12 @@ def test_values_and_slopes_are_continuous(closed, joining, degree, regions):
     # Round an even number of regions, blended parabolas of alternating sign cancel.
     assert np.linalg.matrix_rank(values) == line.size - (closed and (joining, degree, regions) == ("blend", 3, 4))
     assert values @ np.linalg.lstsq(values, polynomial)[0] == pytest.approx(polynomial)
+
+
+def test_a_loop_has_one_arc_length_where_it_closes():
+    square = Path(np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]], float))
+    points = {"x": np.array([1e-15, 0, 1.2, 0.1]), "y": np.array([0, 1e-15, 0.5, 0.25])}
+    assert square.nearest(points) == pytest.approx([0, 0, 1.5, 3.75])
 
 
 @pytest.fixture(scope="module")

@@ -44,11 +44,7 @@ class Place:
         self._curve = self._curve_in_plane()
         self._spans = [(0.0, self._curve.lengths[-1])] if self._curve else [a.breaks[[0, -1]] for a in self._axes]
         path = self._axes[0].path if isinstance(self._axes[0], ArcAxis) else self._curve
-        self._closed = bool(
-            path
-            and np.array_equal(path.vertices[0], path.vertices[-1])
-            and np.isclose(np.ptp(self._spans[0]) / path.lengths[-1], 1)
-        )
+        self._closed = bool(path and path.closed and np.isclose(np.ptp(self._spans[0]) / path.lengths[-1], 1))
         self.dimension = len(self._spans)
 
     def cut(self, count: int) -> Partition:
