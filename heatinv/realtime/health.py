@@ -9,10 +9,10 @@ _FLICKER = 0.3
 
 
 class Health:
-    """One channel."""
+    """One channel. Only in a `series` of a transient problem is standing still a fault."""
 
-    def __init__(self, name: str, warn: Callable[[str], None]) -> None:
-        self._name, self._warn = name, warn
+    def __init__(self, name: str, warn: Callable[[str], None], *, series: bool) -> None:
+        self._name, self._warn, self._series = name, warn, series
         self._last, self._rising, self._turns = math.nan, False, 0.0
         self._missing = self._still = self._gaps = 0
 
@@ -39,6 +39,6 @@ class Health:
         elif self._still:
             self._turns *= 0.97**self._still
         rising = value > self._last
-        self._turns += 0.03 * ((rising != self._rising) - self._turns)
+        self._turns += 0.03 * ((self._series and rising != self._rising) - self._turns)
         self._last, self._rising, self._missing, self._still = value, rising, 0, 0
         return value

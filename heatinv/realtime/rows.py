@@ -72,7 +72,7 @@ class Rows:
 
     def _headings(self, numbered: Iterator[tuple[int, str]]) -> list[str]:
         """The first line that names all the wanted columns. If there is none, the nearest miss explains why."""
-        fault, most = InputError("there is no header; the first line should name the columns", source=str(SOURCE)), 0
+        fault, most = InputError("there is no header; the first line should name the columns", source=str(SOURCE)), 1
         for number, line in numbered:
             numeric = False
             for separator in self._data.get("separator") or ",;\t":
@@ -91,7 +91,7 @@ class Rows:
                     return cells
                 if len(cells) > 1 and all(is_number(cell) or stamp_kind(cell) for cell in cells):
                     numeric = True
-                elif len(cells) > most:
+                elif len(cells) > most and not numeric:
                     fault, most = faults[0], len(cells)
             if numeric or number > _LATEST_HEADER:
                 break

@@ -42,7 +42,8 @@ class Stream:
         fitted = [sensor["column"] for sensor in sensors if sensor["use"] == "fit"]
         self.columns: tuple[str, ...] = tuple(dict.fromkeys(fitted + loads))
         self._health = [
-            Health(column, self._warn) if column in fitted and header["transient"] else None for column in self.columns
+            Health(column, self._warn, series=header["transient"]) if column in fitted else None
+            for column in self.columns
         ]
         # A check sensor takes the NaN that follows the columns.
         self._of_sensors = np.array([self.columns.index(s["column"]) if s["use"] == "fit" else -1 for s in sensors])

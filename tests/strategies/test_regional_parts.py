@@ -7,6 +7,7 @@ from heatinv import InputError, Unknown
 from heatinv.plugin import Context, Path, build_model
 from heatinv_strategies.regional import Options, Regional
 from heatinv_strategies.regional.joining import Line
+from heatinv_strategies.regional.plan import plan
 from heatinv_strategies.regional.steady import fit_steady
 from launch import python
 from validation import strip
@@ -44,7 +45,7 @@ def offline():
     problem = problem.with_values({("boundary", "top", "flux"): Unknown("q", of=("x",), basis=basis)})
     model = build_model(problem, options={"fenicsx": {"degree": 4}})
     responses = model.jacobian(np.zeros(basis.size)).apply(np.eye(basis.size))[0]
-    return {"q": responses}, Regional().reductions(problem, model, *given), basis.design({"x": X})
+    return {"q": responses}, plan(problem, model, *given).reductions(), basis.design({"x": X})
 
 
 X = np.linspace(0, 7, 71)

@@ -3,6 +3,7 @@
 Every count's functions are sums of one fine set of splines, the carrier, so one set of responses serves them all.
 """
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -13,11 +14,14 @@ from heatinv.plugin import (
     Context,
     Covariance,
     Estimate,
+    Estimator,
     InputError,
     Model,
     Problem,
+    StateSpace,
     regularised_fit,
 )
+from heatinv_strategies.regional import online
 from heatinv_strategies.regional.choice import Choice, Trial, changes, choose
 from heatinv_strategies.regional.options import Options
 from heatinv_strategies.regional.plan import plan
@@ -42,9 +46,14 @@ class Regional:
                 context.warn(f"The regions set how '{name}' varies in space; its `size` and `basis` act only in time.")
         return {name: place.carrier(planned.partitions[name]) for name, place in planned.places.items()}
 
-    def reductions(self, problem: Problem, model: Model, options: Options, context: Context) -> Reductions:
-        """For each count in rising order, each spatial unknown's functions, as the model's shapes by them."""
-        return plan(problem, model, options, context).reductions()
+    def prepare(
+        self, problem: Problem, model: Model, system: StateSpace, options: Options, context: Context
+    ) -> Mapping[str, np.ndarray]:
+        reductions = plan(problem, model, options, context).reductions()
+        return online.stored(problem, model, system, reductions, options.tolerance)
+
+    def estimator(self, stored: Mapping[str, np.ndarray], warn: Callable[[str], None]) -> Estimator:
+        return online.estimator(stored, warn)
 
     def solve(self, problem: Problem, model: Model, options: Options, context: Context) -> Estimate:
         planned = plan(problem, model, options, context)

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 
 from heatinv.plugin import ComputationError
 from heatinv_strategies.sequential.plant import Plant, Step
-from heatinv_strategies.sequential.window import Lookahead
+from heatinv_strategies.sequential.window import UNTOLD, Lookahead
 
 # Holding the value constant smears a change. This share of the change within one look-ahead counts as a deviation.
 _SMEAR = 0.25
@@ -37,6 +37,8 @@ class Beck(Lookahead):
 
     def _absorb(self, length: float, residuals: np.ndarray, noise: np.ndarray) -> None:
         self._rows.append((self._row, length, residuals, noise))
+        if length > 3 * self._length:
+            self._recent.clear()
         self._recent.append(residuals / noise)
         # Third differences remove a smooth signal and multiply white noise's variance by 20.
         jitter = np.diff(np.array(self._recent), 3, axis=0)
@@ -52,8 +54,8 @@ class Beck(Lookahead):
             # Ever shorter windows would amplify the noise without limit.
             self._coasted += length
         self._rows.popleft()
-        scale = 1.0
-        if not self._stated:
+        scale = 1.0 if self._stated else UNTOLD
+        if not self._stated and self._noise_count:
             # Neighbouring differences overlap, so they count for less than their number.
             scale = (self.noise_factor * stdtrit(max(self._noise_count / 2.5, 1), 0.975) / 1.96) ** 2
         by_noise, mean = self._by_noise[unknowns], self._state[unknowns].copy()

@@ -4,21 +4,24 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from heatinv.plugin import ComputationError
 from heatinv_strategies.sequential.plant import Step
 
 # Covariances that would change by less than this share in a filter's memory are taken as final.
 _SETTLED = 0.01
+# This share of each variance is kept through an update. After a long pause rounding would otherwise make it negative.
+_FLOOR = 1e-10
 
 
 class Motion:
-    """One step of every filter's state, which holds the body's, then the unknowns, then their last slopes."""
+    """One step of every filter's state, which holds the unknowns' last slopes, the unknowns, and the body's state."""
 
     def __init__(self, step: Step, length: float, settings: Mapping[str, np.ndarray]) -> None:
         self.step, self.length, self._size = step, length, step.by_state.shape[1]
         stiffness = settings["stiffness"] * length
         damping = 1 / (1 + np.sqrt(2) * stiffness + stiffness**2)
-        self._keep, self._pull = damping[:, None], (damping * stiffness * settings["stiffness"])[:, None]
+        # A slope is not trusted through a long pause.
+        keep = damping * min(1, settings["recall"] / (length or 1e-300))
+        self._keep, self._pull = keep[:, None], (damping * stiffness * settings["stiffness"])[:, None]
         self.kick_variance = settings["intensity"] * length * damping**2
         self._by_unknowns = np.vstack([step.before.T, step.after.T])
         count = step.after.shape[1]
@@ -58,12 +61,10 @@ class Gains:
         joint += motion.kick.T @ (motion.kick_variance[:, :, None] * motion.kick)
         crossed = np.concatenate([joint[:, unknowns], motion(self._crossed[:, : (ages - 1) * count])], axis=1)
         variances = np.concatenate([joint[:, None, unknowns, unknowns], self.variances[:, : ages - 1]], axis=1)
-        try:
-            root = np.linalg.cholesky(joint[:, watched[:, None], watched] + np.diag(noise**2))
-        except np.linalg.LinAlgError:
-            raise ComputationError(
-                "the filter lost its precision. Shorten the gaps between rows, or use `influence`"
-            ) from None
+        floors = _FLOOR * np.einsum("fii->fi", joint)
+        root = np.linalg.cholesky(
+            joint[:, watched[:, None], watched] + (noise**2 + floors[:, watched])[:, None] * np.eye(len(seen))
+        )
         self.whiten, self.log_determinant = np.linalg.inv(root), 2 * np.log(np.einsum("fii->fi", root)).sum(axis=1)
         self.state, self.lagged = (
             part[:, :, watched] @ self.whiten.swapaxes(1, 2) for part in (joint[:, :size], crossed)
@@ -73,6 +74,7 @@ class Gains:
         self.variances = variances - by_age @ by_age.swapaxes(2, 3)
         covariance = joint[:, :size, :size] - self.state @ self.state.swapaxes(1, 2)
         self._covariance = (covariance + covariance.swapaxes(1, 2)) / 2
+        np.einsum("fii->fi", self._covariance)[:] += floors[:, :size]
         change = np.abs(np.einsum("fii->fi", self._covariance)[:, : 2 * count] - before)
         self.settled = variances.shape[1] == ages and bool(
             (change <= _SETTLED * before * np.minimum(motion.length / self._memory, 0.1)[:, None]).all()

@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 
 from heatinv_strategies.sequential.gains import Gains, Motion
 from heatinv_strategies.sequential.plant import Plant
-from heatinv_strategies.sequential.window import Lookahead
+from heatinv_strategies.sequential.window import UNTOLD, Lookahead
 
 # Steps within this share of each other have the same gains; the estimate itself uses the true step.
 _JITTER = 0.03
@@ -94,8 +94,8 @@ class Kalman(Lookahead):
         age, count, weights = len(self._waiting) - 1, self._count, self._weights
         means = self._lagged[:, age * count : (age + 1) * count, 0]
         mean = weights @ means
-        scaled = weights
-        if not self._stated:
+        scaled = weights if self._stated else weights * UNTOLD
+        if not self._stated and self._noise_count:
             scaled = weights * self._scales * (stdtrit(self._freedom, 0.975) / 1.96) ** 2
         within = (scaled @ self._gains.variances[:, age].reshape(len(weights), -1)).reshape(count, count)
         apart = means - mean

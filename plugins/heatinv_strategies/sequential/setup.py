@@ -15,8 +15,9 @@ from heatinv_strategies.sequential.shapes import smooth_shapes
 from heatinv_strategies.sequential.tuning import Group, Spectrum, filter_settings, look_ahead
 from heatinv_strategies.sequential.window import Lookahead
 
-# The default look-ahead, in units of the nearest sensor's depth² / diffusivity. Beck's smears what it looks at.
-_DELAYS = {"kalman": 2.0, "beck": 1.0}
+# The default look-ahead in units of the nearest sensor's depth² / diffusivity, and its least number of readings.
+# Beck's method smears what it looks at.
+_DELAYS = {"kalman": (2.0, 4), "beck": (1.0, 3)}
 _MOST_SHAPES = 400
 _BY_LOAD = ("forcing", "direct", "direct_rate", "initial", "at_start")
 
@@ -68,7 +69,7 @@ class Setup:
         spectrum = Spectrum(step, length, times[-1] - times[0], self._weights)
         ahead = options.lookahead
         if ahead is None:
-            ahead = look_ahead(spectrum, self.groups, _DELAYS[options.method])
+            ahead = look_ahead(spectrum, self.groups, *_DELAYS[options.method])
         # A constant acts through its whole history, and an initial state through the start alone.
         body, signal = (
             opening.after.T[:, : plant.size],

@@ -9,8 +9,7 @@ from heatinv.plugin import InputError
 from heatinv_strategies.sequential.plant import Step
 
 _FILTERS = 12
-_FEWEST_AHEAD = 4  # readings
-_MOST_AHEAD = 5000
+_MOST_AHEAD = 5000  # readings
 _SLOWEST = 10.0  # the stiffest filter's time constant, in look-aheads
 _FAINTEST = 1e-5  # the weakest answer that is still followed, beside that at the look-ahead
 _VAGUE = 1e4  # the signal, in noise levels, that an unknown may cause at the start without surprise
@@ -59,11 +58,11 @@ class Spectrum:
         return np.linalg.svd(self.gains[:, :, group.span], compute_uv=False)
 
 
-def look_ahead(spectrum: Spectrum, groups: Sequence[Group], factor: float) -> float:
+def look_ahead(spectrum: Spectrum, groups: Sequence[Group], factor: float, fewest: int) -> float:
     delay = max((spectrum.delay(group) for group in groups if group.varies), default=None)
     if delay is None:
         return 0.0
-    return float(np.clip(round(factor * delay / spectrum.length), _FEWEST_AHEAD, _MOST_AHEAD) * spectrum.length)
+    return float(np.clip(round(factor * delay / spectrum.length), fewest, _MOST_AHEAD) * spectrum.length)
 
 
 def filter_settings(
@@ -74,7 +73,7 @@ def filter_settings(
     That is the penalty on curvature in time and space, with weights at which the filter follows the readings up
     to its own cut-off frequency. `signal` is each shape's greatest effect on the readings, in noise levels.
     """
-    frequencies, scale = spectrum.frequencies, max(ahead, _FEWEST_AHEAD * spectrum.length)
+    frequencies, scale = spectrum.frequencies, max(ahead, 4 * spectrum.length)
     count = _FILTERS if any(group.varies for group in groups) else 1
     intensity, stiffness, cut_offs = (np.zeros((count, len(roughness))) for _ in range(3))
     vague, resolved = np.zeros(len(roughness)), np.zeros(len(roughness), bool)

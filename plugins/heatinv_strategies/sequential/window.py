@@ -8,6 +8,9 @@ import numpy as np
 from heatinv.plugin import Moment
 from heatinv_strategies.sequential.plant import Plant
 
+# Until some readings are left over to tell the noise, its variance is taken to be this, and the band says nothing.
+UNTOLD = 1e6
+
 
 class Lookahead:
     """An Estimator that answers for each row when the readings up to `ahead` seconds later are in, and no sooner."""

@@ -1,0 +1,149 @@
+"""`heatinv prepare` and `heatinv stream`."""
+
+import hashlib
+import io
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import launch
+from heatinv.realtime.prepared import Prepared
+from launch import assert_refused, in_process
+from realtime import slab
+from realtime.slab import TIMES, error, problem, pulses
+
+LINES = slab.lines(problem())
+
+
+@pytest.fixture(scope="module")
+def prepared(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wall")
+    (folder / "log.csv").write_text("\n".join(LINES))
+    (folder / "case.toml").write_text(slab.CASE)
+    assert in_process("prepare", folder / "case.toml").returncode == 0
+    return folder / "case.prepared"
+
+
+@pytest.fixture
+def stream(prepared, monkeypatch):
+    def fed(lines):
+        monkeypatch.setattr(
+            sys, "stdin", io.TextIOWrapper(io.BytesIO("\n".join(lines).encode(errors="surrogateescape")))
+        )
+        return in_process("stream", prepared)
+
+    return fed
+
+
+def table(run):
+    assert run.returncode == 0, run.stderr
+    assert run.stdout.startswith("t,q,q_lower,q_upper\n")
+    return np.loadtxt(io.StringIO(run.stdout), delimiter=",", skiprows=1)
+
+
+def test_the_file_names_what_it_was_made_from(prepared):
+    hashes = {
+        name: hashlib.sha256(prepared.with_name(name).read_bytes()).hexdigest() for name in ("case.toml", "log.csv")
+    }
+    assert Prepared.load(prepared).inputs == hashes
+
+
+def test_estimates_come_while_the_input_is_open_without_fenicsx_or_mpi(prepared):
+    script = "import sys; sys.modules.update(dict.fromkeys(['dolfinx', 'mpi4py', 'petsc4py', 'gmsh'])); "
+    script += "from heatinv.cli import main; main()"
+    with launch.started(
+        "timeout", 100, sys.executable, "-c", script, "stream", prepared, stdin=subprocess.PIPE
+    ) as process:
+        print(*LINES[:21], sep="\n", file=process.stdin, flush=True)
+        assert [process.stdout.readline().split(",")[0] for _ in range(4)] == ["t", "0", "0.25", "0.5"]
+        process.stdin.close()
+        assert len(process.stdout.readlines()) == 17
+        assert (process.wait(), process.stderr.read()) == (0, "")
+
+
+def test_malformed_lines_are_skipped_with_their_numbers(stream):
+    bad = [
+        "10.1,abc,3",
+        "10.1,25",
+        "\x00\udcff\udcfe",
+        "3,20,20",
+        "10,25,25",
+        "10.1,1,2,3,4",
+        "99999,25,25",
+        "nan,1,1",
+        '"',
+    ]
+    run = stream([*LINES[:42], *bad, "", LINES[0], *LINES[42:]])
+    assert (table(run) == table(stream(LINES))).all()
+    assert sorted(int(line.split()[3].strip(":")) for line in run.stderr.splitlines()) == list(range(43, 43 + len(bad)))
+
+
+def test_missing_readings_and_a_pause(stream):
+    lines = LINES.copy()
+    for row, cell in zip(range(50, 90, 10), ("", "NAN", "-9999", "+OVER"), strict=True):
+        lines[row] = f"{lines[row].rpartition(',')[0]},{cell}"
+    del lines[200:224]
+    run = stream(lines)
+    found = table(run)
+    assert len(found) == len(lines) - 1
+    assert error(found[:, 1], pulses(found[:, 0])) < 0.02
+    assert run.stderr == "Warning: 'far' has no reading at t = 12.25 s.\n"
+
+
+def _rows(time, value, separator=","):
+    near, far = problem().data.columns.values()
+    return [
+        separator.join([time(t), value(b), value(a)])
+        for t, a, b in zip(TIMES.tolist(), near.tolist(), far.tolist(), strict=True)
+    ]
+
+
+def _stamp(t):
+    return str(np.datetime64("2024-03-14T23:59:30") + np.timedelta64(int(t * 1000), "ms"))
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["\ufeffLogger 7", "TIME;FAR;Near", *_rows(*[lambda v: repr(v).replace(".", ",")] * 2, ";")],
+        ["time (ms),far (°F),near (°F)", *_rows(lambda t: repr(1000 * t), lambda v: repr(1.8 * v + 32))],
+        ["time\tfar\tnear", "min\tK\tK", *_rows(lambda t: repr(t / 60), lambda v: repr(v + 273.15), "\t")],
+        ['"stamp","far","near"\r', *_rows(_stamp, lambda v: f'"{v!r}"')],
+        ["date,clock,far,near", *_rows(lambda t: _stamp(t).replace("T", ","), repr)],
+        ["time,far,near", *_rows(lambda t: _stamp(t)[11:], repr)],
+        ["time,far,near", *_rows(lambda t: repr(1.7e9 + t), repr)],
+    ],
+    ids=["semicolons", "units in headings", "row of units", "timestamps", "date and clock", "midnight", "unix"],
+)
+def test_other_layouts_give_the_same(stream, lines):
+    run = stream(lines)
+    np.testing.assert_allclose(table(run), table(stream(LINES)), atol=0.01)
+    assert "Skipped" not in run.stderr
+
+
+def test_another_pace_than_prepared_is_warned_of(stream):
+    run = stream(["t,far,near", *_rows(lambda t: repr(1000 * t), repr)[:30]])
+    assert len(table(run)) == 30
+    assert "every 250 s, but the file was prepared for 0.25 s" in run.stderr
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        (["t,near,fra", *LINES[1:]], "no column 'far'"),
+        (LINES[1:], "no header"),
+        ([], "no header"),
+        (LINES[:1], "no row"),
+    ],
+)
+def test_a_stream_that_cannot_be_used(stream, lines, words):
+    assert_refused(stream(lines), "standard input", words)
+
+
+def test_a_file_that_is_something_else(prepared):
+    assert_refused(in_process("stream", prepared.with_name("log.csv")), "log.csv", "no prepared file")
+    assert_refused(
+        in_process("prepare", prepared.with_name("case.toml"), "-o", prepared.with_name("log.csv")), "left alone"
+    )
