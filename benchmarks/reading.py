@@ -40,9 +40,9 @@ def files() -> dict[str, tuple[str, dict[str, Any]]]:
     }
 
 
-def _read(path: Path) -> np.ndarray:
+def _read(path: Path) -> list[np.ndarray]:
     log = read_log(path)
-    return np.column_stack([log.column(name).values for name in log.names])
+    return [log.column(name).values for name in log.names]
 
 
 def _seconds(work: Callable[[], object]) -> float:
@@ -52,7 +52,7 @@ def _seconds(work: Callable[[], object]) -> float:
 
 
 def measure() -> list[dict]:
-    """Processor seconds, best of five in turn. heatinv's include the checks of all three channels."""
+    """Processor seconds, best of nine in turn. heatinv's include the checks of all three channels."""
     import pandas
 
     rows = []
@@ -61,8 +61,8 @@ def measure() -> list[dict]:
         for name, (text, options) in files().items():
             path.write_text(text)
             ours, theirs = partial(_read, path), partial(pandas.read_csv, path, **options)
-            np.testing.assert_allclose(ours(), theirs().iloc[:, 1:], rtol=1e-14)
-            own, peer = np.min([[_seconds(ours), _seconds(theirs)] for _ in range(5)], axis=0).tolist()
+            np.testing.assert_allclose(ours(), theirs().iloc[:, 1:].T, rtol=1e-14)
+            own, peer = np.min([[_seconds(ours), _seconds(theirs)] for _ in range(9)], axis=0).tolist()
             target = None if name == RAGGED else TARGET
             rows.append({"file": name, "heatinv_s": own, "pandas_s": peer, "ratio": own / peer, "target": target})
     return rows

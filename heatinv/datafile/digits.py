@@ -3,7 +3,8 @@
 import numpy as np
 
 _WIDEST = 16  # characters, without the sign
-_POWERS = 10.0 ** np.arange(_WIDEST)
+_POWERS = np.array([float(10**power) for power in range(_WIDEST)])
+_LAST_BYTES = np.array([2**64 - 2 ** (64 - 8 * count) for count in range(9)], np.uint64)
 
 
 def parse_block(block: str, separator: str, mark: str, dtype: np.dtype) -> np.ndarray | None:
@@ -53,26 +54,40 @@ def _runs(codes: np.ndarray, starts: np.ndarray, size: int) -> np.ndarray:
 def _decimals(codes: np.ndarray, starts: np.ndarray, ends: np.ndarray, mark: str) -> tuple[np.ndarray, np.ndarray]:
     """The values, NaN where blank, and which cells are something else than a sign, digits and one mark."""
     negative = codes[starts] == ord("-")
-    lengths = np.minimum(ends - starts, 99).astype(np.uint8) - negative
-    width = _WIDEST if lengths.max(initial=0) > 8 else 8
-    # One row for each place, with the cells aligned at their right ends.
-    places = np.ascontiguousarray(_runs(codes, ends - width, width).T)
-    behind = np.arange(width, dtype=np.uint8)[::-1, None]
-    inside = behind < lengths
-    digits = places - 48
-    is_digit, is_mark = (digits < 10) & inside, ((places == ord(mark)) & inside).view(np.uint8)
-    counted, marks = is_digit.view(np.uint8).sum(axis=0, dtype=np.uint8), is_mark.sum(axis=0, dtype=np.uint8)
-    # Horner's rule on neighbouring pairs, so that most of it is done in narrow integers. The mark shifts nothing.
-    digits, shifts = digits * is_digit, 10 - 9 * is_mark
-    for kind in (np.uint8, np.uint16, np.uint32, np.int64)[: width.bit_length() - 1]:
-        digits = np.multiply(digits[::2], shifts[1::2], dtype=kind) + digits[1::2]
-        shifts = np.multiply(shifts[::2], shifts[1::2], dtype=kind)
+    lengths = ends - starts - negative
+    whole, marks, decimals, odd = _last_eight(codes, ends, lengths, mark)
+    if lengths.max(initial=0) > 8:
+        high, high_marks, high_decimals, high_odd = _last_eight(codes, ends - 8, lengths - 8, mark)
+        whole += high * np.where(marks, 10**7, 10**8)
+        decimals += high_marks * (high_decimals + 8)
+        marks += high_marks
+        odd |= high_odd | (lengths > _WIDEST)
     # Both numbers are exact, so their quotient is rounded just as float() would round it.
-    values = digits[0] / _POWERS.take((is_mark * behind).sum(axis=0, dtype=np.uint8), mode="clip")
+    values = whole / _POWERS.take(decimals, mode="clip")
     np.negative(values, out=values, where=negative)
     blank = starts == ends
     values[blank] = np.nan
-    return values, np.flatnonzero(((counted + marks != lengths) | (marks > 1) | (counted == 0)) & ~blank)
+    return values, np.flatnonzero((odd | (marks > 1) | (lengths == marks)) & ~blank)
+
+
+def _last_eight(codes: np.ndarray, ends: np.ndarray, lengths: np.ndarray, mark: str) -> tuple[np.ndarray, ...]:
+    """Of up to eight characters before each end, held in one integer with the first in its lowest byte:
+
+    the digits as a whole number, the count of marks, the digits after the mark, and whether there is anything else.
+    """
+    word = _runs(codes, ends - 8, 8).view("<u8")[:, 0]
+    word ^= 0x3030303030303030
+    word &= _LAST_BYTES.take(lengths, mode="clip")
+    at_mark = (word.view(np.uint8) == ord(mark) ^ 0x30).view("<u8")
+    odd, marks = (word.view(np.uint8) > 9).view("<u8") != at_mark, np.bitwise_count(at_mark)
+    # The digits before the mark move up one place, over it.
+    after = ~((at_mark << 8) - marks)
+    word = (word & after) | ((word & (at_mark - marks)) << 8)
+    # Horner's rule on neighbouring digits, then pairs, then fours.
+    word = ((word * (10 << 8 | 1)) >> 8) & 0x00FF00FF00FF00FF
+    word = ((word * (100 << 16 | 1)) >> 16) & 0x0000FFFF0000FFFF
+    word = (word * (10_000 << 32 | 1)) >> 32
+    return word.view(np.int64), marks, (np.bitwise_count(after) >> 3) * marks, odd
 
 
 def _number(cell: str, mark: str) -> float:

@@ -61,7 +61,10 @@ class EvenStamps(Sequence[str]):
         digit = (first >= 48) & (first <= 57)
         low, spread = np.where(digit, 48, first).astype(np.uint8), np.where(digit, 9, 0).astype(np.uint8)
         # Unsigned, so that a code below the lowest allowed wraps round to a large one.
-        return bool(first[-1] == 0 and first[-2] != 0 and (self.codes - low <= spread).all())
+        low, spread = np.tile(low, 4096), np.tile(spread, 4096)
+        parts = np.split(self.codes.ravel(), range(len(low), self.codes.size, len(low)))
+        within = all((part - low[: len(part)] <= spread[: len(part)]).all() for part in parts)
+        return bool(first[-1] == 0 and first[-2] != 0 and within)
 
 
 @lru_cache(maxsize=4096)
@@ -130,10 +133,17 @@ def parse_stamps(cells: Sequence[str], date_order: str | None, leading: str | No
         if "f" in text:
             digits = min(len(text["f"]), 15)
             fraction[rows] = _integers(codes, match.start("f"), match.start("f") + digits) / 10**digits
-        for order in dates if dated else ():
-            dates[order][rows], valid = _days(text, field, order)
-            if not valid.all():
-                failures[order] = min(failures.get(order, count), int(rows[valid.argmin()]))
+        if not dated:
+            continue
+        # The date is worked out only where it changes.
+        date = {name: field[name] for name in "abc" if name in field}
+        new = np.flatnonzero(np.append(True, np.any([part[1:] != part[:-1] for part in date.values()], axis=0)))
+        for order in dates:
+            days, valid = _days(text, {name: part[new] for name, part in date.items()}, order)
+            if valid.all():
+                dates[order][rows] = np.repeat(days, np.diff(new, append=len(rows)))
+            else:
+                failures[order] = min(failures.get(order, count), int(rows[new[valid.argmin()]]))
     if len(failures) == len(dates):
         # The order that holds out longest is the file's own.
         raise CellError(max(failures.values()), "is not a date in the order of the others. Correct it or `date_order`.")
