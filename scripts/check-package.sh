@@ -40,7 +40,8 @@ bare/bin/heatinv run examples/wall/case.toml -o bare/template --backend volumes 
 echo "The plugin template installs beside it, passes the kit and runs"
 
 "$python" -m venv full
-full/bin/pip install --quiet "heatinv[fem] @ git+file://$repository"
+# Older versions of pip refuse a URL without a host.
+full/bin/pip install --quiet "heatinv[fem] @ git+file://localhost$repository"
 main_job full wall plate
 full/bin/mpiexec -n 2 full/bin/heatinv run examples/plate/case.toml -o full/ranks >/dev/null
 echo "From a git URL, with fem: starters, a 1D case and a mesh case run, the last on two ranks too"
