@@ -5,8 +5,8 @@ weight that is best against the truth for free, its first trust region admits a 
 stopped as soon as it has heatinv's error. Times are processor seconds after imports.
 """
 
-import resource
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,14 +18,19 @@ from benchmarks.slab import NOISE, Slab, error
 _UNIT = 1e5  # W/m²; scipy's variables are 1 + flux / unit, so that its relative differences work at zero flux
 
 
+def _peak() -> float:
+    """Megabytes. `ru_maxrss` would not do, as it starts at the parent process's."""
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
+
+
 def ours(rows: int) -> dict[str, Any]:
     from heatinv import run
 
     run(Slab(50).problem())  # imports
-    idle = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    idle = _peak()
     problem = Slab(rows).problem()
     result, seconds = clocked(lambda: run(problem))
-    found = {"seconds": seconds, "idle": idle, "timings": dict(result.timings)}
+    found = {"seconds": seconds, "idle": idle, "peak": _peak(), "timings": dict(result.timings)}
     return found | {"error": error(result["q"].value, result["q"].axes["t"])}
 
 
@@ -61,7 +66,7 @@ def measure(quick: bool = False) -> list[Figure]:
     own, short, long = (isolated("benchmarks.nonlinear:ours", rows) for rows in (few, some, many))
     peer = isolated("benchmarks.nonlinear:differences", few, own["error"], 30 * own["seconds"])
     work, ratio = f"1D nonlinear flux, {many:,} rows", many / some
-    grown = [found["megabytes"] - found["idle"] for found in (long, short)]
+    grown = [found["peak"] - found["idle"] for found in (long, short)]
     return [
         Figure(
             work,
@@ -77,7 +82,7 @@ def measure(quick: bool = False) -> list[Figure]:
             f"{grown[0]:.0f} MB and {grown[1]:.0f} MB more than a run of 50 rows",
             at_most=1.5,
         ),
-        Figure(work, "peak memory, MB", long["megabytes"], "the whole process", at_most=500),
+        Figure(work, "peak memory, MB", long["peak"], "the whole process", at_most=500),
         Figure(
             f"1D nonlinear flux, {few:,} rows",
             "time of least_squares with finite differences / heatinv's",
