@@ -26,12 +26,12 @@ class NonlinearTorch(Torch):
     def exact(self) -> np.ndarray:
         return INITIAL + (np.sqrt(1 + 2 * GROWTH * (super().exact - INITIAL)) - 1) / GROWTH
 
-    def problem(self) -> "Problem":
+    def problem(self, readings: np.ndarray | None = None) -> "Problem":
         from heatinv import Region
 
         factor = f"(1 + {GROWTH} * (T - {INITIAL}))"
         material = Region(conductivity=f"{CONDUCTIVITY} * {factor}", heat_capacity=f"{CAPACITY} * {factor}")
-        return replace(super().problem(), region={"plate": material})
+        return replace(super().problem(readings), region={"plate": material})
 
 
 def conductivity(x: np.ndarray, y: np.ndarray) -> np.ndarray:
