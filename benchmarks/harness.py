@@ -1,7 +1,6 @@
 """Timing, each contender in a process of its own, and the figures that come of it."""
 
 import json
-import resource
 import subprocess
 import sys
 import time
@@ -40,17 +39,34 @@ def timed[T](work: Callable[[], T]) -> tuple[T, float]:
     return work(), time.perf_counter() - start
 
 
+def peak_megabytes() -> float:
+    """Of this process alone; getrusage would count its parent's too."""
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
+
+
 def isolated(
-    function: Callable[..., dict[str, Any]] | str, *arguments: Any, ranks: int = 1, python: Path | None = None
+    function: Callable[..., dict[str, Any]] | str,
+    *arguments: Any,
+    ranks: int = 1,
+    python: Path | None = None,
+    limit: float | None = None,
 ) -> dict[str, Any]:
     """What a function, or "module:function", returns in a fresh process. The arguments and the result are JSON.
 
     Added are `process`, its seconds from start to end, and `megabytes`, the ranks' peak memory together.
+    If it takes over `limit` seconds it is stopped, and its `seconds` are infinite.
     """
     name = function if isinstance(function, str) else f"{function.__module__}:{function.__name__}"
     launcher = [Path(sys.executable).with_name("mpiexec"), "-n", str(ranks)] if ranks > 1 else []
-    command = [*launcher, python or sys.executable, "-m", "benchmarks.harness", name, json.dumps(arguments)]
-    done, seconds = timed(lambda: subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, text=True, check=True))
+    command = list(
+        map(str, [*launcher, python or sys.executable, "-m", "benchmarks.harness", name, json.dumps(arguments)])
+    )
+    try:
+        done, seconds = timed(
+            lambda: subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, text=True, check=True, timeout=limit)
+        )
+    except subprocess.TimeoutExpired:
+        return {"seconds": float("inf")}
     found = [json.loads(line.removeprefix(_MARK)) for line in done.stdout.splitlines() if line.startswith(_MARK)]
     return found[0] | {"process": seconds, "megabytes": sum(rank["megabytes"] for rank in found)}
 
@@ -62,5 +78,4 @@ def fastest(repeats: int, key: str, work: Callable[[], dict[str, Any]]) -> dict[
 if __name__ == "__main__":
     module, _, attribute = sys.argv[1].partition(":")
     result = getattr(import_module(module), attribute)(*json.loads(sys.argv[2]))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    sys.stdout.write(f"\n{_MARK}{json.dumps(result | {'megabytes': peak})}\n")
+    sys.stdout.write(f"\n{_MARK}{json.dumps(result | {'megabytes': peak_megabytes()})}\n")

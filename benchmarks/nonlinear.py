@@ -6,31 +6,25 @@ stopped as soon as it has heatinv's error. Times are processor seconds after imp
 """
 
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import Figure, isolated
+from benchmarks.harness import Figure, isolated, peak_megabytes
 from benchmarks.peers.terms import Finished, Referee, account, clocked, root_of_gram, splines
 from benchmarks.slab import NOISE, Slab, error
 
 _UNIT = 1e5  # W/m²; scipy's variables are 1 + flux / unit, so that its relative differences work at zero flux
 
 
-def _peak() -> float:
-    """Megabytes. `ru_maxrss` would not do, as it starts at the parent process's."""
-    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
-
-
 def ours(rows: int) -> dict[str, Any]:
     from heatinv import run
 
     run(Slab(50).problem())  # imports
-    idle = _peak()
+    idle = peak_megabytes()
     problem = Slab(rows).problem()
     result, seconds = clocked(lambda: run(problem))
-    found = {"seconds": seconds, "idle": idle, "peak": _peak(), "timings": dict(result.timings)}
+    found = {"seconds": seconds, "idle": idle, "peak": peak_megabytes(), "timings": dict(result.timings)}
     return found | {"error": error(result["q"].value, result["q"].axes["t"])}
 
 

@@ -1,14 +1,17 @@
-"""Reading a million rows, beside pandas with the options that each file needs. Needs pandas."""
+"""Reading a million rows, beside pandas with the options that each file needs."""
 
 import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from benchmarks import peers
+from benchmarks.harness import Figure
 from heatinv.datafile import read_log
 
 ROWS = 1_000_000
@@ -51,9 +54,10 @@ def _seconds(work: Callable[[], object]) -> float:
     return time.process_time() - start
 
 
-def measure() -> list[dict]:
+def measure() -> list[Figure]:
     """Processor seconds, best of nine in turn. heatinv's include the checks of all three channels."""
-    import pandas
+    peers.beside()
+    pandas = import_module("pandas")
 
     rows = []
     with tempfile.TemporaryDirectory() as folder:
@@ -64,10 +68,8 @@ def measure() -> list[dict]:
             np.testing.assert_allclose(ours(), theirs().iloc[:, 1:].T, rtol=1e-14)
             own, peer = np.min([[_seconds(ours), _seconds(theirs)] for _ in range(9)], axis=0).tolist()
             target = None if name == RAGGED else TARGET
-            rows.append({"file": name, "heatinv_s": own, "pandas_s": peer, "ratio": own / peer, "target": target})
+            detail = f"{own:.2f} s against {peer:.2f} s"
+            rows.append(
+                Figure(f"reading a million rows: {name}", "time / that of pandas", own / peer, detail, at_most=target)
+            )
     return rows
-
-
-if __name__ == "__main__":
-    for row in measure():
-        print("{file:40} heatinv {heatinv_s:.2f} s, pandas {pandas_s:.2f} s: {ratio:.1f} times".format(**row))

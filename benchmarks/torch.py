@@ -81,7 +81,7 @@ class Torch:
     def readings(self) -> np.ndarray:
         return self.exact + np.random.default_rng(0).normal(0, NOISE, self.exact.shape)
 
-    def problem(self) -> "Problem":
+    def problem(self, readings: np.ndarray | None = None) -> "Problem":
         from heatinv import Boundary, Data, Geometry, Initial, Problem, Region, Sensor, Unknown
 
         names, (file, parameters) = [f"TC{number + 1}" for number in range(len(self.sensors))], self.mesh
@@ -93,7 +93,7 @@ class Torch:
             sensor=tuple(
                 Sensor(column=name, at=tuple(at)) for name, at in zip(names, self.sensors.tolist(), strict=True)
             ),
-            data=Data(self.times, dict(zip(names, self.readings.T, strict=True))),
+            data=Data(self.times, dict(zip(names, (self.readings if readings is None else readings).T, strict=True))),
         )
 
 

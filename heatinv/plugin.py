@@ -17,6 +17,7 @@ from heatinv.errors import ComputationError, InputError, suggest
 from heatinv.inversion.arc import ArcAxis, Path
 from heatinv.inversion.basis import Axis, Basis
 from heatinv.inversion.covariance import Covariance
+from heatinv.inversion.factored import FactoredJacobian, Factors
 from heatinv.inversion.fit import regularised_fit
 from heatinv.inversion.jacobian import Jacobian, Stage
 from heatinv.inversion.parameters import Parameters
@@ -41,6 +42,8 @@ __all__ = [
     "Covariance",
     "Estimate",
     "Estimator",
+    "FactoredJacobian",
+    "Factors",
     "Freezable",
     "HasPencil",
     "HasStateSpace",

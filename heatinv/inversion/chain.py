@@ -71,7 +71,7 @@ class Chain:
             for group in range(count - penalties):
                 used = (scales[times] > 0) & (groups == group)
                 readings = np.column_stack([stage.response[used], targets[times][used]]) * scales[times][used][:, None]
-                rows.append(_triangle(readings) if len(readings) > width + 1 else readings)
+                rows.append(triangle(readings) if len(readings) > width + 1 else readings)
                 spectra.append(np.repeat(np.eye(count)[:, [penalties + group]], len(rows[-1]), axis=1))
             old = _among(stage.columns, inherited)
             order = np.concatenate([np.flatnonzero(~old), np.flatnonzero(old), np.arange(len(old), width + 1)])
@@ -109,7 +109,7 @@ class Chain:
             coefficients[link.columns[:new]] = local[:new, -1]
             windows.append((link.columns, local[: len(link.columns), :-1].copy()))
             passed = np.vstack([local[link.kept], link.transition @ local])
-            inherited = np.column_stack([_triangle(passed[:, :-1].T).T, passed[:, -1]])
+            inherited = np.column_stack([triangle(passed[:, :-1].T).T, passed[:, -1]])
         if not np.isfinite(misfits).all():
             raise ComputationError("the fit overflowed. Check the sizes and units of the case's values")
         return Solution(
@@ -142,9 +142,9 @@ class Chain:
                 rows.insert(
                     0, np.sqrt(stiffness)[:, None] * np.column_stack([np.eye(new, link.rows.shape[1] - 1), anchors])
                 )
-            triangle = _triangle(np.vstack(rows))
-            factors.append(triangle[:new].copy())
-            future = triangle[new : triangle.shape[1] - 1, new:]
+            factor = triangle(np.vstack(rows))
+            factors.append(factor[:new].copy())
+            future = factor[new : factor.shape[1] - 1, new:]
         return factors[::-1]
 
 
@@ -152,7 +152,7 @@ def _among(items: np.ndarray, sorted_others: np.ndarray) -> np.ndarray:
     return np.searchsorted(sorted_others, items, "right") > np.searchsorted(sorted_others, items)
 
 
-def _triangle(matrix: np.ndarray) -> np.ndarray:
+def triangle(matrix: np.ndarray) -> np.ndarray:
     """R of the QR factorisation."""
     size = min(matrix.shape)
     if size == 0:
@@ -160,8 +160,8 @@ def _triangle(matrix: np.ndarray) -> np.ndarray:
     return np.triu(lapack.dgeqrt(min(size, 32), matrix)[0][:size])
 
 
-def _back_substitute(triangle: np.ndarray, side: np.ndarray) -> np.ndarray:
-    solved, singular = lapack.dtrtrs(triangle, side)
+def _back_substitute(factor: np.ndarray, side: np.ndarray) -> np.ndarray:
+    solved, singular = lapack.dtrtrs(factor, side)
     if singular:
         raise ComputationError("the fit's equations are singular")
     return solved

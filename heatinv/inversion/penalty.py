@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache, cached_property, reduce
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular, svd
@@ -51,12 +51,21 @@ class Penalty:
         rows = reduce(np.kron, [rows for rows, _ in factors]) if factors else np.ones((1, 1))
         return Block(rows, self._combine([values for _, values in factors]))
 
-    def spectra(self) -> np.ndarray:
+    def spectra(self, exact: bool = False) -> np.ndarray:
         """The eigenvalues of the whole penalty, for each weight."""
         values = [values for _, values in self._space]
         if time := self._basis.time:
-            values.insert(0, self._diagonalise(0)[1] if time.size <= _LARGEST_EXACT else self._weyl(time))
+            values.insert(0, self._time[1] if exact or time.size <= _LARGEST_EXACT else self._weyl(time))
         return self._combine(values)
+
+    def waves(self) -> tuple[np.ndarray, np.ndarray]:
+        """The coefficients in time and in space, as columns, of the functions that have the exact spectra."""
+        space = reduce(np.kron, [np.eye(1), *(np.linalg.inv(rows) for rows, _ in self._space)])
+        return np.linalg.inv(self._time[0]) if self._basis.time else np.ones((1, 1)), space
+
+    @cached_property
+    def _time(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._diagonalise(0)
 
     def _combine(self, values: list[np.ndarray]) -> np.ndarray:
         grids = np.meshgrid(*values, indexing="ij")
@@ -64,7 +73,7 @@ class Penalty:
         return np.array([sum(grids[number] for number in group) for group in self._groups]).reshape(-1, size)
 
     def _diagonalise(self, number: int, first: int = 0, last: int | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """Rows W and values a, such that the Gram matrix is WᵀW and the penalty is Wᵀ diag(a) W."""
+        """Rows W and values a, such that the Gram matrix is WᵀW and the penalty is Wᵀ diag(a) W; a rises."""
         axis, unit = self._basis.axes[number], self._units[number]
         breaks = axis.breaks[first : None if last is None else last + 1]
         nodes, weights = _gauss(axis.degree + 1)
@@ -88,7 +97,7 @@ class Penalty:
         scaled = solve_triangular(gram, np.linalg.qr(rough, mode="r").T, trans="T", check_finite=False).T
         _, singular, turn = svd(scaled, check_finite=False)
         singular[size - orders[0] :] = 0
-        return turn @ gram, singular**2
+        return turn[::-1] @ gram, singular[::-1] ** 2
 
     def _weyl(self, axis: Axis) -> np.ndarray:
         """An interval carries waves up to its own Nyquist number; count them to find the k-th wavenumber."""

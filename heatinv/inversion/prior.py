@@ -37,6 +37,17 @@ class Prior:
         eigenvalues = precisions @ self._spectra
         return float(np.log(eigenvalues).sum()), precisions * (self._spectra @ (1 / eigenvalues))
 
+    def exact_spectra(self) -> np.ndarray:
+        """Precisions by the `waves`. From now on no spectrum is an estimate."""
+        self._spectra = np.hstack(
+            [self._spread(name, own.spectra(exact=True)) for name, own in self._penalties.items()]
+        )
+        return self._spectra
+
+    def waves(self) -> list[tuple[slice, np.ndarray, np.ndarray]]:
+        """Each unknown's place, and the functions of time and of space in whose products the prior is diagonal."""
+        return [(self._parameters.slices[name], *penalty.waves()) for name, penalty in self._penalties.items()]
+
     def blocks(self, stages: Sequence[np.ndarray]) -> list[Block]:
         """The penalty cut to fit a chain: a block on the columns of each stage, with nothing counted twice."""
         done = dict.fromkeys(self._penalties, 0)

@@ -1,0 +1,92 @@
+"""One update of a stream beside one forward time step, on two meshes, and its memory over a million rows."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks import torch
+from benchmarks.harness import Figure, isolated, peak_megabytes, timed
+from benchmarks.march import FACTORISATIONS, march
+from benchmarks.simulation import CASES
+
+_SETTLING, _LAP = 5000, 1000  # rows
+
+
+def prepare(settings: dict[str, Any], file: str) -> dict[str, Any]:
+    import heatinv
+
+    heatinv.prepare(torch.Torch(**settings).problem()).save(file)
+    return {}
+
+
+def stream(file: str, rows: int) -> dict[str, Any]:
+    """The torch's pass, and then a plate at rest. An update ends with the value and the band at 101 points."""
+    import heatinv
+
+    case, random, online = torch.Torch(1), np.random.default_rng(0), heatinv.Prepared.load(file).stream()
+    step, first = torch.DURATION / case.steps, case.readings
+    found, opening = timed(
+        lambda: [instant for row, values in enumerate(first) for instant in online.update(step * row, values)]
+    )
+    error = torch.error(
+        np.array([instant.value["q"] for instant in found]), case.times[: len(found)], np.linspace(0, torch.LENGTH, 101)
+    )
+    laps, peaks = [], []
+    for begin in range(len(first), rows, _LAP):
+        block = list(
+            enumerate((case.exact[-1] + random.normal(0, torch.NOISE, (_LAP, first.shape[1]))).tolist(), begin)
+        )
+        laps.append(
+            timed(lambda block=block: sum(len(online.update(step * row, values)) for row, values in block))[1] / _LAP
+        )  # type: ignore[misc]
+        peaks.append(peak_megabytes())
+    settled = _SETTLING // _LAP
+    return {
+        "opening": opening / len(first),
+        "update": float(np.median(laps[settled:])),
+        "growth": peaks[-1] - peaks[settled],
+        "error": error,
+    }
+
+
+def measure() -> list[Figure]:
+    settings = CASES["q(x,t) in 2D"]
+    peer = min((isolated(march, settings, solver) for solver in FACTORISATIONS), key=lambda found: found["step"])
+    with tempfile.TemporaryDirectory() as folder:
+        file = str(Path(folder, "torch.prepared"))
+        isolated(prepare, {"size": 10 * settings["size"]}, file)
+        coarse = isolated(stream, file, 20_000)
+        isolated(prepare, settings, file)
+        fine = isolated(stream, file, 1_000_000)
+    work, step = f"streaming q(x,t), {peer['nodes']:,} unknowns", f"against {1e3 * peer['step']:.1f} ms"
+    return [
+        Figure(
+            work,
+            "time of a forward step / an update's",
+            peer["step"] / fine["update"],
+            f"{1e6 * fine['update']:.0f} µs {step}; error {fine['error']:.2%}",
+            at_least=100,
+        ),
+        Figure(
+            work,
+            "the same before the gains settle, or on uneven steps",
+            peer["step"] / fine["opening"],
+            f"{1e3 * fine['opening']:.1f} ms {step}",
+        ),
+        Figure(
+            work,
+            "time of an update / that on a 100 times smaller mesh",
+            fine["update"] / coarse["update"],
+            f"against {1e6 * coarse['update']:.0f} µs",
+            at_most=1.3,
+        ),
+        Figure(
+            work,
+            "growth of memory over a million rows, MB",
+            fine["growth"],
+            f"{fine['megabytes']:.0f} MB in all",
+            at_most=1,
+        ),
+    ]

@@ -1,0 +1,77 @@
+"""A whole inversion beside one forward simulation on the same mesh."""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from benchmarks import torch
+from benchmarks.harness import Figure, fastest, isolated, timed
+from benchmarks.march import march
+
+CASES: dict[str, dict[str, Any]] = {
+    "q(x,t) in 2D": {"size": 0.000305},
+    "q(x,y,t) in 3D": {"size": 0.00152, "grid": (6, 4), "height": 0.01},
+}
+# The march has no counterpart of the last two, which come after the answer and its bands. The whole process has them.
+_LEFT_OUT = ("Meshing", "Assembling", "Checking the mesh", "Computing the surface temperatures")
+
+
+def invert(settings: dict[str, Any], file: str, options: dict[str, Any], save: bool) -> dict[str, Any]:
+    """`file` holds the readings, as a user's would, so that making them is not timed."""
+    import numpy as np
+
+    import heatinv.pipeline
+    import heatinv_backends.fenicsx.models  # noqa: F401  Imports count in the whole process only.
+
+    problem = torch.Torch(**settings).problem(np.load(file))
+    result, seconds = timed(lambda: heatinv.run(problem, options={"fenicsx": options}))
+    if save:
+        result.save(Path(file).with_name("result"))
+    timings = {label: round(spent, 2) for label, spent in result.timings.items()}
+    return torch.accuracy(result["q"]) | {
+        "seconds": seconds - sum(result.timings.get(label, 0) for label in _LEFT_OUT),
+        "run": seconds,
+        "timings": timings,
+        "nodes": result.choices["backend"]["nodes"],
+        "warnings": result.warnings,
+    }
+
+
+def inverted(
+    settings: dict[str, Any], repeats: int = 1, ranks: int = 1, save: bool = False, **options: Any
+) -> dict[str, Any]:
+    import numpy as np
+
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(file := str(Path(folder, "readings.npy")), torch.Torch(**settings).readings)
+        return fastest(repeats, "seconds", lambda: isolated(invert, settings, file, options, save, ranks=ranks))
+
+
+def quality(found: dict[str, Any]) -> str:
+    return f"error {found['error']:.2%}, the band covers {found['covered']:.0%}"
+
+
+def measure() -> list[Figure]:
+    figures = []
+    for name, settings in CASES.items():
+        flat = "grid" not in settings
+        own = inverted(settings, 3 if flat else 2, save=True)
+        peers = {"mumps": fastest(1 if flat else 2, "seconds", partial(isolated, march, settings, "mumps"))}
+        # In 3D PETSc's own Cholesky takes many minutes; it is stopped once it has lost.
+        plain = partial(isolated, march, settings, "petsc", limit=peers["mumps"]["process"])
+        peers["petsc"] = fastest(3 if flat else 1, "seconds", plain)
+        solver, peer = min(peers.items(), key=lambda item: item[1]["seconds"])
+        work = f"{name}, {own['nodes']:,} unknowns"
+        detail = f"{own['seconds']:.2f} s against {peer['seconds']:.2f} s ({solver}); {quality(own)}"
+        figures += [
+            Figure(work, "time with bands / one march's", own["seconds"] / peer["seconds"], detail, at_most=0.4),
+            Figure(
+                work,
+                "whole process, with report and fields / the march's",
+                own["process"] / peer["process"],
+                f"{own['process']:.1f} s against {peer['process']:.1f} s",
+                at_most=1,
+            ),
+        ]
+    return figures
