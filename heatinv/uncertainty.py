@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from heatinv.errors import ComputationError, InputError
 from heatinv.inversion.bands import on_grid, quantile
@@ -21,6 +22,7 @@ NOISE = "noise and smoothing"
 # In deviations. A step that is no shorter keeps a model's own error out of the difference.
 _STEP = 0.5
 _MOST_CURVES = 6
+_NORMAL = float(ndtri(0.975))
 
 
 class Effect(NamedTuple):
@@ -53,7 +55,7 @@ def effects(
 
     found = {}
     with context.progress("Weighing the uncertain inputs", len(doubts)) as tick:
-        for group in _groups(doubts) if linear else [(doubt,) for doubt in doubts]:
+        for group in moved_together(doubts) if linear else [(doubt,) for doubt in doubts]:
             for doubt, slope in _slopes(outcome, group):
                 if not np.isfinite(slope).all():
                     raise ComputationError(f"the effect of the deviation of {doubt.name} is not finite; lower it")
@@ -63,7 +65,7 @@ def effects(
     return found
 
 
-def _groups(doubts: Sequence[Doubt]) -> list[tuple[Doubt, ...]]:
+def moved_together(doubts: Sequence[Doubt]) -> list[tuple[Doubt, ...]]:
     """Sensors do not disturb each other, so one model serves for the same error in all of them."""
     groups: dict[Any, list[Doubt]] = {}
     for doubt in doubts:
@@ -105,7 +107,8 @@ def _effect(linear: Linearised, doubt: Doubt, slope: np.ndarray, fitted: np.ndar
 
 
 def widened(estimate: Estimate, found: Mapping[str, Effect]) -> Estimate:
-    shifts = np.column_stack([effect.shift for effect in found.values()])
+    # Bands allow for the doubt in an estimated noise by Student's t, which stated deviations do not need.
+    shifts = np.column_stack([effect.shift for effect in found.values()]) * _NORMAL / quantile(estimate)
     windows = [(columns, np.hstack([root, shifts[columns]])) for columns, root in estimate.covariance.windows]
     return replace(estimate, covariance=Covariance(windows))
 
@@ -120,17 +123,19 @@ def contributions(
     if not (known := np.isfinite(values)).any():
         return [], {}
     # A change of the logarithm is a share of the value.
-    unit = quantile(narrow) * (values[known] if basis.logarithmic else 1)
+    unit = values[known] if basis.logarithmic else 1
 
     def half(source: str) -> np.ndarray:
         if source == NOISE:
-            return unit * narrow.covariance.deviation(basis, span, axes).ravel()[known]
-        return unit * np.abs(on_grid(basis, found[source].shift[span], axes)).ravel()[known]
+            return unit * quantile(narrow) * narrow.covariance.deviation(basis, span, axes).ravel()[known]
+        return unit * _NORMAL * np.abs(on_grid(basis, found[source].shift[span], axes)).ravel()[known]
 
     sources = [NOISE, *found]
     total = np.sqrt(sum(half(source) ** 2 for source in sources))
+    # At each point the band's width is split as the variance is.
+    weights = 1 / np.maximum(total * total.sum(), 1e-300)
     rows: list[dict[str, Any]] = [
-        {"source": source, "half_width": float(own.mean()), "share": float(np.mean((own / (total + 1e-300)) ** 2))}
+        {"source": source, "half_width": float(own.mean()), "share": float(own**2 @ weights)}
         for source, own in zip(sources, map(half, sources), strict=True)
     ]
     rows.sort(key=lambda row: -row["share"])

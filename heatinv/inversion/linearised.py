@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from heatinv.inversion.chain import Chain
+from heatinv.inversion.chain import Chain, Solution
 from heatinv.inversion.covariance import Covariance
 from heatinv.inversion.jacobian import Jacobian
 from heatinv.inversion.penalty import Block
@@ -27,10 +27,9 @@ class Linearised:
         """Of each reading; zero if it is not fitted."""
         return self.scales * np.sqrt(self.precisions[-self.groups.max() - 1 :][self.groups])
 
-    def covariance_from(self, sensors: np.ndarray) -> Covariance:
-        """What the covariance would be with only the sensors that are marked."""
-        chain = Chain(self.jacobian, 0 * self.scales, self.scales * sensors, self.groups, self.blocks)
-        return chain.solve(self.precisions).covariance
+    def solved_from(self, sensors: np.ndarray, change: np.ndarray) -> Solution:
+        """The answer to a change of the readings, and its covariance, with only the sensors that are marked."""
+        return Chain(self.jacobian, change, self.scales * sensors, self.groups, self.blocks).solve(self.precisions)
 
     def shift(self, change: np.ndarray) -> np.ndarray:
         """The coefficients' change for a change of the readings, at the same weights."""

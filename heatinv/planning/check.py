@@ -1,6 +1,6 @@
 """Whether a case can be run, with what, and about how long that would take."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
@@ -13,9 +13,10 @@ from heatinv.fitting import Plugins
 from heatinv.inversion.objective import Objective
 from heatinv.inversion.smoothing import Smoothing
 from heatinv.pipeline import Options, Source, as_case, check_task, new_context, working_on
-from heatinv.problem.doubts import separated
+from heatinv.problem.doubts import Doubt, separated
 from heatinv.problem.problem import Problem
 from heatinv.protocols import Context, Model
+from heatinv.uncertainty import moved_together
 from heatinv.wrappers.joint import parts_with_models
 
 if TYPE_CHECKING:
@@ -90,7 +91,7 @@ def checked(case: Case, context: Context, *, timing: bool) -> Check:
         model = plugins.first_model(problem, context)
         seconds = None
         if timing and (has_readings or not problem.unknowns):
-            seconds = context.ranks.gather(_seconds(problem, model, perf_counter() - start, len(doubts)))[0]
+            seconds = context.ranks.gather(_seconds(problem, model, perf_counter() - start, doubts))[0]
         part, own = next(iter(parts_with_models(problem, model).values()))
         parameters = model.parameters
         guesses = {
@@ -109,7 +110,7 @@ def checked(case: Case, context: Context, *, timing: bool) -> Check:
         )
 
 
-def _seconds(problem: Problem, model: Model, building: float, doubts: int) -> tuple[float, float]:
+def _seconds(problem: Problem, model: Model, building: float, doubts: Sequence[Doubt]) -> tuple[float, float]:
     guess, start, solving = model.parameters.guess, perf_counter(), 0.0
     model.predict(guess)
     forward, counts = perf_counter() - start, _SIMULATION
@@ -121,7 +122,8 @@ def _seconds(problem: Problem, model: Model, building: float, doubts: int) -> tu
         solving = perf_counter() - solving
         counts = _LINEAR if problem.is_linear and "unknown properties" not in problem.features else _ITERATED
     whole = perf_counter() - start - solving
-    # Each uncertain input takes a solve, and at most two models.
-    extra = (doubts * solving, doubts * (solving + 2 * (building + forward))) if problem.unknowns else (0, 0)
+    # The first model also paid for loading the backend and the mesh, which those of the uncertain inputs do not.
+    models = 2 * len(moved_together(doubts)) * bool(problem.unknowns)
+    extra = [len(doubts) * solving + models * cost for cost in (forward / 2, forward + building / 2)]
     low, high = (building + n * whole + m * solving + more for (n, m), more in zip(counts, extra, strict=True))
     return low, high

@@ -69,7 +69,18 @@ def designed(case: Case, context: Context, sensors: int | None, within: Within |
                 findings.setdefault("windows", {})[label] = _shortest(times, own / own.sum())
                 table = {"t": times, "share": np.cumsum(own) / information.sum()}
                 tables["design.information" + f".{label}" * bool(label)] = table
-    return replace(result, tables={**result.tables, **tables}, findings={**result.findings, "design": findings})
+    missed = [
+        f"Even without noise, the band of '{name}' misses its nominal value at {100 - 100 * own['coverage']:.0f} % of "
+        "the points. The sensors or the basis cannot follow it: add sensors, or raise its `size`."
+        for name, own in figures.items()
+        if own["coverage"] < 0.9
+    ]
+    return replace(
+        result,
+        tables={**result.tables, **tables},
+        findings={**result.findings, "design": findings},
+        warnings=(*result.warnings, *missed),
+    )
 
 
 def _information(fit: Fit) -> np.ndarray | None:

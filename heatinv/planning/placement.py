@@ -1,4 +1,4 @@
-"""The few sensors among many that leave the narrowest bands."""
+"""The few sensors among many that leave the least error."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -7,7 +7,7 @@ import numpy as np
 
 from heatinv.errors import InputError
 from heatinv.fitting import Fit, Plugins
-from heatinv.inversion.bands import coverage
+from heatinv.inversion.bands import coverage, on_grid
 from heatinv.inversion.parameters import on_bases
 from heatinv.planning.candidates import Within, points_within, spread_out
 from heatinv.planning.nominal import noiseless_fit
@@ -58,7 +58,11 @@ def with_best_sensors(
 
 
 def _criterion(fit: Fit, candidates: int) -> Callable[[Sequence[int]], float]:
-    """The sum, over the unknowns, of the logarithm of the mean variance that some of the candidates leave."""
+    """The sum, over the unknowns, of the logarithm of the mean squared error that some of the candidates leave.
+
+    That is the band's variance, which is for any truth as rough as the nominal, plus the squared miss of the nominal
+    itself. The first alone would ignore where the action is, and the second would suit no other truth.
+    """
     parameters, linear = fit.model.parameters, fit.linear
     if linear is None:
         raise InputError("cannot place sensors; use influence or tikhonov", ("solver", "strategy"))
@@ -69,12 +73,17 @@ def _criterion(fit: Fit, candidates: int) -> Callable[[Sequence[int]], float]:
     for name in names:
         axes = {axis.argument: axis.breaks[0] + axis.length * middles for axis in parameters.bases[name].axes}
         on = np.broadcast_to(coverage(fit.model, parameters.places[name], axes), [_POINTS] * len(axes))
-        grids.append(((parameters.bases[name], parameters.slices[name], axes), on.ravel()))
+        grids.append((parameters.bases[name], parameters.slices[name], axes, on.ravel()))
+    nominal = fit.coefficients - parameters.guess
+    readings = linear.jacobian.apply(nominal)
 
     def doubt(chosen: Sequence[int]) -> float:
         sensors = np.arange(linear.scales.shape[1])
-        covariance = linear.covariance_from(np.isin(sensors, chosen) | (sensors >= candidates))
-        return sum(np.log(np.mean(covariance.deviation(*grid).ravel()[on] ** 2)) for grid, on in grids)
+        found, total = linear.solved_from(np.isin(sensors, chosen) | (sensors >= candidates), readings), 0.0
+        for basis, span, axes, on in grids:
+            miss = on_grid(basis, (found.coefficients - nominal)[span], axes)
+            total += np.log(np.mean((found.covariance.deviation(basis, span, axes) ** 2 + miss**2).ravel()[on]))
+        return total
 
     return doubt
 

@@ -20,8 +20,8 @@ def check_consistency(problem: "Problem") -> None:
     check_unknowns(problem)
     _check_sensors(problem)
     for key, value in problem._values():
-        if isinstance(value, Uncertain) and value.relative_deviation and KINDS[str(key[-1])].unit == "{T}":
-            raise InputError("a share of a temperature depends on its scale; give a `deviation` in kelvin", key)
+        if isinstance(value, Uncertain):
+            _check_deviation(problem, problem.quantities[key], value)
     _ = problem.readings
 
 
@@ -116,6 +116,13 @@ def _check_quantity(problem: "Problem", quantity: Quantity) -> None:
             f"{lowest:g} {problem.unit(quantity.kind)} is below absolute zero. Check it and `temperature_unit`",
             quantity.key,
         )
+
+
+def _check_deviation(problem: "Problem", quantity: Quantity, value: Uncertain) -> None:
+    if value.relative_deviation and KINDS[quantity.kind].unit == "{T}":
+        raise InputError("a share of a temperature depends on its scale; give a `deviation` in kelvin", quantity.key)
+    if quantity.kind == "ambient" and not _uses_ambient(problem, quantity):
+        raise InputError("has no effect on the readings here, so no band can show its deviation", quantity.key)
 
 
 def _uses_ambient(problem: "Problem", quantity: Quantity) -> bool:

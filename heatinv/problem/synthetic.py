@@ -14,9 +14,11 @@ from heatinv.problem.problem import Problem
 
 def at_nominal(problem: Problem) -> Problem:
     """The problem with each unknown's `nominal` value in its place."""
-    values = {}
+    values: dict[Key, Any] = {}
     for key, quantity in problem.quantities.items():
         if quantity.unknown:
+            if quantity.kind == "flux" and not {(*key[:-1], "htc"), (*key[:-1], "emissivity")} & {*problem.quantities}:
+                values[*key[:-1], "ambient"] = None  # It only serves to turn the unknown flux into an htc.
             values[key] = problem.unknowns[quantity.unknown].nominal
             if values[key] is None:
                 raise InputError("is unknown. Give it a `nominal` value to simulate, or estimate it with `run`", key)

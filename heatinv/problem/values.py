@@ -182,6 +182,8 @@ def _value(value: Any) -> float | str | Column | Table | Uncertain | Unknown:
     if value.keys() & {"table", "column"} and value.keys() & {"deviation", "relative_deviation"}:
         doubt = {key: value[key] for key in ("deviation", "relative_deviation", "name") if key in value}
         return build(Uncertain, {"value": _value({key: value[key] for key in value if key not in doubt}), **doubt})
+    if isinstance(value.get("value"), Mapping):
+        raise InputError("should be a number or an expression; a `table` or a `column` takes its place", ("value",))
     for word, form in forms.items():
         if word in value:
             first, *others = (field.name for field in dataclasses.fields(form))

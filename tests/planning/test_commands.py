@@ -16,6 +16,7 @@ geometry.layers = [{{ name = "wall", thickness = 0.01 }}]
 region.wall = {{ conductivity = 15, heat_capacity = 4e6 }}
 boundary.left.flux = {{ unknown = "q", of = ["t"], nominal = "{FORMULA}" }}
 initial.temperature = 20
+boundary.left.ambient = 500
 sensor = [{{ column = "TC", at = [0.003] }}]
 """
 
@@ -63,7 +64,7 @@ def test_check_finds_faults_and_spares_other_files(case, tmp_path):
     assert_refused(in_process("check", case, "-o", case), "not a drawing")
     assert case.read_text() == PLAN
     case.write_text(PLAN.replace("0.003", "3"))
-    assert_refused(in_process("check", case), "line 7", "outside the body")
+    assert_refused(in_process("check", case), "line 8", "outside the body")
 
 
 def test_design_places_sensors_in_a_box_and_reports(case, tmp_path):

@@ -21,6 +21,11 @@ def test_the_predicted_band_is_the_one_that_real_readings_give():
     assert predicted == pytest.approx(np.mean(achieved), rel=0.15)
 
 
+def test_a_basis_that_cannot_follow_the_nominal_is_told():
+    result = hi.design(slab({0.003: None}, q=hi.Unknown("q", of=["t"], size=[6], nominal=FORMULA)), noise=NOISE)
+    assert any("misses its nominal value" in warning for warning in result.warnings)
+
+
 def test_band_and_window_of_a_constant_follow_from_its_sensitivity():
     times = np.linspace(0, 30, 61)
     problem = slab({0.0: None}, times=times, conductivity=hi.Unknown("k", nominal=15), q=FORMULA, noise=NOISE)
@@ -103,3 +108,24 @@ def test_an_unknown_needs_a_nominal_value_in_its_own_arguments():
         hi.design(slab({0.003: None}, q=hi.Unknown("q")), noise=1)
     with pytest.raises(hi.InputError, match="uses t"):
         hi.Unknown("q", nominal="t")
+
+
+def test_of_a_thin_graded_part_only_the_mean_conductivity_can_be_had():
+    """At a thickness of 0.03, under 1 % uniform noise. Its resistance h / k is in series with the rest."""
+
+    def doubt(**unknown):
+        problem = hi.Problem(
+            geometry=hi.Geometry(layers=[hi.Layer("graded", 0.03), hi.Layer("upper", 0.97)]),
+            region={
+                "graded": hi.Region(conductivity=hi.Unknown("k", nominal=1.785, guess=1.5, **unknown), heat_capacity=1),
+                "upper": hi.Region(conductivity=1, heat_capacity=1),
+            },
+            boundary={"left": hi.Boundary(temperature=0), "right": hi.Boundary(flux=1)},
+            initial=hi.Initial(0),
+            time=hi.Time(end=2, step=0.01),
+            sensor=[hi.Sensor(at=1, relative_noise=0.01 / np.sqrt(3), start=0.01)],
+        )
+        return half(hi.design(problem)["k"]) / 1.785
+
+    assert 0.05 < doubt() < 0.1
+    assert doubt(of=["x"], basis="polynomial", size=[2]) > 1

@@ -49,6 +49,12 @@ def test_each_contribution_is_that_of_the_closed_form():
     assert half(result["q"]) == pytest.approx(1.96 * np.linalg.norm(list(expected.values())), rel=1e-3)
 
 
+def test_a_poorly_known_noise_does_not_inflate_a_stated_deviation():
+    problem = bar(conductivity=hi.Uncertain(20, relative_deviation=0.05))
+    problem = problem.with_values({("sensor",): [hi.Sensor(at=0.03, value=45 + error) for error in (-1e-3, 1e-3)]})
+    assert half(hi.run(problem)["q"]) == pytest.approx(1.96 * 500, rel=1e-3)
+
+
 def test_values_of_one_name_are_off_together():
     cold, offset = hi.Uncertain(10, deviation=0.5, name="both"), hi.Uncertain(0, deviation=0.2, name="both")
     assert sources(hi.run(bar(cold=cold, offset=offset)), "q")["both"] == pytest.approx(0.7 * 20 / 0.07, rel=1e-3)
