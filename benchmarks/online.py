@@ -1,6 +1,7 @@
 """One update of a stream beside one forward time step, on two meshes, and its memory over a million rows."""
 
 import tempfile
+import time
 from pathlib import Path
 from typing import Any
 
@@ -35,12 +36,11 @@ def stream(file: str, rows: int) -> dict[str, Any]:
     )
     laps, peaks = [], []
     for begin in range(len(first), rows, _LAP):
-        block = list(
-            enumerate((case.exact[-1] + random.normal(0, torch.NOISE, (_LAP, first.shape[1]))).tolist(), begin)
-        )
-        laps.append(
-            timed(lambda block=block: sum(len(online.update(step * row, values)) for row, values in block))[1] / _LAP
-        )  # type: ignore[misc]
+        block = (case.exact[-1] + random.normal(0, torch.NOISE, (_LAP, first.shape[1]))).tolist()
+        started = time.perf_counter()
+        for row, values in enumerate(block, begin):
+            online.update(step * row, values)
+        laps.append((time.perf_counter() - started) / _LAP)
         peaks.append(peak_megabytes())
     settled = _SETTLING // _LAP
     return {

@@ -47,7 +47,9 @@ class Distributed:
         if self._dimension == 3 and self.sharing.total > _LARGEST_DIRECT_3D:
             return dict(_MULTIGRID)
         if PETSc.Sys.hasExternalPackage("mumps") and (self._dimension > 1 or not serial):
-            return _DIRECT | {"pc_factor_mat_solver_type": "mumps"}
+            # In 2D, finding a better ordering than minimum degree takes longer than the whole factorisation.
+            ordering = {"mat_mumps_icntl_7": 0} if self._dimension == 2 and self.sharing.total < 500_000 else {}
+            return _DIRECT | {"pc_factor_mat_solver_type": "mumps"} | ordering
         return _DIRECT | {"pc_factor_mat_ordering_type": "nd"} if serial else dict(_MULTIGRID)
 
 
