@@ -77,7 +77,7 @@ class Plugins:
             return self.strategy.plugin.solve(problem, model, self.options["strategy"], context)
         except InputError as error:
             # The shared fit does not know whose option it is.
-            key = ("solver", self.strategy.name, *error.key) if error.key == ("weight",) else error.key
+            key = ("solver", self.strategy.name, *error.key) if error.key in (("weight",), ("loss",)) else error.key
             raise InputError(error.message, key, error.source) from None
 
 

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from heatinv.errors import InputError
 from heatinv.inversion.damped import damped_steps
 from heatinv.inversion.gauss_newton import gauss_newton
 from heatinv.inversion.noise import NoiseModel
@@ -35,6 +36,8 @@ def regularised_fit(
     """
     if smoothing.loss == "squares":
         return _fit(problem, model, smoothing, context, start, steps, None)
+    if steps == "damped":
+        raise InputError('cannot be "robust" with step = "damped", which spikes never let stop; remove one', ("loss",))
     earlier, readings = list(context.warnings), problem.readings
     trust, settled = np.ones(readings.values.shape), False
     for _ in range(_MOST_PASSES):

@@ -72,3 +72,8 @@ def test_the_robust_loss_sets_spikes_aside(stated):
 
 def test_the_robust_loss_leaves_a_sound_record_alone(problem):
     np.testing.assert_allclose(run(problem, loss="robust")["q"].value, run(problem)["q"].value, atol=1e-3 * PEAK)
+
+
+def test_damped_steps_refuse_the_robust_loss(problem):
+    with pytest.raises(hi.InputError, match=r"solver\.tikhonov\.loss"):
+        hi.run(problem, strategy="tikhonov", options={"tikhonov": {"loss": "robust", "step": "damped"}})
