@@ -7,8 +7,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.interpolate import BSpline
-from scipy.sparse.linalg import spsolve
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,26 +26,30 @@ class Axis:
         return float(self.breaks[-1] - self.breaks[0])
 
     @cached_property
-    def _spline(self) -> BSpline:
-        # Only degree + 1 neighbours are non-zero at a point, so that many columns can hold them all.
-        order = self.degree + 1
-        return BSpline(
-            np.pad(self.breaks, self.degree, "edge"), np.eye(order)[np.arange(self.size) % order], self.degree
-        )
+    def _knots(self) -> np.ndarray:
+        return np.pad(self.breaks, self.degree, "edge")
 
     def coordinate(self, points: Mapping[str, np.ndarray]) -> np.ndarray:
         return points[self.argument]
 
     def interval(self, points: np.ndarray) -> np.ndarray:
         """The interval that holds each point, which is also the first function that is non-zero there."""
-        return np.clip(np.searchsorted(self.breaks, points, side="right") - 1, 0, len(self.breaks) - 2)
+        return self.breaks[1:-1].searchsorted(points, "right")
 
     def local(self, points: np.ndarray, derivative: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """The indices and values of the functions that are non-zero at each point."""
-        inside = np.clip(points, self.breaks[0], self.breaks[-1])
-        indices = self.interval(inside)[:, None] + np.arange(self.degree + 1)
-        values = np.take_along_axis(self._spline(inside, derivative), indices % (self.degree + 1), axis=1)
-        return indices, values * (inside == points)[:, None] if derivative else values
+        # De Boor's recurrence. Importing scipy.interpolate for it would take longer than a small inversion.
+        inside, degree = np.clip(points, self.breaks[0], self.breaks[-1]), self.degree
+        first = self.interval(inside)
+        knots = self._knots[first + np.arange(1, 2 * degree + 1)[:, None]]
+        values = np.full((1, len(inside)), float(derivative <= degree))
+        for order in range(1, degree + 1):
+            left, right = knots[degree - order : degree], knots[degree : degree + order]
+            shares, values = values / (right - left), np.zeros((order + 1, len(inside)))
+            differentiated = order > degree - derivative
+            values[:-1] = shares * (-order if differentiated else right - inside)
+            values[1:] += shares * (order if differentiated else inside - left)
+        return first[:, None] + np.arange(degree + 1), (values * (inside == points) if derivative else values).T
 
     def design(self, points: np.ndarray, derivative: int = 0) -> sparse.csr_array:
         """Every function's value at every point."""
@@ -58,7 +60,7 @@ class Axis:
         """Greville's points, at which values determine the coefficients."""
         if self.degree == 0:
             return (self.breaks[:-1] + self.breaks[1:]) / 2
-        return np.lib.stride_tricks.sliding_window_view(self._spline.t[1:-1], self.degree).mean(axis=1)
+        return np.lib.stride_tricks.sliding_window_view(self._knots[1:-1], self.degree).mean(axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +108,10 @@ class Basis:
     def interpolate(self, values: np.ndarray) -> np.ndarray:
         """The coefficients of the unknown that has `values` on the grid of the axes' sites."""
         values = np.log(values) if self.logarithmic else values
+        if (values == values.flat[0]).all():
+            return values.astype(float).ravel()
+        from scipy.sparse.linalg import spsolve
+
         for number, axis in enumerate(self.axes):
             lines = np.moveaxis(values, number, 0)
             solved = spsolve(axis.design(axis.sites).tocsc(), lines.reshape(axis.size, -1))

@@ -7,6 +7,7 @@ square the condition number beyond double precision in the normal equations.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,9 @@ from heatinv.errors import ComputationError
 from heatinv.inversion.covariance import Covariance
 from heatinv.inversion.jacobian import Jacobian
 from heatinv.inversion.penalty import Block
+
+# Up to this many entries the calls around a QR factorisation cost as much as its algebra.
+_SMALL = 8192
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,55 +67,54 @@ class Chain:
         penalties, count = len(blocks[0].spectra), len(blocks[0].spectra) + groups.max() + 1
         inherited, start = np.zeros(0, int), 0
         following = [*(stage.columns for stage in jacobian.stages[1:]), inherited]
+        members = [groups == group for group in range(count - penalties)]
         for stage, block, after in zip(jacobian.stages, blocks, following, strict=True):
             times, start = slice(start, start + len(stage.response)), start + len(stage.response)
-            width = stage.response.shape[2]
-            rows = [np.pad(block.rows, ((0, 0), (0, width + 1 - len(stage.columns))))]
-            spectra = [np.pad(block.spectra, ((0, count - penalties), (0, 0)))]
-            for group in range(count - penalties):
-                used = (scales[times] > 0) & (groups == group)
-                readings = np.column_stack([stage.response[used], targets[times][used]]) * scales[times][used][:, None]
-                rows.append(triangle(readings) if len(readings) > width + 1 else readings)
-                spectra.append(np.repeat(np.eye(count)[:, [penalties + group]], len(rows[-1]), axis=1))
+            width, held = stage.response.shape[2], len(stage.columns)
             old = _among(stage.columns, inherited)
-            order = np.concatenate([np.flatnonzero(~old), np.flatnonzero(old), np.arange(len(old), width + 1)])
-            place = np.argsort(order)
-            self._links.append(
-                _Link(
-                    stage.columns[order[: len(old)]],
-                    int((~old).sum()),
-                    np.vstack(rows)[:, order],
-                    np.hstack(spectra),
-                    place[: len(old)][_among(stage.columns, after)],
-                    stage.transition[:, order[:-1]],
-                )
-            )
+            order = old.argsort(kind="stable")
+            place = np.concatenate([order.argsort(), np.arange(held, width + 1)])
+            parts = [block.rows]
+            for member in members:
+                used = (scales[times] > 0) & member
+                readings = np.concatenate([stage.response[used], targets[times][used][:, None]], axis=1)
+                readings *= scales[times][used][:, None]
+                parts.append(triangle(readings) if len(readings) > width + 1 else readings)
+            height = sum(map(len, parts))
+            rows, spectra, end = np.zeros((height, width + 1), order="F"), np.zeros((count, height)), 0
+            for number, part in enumerate(parts):
+                own, end = slice(end, end + len(part)), end + len(part)
+                rows[own, place[: part.shape[1]]] = part
+                spectra[penalties + number - 1 if number else slice(penalties), own] = 1 if number else block.spectra
+            kept, transition = place[:held][_among(stage.columns, after)], stage.transition[:, place[:-1].argsort()]
+            self._links.append(_Link(stage.columns[order], held - int(old.sum()), rows, spectra, kept, transition))
             inherited = stage.columns
 
     def solve(self, precisions: np.ndarray) -> Solution:
         factors = self._eliminate(precisions)
-        coefficients, windows = np.zeros(self.size), []
-        misfits, leverages, log_determinant = np.zeros(len(precisions)), np.zeros(len(precisions)), 0.0
+        coefficients, pivots, windows = np.zeros(self.size), np.ones(self.size), []
+        misfits, leverages = np.zeros(len(precisions)), np.zeros(len(precisions))
         # The inherited variables: a square root of their covariance, with their mean as a last column.
         inherited = np.zeros((0, 1))
-        for link, factor in zip(self._links, factors, strict=True):
-            new = link.new
+        for link in self._links:
+            new, factor = link.new, factors.pop()
             local = np.zeros((new + len(inherited), new + inherited.shape[1]))
             local[new:, new:] = inherited
             if new:
-                side = np.hstack([np.eye(new), -factor[:, new:-1] @ inherited])
+                side = factor[:, new:-1] @ -inherited
                 side[:, -1] += factor[:, -1]
-                local[:new] = _back_substitute(factor[:, :new], side)
-                log_determinant += 2 * np.log(np.abs(np.diagonal(factor))).sum()
+                local[:new, :new] = _regular(*lapack.dtrtri(factor[:, :new]))
+                local[:new, new:] = _regular(*lapack.dtrtrs(factor[:, :new], side))
+                coefficients[link.columns[:new]], pivots[link.columns[:new]] = local[:new, -1], factor.diagonal()
             seen = link.rows[:, :-1] @ local
             misfits += link.spectra @ (seen[:, -1] - link.rows[:, -1]) ** 2
-            leverages += link.spectra @ np.einsum("ij,ij->i", seen[:, :-1], seen[:, :-1])
-            coefficients[link.columns[:new]] = local[:new, -1]
+            leverages += link.spectra @ np.vecdot(seen[:, :-1], seen[:, :-1])
             windows.append((link.columns, local[: len(link.columns), :-1].copy()))
-            passed = np.vstack([local[link.kept], link.transition @ local])
-            inherited = np.column_stack([triangle(passed[:, :-1].T).T, passed[:, -1]])
+            passed = np.concatenate([local[link.kept], link.transition @ local])
+            inherited = np.concatenate([triangle(passed[:, :-1].T).T, passed[:, -1:]], axis=1)
         if not np.isfinite(misfits).all():
             raise ComputationError("the fit overflowed. Check the sizes and units of the case's values")
+        log_determinant = 2 * np.log(np.abs(pivots)).sum()
         return Solution(
             coefficients, Covariance(windows), log_determinant, precisions * misfits, precisions * leverages
         )
@@ -119,37 +122,37 @@ class Chain:
     def minimise(self, precisions: np.ndarray, springs: Springs | None) -> np.ndarray:
         """The coefficients alone."""
         coefficients, inherited = np.zeros(self.size), np.zeros(0)
-        for link, factor in zip(self._links, self._eliminate(precisions, springs), strict=True):
-            new = link.new
-            solved = (
-                _back_substitute(factor[:, :new], factor[:, -1] - factor[:, new:-1] @ inherited) if new else np.zeros(0)
-            )
+        for link, factor in zip(self._links, self._eliminate(precisions, springs)[::-1], strict=True):
+            new, side = link.new, factor[:, -1] - factor[:, link.new : -1] @ inherited
+            solved = _regular(*lapack.dtrtrs(factor[:, :new], side)) if new else side
             coefficients[link.columns[:new]] = solved
             local = np.concatenate([solved, inherited])
             inherited = np.concatenate([local[link.kept], link.transition @ local])
         return coefficients
 
     def _eliminate(self, precisions: np.ndarray, springs: Springs | None = None) -> list[np.ndarray]:
+        """Each stage's equations for its new coefficients, the last stage first."""
         factors = []
         future = np.zeros((0, len(self._links[-1].transition) + 1))  # the root of the cost still to come
         for link in reversed(self._links):
             new, kept = link.new, len(link.kept)
-            carried = np.column_stack([future[:, kept:-1] @ link.transition, future[:, -1]])
-            carried[:, link.kept] += future[:, :kept]
-            rows = [link.rows * np.sqrt(precisions @ link.spectra)[:, None], carried]
+            first = 0 if springs is None else new
+            last = first + len(link.rows)
+            rows = np.zeros((last + len(future), link.rows.shape[1]), order="F")
             if springs is not None:
-                stiffness, anchors = (array[link.columns[:new]] for array in springs)
-                rows.insert(
-                    0, np.sqrt(stiffness)[:, None] * np.column_stack([np.eye(new, link.rows.shape[1] - 1), anchors])
-                )
-            factor = triangle(np.vstack(rows))
-            factors.append(factor[:new].copy())
+                roots = np.sqrt(springs.stiffness[link.columns[:new]])
+                rows[:new, :new], rows[:new, -1] = np.diag(roots), roots * springs.anchors[link.columns[:new]]
+            np.multiply(link.rows, np.sqrt(precisions @ link.spectra)[:, None], out=rows[first:last])
+            rows[last:, :-1], rows[last:, -1] = future[:, kept:-1] @ link.transition, future[:, -1]
+            rows[last:, link.kept] += future[:, :kept]
+            factor = triangle(rows)
+            factors.append(factor[:new].copy("F"))
             future = factor[new : factor.shape[1] - 1, new:]
-        return factors[::-1]
+        return factors
 
 
 def _among(items: np.ndarray, sorted_others: np.ndarray) -> np.ndarray:
-    return np.searchsorted(sorted_others, items, "right") > np.searchsorted(sorted_others, items)
+    return sorted_others.searchsorted(items, "right") > sorted_others.searchsorted(items)
 
 
 def triangle(matrix: np.ndarray) -> np.ndarray:
@@ -157,11 +160,17 @@ def triangle(matrix: np.ndarray) -> np.ndarray:
     size = min(matrix.shape)
     if size == 0:
         return matrix[:0]
-    return np.triu(lapack.dgeqrt(min(size, 32), matrix)[0][:size])
+    if matrix.size > _SMALL:
+        return np.triu(lapack.dgeqrt(min(size, 32), matrix)[0][:size])
+    return lapack.dgeqrf(matrix)[0][:size] * _upper(size, matrix.shape[1])
 
 
-def _back_substitute(factor: np.ndarray, side: np.ndarray) -> np.ndarray:
-    solved, singular = lapack.dtrtrs(factor, side)
+@lru_cache(maxsize=64)
+def _upper(rows: int, columns: int) -> np.ndarray:
+    return np.tri(columns, rows).T
+
+
+def _regular(solved: np.ndarray, singular: int) -> np.ndarray:
     if singular:
         raise ComputationError("the fit's equations are singular")
     return solved

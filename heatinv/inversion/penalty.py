@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from functools import cache, cached_property, reduce
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular, svd
+from scipy.linalg import cholesky, lapack, solve_triangular, svd
 
 from heatinv.inversion.basis import Axis, Basis
 
 # Up to this size an axis's spectrum is computed; beyond it Weyl's law is as good and costs no more than linear.
 _LARGEST_EXACT = 300
+# A spectrum that spans less than this survives being squared, and only that of a short run of intervals does.
+_NARROW, _SHORT = 1e8, 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,7 @@ class Penalty:
             groups = {"value": [0]}
         self._groups = list(groups.values())
         self.labels = list(groups)
+        self._samples: dict[tuple[int, int], np.ndarray] = {}
         self._space = [self._diagonalise(number) for number in range(bool(basis.time), len(basis.axes))]
 
     def block(self, first: int = 0, last: int = 0) -> Block:
@@ -68,36 +71,47 @@ class Penalty:
         return self._diagonalise(0)
 
     def _combine(self, values: list[np.ndarray]) -> np.ndarray:
-        grids = np.meshgrid(*values, indexing="ij")
+        grids = np.meshgrid(*values, indexing="ij") if len(values) > 1 else values
         size = grids[0].size if grids else 1
         return np.array([sum(grids[number] for number in group) for group in self._groups]).reshape(-1, size)
 
     def _diagonalise(self, number: int, first: int = 0, last: int | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Rows W and values a, such that the Gram matrix is WᵀW and the penalty is Wᵀ diag(a) W; a rises."""
-        axis, unit = self._basis.axes[number], self._units[number]
-        breaks = axis.breaks[first : None if last is None else last + 1]
-        nodes, weights = _gauss(axis.degree + 1)
-        points = (breaks[:-1, None] + np.diff(breaks)[:, None] * nodes).ravel()
-        roots = np.sqrt(np.diff(breaks)[:, None] * weights / axis.length).reshape(-1, 1)
-        size = len(breaks) - 1 + axis.degree
-
-        def sampled(order: int) -> np.ndarray:
-            indices, values = axis.local(points, order)
-            matrix = np.zeros((len(points), size))
-            np.put_along_axis(matrix, indices - first, values * roots * unit**order, axis=1)
-            return matrix
-
-        plain = sampled(0)
-        gram = cholesky(plain.T @ plain, check_finite=False)
-        orders = [order for order, mix in enumerate(self._orders) if mix and order <= axis.degree]
+        degree = self._basis.axes[number].degree
+        plain = self._sampled(number, 0, slice(first, last))
+        gram, size = plain.T @ plain, plain.shape[1]
+        orders = [order for order, mix in enumerate(self._orders) if mix and order <= degree]
         if not orders or not self._basis.penalised:
-            return gram, np.zeros(size)
-        # Square roots throughout: the penalty itself spans too many orders of magnitude on a fine axis.
-        rough = np.vstack([np.sqrt(self._orders[order]) * sampled(order) for order in orders])
+            return cholesky(gram, check_finite=False), np.zeros(size)
+        rough = np.concatenate(
+            [self._orders[order] ** 0.5 * self._sampled(number, order, slice(first, last)) for order in orders]
+        )
+        if size <= _SHORT:
+            values, vectors, failed = lapack.dsygvd(rough.T @ rough, gram)
+            if not failed and values[-1] < _NARROW * values[orders[0]]:
+                values[: orders[0]] = 0
+                return vectors.T @ gram, values
+        gram = cholesky(gram, check_finite=False)
+        # Square roots, as the penalty itself spans too many orders of magnitude on a fine or uneven axis.
         scaled = solve_triangular(gram, np.linalg.qr(rough, mode="r").T, trans="T", check_finite=False).T
         _, singular, turn = svd(scaled, check_finite=False)
         singular[size - orders[0] :] = 0
         return turn[::-1] @ gram, singular[::-1] ** 2
+
+    def _sampled(self, number: int, order: int, intervals: slice) -> np.ndarray:
+        """Rows whose sum of squares is a derivative's share of its mean square, by the functions on `intervals`."""
+        axis = self._basis.axes[number]
+        count = axis.degree + 1
+        if (number, order) not in self._samples:
+            (nodes, weights), widths = _gauss(count), np.diff(axis.breaks)[:, None]
+            values = axis.local((axis.breaks[:-1, None] + widths * nodes).ravel(), order)[1].reshape(-1, count, count)
+            roots = np.sqrt(widths * weights / axis.length) * self._units[number] ** order
+            self._samples[number, order] = values * roots[:, :, None]
+        samples = self._samples[number, order][intervals]
+        own = np.arange(len(samples))[:, None]
+        matrix = np.zeros((len(samples), count, len(samples) + axis.degree))
+        matrix[own, :, own + np.arange(count)] = samples.swapaxes(1, 2)
+        return matrix.reshape(-1, matrix.shape[2])
 
     def _weyl(self, axis: Axis) -> np.ndarray:
         """An interval carries waves up to its own Nyquist number; count them to find the k-th wavenumber."""

@@ -63,7 +63,7 @@ class Prior:
                     rows.append(np.zeros((0, len(held))))
                     continue
                 block = penalty.block(done[name], reach)
-                rows.append(np.pad(block.rows, ((0, 0), (done[name] * shapes - held[0], 0))))
+                rows.append(np.hstack([np.zeros((len(block.rows), done[name] * shapes - held[0])), block.rows]))
                 spectra.append(self._spread(name, block.spectra))
                 done[name] = reach
             blocks.append(Block(rows[0] if len(rows) == 1 else block_diag(*rows), np.hstack(spectra)))

@@ -43,6 +43,7 @@ class LayeredModel:
                 f"the 1D grid would have over {10 * _MOST_NODES:,} nodes; ask for fewer elements", ("solver",)
             )
         self._faces = np.zeros(0)
+        self._checked: tuple[ConductionModel, np.ndarray, np.ndarray] | None = None  # its coefficients and readings
         self._thicknesses = [name for name, places in self.parameters.places.items() if places[0].kind == "thickness"]
         self.at(guess)
 
@@ -61,7 +62,10 @@ class LayeredModel:
         return {"degree": self._degree, "elements": self._grid.elements, **self._model.choices}
 
     def predict(self, coefficients: np.ndarray) -> np.ndarray:
-        return self.at(coefficients).predict(coefficients)
+        model, checked = self.at(coefficients), self._checked
+        if checked and checked[0] is model and np.array_equal(checked[1], coefficients):
+            return checked[2].copy()
+        return model.predict(coefficients)
 
     def jacobian(self, coefficients: np.ndarray) -> Jacobian:
         # A thickness moves every node, load and sensor at once; as the grid stretches along, that is smooth.
@@ -94,9 +98,14 @@ class LayeredModel:
     def _converged(self, coefficients: np.ndarray, noise: np.ndarray) -> Self | None:
         """A model whose grid and steps are fine enough, or None if this one's are."""
         stepped = isinstance(self.at(coefficients).physics, Stepped)
-        limits = bearable(self.problem, self.predict(coefficients), noise, 1e-5 if stepped else 1e-6)
+        predicted, self._checked = self.predict(coefficients), None
+        limits = bearable(self.problem, predicted, noise, 1e-5 if stepped else 1e-6)
         best, changed = self, self.at(coefficients).sharpen(coefficients, limits)
-        predicted, errors = self.predict(coefficients), np.full(len(noise), np.inf)
+        if changed or stepped:
+            predicted = self.predict(coefficients)
+        else:
+            self._checked = self._model, coefficients.copy(), predicted
+        errors = np.full(len(noise), np.inf)
         while best._grid.elements * self._degree <= _MOST_NODES:
             finer = best._finer(coefficients)
             if not stepped:

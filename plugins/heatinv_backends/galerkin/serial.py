@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_factor, cho_solve
-from scipy.sparse.linalg import splu
 
 from heatinv.plugin import ComputationError
 from heatinv_backends.conduction.space import Refactorise, Solve
@@ -28,6 +27,8 @@ class Serial:
         return lambda loads: fields @ cho_solve(factor, fields.T @ loads)
 
     def refactoriser(self, rows: np.ndarray, columns: np.ndarray, held: np.ndarray) -> Refactorise:
+        from scipy.sparse.linalg import splu
+
         free, fixed = ~(held[rows] | held[columns]), np.flatnonzero(held)
         places = np.append(rows[free], fixed), np.append(columns[free], fixed)
 

@@ -1,14 +1,16 @@
 """The exact response of modes, z' = -rate z + g(t), to piecewise polynomial signals."""
 
 from collections.abc import Iterator
-from math import isqrt
+from math import isqrt, perm
 from typing import NamedTuple
 
 import numpy as np
 
 from heatinv_backends.modal.signals import Signal, sampling
 
-_CHUNK = 1_000_000  # numbers held at once
+_CHUNK = 400_000  # numbers held at once
+# A mode that decays by this exponent has forgotten all that came before.
+FORGOTTEN = 36.0
 
 
 class Passage(NamedTuple):
@@ -20,14 +22,42 @@ class Passage(NamedTuple):
     slope: np.ndarray  # from the left
 
 
+class Condensed(NamedTuple):
+    """A Passage in fewer numbers: a mode that forgets within a step is g / rate - g' / rate² + ..."""
+
+    rows: slice
+    terms: np.ndarray  # times by the lasting modes and then the signal's derivatives, by signals
+    lasting: np.ndarray  # a mask of the modes
+    following: np.ndarray  # the other modes, the value and the slope, by derivatives
+
+    def expand(self, terms: np.ndarray) -> np.ndarray:
+        """All the modes, the value and the slope, from the terms at one time or at several."""
+        orders = self.following.shape[1]
+        full = self.following @ terms[..., -orders:, :]
+        full[..., np.flatnonzero(self.lasting), :] = terms[..., :-orders, :]
+        return full
+
+
 def march(rates: np.ndarray, signal: Signal, start: float, times: np.ndarray) -> Iterator[Passage]:
     """Each mode's response, from rest at `start`, to each column of `signal`. All `times` lie after `start`."""
+    for passage in condensed_march(rates, signal, start, times):
+        full = passage.expand(passage.terms)
+        yield Passage(passage.rows, full[:, :-2], full[:, -2].real, full[:, -1].real)
+
+
+def condensed_march(
+    rates: np.ndarray, signal: Signal, start: float, times: np.ndarray, rests: np.ndarray | tuple[()] = ()
+) -> Iterator[Condensed]:
+    """The same. Just after each of `rests`, which are among the `times`, the modes are put back to rest."""
     breaks = signal.breaks[np.searchsorted(signal.breaks, start, "right") : np.searchsorted(signal.breaks, times[-1])]
     # A break within rounding of a wanted time would leave a sliver, on which the slope is noise.
     breaks = breaks[times[np.searchsorted(times, breaks)] - breaks > 1e-13 * np.abs(breaks)]
     grid = np.concatenate([[start], np.union1d(times, breaks)])
-    wanted = np.searchsorted(grid, times) - 1
+    wanted, goes_on = np.searchsorted(grid, times) - 1, np.ones(len(grid))
+    goes_on[np.searchsorted(grid, rests)] = 0
     nodes, to_powers = sampling(signal.degree)
+    orders = np.arange(len(nodes))
+    at_end = np.array([[perm(power, order) for power in orders] for order in orders], float)
     state = np.zeros((len(rates), signal.width), rates.dtype)
     length = max(1, _CHUNK // (max(len(rates), 1) * max(signal.width, len(nodes))))
     for first in range(0, len(grid) - 1, length):
@@ -36,40 +66,47 @@ def march(rates: np.ndarray, signal: Signal, start: float, times: np.ndarray) ->
         samples = signal.function((edges[:-1, None] + steps[:, None] * nodes).ravel())
         powers = to_powers @ samples.reshape(len(steps), len(nodes), signal.width)
         distinct, which = np.unique(steps, return_inverse=True)
-        exponents = distinct[:, None] * rates
-        modes = (distinct[:, None, None] * _moments(exponents, signal.degree))[which] @ powers
-        _accumulate(np.exp(-exponents)[which][:, :, None], modes, state)
-        state = modes[-1]
+        lasting = rates.real * distinct[0] < FORGOTTEN
+        exponents = distinct[:, None] * rates[lasting]
+        decay, count = np.exp(-exponents), exponents.shape[1]
+        kicks = distinct[:, None, None] * _moments(exponents, decay, signal.degree)
+        derivatives = np.vander(1 / distinct, len(nodes), increasing=True)[:, :, None] * at_end
+        terms = np.concatenate([kicks, derivatives], axis=1)[which] @ powers
+        _accumulate((decay[which] * goes_on[first:][: len(steps), None])[:, :, None], terms[:, :count], state[lasting])
+        following = np.zeros((len(rates) + 2, len(nodes)), rates.dtype)
+        following[:-2][~lasting] = -((-1 / rates[~lasting, None]) ** (orders + 1))
+        following[-2:] = np.eye(2, len(nodes))
         rows = slice(*np.searchsorted(wanted, [first, first + length]).tolist())
-        picked = wanted[rows] - first
-        ends = powers[picked]
-        yield Passage(rows, modes[picked], ends.sum(axis=1), np.arange(len(nodes)) @ ends / steps[picked, None])
+        picked = terms if rows.stop - rows.start == len(steps) else terms[wanted[rows] - first]
+        passage = Condensed(rows, picked, lasting, following)
+        state = passage.expand(terms[-1])[:-2]
+        yield passage
 
 
-def _moments(exponents: np.ndarray, degree: int) -> np.ndarray:
+def _moments(exponents: np.ndarray, decay: np.ndarray, degree: int) -> np.ndarray:
     """The integrals of exp(-x (1 - s)) s^j over (0, 1), by whichever direction of their recurrence is stable."""
-    moments = np.empty((*exponents.shape, degree + 1), exponents.dtype)
-    slow = exponents.real < 2
-    large = np.where(slow, 2, exponents)
-    moments[..., 0] = (1 - np.exp(-large)) / large
+    moments = np.empty((degree + 1, exponents.size), exponents.dtype)
+    slow = np.flatnonzero(exponents.real < 2)
+    large = np.where(exponents.real < 2, 2, exponents).ravel()
+    moments[0] = (1 - decay.ravel()) / large
     for power in range(1, degree + 1):
-        moments[..., power] = (1 - power * moments[..., power - 1]) / large
-    small = exponents[slow]
+        moments[power] = (1 - power * moments[power - 1]) / large
+    small = exponents.ravel()[slow]
     moment = 1 / (27 + small)
     for power in range(26, 0, -1):
         moment = (1 - small * moment) / power
         if power <= degree + 1:
-            moments[slow, power - 1] = moment
-    return moments
+            moments[power - 1, slow] = moment
+    return moments.T.reshape(*exponents.shape, degree + 1)
 
 
 def _accumulate(decay: np.ndarray, kicks: np.ndarray, state: np.ndarray) -> None:
     """Overwrite each kick with decay × the one before + itself."""
     kicks[0] += decay[0] * state
     count = len(kicks)
-    if count <= 128:
-        for step in range(1, count):
-            kicks[step] += decay[step] * kicks[step - 1]
+    if count <= 32 or state.size > 256:
+        for share, before, kick in zip(decay[1:], kicks, kicks[1:], strict=False):
+            kick += share * before
         return
     # Sweep all blocks at once and then join them, which takes 2√n passes of numpy in place of n.
     block, total = isqrt(count), decay.copy()

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from heatinv_backends.modal.decay import march
-from heatinv_backends.modal.signals import Signal
+from heatinv_backends.modal.decay import FORGOTTEN, condensed_march
+from heatinv_backends.modal.signals import UNIT, Signal
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,15 +42,35 @@ class Modes:
         readings[:skip] = self.at_start @ first
         if skip == len(times):
             return readings
-        later, state = readings[skip:], self.initial @ first
-        for number, (signal, columns) in enumerate(zip(signals, spans(signals), strict=True)):
-            for rows, modes, value, slope in march(self.rates, signal, start, times[skip:]):
-                amplitudes = np.einsum("trp,rp->tr", modes, self.forcing[:, columns])
-                if number == 0:
-                    amplitudes += state * np.exp(-np.outer(times[skip:][rows] - start, self.rates))
-                later[rows] += amplitudes @ self.output.T
-                later[rows] += value @ self.direct[:, columns].T + slope @ self.direct_rate[:, columns].T
+        later, constant = readings[skip:], np.zeros(len(first))
+        for signal, columns in zip(signals, spans(signals), strict=True):
+            if signal is UNIT:
+                constant[columns] = 1
+                continue
+            forcing = self.forcing[:, columns]
+            for rows, terms, lasting, following in condensed_march(self.rates, signal, start, times[skip:]):
+                own, derivatives = np.split(terms, [lasting.sum()], axis=1)
+                amplitudes = np.tensordot(derivatives, following[:-2, :, None] * forcing[:, None], ((1, 2), (1, 2)))
+                amplitudes[:, lasting] = np.einsum("trp,rp->tr", own, forcing[lasting])
+                later[rows] += amplitudes @ self.output.T + derivatives[:, 0] @ self.direct[:, columns].T
+                if signal.degree:
+                    later[rows] += derivatives[:, 1] @ self.direct_rate[:, columns].T
+        self._add_settling(later, self.initial @ first, constant, times[skip:] - start)
         return readings
+
+    def _add_settling(self, readings: np.ndarray, state: np.ndarray, loads: np.ndarray, delays: np.ndarray) -> None:
+        """The response from `state` under constant `loads`. Ever fewer modes are still on their way."""
+        forcing, first = self.forcing @ loads, 0
+        readings += self.direct @ loads
+        while first < len(delays) and (state.any() or forcing.any()):
+            rows, moving = slice(first, first + min(4 * first + 64, 4096)), self.rates.real * delays[first] < FORGOTTEN
+            exponents = np.outer(delays[rows], self.rates[moving])
+            exponents[exponents == 0] = 1e-100
+            gone = -np.expm1(-exponents)
+            amplitudes = state[moving] * np.exp(-exponents) + gone / exponents * delays[rows, None] * forcing[moving]
+            readings[rows] += amplitudes @ self.output[:, moving].T
+            readings[rows] += self.output[:, ~moving] @ (forcing[~moving] / self.rates[~moving])
+            first = rows.stop
 
     def step_responses(self, delays: np.ndarray) -> np.ndarray:
         """The readings some `delays` after each load is switched on: delays by sensors by loads."""
