@@ -25,6 +25,7 @@ class Distributed:
 
     def __init__(self, sharing: Sharing, dimension: int, petsc: Mapping[str, Any]) -> None:
         self.sharing, self._dimension, self._petsc = sharing, dimension, petsc
+        self.solver_chosen = bool(petsc)
         # A user who names the preconditioner gets none of the defaults that belong to another one.
         self.options = ({"ksp_rtol": 1e-10} if "pc_type" in petsc else self._defaults()) | dict(petsc)
 

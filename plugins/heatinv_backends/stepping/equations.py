@@ -1,6 +1,6 @@
 """d(stores)/dt + flows = 0 at the free nodes; in the rows after the nodes, that sum is what flux sensors read."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,10 +9,22 @@ from scipy import sparse
 
 from heatinv.plugin import Parameters
 from heatinv_backends.conduction.terms import Balance
-from heatinv_backends.stepping.instants import Instants, Unphysical
+from heatinv_backends.stepping.instants import Instants
 from heatinv_backends.stepping.motion import Motion
 from heatinv_backends.stepping.pieces import Piece, Pointwise
 from heatinv_backends.stepping.translate import Translator
+
+
+def _reader(matrix: sparse.csr_array) -> Callable[[np.ndarray], np.ndarray]:
+    """Applies the matrix to each instant's temperatures. Most only pick some nodes, or are zero."""
+    count, nodes = matrix.shape[0], matrix.indices
+    if not matrix.data.any():
+        return lambda temperatures: np.zeros((len(temperatures), count))
+    if (np.diff(matrix.indptr) != 1).any() or (matrix.data != 1).any():
+        return lambda temperatures: np.ascontiguousarray((matrix @ temperatures.T).T)
+    if (np.diff(nodes) == 1).all():
+        return lambda temperatures: temperatures[:, nodes[0] : nodes[0] + count]
+    return lambda temperatures: temperatures.take(nodes, axis=1)
 
 
 class Sum:
@@ -27,6 +39,7 @@ class Sum:
         self.inputs = sparse.vstack(inputs, format="csr")
         self.out.eliminate_zeros()
         self.inputs.eliminate_zeros()
+        self.readers = [(_reader(piece.at), _reader(piece.across)) for piece in pieces]
 
     def entries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The Jacobian as a sum of weight × slope: each product's place in the matrix, its slope, and its weight."""
@@ -45,10 +58,9 @@ class Evaluated:
 
     def __init__(self, total: Sum, instants: Instants, temperatures: np.ndarray) -> None:
         self._sum, self._count = total, len(temperatures)
-        at, across = np.split(np.ascontiguousarray((total.inputs @ temperatures.T).T), 2, axis=1)
         self._points: list[Pointwise] = [
-            piece.evaluate(instants, at[:, span], across[:, span])
-            for piece, span in zip(total.pieces, total.spans, strict=True)
+            piece.evaluate(instants, at(temperatures), across(temperatures))
+            for piece, (at, across) in zip(total.pieces, total.readers, strict=True)
         ]
         self.value = (total.out @ self._gathered(0).T).T
 
@@ -61,6 +73,16 @@ class Evaluated:
 
     def by_unknowns(self, columns: Mapping[str, tuple[int, slice]], width: int) -> np.ndarray | None:
         """Instants by rows by `width`. Each unknown has a first column for its coefficients in a given slice."""
+        if (found := self.by_unknowns_in_rows(columns, width)) is None:
+            return None
+        slopes = np.zeros((self._count, self._sum.out.shape[0], width))
+        slopes[:, found[0]] = found[1]
+        return slopes
+
+    def by_unknowns_in_rows(
+        self, columns: Mapping[str, tuple[int, slice]], width: int
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """The same in just the rows that are not zero, and those rows."""
         entries = []
         for points, span in zip(self._points, self._sum.spans, strict=True):
             for name, slopes in points.by_unknowns():
@@ -75,7 +97,8 @@ class Evaluated:
             return None
         data, rows, places = map(np.concatenate, zip(*entries, strict=True))
         slopes = self._sum.out @ sparse.csr_array((data, (rows, places)), (self._sum.width, self._count * width))
-        return np.ascontiguousarray(slopes.toarray().reshape(-1, self._count, width).swapaxes(0, 1))
+        touched = np.flatnonzero(np.diff(slopes.indptr))
+        return touched, slopes[touched].toarray().reshape(len(touched), self._count, width).swapaxes(0, 1)
 
     def _gathered(self, field: int) -> np.ndarray:
         gathered = np.empty((self._count, self._sum.width))
@@ -103,15 +126,8 @@ class Equations:
 
     def evaluate(self, instants: Instants, temperatures: np.ndarray) -> State:
         """Raises Unphysical on every rank if any meets a temperature at which a quantity is not valid."""
-        state, fault = None, ""
         with self.space.ranks.together(), np.errstate(all="ignore"):
-            try:
-                state = State(*(Evaluated(total, instants, temperatures) for total in (self._stores, self._flows)))
-            except Unphysical as error:
-                fault = str(error)
-        if (fault := max(self.space.ranks.gather(fault))) or state is None:
-            raise Unphysical(fault)
-        return state
+            return State(*(Evaluated(total, instants, temperatures) for total in (self._stores, self._flows)))
 
     def initial(self, instants: Instants) -> Evaluated:
         return self._prescribed(self._initial, instants)
@@ -131,6 +147,11 @@ class Equations:
     def pattern(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows and columns of the derivatives' entries, in the order of a CSR matrix."""
         return self._layout[0]
+
+    @cached_property
+    def gauged(self) -> bool:
+        """Whether any sensor's flux depends on the temperatures. Collective."""
+        return any(self.space.ranks.gather(bool((self.pattern[0] >= self.nodes).any())))
 
     @cached_property
     def _layout(self) -> tuple[tuple[np.ndarray, np.ndarray], list[sparse.csr_array]]:

@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import BSpline
 
-from heatinv.plugin import Parameters, Quantity
+from heatinv.plugin import ComputationError, Parameters, Quantity
 from heatinv_backends.conduction.space import coordinates
 from heatinv_backends.stepping.motion import Motion
 
 
-class Unphysical(Exception):
+class Unphysical(ComputationError):
     """A trial temperature at which some quantity has no valid value."""
 
 
@@ -26,6 +27,16 @@ class Setting:
 
     def own(self, name: str) -> np.ndarray:
         return self.coefficients[self.parameters.slices[name]]
+
+    def curve(self, name: str, temperature: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """An unknown of the temperature alone, and its slope. Newton's method asks too often to go by the Basis."""
+        basis = self.parameters.bases[name]
+        breaks, degree = basis.axes[0].breaks, basis.axes[0].degree
+        if name not in self.cache:
+            self.cache[name] = BSpline(np.pad(breaks, degree, "edge"), self.own(name), degree)
+        inside = temperature.clip(breaks[0], breaks[-1])
+        values, slopes = self.cache[name](inside), self.cache[name](inside, 1) * (inside == temperature)
+        return (np.exp(values), slopes * np.exp(values)) if basis.logarithmic else (values, slopes)
 
 
 class Instants:
@@ -62,6 +73,8 @@ class Instants:
     def _evaluate(self, quantity: Quantity, arguments: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray | float]:
         if name := quantity.unknown:
             basis, own = self.setting.parameters.bases[name], self.setting.own(name)
+            if [axis.argument for axis in basis.axes] == ["T"]:
+                return self.setting.curve(name, arguments["T"])
             shape = np.broadcast_shapes((1, 1), *(value.shape for value in arguments.values()))
             flat = flattened(arguments, shape)
             values = basis.values(own, flat).reshape(shape)

@@ -9,7 +9,7 @@ from heatinv.plugin import ComputationError, InputError
 from heatinv_backends.stepping.equations import Equations
 from heatinv_backends.stepping.instants import Instants, Setting, Unphysical
 from heatinv_backends.stepping.newton import Newton
-from heatinv_backends.stepping.scheme import right_sides, stages
+from heatinv_backends.stepping.scheme import stages
 
 _SHORTEST = 1e-6  # of a step as planned
 _LIKELY = "A likely cause is a property that changes too abruptly with T, or a source or flux that runs away with it"
@@ -63,7 +63,7 @@ def march(
     except Unphysical as error:
         raise InputError(f"at the start, {error}; correct it, or the initial and held temperatures") from None
     planned, temperatures, fluxes = edges, [first], [flux[:, nodes:]]
-    done, count, trend = 0, min(batch, 4), np.zeros(nodes)
+    done, count, trend = 0, min(batch, 64 if like else 4), np.zeros(nodes)
     fault, until = "", -np.inf
     while done < len(edges) - 1:
         own = edges[done : done + count + 1]
@@ -76,13 +76,11 @@ def march(
             guess = guess[1:] + (now - guess[0])
         try:
             try:
-                found, state, iterations = newton.solve(Instants(setting, times), lengths, heat, guess, patient=False)
+                solved = newton.solve(Instants(setting, times), lengths, heat, guess, patient=False)
             except Unphysical:
                 if len(own) > 2:
                     raise
-                found, state, iterations = newton.solve(
-                    Instants(setting, times), lengths, heat, np.array([now, now]), patient=True
-                )
+                solved = newton.solve(Instants(setting, times), lengths, heat, np.array([now, now]), patient=True)
         except Unphysical as error:
             count = max(1, (len(own) - 1) // 4)
             # Beside an invalid value Newton's method may only stall, so keep what a longer step ran into.
@@ -98,11 +96,11 @@ def march(
                     raise ComputationError(f"Newton's method did not converge at t = {own[0]:.6g} s. {cause}") from None
                 edges = np.insert(edges, done + 1, own.mean())
             continue
-        stores = state.stores.value
-        fluxes.append(((stores - right_sides(heat, stores)) / lengths + state.flows.value)[1::2, nodes:].copy())
+        found, heat = solved.temperatures, solved.heat
         temperatures.append(found)
-        heat, trend = stores[-1], (found[-1] - (found[-3] if len(found) > 2 else now)) / (own[-1] - own[-2])
-        done, count = done + len(own) - 1, min(batch, 2 * count if iterations <= 7 else count)
+        fluxes.append(solved.fluxes[1::2])
+        trend = (found[-1] - (found[-3] if len(found) > 2 else now)) / (own[-1] - own[-2])
+        done, count = done + len(own) - 1, min(batch, 2 * count if solved.iterations <= 7 else count)
         tick()
     return History(setting, edges, np.vstack(temperatures), equations.space.ranks.sum(np.vstack(fluxes)))
 
@@ -112,11 +110,9 @@ def settle(equations: Equations, newton: Newton, setting: Setting, guesses: list
     instants, cause = Instants(setting, np.zeros(1)), _LIKELY + ", so that there is no steady state"
     for guess in guesses:
         try:
-            found, state, _ = newton.solve(instants, np.ones((1, 1)), np.zeros(equations.rows), guess, patient=True)
+            solved = newton.solve(instants, np.ones((1, 1)), np.zeros(equations.rows), guess, patient=True)
         except Unphysical as error:
             cause = f"The likely cause: {error}" if str(error) else cause
             continue
-        return History(
-            setting, np.zeros(1), found, equations.space.ranks.sum(state.flows.value[:, equations.nodes :].copy())
-        )
+        return History(setting, np.zeros(1), solved.temperatures, equations.space.ranks.sum(solved.fluxes))
     raise ComputationError(f"Newton's method did not converge to a steady state. {cause}")

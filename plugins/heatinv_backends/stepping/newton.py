@@ -1,22 +1,29 @@
 """Newton's method on a run of steps at once, which keeps Python out of the inner loop for a small body."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from heatinv.plugin import ComputationError
-from heatinv_backends.conduction.space import Solve
-from heatinv_backends.stepping.algebra import Algebra
+from heatinv_backends.stepping.algebra import Algebra, Corrector
 from heatinv_backends.stepping.equations import Equations, State
 from heatinv_backends.stepping.instants import Instants, Unphysical
-from heatinv_backends.stepping.scheme import held_stages, right_sides, sweep
+from heatinv_backends.stepping.scheme import held_stages, right_sides
 
 # Relative to the largest temperature. The fit compares objectives, so readings must be smooth in the unknowns.
 _TOLERANCE = 1e-11
 _ROUNDING = 1e-8
 _LEAST_LEVEL = 1.0  # kelvin; a body at 0 °C has the rounding of any other
 _SLOW = 0.15  # a contraction at which new derivatives pay
+_SLOW_IN_RUNS = 0.03  # the same for many steps at once, whose derivatives are cheap
+_LINEAR = 1e-6  # a last change this small is not worth another look at the equations
+
+
+class Solved(NamedTuple):
+    temperatures: np.ndarray  # at the stages
+    heat: np.ndarray  # the content after the last
+    fluxes: np.ndarray  # this rank's share of the sensors', at the stages
+    iterations: int
 
 
 class Newton:
@@ -25,13 +32,12 @@ class Newton:
     def __init__(self, equations: Equations, algebra: Algebra) -> None:
         self._equations, self._algebra = equations, algebra
         self._lengths = np.zeros((0, 1))
-        self._solvers: Sequence[Solve] = []
-        self._capacities: Sequence[Any] = []
+        self._correct: Corrector
 
     def solve(
         self, instants: Instants, lengths: np.ndarray, heat: np.ndarray, guess: np.ndarray, patient: bool
-    ) -> tuple[np.ndarray, State, int]:
-        """The temperatures at the stages, the equations there, and the number of iterations.
+    ) -> Solved:
+        """The stages at `instants`, from a `guess` of their temperatures.
 
         `heat` is the heat content before the first step. A steady problem is one stage, of length one.
         Raises Unphysical if it fails; unless `patient`, at the first sign of trouble.
@@ -45,21 +51,14 @@ class Newton:
             or len(lengths) != 2
             or abs(lengths[0, 0] / self._lengths[0, 0] - 1) > 0.2
         )
-        last, damping = np.inf, 1.0
+        last, damping, slow = np.inf, 1.0, _SLOW if len(lengths) <= 2 else _SLOW_IN_RUNS
         for iteration in range(1, 101 if patient else 16):
+            residual = _residual(state, lengths, heat)
             if fresh:
-                self._linearise(state, lengths)
-            stores = state.stores.value
-            residual = (
-                stores + lengths * state.flows.value - right_sides(heat, stores)
-                if len(lengths) > 1
-                else state.flows.value
-            )
+                self._linearise(state, lengths, rough=iteration == 1 and not patient)
             try:
                 with np.errstate(all="ignore"):
-                    changes = np.array(
-                        [change for _, change, _ in sweep(0 * heat, self._solvers, self._capacities, residual, None)]
-                    )
+                    changes, gained = self._correct(residual)
             except ComputationError:
                 changes = np.full(temperatures.shape, np.nan)
             size, level = np.max(
@@ -75,12 +74,16 @@ class Newton:
             if ratio > 0.9 and not fresh and not done:
                 fresh, last = True, np.inf
                 continue
+            if done and size <= _LINEAR * level and not equations.gauged:
+                fluxes = residual[:, equations.nodes :] / lengths
+                return Solved(temperatures + changes, state.stores.value[-1] + gained, fluxes, iteration)
             # Across a sharp peak in a property, full steps would leap back and forth for ever.
             damping = damping / 2 if ratio > 0.9 and not done else min(1.0, 1.5 * damping)
             temperatures, state, damping = self._moved(instants, temperatures, changes, damping, patient)
             if done:
-                return temperatures, state, iteration
-            fresh, last = ratio > _SLOW or damping < 1, size
+                fluxes = _residual(state, lengths, heat)[:, equations.nodes :] / lengths
+                return Solved(temperatures, state.stores.value[-1], fluxes, iteration)
+            fresh, last = ratio > slow or damping < 1, size
         self._lengths = self._lengths[:0]
         raise Unphysical("")
 
@@ -97,11 +100,12 @@ class Newton:
                     raise
                 damping /= 4
 
-    def _linearise(self, state: State, lengths: np.ndarray) -> None:
-        """A step's two stages share the derivatives at its end."""
-        stores, flows = (entries[::-2][::-1] for entries in self._equations.derivatives(state))
-        solvers, capacities = self._algebra.solvers(stores + lengths[::2] * flows), self._algebra.matrices(stores)
-        self._solvers, self._capacities = (
-            [items[index // 2] for index in range(len(lengths))] for items in (solvers, capacities)
-        )
-        self._lengths = lengths
+    def _linearise(self, state: State, lengths: np.ndarray, rough: bool) -> None:
+        stores, flows = self._equations.derivatives(state)
+        with np.errstate(all="ignore"):
+            self._correct, self._lengths = self._algebra.corrector(stores, stores + lengths * flows, rough), lengths
+
+
+def _residual(state: State, lengths: np.ndarray, heat: np.ndarray) -> np.ndarray:
+    stores, flows = state.stores.value, state.flows.value
+    return stores + lengths * flows - right_sides(heat, stores) if len(lengths) > 1 else flows

@@ -61,10 +61,12 @@ class Primitive:
         if self._grid.breaks is not self._breaks:
             self._fit()
         interval = np.searchsorted(self._breaks, temperature, "right") - 1
-        depth = temperature - self._breaks[interval]
+        depth = temperature - self._breaks.take(interval)
         if isinstance(columns, slice):
-            depth = depth[..., None]
-        terms = self._powers[:, interval, columns]
+            depth, terms = depth[..., None], self._powers[:, :, columns].take(interval, axis=1)
+        else:
+            places = interval if self._powers.shape[2] == 1 else interval * self._powers.shape[2] + columns
+            terms = self._powers.reshape(len(self._powers), -1).take(places, axis=1)
         integral, function = terms[-1] * depth + terms[-2], terms[-1]
         for term in terms[-3::-1]:
             function = function * depth + integral

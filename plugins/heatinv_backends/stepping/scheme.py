@@ -45,19 +45,30 @@ def held_stages(values: np.ndarray) -> np.ndarray:
 
 
 def sweep(
-    heat: np.ndarray, solvers: Sequence[Solve], capacities: Sequence[Any], loads: np.ndarray, stored: np.ndarray | None
+    heat: np.ndarray,
+    solvers: Sequence[Solve],
+    capacities: Sequence[Any],
+    loads: np.ndarray,
+    stored: np.ndarray | None = None,
+    rows: np.ndarray | slice = slice(None),
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """The linearised steps, from a change `heat` in the heat content.
 
-    `loads` are added to the stages' left sides and `stored` to their heat contents. Yields for each stage the
-    right side less its load, the change in temperature and the change in heat content.
+    `loads` are added to these `rows` of the stages' left sides, and `stored` to their heat contents. Yields for each
+    stage the right side less its load, the change in temperature and the change in heat content.
     """
     side = heat
     for index, (solve, capacity, load) in enumerate(zip(solvers, capacities, loads, strict=True)):
-        net = side - load
+        net = side.copy()
+        net[rows] -= load
         change = solve(net)
         heat = capacity.dot(change)
         if stored is not None:
             heat += stored[index]
         yield net, change, heat
-        side = heat if index % 2 else side + KAPPA * (heat - side)
+        if index % 2:
+            side = heat
+        else:
+            side = (1 - KAPPA) / KAPPA * side
+            side += heat
+            side *= KAPPA

@@ -128,21 +128,30 @@ class Tangent:
         state = equations.evaluate(instants, temperatures)
         stores, flows = equations.derivatives(state)
         entries = stores + lengths * flows
-        stored, flowing, faces = (
-            part.by_unknowns(self._columns, self._width) for part in (*state, equations.faces(instants.opened(lengths)))
+        stored, faces = (
+            part.by_unknowns(self._columns, self._width)
+            for part in (state.stores, equations.faces(instants.opened(lengths)))
         )
-        loads = np.zeros((len(lengths), *heat.shape)) if flowing is None else flowing * lengths[:, :, None]
-        if stored is not None:
-            loads += stored
+        rows: np.ndarray | slice
+        rows, loads = state.flows.by_unknowns_in_rows(self._columns, self._width) or (
+            np.zeros(0, int),
+            np.zeros((len(lengths), 0, self._width)),
+        )
+        loads = loads * lengths[:, :, None]
+        if stored is not None or faces is not None:
+            whole = np.zeros((len(lengths), *heat.shape)) if stored is None else stored.copy()
+            whole[:, rows] += loads
+            rows, loads = slice(None), whole
         capacities = algebra.matrices(stores)
-        gauged = len(equations.pattern[0]) and equations.pattern[0][-1] >= nodes
+        gauged = equations.gauged
         matrices = algebra.matrices(entries) if faces is not None or gauged else []
         if faces is not None:
             faces = held_stages(faces)
             loads += [matrix @ face[:nodes] for matrix, face in zip(matrices, faces, strict=True)]
             lifted = np.array([capacity @ face[:nodes] for capacity, face in zip(capacities, faces, strict=True)])
             stored = lifted if stored is None else stored + lifted
-        for index, (net, rise, content) in enumerate(sweep(heat, algebra.solvers(entries), capacities, loads, stored)):
+        swept = sweep(heat, algebra.solvers(entries), capacities, loads, stored, rows)
+        for index, (net, rise, content) in enumerate(swept):
             if wanted[index]:
                 flux = ((matrices[index][nodes:] @ rise if gauged else 0) - net[nodes:]) / lengths[index]
                 yield rise if faces is None else rise + faces[index, :nodes], flux, content

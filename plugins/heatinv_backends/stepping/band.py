@@ -1,0 +1,117 @@
+"""Factorisations of matrices whose entries lie near the diagonal, where a sparse solver's overhead would dominate."""
+
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from heatinv_backends.conduction.space import Solve
+from heatinv_backends.stepping.instants import Unphysical
+
+_SINGULAR = "the equations became singular"
+_SMALLEST_BLOCK = 24  # nodes; with fewer, the calls cost more than the algebra
+
+
+class Band:
+    """Square matrices with entries at these places, renumbered to be narrow. Solutions are zero at `held` nodes."""
+
+    def __init__(self, rows: np.ndarray, columns: np.ndarray, held: np.ndarray) -> None:
+        self._entries, self._nodes = np.flatnonzero(~(held[rows] | held[columns])), len(held)
+        rows, columns = rows[self._entries], columns[self._entries]
+        graph = sparse.csr_array((np.ones(len(rows)), (rows, columns)), (len(held),) * 2)
+        order = reverse_cuthill_mckee(graph).astype(np.intp)
+        self._order, place = order[~held[order]], np.zeros(len(held), int)
+        place[self._order] = np.arange(len(self._order))
+        self._rows, self._columns = place[rows], place[columns]
+        self.width = int(np.abs(self._rows - self._columns).max(initial=0))
+        self._places = 3 * self.width * self._columns + 2 * self.width + self._rows
+
+    def for_vectors(self, entries: np.ndarray) -> Solve:
+        """By LAPACK's banded LU."""
+        width, order = self.width, self._order
+        band = np.zeros((len(order), 3 * width + 1))
+        band.ravel()[self._places] = entries[self._entries]
+        factors, pivots, singular = lapack.dgbtrf(band.T, width, width, overwrite_ab=True)
+        if singular:
+            raise Unphysical(_SINGULAR)
+
+        def solve(loads: np.ndarray) -> np.ndarray:
+            found = np.zeros((self._nodes, *loads.shape[1:]))
+            found[order] = lapack.dgbtrs(factors, width, width, loads[order], pivots, overwrite_b=True)[0]
+            return found
+
+        return solve
+
+    def for_columns(self, entries: np.ndarray) -> Solve:
+        """As a block tridiagonal matrix, whose products take many columns several times faster than LAPACK's band."""
+        ends, starts, places = self._blocks
+        strips = np.zeros(starts[-1])
+        strips[places] = entries[self._entries]
+        factors, upper = [], np.zeros((0, ends[2]))
+        for index, (start, stop) in enumerate(pairwise(starts)):
+            before, first, last, after = ends[index : index + 4]
+            strip = strips[start:stop].reshape(last - first, -1)
+            lower = strip[:, : first - before]
+            packed, pivots, singular = lapack.dgetrf(strip[:, first - before : last - before] - lower @ upper)
+            if singular:
+                raise Unphysical(_SINGULAR)
+            inverse = lapack.dgetri(packed, pivots, overwrite_lu=True)[0]
+            upper = inverse @ strip[:, last - before :]
+            factors.append((slice(before, first), slice(first, last), slice(last, after), lower, inverse, upper))
+
+        def solve(loads: np.ndarray) -> np.ndarray:
+            work, found = np.empty((len(self._order), loads.shape[1])), np.zeros((self._nodes, loads.shape[1]))
+            for before, own, _, lower, inverse, _ in factors:
+                np.matmul(inverse, loads[self._order[own]] - lower @ work[before], out=work[own])
+            for _, own, after, _, _, upper in reversed(factors):
+                work[own] -= upper @ work[after]
+                found[self._order[own]] = work[own]
+            return found
+
+        return solve
+
+    @cached_property
+    def _blocks(self) -> tuple[list[int], list[int], np.ndarray]:
+        """The blocks' ends, with an empty block at each side; where each one's rows start; and the entries' places."""
+        size = len(self._order)
+        reach = np.arange(size)
+        np.maximum.at(reach, np.minimum(self._rows, self._columns), np.maximum(self._rows, self._columns))
+        cuts = [0, 0]
+        while cuts[-1] < size:
+            cuts.append(min(size, max(cuts[-1] + _SMALLEST_BLOCK, int(reach[: cuts[-1]].max(initial=0)) + 1)))
+        ends = np.array([*cuts, size])
+        widths, block = ends[3:] - ends[:-3], np.searchsorted(ends[2:], self._rows, "right")
+        starts = np.append(0, np.cumsum(np.diff(ends)[1:-1] * widths))
+        places = starts[block] + (self._rows - ends[block + 1]) * widths[block] + self._columns - ends[block]
+        return ends.tolist(), starts.tolist(), places
+
+
+def inverses(matrices: np.ndarray, width: int) -> np.ndarray:
+    """Instants by rows by columns, from rows by columns by instants, which it overwrites."""
+    size, _, count = matrices.shape
+    if count < 24 or 3 * width > size:
+        try:
+            return np.linalg.inv(matrices.transpose(2, 0, 1))
+        except np.linalg.LinAlgError:
+            raise Unphysical(_SINGULAR) from None
+    # Elimination within the band, on all instants at once. A step's matrix is near a definite one, and needs no pivots.
+    found, coupled = np.zeros_like(matrices), matrices.any(axis=2)
+    coupled |= coupled.T | np.eye(size, dtype=bool)
+    firsts, ends = coupled.argmax(axis=0), np.maximum.accumulate(size - coupled[::-1].argmax(axis=0))
+    with np.errstate(all="ignore"):
+        for node, end in enumerate(ends.tolist()):
+            later, done, pivot = slice(node + 1, end), slice(node + 1), 1 / matrices[node, node]
+            found[node, node] = 1
+            found[node, done] *= pivot
+            matrices[node, later] *= pivot
+            found[later, done] -= matrices[later, node, None] * found[node, done]
+            matrices[later, later] -= matrices[later, node, None] * matrices[node, later]
+        for node in range(size - 1, 0, -1):
+            earlier = slice(firsts[node], node)
+            found[earlier] -= matrices[earlier, node, None] * found[node]
+    if not np.isfinite(found[0]).all():
+        raise Unphysical(_SINGULAR)
+    return np.ascontiguousarray(found.transpose(2, 0, 1))
