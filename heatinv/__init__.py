@@ -1,6 +1,6 @@
 """Inverse heat conduction: from temperatures logged inside a part to what could not be measured.
 
-The names below and those in `heatinv.plugin` are the public API; every other module is private.
+The names below and those in `heatinv.plugin` and `heatinv.testing` are the public API; all else is private.
 """
 
 from importlib import import_module
@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from heatinv.problem.parts import Boundary, Contact, Data, Geometry, Initial, Layer, Region, Sensor, Time
     from heatinv.problem.problem import Problem
     from heatinv.problem.values import Column, Table, Uncertain, Unknown
+    from heatinv.realtime.prepared import Prepared
+    from heatinv.realtime.preparing import prepare
+    from heatinv.realtime.stream import Instant, Stream
     from heatinv.result import Recovered, Result, Trace
 
 __version__ = "0.1.0"
@@ -31,12 +34,15 @@ __all__ = [
     "HeatinvError",
     "Initial",
     "InputError",
+    "Instant",
     "Layer",
+    "Prepared",
     "Problem",
     "Recovered",
     "Region",
     "Result",
     "Sensor",
+    "Stream",
     "Table",
     "Time",
     "Trace",
@@ -45,6 +51,7 @@ __all__ = [
     "check",
     "design",
     "load_case",
+    "prepare",
     "rehearse",
     "run",
     "simulate",
@@ -58,6 +65,9 @@ _HOMES = (
     "result",
     "case.load",
     "pipeline",
+    "realtime.stream",
+    "realtime.prepared",
+    "realtime.preparing",
     "planning.check",
     "planning.design",
     "planning.rehearsal",

@@ -47,7 +47,7 @@ def assemble(fit: Fit, doubts: Sequence[Doubt], plugins: Plugins, context: Conte
         warnings=tuple(context.warnings),
         choices=choices,
         timings=dict(context.timings),
-        inputs=context.ranks.from_first(lambda: _hashes(context.inputs)),
+        inputs=context.ranks.from_first(lambda: hashes(context.inputs)),
         _live=Live(
             problem,
             context.ranks,
@@ -144,7 +144,7 @@ def _traces(fit: Fit, times: np.ndarray) -> dict[str, Trace]:
     }
 
 
-def _hashes(paths: list[Path]) -> dict[str, str]:
+def hashes(paths: list[Path]) -> dict[str, str]:
     hashes = {}
     for path in dict.fromkeys(path.absolute() for path in paths):
         # A case given through a pipe cannot be read twice.

@@ -134,4 +134,4 @@ class HasTransitions(Protocol):
     def first_state(self) -> np.ndarray: ...
 
     def transition(self, coefficients: np.ndarray, index: int, state: np.ndarray) -> Transition:
-        """To `problem.readings.times[index]`, from the `state` at the time before it or at the start."""
+        """To `problem.readings.times[index]`, which lies after the start, from the `state` at the time before."""

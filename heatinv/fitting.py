@@ -21,7 +21,7 @@ from heatinv.wrappers.lag import LaggedModel
 _MOST_REFINEMENTS = 8
 # Features that the core adds to any backend, and the capabilities that survive a sensor's lag.
 _ADDED = {"uncertain inputs", "time constants", "several experiments"}
-_WITH_LAG = {"jacobian", "surfaces", "fields"}
+_WITH_LAG = {"jacobian", "surfaces", "fields", "graded properties"}
 # These ask nothing of a problem but its readings and its unknowns.
 _JOINT_STRATEGIES = ("influence", "tikhonov")
 

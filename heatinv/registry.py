@@ -5,10 +5,11 @@ import logging
 import signal
 import sys
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass
-from functools import cached_property
-from importlib.metadata import EntryPoint, entry_points
+from functools import cached_property, lru_cache
+from importlib.metadata import EntryPoint, EntryPoints, entry_points
+from pathlib import Path
 from threading import current_thread, main_thread
 from time import perf_counter
 from typing import Any, Self, get_type_hints
@@ -130,10 +131,22 @@ def _sources(claims: Iterable[EntryPoint]) -> str:
     return ", ".join(f"{claim.dist.name} {claim.dist.version}" if claim.dist else claim.value for claim in claims)
 
 
+def _stamped(folder: str) -> tuple[str, int]:
+    with suppress(OSError):
+        return folder, Path(folder).stat().st_mtime_ns
+    return folder, 0
+
+
+@lru_cache(maxsize=1)
+def _entry_points(folders: tuple[tuple[str, int], ...]) -> EntryPoints:
+    """Reading every package's metadata is slow, so it is done again only when a folder on the path has changed."""
+    return entry_points()
+
+
 def installed(role: str) -> dict[str, Entry]:
     """The plugins of one role, the preferred ones first. Nothing is imported."""
     claims: dict[str, list[EntryPoint]] = {}
-    for point in entry_points(group=GROUPS[role]):
+    for point in _entry_points(tuple(map(_stamped, sys.path))).select(group=GROUPS[role]):
         claims.setdefault(point.name, []).append(point)
     entries = {}
     for name in [name for name in _PREFERRED[role] if name in claims] + sorted(claims.keys() - set(_PREFERRED[role])):

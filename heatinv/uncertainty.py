@@ -10,7 +10,6 @@ from scipy.special import ndtri
 
 from heatinv.errors import ComputationError, InputError
 from heatinv.inversion.bands import on_grid, quantile
-from heatinv.inversion.covariance import Covariance
 from heatinv.inversion.linearised import Linearised
 from heatinv.inversion.parameters import Parameters, on_bases
 from heatinv.problem.doubts import Doubt, moved
@@ -109,8 +108,7 @@ def _effect(linear: Linearised, doubt: Doubt, slope: np.ndarray, fitted: np.ndar
 def widened(estimate: Estimate, found: Mapping[str, Effect]) -> Estimate:
     # Bands allow for the doubt in an estimated noise by Student's t, which stated deviations do not need.
     shifts = np.column_stack([effect.shift for effect in found.values()]) * _NORMAL / quantile(estimate)
-    windows = [(columns, np.hstack([root, shifts[columns]])) for columns, root in estimate.covariance.windows]
-    return replace(estimate, covariance=Covariance(windows))
+    return replace(estimate, covariance=estimate.covariance.widened(shifts))
 
 
 def contributions(

@@ -12,14 +12,13 @@ from heatinv.datafile import Channel, Sheet, read_log, read_table
 from heatinv.errors import InputError, Key
 from heatinv.problem.parts import Data
 from heatinv.problem.quantity import KINDS
-from heatinv.problem.readings import MOST_TIMES
+from heatinv.problem.readings import MOST_TIMES, check_size
 from heatinv.problem.record import build, record
 
 # Kelvin = factor × reading + offset.
 _KELVIN = {"degC": (1.0, 273.15), "K": (1.0, 0.0), "degF": (5 / 9, 459.67 * 5 / 9)}
 _DEEPEST = 20  # tables and lists within each other
 _LARGEST_MESH = 8 << 30  # bytes
-_MOST_READINGS = 500_000_000  # times by sensors
 
 
 @record
@@ -81,12 +80,7 @@ class Files:
             ]
             tables["sensor"] = [table for _, table, _ in expanded]
             self._sensors = [(index, row) for index, _, row in expanded]
-            if _rows(tables) * len(expanded) > _MOST_READINGS:
-                raise InputError(
-                    f"so many sensors at so many times exceed the limit of {_MOST_READINGS:,} readings. "
-                    "Use fewer of either",
-                    ("sensor",),
-                )
+            check_size(_rows(tables), len(expanded))
 
     def as_written(self, key: Key) -> tuple[Key, str]:
         """A key with its sensor counted as in the file, and the words for the row that the sensor came from."""

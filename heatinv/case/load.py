@@ -132,6 +132,8 @@ def _toml_hint(text: str, error: str) -> str:
     # Judge by the line at fault: a comment elsewhere may hold anything.
     if place := re.search(r"at line (\d+)", error):
         text = text.split("\n")[int(place[1]) - 1]
+    if "?" in text.partition("#")[0] and place:
+        return "Replace each ? with your own value"
     if re.match(r"\s*\[+\s*sensor\s*\]", text):
         return "Write [[sensor]], with double brackets, once for each sensor"
     if "\\" in text or "escape" in error.lower() or "hex" in error.lower():

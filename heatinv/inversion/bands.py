@@ -95,10 +95,8 @@ def correlations(model: Model, estimate: Estimate) -> dict[str, dict[str, float]
     starts = {
         name: model.parameters.slices[name].start for name, basis in model.parameters.bases.items() if not basis.axes
     }
-    columns, root = estimate.covariance.windows[0]
-    if len(starts) < 2 or not np.isin(list(starts.values()), columns).all():
+    if len(starts) < 2 or (rows := estimate.covariance.root_at(np.array(list(starts.values())))) is None:
         return {}
-    rows = root[[int(np.flatnonzero(columns == start)[0]) for start in starts.values()]]
     rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
     matrix = np.clip(rows @ rows.T, -1, 1).tolist()
     return {name: dict(zip(starts, row, strict=True)) for name, row in zip(starts, matrix, strict=True)}

@@ -22,6 +22,15 @@ class Covariance:
         values, vectors = np.linalg.eigh(matrix / np.outer(sizes, sizes))
         return cls([(np.arange(len(matrix)), sizes[:, None] * vectors * np.sqrt(np.maximum(values, 0)))])
 
+    def widened(self, shifts: np.ndarray) -> "Covariance":
+        """With more, independent errors: each column of `shifts` is one deviation of all the coefficients."""
+        return Covariance([(columns, np.hstack([root, shifts[columns]])) for columns, root in self.windows])
+
+    def root_at(self, columns: np.ndarray) -> np.ndarray | None:
+        """A root of some coefficients' covariance, if the first window holds them all. `columns` is sorted."""
+        held, root = self.windows[0]
+        return root[np.argmax(held == columns[:, None], axis=1)] if np.isin(columns, held).all() else None
+
     def deviation(self, basis: Basis, span: slice, axes: Mapping[str, np.ndarray]) -> np.ndarray:
         """The standard deviation on a grid of the unknown whose coefficients are at `span`: times by points."""
         shapes = basis.space.design(grid_points({axis.argument: axes[axis.argument] for axis in basis.space.axes}))

@@ -1,5 +1,6 @@
 """The basis of an unknown, with automatic choices for whatever the case leaves open."""
 
+import math
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -14,6 +15,7 @@ from heatinv.problem.values import Unknown
 
 MOST_SHAPES = 5_000  # functions of position in one unknown; their covariance is dense
 MOST_COEFFICIENTS = 50_000_000
+_MOST_VARYING = 400  # shapes that an unknown of time gets unasked; the responses cost their cube
 # The fewest functions along each axis through a region, by the number of such axes.
 _REGION_SIZES = {1: 24, 2: 12, 3: 6}
 
@@ -64,6 +66,8 @@ def default_basis(
     if not sizes:
         on_face = all(place.key[0] == "boundary" for place in places)
         sizes = dict.fromkeys(unknown.of, 3) if polynomial else _spatial_sizes(sensors, spatial, spans, on_face)
+        if "t" in unknown.of and (excess := math.prod(sizes.values()) / _MOST_VARYING) > 1:
+            sizes = {argument: int(size / excess ** (1 / len(sizes))) for argument, size in sizes.items()}
         if "T" in unknown.of and not polynomial:
             sizes["T"] = _REGION_SIZES[min(len(unknown.of), 3)]
     shapes = np.prod([float(size) for argument, size in sizes.items() if argument != "t"])

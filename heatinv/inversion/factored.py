@@ -25,7 +25,7 @@ class Factors(NamedTuple):
         readings = np.zeros((self.time.shape[1], self.space.shape[1]))
         rows, shapes = np.flatnonzero(change.any(axis=1)), np.flatnonzero(change.any(axis=0))
         if len(rows):
-            used, own = slice(rows[0], rows[-1] + 1), slice(shapes[0], shapes[-1] + 1)
+            used, own = slice(rows[0], rows[-1] + 1), shapes if 2 * len(shapes) < change.shape[1] else slice(None)
             for time, space in zip(self.time[:, :, used], self.space[:, :, own], strict=True):
                 readings += np.linalg.multi_dot([time, change[used, own], space.T])
         return readings
@@ -50,14 +50,14 @@ class FactoredJacobian(Jacobian):
     """`factors` has an entry for each unknown. The stages, which are far larger, are made only on demand."""
 
     def __init__(self, factors: Sequence[Factors], staged: Callable[[], Jacobian]) -> None:
-        vars(self).update(factors=factors, _staged=staged, size=sum(own.size for own in factors))
+        vars(self).update(factors=factors, staged=staged, size=sum(own.size for own in factors))
 
     factors: Sequence[Factors]
-    _staged: Callable[[], Jacobian]
+    staged: Callable[[], Jacobian]
 
     @cached_property
     def stages(self) -> Sequence[Stage]:
-        return self._staged().stages
+        return self.staged().stages
 
     def apply(self, change: np.ndarray) -> np.ndarray:
         if change.ndim == 2:

@@ -11,6 +11,7 @@ from heatinv.inversion.gauss_newton import gauss_newton
 from heatinv.inversion.noise import NoiseModel
 from heatinv.inversion.objective import Objective
 from heatinv.inversion.smoothing import Smoothing
+from heatinv.inversion.spectral_fit import spectral_fit
 from heatinv.inversion.steps import bounded_minimum
 from heatinv.inversion.weights import most_likely
 from heatinv.problem.problem import Problem
@@ -86,12 +87,16 @@ def _fit(
 def _one_step(
     objective: Objective, start: np.ndarray, likeliest: np.ndarray | None, context: Context
 ) -> tuple[Estimate, np.ndarray]:
+    likeliest = objective.first_precisions if likeliest is None else likeliest
     with context.progress("Choosing the weight") as tick:
+        if spectral := objective.spectral(start):
+            estimate, likeliest = spectral_fit(objective, spectral, likeliest, context, tick)
+            if estimate:
+                return estimate, likeliest
+        del spectral
         chain = objective.chain(objective.first_jacobian, start, objective.first_residual)
         search = objective.search(chain, tick)
-        likeliest, solution, settled = most_likely(
-            search, objective.first_precisions if likeliest is None else likeliest
-        )
+        likeliest, solution, settled = most_likely(search, likeliest)
         precisions, warning = objective.by_option(search, likeliest)
         if precisions is not likeliest:
             solution = search.solve(precisions)

@@ -1,14 +1,20 @@
 """How a finished fit would answer other readings."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from heatinv.inversion.chain import Chain, Solution
+from heatinv.inversion.chain import Solution
 from heatinv.inversion.covariance import Covariance
 from heatinv.inversion.jacobian import Jacobian
-from heatinv.inversion.penalty import Block
+
+
+class LeastSquares(Protocol):
+    """A Chain, or a Spectral."""
+
+    def solve(self, precisions: np.ndarray) -> Solution: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,9 +24,10 @@ class Linearised:
     jacobian: Jacobian
     scales: np.ndarray
     groups: np.ndarray
-    blocks: Sequence[Block]
     precisions: np.ndarray
     covariance: Covariance
+    remade: Callable[[np.ndarray, np.ndarray], LeastSquares]  # with other targets and scales
+    shift: Callable[[np.ndarray], np.ndarray]  # the coefficients' change for a change of the readings
 
     @property
     def reciprocal_noise(self) -> np.ndarray:
@@ -29,14 +36,10 @@ class Linearised:
 
     def solved_from(self, sensors: np.ndarray, change: np.ndarray) -> Solution:
         """The answer to a change of the readings, and its covariance, with only the sensors that are marked."""
-        return Chain(self.jacobian, change, self.scales * sensors, self.groups, self.blocks).solve(self.precisions)
-
-    def shift(self, change: np.ndarray) -> np.ndarray:
-        """The coefficients' change for a change of the readings, at the same weights."""
-        return Chain(self.jacobian, change, self.scales, self.groups, self.blocks).minimise(self.precisions, None)
+        return self.remade(change, self.scales * sensors).solve(self.precisions)
 
     def without(self, dropped: np.ndarray, residual: np.ndarray) -> np.ndarray:
         """The coefficients' change if the readings `dropped` are left out."""
         # Readings with next to no weight, but so far off that they cancel the pull which they had.
-        faint = replace(self, scales=np.where(dropped, 1e-3, 1) * self.scales)
-        return faint.shift(np.where(dropped, -1e6 * residual, 0))
+        faint = self.remade(np.where(dropped, -1e6 * residual, 0), np.where(dropped, 1e-3, 1) * self.scales)
+        return faint.solve(self.precisions).coefficients

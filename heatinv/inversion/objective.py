@@ -7,13 +7,15 @@ import numpy as np
 
 from heatinv.errors import ComputationError
 from heatinv.inversion.chain import Chain, Solution
+from heatinv.inversion.factored import FactoredJacobian
 from heatinv.inversion.jacobian import Jacobian
-from heatinv.inversion.linearised import Linearised
+from heatinv.inversion.linearised import LeastSquares, Linearised
 from heatinv.inversion.noise import NoiseModel
 from heatinv.inversion.penalty import Block
 from heatinv.inversion.prior import Prior
 from heatinv.inversion.scales import natural_scales
 from heatinv.inversion.smoothing import Smoothing, given_weights, orders
+from heatinv.inversion.spectral import Spectral
 from heatinv.inversion.weights import Search, by_rule
 from heatinv.problem.problem import Problem
 from heatinv.protocols import Context, Estimate, Model
@@ -76,14 +78,43 @@ class Objective:
 
     def chain(self, jacobian: Jacobian, coefficients: np.ndarray, residual: np.ndarray) -> Chain:
         """The least-squares problem that has this residual and this Jacobian at `coefficients`."""
-        self._jacobian, columns = jacobian, [stage.columns for stage in jacobian.stages]
+        self._jacobian = jacobian
+        return self._chain(self._targets(coefficients, residual), self.noise.scales)
+
+    def spectral(self, start: np.ndarray) -> Spectral | None:
+        """The first linearisation in the penalty's waves, if it has the form for that."""
+        rule = self._smoothing.weight
+        # The classical rules try weights so light that every wave counts.
+        if not isinstance(self.first_jacobian, FactoredJacobian) or (isinstance(rule, str) and rule != "likelihood"):
+            return None
+        targets = self._targets(start, self.first_residual)
+        return Spectral(self.first_jacobian, targets, self.noise.scales, self.noise.groups, self.prior)
+
+    def _targets(self, coefficients: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        offset = coefficients - self.parameters.guess
+        return residual + self._jacobian.apply(offset) if offset.any() else residual
+
+    def _chain(self, targets: np.ndarray, scales: np.ndarray) -> Chain:
+        columns = [stage.columns for stage in self._jacobian.stages]
         if len(columns) != len(self._columns) or not all(map(np.array_equal, columns, self._columns)):
             self._columns, self._blocks = columns, self.prior.blocks(columns)
-        offset = coefficients - self.parameters.guess
-        targets = residual + jacobian.apply(offset) if offset.any() else residual
-        return Chain(jacobian, targets, self.noise.scales, self.noise.groups, self._blocks)
+        return Chain(self._jacobian, targets, scales, self.noise.groups, self._blocks)
 
-    def search(self, chain: Chain, tick: Callable[[], None]) -> Search:
+    def _linearised(self, precisions: np.ndarray, solution: Solution, spectral: Spectral | None) -> Linearised:
+        def remade(targets: np.ndarray, scales: np.ndarray) -> LeastSquares:
+            if spectral and np.array_equal(scales > 0, self.noise.scales > 0):
+                return spectral.like(targets, scales)
+            return self._chain(targets, scales)
+
+        def shift(change: np.ndarray) -> np.ndarray:
+            if spectral:
+                return spectral.shift(precisions, change)
+            return self._chain(change, self.noise.scales).minimise(precisions, None)
+
+        noise, jacobian = self.noise, spectral.jacobian if spectral else self._jacobian
+        return Linearised(jacobian, noise.scales, noise.groups, precisions, solution.covariance, remade, shift)
+
+    def search(self, chain: LeastSquares, tick: Callable[[], None]) -> Search:
         return Search(chain, self.prior, self.noise.counts, self.lowest, self.highest, tick)
 
     def by_option(self, search: Search, likeliest: np.ndarray) -> tuple[np.ndarray, str | None]:
@@ -99,7 +130,13 @@ class Objective:
         ), None
 
     def estimate(
-        self, coefficients: np.ndarray, precisions: np.ndarray, solution: Solution, context: Context, **choices: Any
+        self,
+        coefficients: np.ndarray,
+        precisions: np.ndarray,
+        solution: Solution,
+        context: Context,
+        spectral: Spectral | None = None,
+        **choices: Any,
     ) -> Estimate:
         noise, prior = self.noise, self.prior
         spare = noise.counts - solution.leverages[self.groups]
@@ -118,9 +155,7 @@ class Objective:
                 f"The weight of '{prior.labels[np.argmax(edge)][0]}' lies at the light edge of its search, so nothing "
                 "smooths the answer. The stated `noise` is probably too small; leave it out to have it estimated."
             )
-        context._linear = Linearised(
-            self._jacobian, noise.scales, noise.groups, self._blocks, precisions, solution.covariance
-        )
+        context._linear = self._linearised(precisions, solution, spectral)
         chosen: dict[str, dict[str, float]] = {}
         for (name, label), precision in zip(prior.labels, precisions, strict=False):
             chosen.setdefault(name, {})[label] = float(precision * noise.mean_variance(precisions[self.groups]))

@@ -1,9 +1,10 @@
 """First values for what is not known yet."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from heatinv.problem.expression import parse
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import KINDS, Quantity
 from heatinv.problem.values import Table, Unknown
@@ -22,8 +23,10 @@ def plausible_value(problem: Problem, quantity: Quantity, extent: Callable[[Quan
         return {"gain": 1.0, "emissivity": 0.5}.get(kind, 0.0)
     region = str(quantity.key[1]) if quantity.key[0] == "region" else next(iter(problem.region))
     material = {key[2]: own for key, own in problem.quantities.items() if key[:2] == ("region", region)}
-    length = float(np.ptp(extent(material["conductivity"]), axis=1).max())
-    stated = {name: _stated(material[name]) for name in _TYPICAL if name in material}
+    box = extent(material["conductivity"])
+    length, middle = float(np.ptp(box, axis=1).max()), dict(zip("xyz", box.mean(axis=1), strict=False))
+    middle |= {"t": problem.start, "T": problem.typical_temperature}
+    stated = {name: _stated(material[name], middle) for name in _TYPICAL if name in material}
     levels = {name: level or _TYPICAL[name] for name, level in stated.items()}
     conductivity, capacity = levels["conductivity"], np.prod([levels.get(name, 1.0) for name in _CAPACITIES])
     if problem.transient:
@@ -51,8 +54,11 @@ def likely_temperatures(problem: Problem) -> np.ndarray:
     return np.array([low, high]) if high > low else low + np.array([-1.0, 1.0])
 
 
-def _stated(quantity: Quantity) -> float | None:
+def _stated(quantity: Quantity, where: Mapping[str, float]) -> float | None:
     value = quantity.value.guess if isinstance(quantity.value, Unknown) else quantity.value
     if isinstance(value, Table):
         return float(np.median(value.rows[:, 1]))
-    return value if isinstance(value, float) else None
+    if isinstance(value, str):
+        with np.errstate(all="ignore"):
+            value = float(parse(value)({name: np.array(where.get(name, 0.0)) for name in "xyztT"}))
+    return value if isinstance(value, float) and 0 < value < np.inf else None

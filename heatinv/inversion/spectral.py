@@ -4,24 +4,20 @@ There the prior is diagonal. The waves that the readings tell something about ar
 method, and all the others keep their prior. For an unknown with many shapes that is far less work than a Chain.
 """
 
-from collections.abc import Mapping, Sequence
-from functools import cached_property
-from typing import NamedTuple
+import copy
 
 import numpy as np
-from scipy.linalg import block_diag, lapack
+from scipy.linalg import lapack
 
-from heatinv.inversion.basis import Basis, grid_points
 from heatinv.inversion.chain import Solution
-from heatinv.inversion.covariance import Covariance
 from heatinv.inversion.factored import FactoredJacobian, Factors
 from heatinv.inversion.prior import Prior
 from heatinv.inversion.staircase import Staircase, normal_matrix
+from heatinv.inversion.wave_covariance import WaveCovariance, Waves
 
-MOST_WAVES = 9000
+MOST_WAVES = 6000  # a few matrices of this size are held
 # A wave is left out if, at the size that the prior gives it, it adds less than this to the sum of squares.
-_FAINT = 0.02
-_FIRST_WAVES = 300
+_FAINT = 0.06
 _GROWTH = 2.5
 # A smaller pivot, of a matrix with ones on its diagonal, has lost too many digits.
 _LEAST_PIVOT = 1e-12
@@ -31,16 +27,11 @@ class IllConditioned(Exception):
     """The normal equations have lost their precision, which a Chain would keep."""
 
 
-class Waves(NamedTuple):
-    """One unknown's coefficients are time @ amplitudes @ space.T."""
-
-    span: slice
-    time: np.ndarray
-    space: np.ndarray
-
-
 class Spectral:
-    """Takes the arguments of a Chain, with the `prior` for its blocks."""
+    """Takes the arguments of a Chain, with the `prior` for its blocks.
+
+    It is `truncated` if waves that the readings see were left out, and `wanting` if the residuals show that.
+    """
 
     def __init__(
         self, jacobian: FactoredJacobian, targets: np.ndarray, scales: np.ndarray, groups: np.ndarray, prior: Prior
@@ -50,29 +41,33 @@ class Spectral:
         self._spectra, self._waves, self._factors = prior.exact_spectra(), [], []
         # The responses need only be so exact that their error stays well below the noise.
         tolerance = 1e-3 / max(np.abs(targets * scales).max(), 1e2)
-        for whole, (span, time, space) in zip(jacobian.factors, prior.waves(), strict=True):
-            own = whole.compressed(tolerance, scales.max(axis=0))
+        compressed = [whole.compressed(tolerance, scales.max(axis=0)) for whole in jacobian.factors]
+        self.jacobian = FactoredJacobian(compressed, jacobian.staged)
+        for own, (span, time, space) in zip(compressed, prior.waves(), strict=True):
             self._waves.append(Waves(span, time, space))
             self._factors.append(Factors(own.time @ time, own.space @ space))
         self._sides = [self._gradient(self._weights * members * targets) for members in self._members]
         self._strengths = [self._squared_norms(self._weights.max(axis=0) * members) for members in self._members]
         self._residual, self._places = targets, np.zeros(0, int)
-        self.truncated = False
+        self.truncated = self.wanting = False
 
-    def grow(self, precisions: np.ndarray) -> bool:
-        """Choose the waves for these precisions, unless those of the last solution will do. Says whether it did."""
+    def grow(self, precisions: np.ndarray, most: int) -> bool:
+        """Choose up to `most` waves for these precisions, unless the last solution's will do. Says whether it did."""
         stiffness, noise = self._split(precisions)
         seen = noise @ self._strengths / stiffness
         if len(self._places):
             # The residuals may ask for a wave that the prior does not expect.
             pull = self._gradient(self._weights * (noise @ self._members) * self._residual)
+            # The residuals hold something of the left-out waves if these would fit them better than they would noise.
+            fits = np.delete(np.where(seen > 1, pull**2 / np.maximum(seen, 1) / stiffness, np.nan), self._places)
+            self.wanting = np.nansum(fits) > 2 * np.isfinite(fits).sum() + 30
             seen = np.maximum(seen, pull**2 / stiffness / 10)
             self.truncated = np.delete(seen, self._places).max(initial=0) > 3 * _FAINT
-            if not self.truncated or len(self._places) > 0.95 * MOST_WAVES:
+            if not self.truncated or len(self._places) > 0.95 * most:
                 return False
         # A wave brings along the slower ones of the same shape.
         tops = [np.maximum.accumulate(self._of(own, seen)[::-1])[::-1] for own in self._waves]
-        most = int(np.clip(_GROWTH * len(self._places), _FIRST_WAVES, MOST_WAVES))
+        most = min(int(_GROWTH * len(self._places)) or most, most)
         ranked = np.concatenate([top.ravel() for top in tops])
         level = max(_FAINT, np.partition(ranked, -most - 1)[-most - 1] if most < len(ranked) else 0)
         self._stairs = [
@@ -82,10 +77,20 @@ class Spectral:
         self._places = np.concatenate(
             [own.span.start + stair.places for own, stair in zip(self._waves, self._stairs, strict=True)]
         )
-        self._normals = [
-            normal_matrix(self._factors, self._stairs, self._weights * members) for members in self._members
-        ]
+        self._form_normals()
         return True
+
+    def like(self, targets: np.ndarray, scales: np.ndarray) -> "Spectral":
+        """The same waves, for other readings."""
+        other = copy.copy(self)
+        other._targets, other._weights = targets, scales**2
+        other._sides = [other._gradient(other._weights * members * targets) for members in self._members]
+        other._form_normals()
+        return other
+
+    def _form_normals(self) -> None:
+        self._normals: list[np.ndarray] = []  # frees the last ones first
+        self._normals += [normal_matrix(self._factors, self._stairs, self._weights * own) for own in self._members]
 
     @property
     def count(self) -> int:
@@ -115,7 +120,7 @@ class Spectral:
         by_sensor = np.einsum("ts,ts,ts->s", self._weights, self._residual, self._residual)
         leverages = np.array([np.sum(1 - stiffness[places] * variances[places]) / noise[0]])
         if len(noise) > 1:
-            inner = np.triu(covariance.matrix)
+            inner = covariance.upper
             leverages = np.array(
                 [2 * np.vdot(inner, normal) - np.diag(inner) @ np.diag(normal) for normal in self._normals]
             )
@@ -128,7 +133,7 @@ class Spectral:
         )
 
     def shift(self, precisions: np.ndarray, change: np.ndarray) -> np.ndarray:
-        """The minimum for other targets, given the precisions of the last solution."""
+        """The minimum for other targets; the last solution must have been at these precisions."""
         side = self._gradient(self._weights * (self._split(precisions)[1] @ self._members) * change)
         amplitudes = np.zeros(self.size)
         amplitudes[self._places] = self._inverse_root @ side[self._places] @ self._inverse_root
@@ -157,77 +162,3 @@ class Spectral:
             )
             norms.append(np.abs(in_time @ in_space.T).ravel())
         return np.concatenate(norms)
-
-
-class WaveCovariance(Covariance):
-    """The waves on the `stairs` have the covariance rootᵀ root; the others are independent, with their `variances`."""
-
-    def __init__(
-        self,
-        waves: Sequence[Waves],
-        stairs: Sequence[Staircase],
-        root: np.ndarray,
-        variances: np.ndarray,
-        extra: np.ndarray | None = None,
-    ) -> None:
-        for own, stair in zip(waves, stairs, strict=True):
-            variances[own.span][stair.places] = 0
-        extra = np.zeros((len(variances), 0)) if extra is None else extra
-        vars(self).update(_waves=waves, _stairs=stairs, _root=root, _variances=variances, _extra=extra)
-
-    _waves: Sequence[Waves]
-    _stairs: Sequence[Staircase]
-    _root: np.ndarray
-    _variances: np.ndarray
-    _extra: np.ndarray  # more columns of the coefficients' root
-
-    @cached_property
-    def matrix(self) -> np.ndarray:
-        """Of the waves on the stairs."""
-        lower = lapack.dlauum(self._root, lower=True)[0]
-        whole = lower.T + lower
-        np.einsum("ii->i", whole)[:] /= 2
-        return whole
-
-    @cached_property
-    def windows(self) -> Sequence[tuple[np.ndarray, np.ndarray]]:
-        columns = np.arange(len(self._variances))
-        return [(columns, self.root_at(columns))]
-
-    def root_at(self, columns: np.ndarray) -> np.ndarray:
-        rows, places = [], []
-        for own, stair in zip(self._waves, self._stairs, strict=True):
-            held = columns[(columns >= own.span.start) & (columns < own.span.stop)] - own.span.start
-            times, shapes = np.divmod(held, len(own.space))
-            rows.append(
-                (own.time[times, :, None] * own.space[shapes, None]).reshape(len(held), own.span.stop - own.span.start)
-            )
-            places.append(own.span.start + stair.places)
-        mix, solved = block_diag(*rows), np.concatenate(places)
-        root = mix * np.sqrt(self._variances)
-        root[:, solved] = mix[:, solved] @ self._root.T
-        return np.hstack([root, self._extra[columns]])
-
-    def widened(self, shifts: np.ndarray) -> Covariance:
-        return WaveCovariance(self._waves, self._stairs, self._root, self._variances, np.hstack([self._extra, shifts]))
-
-    def deviation(self, basis: Basis, span: slice, axes: Mapping[str, np.ndarray]) -> np.ndarray:
-        number = [own.span for own in self._waves].index(span)
-        waves, stair, first = self._waves[number], self._stairs[number], sum(own.size for own in self._stairs[:number])
-        at_points = basis.space.design(grid_points({axis.argument: axes[axis.argument] for axis in basis.space.axes}))
-        at_times = basis.time.design(axes["t"]) if basis.time else np.ones((1, 1))
-        time, space = at_times @ waves.time, at_points @ waves.space
-        variance = time**2 @ self._variances[span].reshape(time.shape[1], -1) @ space.T**2
-        for shift in self._extra[span].T:
-            variance += (at_points @ (at_times @ shift.reshape(time.shape[1], -1)).T).T ** 2
-        matrix, space = self.matrix[first:, first:][: stair.size, : stair.size], space[:, stair.shapes]
-        along, count = time[:, np.nonzero(stair.mask)[1]], len(stair.shapes)
-        # At each time, the upper triangle of the shapes' covariance.
-        between = np.zeros((len(time), count, count))
-        for shape, (start, height) in enumerate(zip(stair.starts, stair.heights, strict=False)):
-            spread = time[:, :height] @ matrix[start : start + height, start:] * along[:, start:]
-            between[:, shape, shape:] = np.add.reduceat(spread, stair.starts[shape:-1] - start, axis=1)
-        between *= 2 - np.eye(count)
-        for row, own in zip(variance, between, strict=True):
-            row += np.einsum("ps,ps->p", space @ own, space)
-        return np.sqrt(np.abs(variance))

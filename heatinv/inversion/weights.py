@@ -6,7 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from heatinv.inversion.chain import Chain, Solution
+from heatinv.inversion.chain import Solution
+from heatinv.inversion.linearised import LeastSquares
 from heatinv.inversion.prior import Prior
 
 _MOST_UPDATES = 60
@@ -19,7 +20,7 @@ _NEGLIGIBLE = 0.01
 class Search:
     """One least-squares problem, and the range of its precisions: weights, vague precisions, noise groups."""
 
-    chain: Chain
+    chain: LeastSquares
     prior: Prior
     counts: np.ndarray  # readings in each noise group
     lowest: np.ndarray
@@ -39,7 +40,9 @@ class Search:
         return float(value), np.concatenate([ranks, self.counts]) - solution.leverages
 
 
-def most_likely(search: Search, start: np.ndarray) -> tuple[np.ndarray, Solution, bool]:
+def most_likely(
+    search: Search, start: np.ndarray, negligible: float = _NEGLIGIBLE
+) -> tuple[np.ndarray, Solution, bool]:
     """Maximise the marginal likelihood by Fellner–Schall updates, each lengthened by a secant estimate.
 
     At the maximum each precision's misfit equals its degrees of freedom. Returns also whether it was reached.
@@ -60,7 +63,7 @@ def most_likely(search: Search, start: np.ndarray) -> tuple[np.ndarray, Solution
     for _ in range(_MOST_UPDATES):
         step = np.clip(logs + np.clip(stretch * pull, -_LONGEST_STEP, _LONGEST_STEP), low, high) - logs
         # The likelihood is also flat far on the heavy side, where only the pull shows the way down.
-        if np.abs(slope) @ np.abs(step) < _NEGLIGIBLE and (step > -0.5).all():
+        if np.abs(slope) @ np.abs(step) < negligible and (step > -0.5).all():
             return np.exp(logs), solution, True
         trial = visit(logs + step)
         if trial[0] < value - _NEGLIGIBLE:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from heatinv.problem.problem import Problem
 
 MOST_TIMES = 20_000_000
+_MOST_READINGS = 500_000_000  # times by sensors
 # No model or instrument is better than this share of the signal.
 FINEST_NOISE = 1e-11
 
@@ -56,9 +57,16 @@ class Readings:
         return np.maximum(rough, FINEST_NOISE * spans)
 
 
+def check_size(times: float, sensors: int) -> None:
+    if times * sensors > _MOST_READINGS:
+        message = f"so many sensors at so many times exceed the limit of {_MOST_READINGS:,} readings"
+        raise InputError(f"{message}. Use fewer of either", ("sensor",))
+
+
 def gather_readings(problem: "Problem") -> Readings:
     times, rows = _times(problem)
     shape = (len(times), len(problem.sensor))
+    check_size(*shape)
     values, noise, active = np.full(shape, np.nan), np.full(shape, np.nan), np.ones(shape, bool)
     slack = 1e-12 * np.abs(times).max()
     face, warnings = _right_face(problem, times), []
@@ -70,6 +78,11 @@ def gather_readings(problem: "Problem") -> Readings:
             if active[first:, index].any():
                 warnings.append(
                     f"The face has passed '{sensor.name}' by t = {times[first]:g} s; from then on it does not count."
+                )
+            if active[:, index].any() and not active[:first, index].any():
+                raise InputError(
+                    f"the face has passed it by t = {times[first]:g} s, before its first reading",
+                    ("sensor", index, "at"),
                 )
             active[first:, index] = False
         gauged = problem.boundary.get(sensor.on or "")

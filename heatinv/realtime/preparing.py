@@ -1,29 +1,29 @@
 """The offline part: from a case to all that a stream needs."""
 
-import hashlib
 import tomllib
-from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import heatinv
+from heatinv.assembly import hashes
 from heatinv.capabilities import HasStateSpace, Refinable, StateSpace
 from heatinv.case.load import Case
 from heatinv.datafile import read_log
 from heatinv.errors import InputError
+from heatinv.fitting import Plugins
 from heatinv.inversion.bands import coverage, output_axes
 from heatinv.inversion.basis import grid_points
 from heatinv.output.record import plain
 from heatinv.parallel import Ranks
-from heatinv.pipeline import Options, Source, as_case, first_model
+from heatinv.pipeline import Options, Source, as_case, working_on
+from heatinv.problem.doubts import separated
 from heatinv.problem.problem import Problem
 from heatinv.problem.values import Table
 from heatinv.protocols import Context, Model
 from heatinv.realtime.prepared import Prepared
 from heatinv.realtime.protocol import Streaming
-from heatinv.registry import choose
 
 _NOT_LINEAR = {"radiation", "temperature dependence", "time-dependent properties", "moving face", "unknown properties"}
 
@@ -46,17 +46,17 @@ def prepare(
 
 
 def prepare_case(case: Case, context: Context) -> Prepared:
-    origin = case._origin
-    with origin.named_in_errors() if origin else nullcontext(), threadpool_limits(1, "blas"):
-        problem = case.problem
-        _check(problem)
+    with working_on(case, context):
+        _check(case.problem)
+        problem, doubts = separated(case.problem)
+        if doubts:
+            context.warn("A stream's bands leave out the uncertain inputs; `run` shows what they add.")
         name = case.strategy or ("sequential" if problem.transient else "regional")
-        backend, strategy = choose(problem, case.backend, name, inverse=True)
+        plugins = Plugins.of(replace(case, problem=problem, strategy=name), context, inverse=True)
+        backend, strategy, options = plugins.backend, plugins.strategy, plugins.options["strategy"]
         if strategy is None or not isinstance(strategy.plugin, Streaming):
             raise InputError(f"'{name}' needs the whole record; use sequential or regional", ("solver", "strategy"))
-        own, options = (entry.options(case.options.get(entry.name, {})) for entry in (backend, strategy))
-        context.build = lambda variation: backend.plugin.build(variation, own, context)
-        model = _refined(problem, first_model(problem, strategy, options, context))
+        model = _refined(problem, plugins.first_model(problem, context))
         if not isinstance(model, HasStateSpace):
             raise InputError(f"'{backend.name}' offers no state-space form; use another", ("solver", "backend"))
         system = model.state_space()
@@ -64,17 +64,12 @@ def prepare_case(case: Case, context: Context) -> Prepared:
         arrays = {f"strategy/{key}": np.asarray(array) for key, array in stored.items()}
         loads = _known_loads(problem, model, system, arrays)
         unknowns = [_outputs(problem, model, name, number, arrays) for number, name in enumerate(problem.unknowns)]
-    files = [origin.path, *origin.files.paths] if origin else []
     header = {
         "heatinv": heatinv.__version__,
         "title": problem.title,
         "backend": backend.name,
         "strategy": strategy.name,
-        "inputs": {
-            path.name: hashlib.sha256(path.read_bytes()).hexdigest()
-            for path in [*files, *context.inputs]
-            if path.is_file()
-        },
+        "inputs": hashes(context.inputs),
         "temperature_unit": problem.temperature_unit,
         "transient": problem.transient,
         "start": problem.initial.time if problem.initial else None,
@@ -93,12 +88,14 @@ def prepare_case(case: Case, context: Context) -> Prepared:
         "data": _data_settings(case),
         "warnings": context.warnings,
     }
-    prepared = Prepared(plain(header), arrays, context.ranks)
     # Ranks on unlike processors could differ in the last bits.
-    return Prepared(*context.ranks.from_first(lambda: (prepared._header, prepared._arrays)), context.ranks)
+    header, arrays = context.ranks.from_first(lambda: (plain(header), arrays))
+    return Prepared(header, arrays, context.ranks)
 
 
 def _check(problem: Problem) -> None:
+    if found := sorted(problem.features & {"time constants", "several experiments"}):
+        raise InputError(f"a case with {' or '.join(found)} cannot be prepared. Use `run`")
     if not problem.unknowns or not any(sensor.use == "fit" for sensor in problem.sensor):
         raise InputError("there is nothing to estimate; the case needs an unknown and a sensor to fit")
     if found := sorted(problem.features & _NOT_LINEAR):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from heatinv.plugin import InputError, Jacobian, Parameters, Problem, Quantity, StateSpace
+from heatinv.plugin import FactoredJacobian, Factors, InputError, Jacobian, Parameters, Problem, Quantity, StateSpace
 from heatinv_backends.staging import local_columns, stage_rows
 
 
@@ -30,6 +30,10 @@ class Instruments:
         """`values` are the true quantities, needed if a gain is unknown. The stages of `true` are used up."""
         parameters, gains = self._parameters, self.gains(coefficients)
         count = len(self._problem.readings.times)
+        if isinstance(true, FactoredJacobian):
+            factors = [self._read(name, own, gains) for name, own in zip(parameters.bases, true.factors, strict=True)]
+            staged = true.staged
+            return FactoredJacobian(factors, lambda: self.jacobian(staged(), coefficients, values))
         # The sensor, the unknown, and the derivative: times by coefficients.
         extra: list[tuple[int, str, np.ndarray]] = []
         for key, quantity in self._problem.quantities.items():
@@ -71,6 +75,14 @@ class Instruments:
             at_start=widened(gains * true.at_start) + shifts,
             unknown={**true.unknown, **{name: slice(column, column + 1) for column, name in enumerate(offsets, width)}},
         )
+
+    def _read(self, name: str, true: Factors, gains: np.ndarray) -> Factors:
+        """One unknown's factors, which are used up."""
+        if (places := self._parameters.places[name])[0].kind != "offset":
+            true.space[:] *= gains[:, None]
+            return true
+        shifted = np.isin(np.arange(len(gains)), [int(place.key[1]) for place in places])
+        return Factors(np.ones((1, len(self._problem.readings.times), 1)), 1.0 * shifted[None, :, None])
 
     def _setting(self, kind: str, coefficients: np.ndarray) -> np.ndarray:
         settings = (self._problem.quantities["sensor", index, kind] for index in range(len(self._problem.sensor)))

@@ -36,7 +36,7 @@ class Fredholm:
     protocol = PROTOCOL
     summary = "a graded conductivity or heat capacity, by iterating on first-kind integral equations"
     handles = frozenset({"unknown loads", "unknown properties"})
-    needs = frozenset({"jacobian"})
+    needs = frozenset({"jacobian", "graded properties"})
     options = Options
 
     def solve(self, problem: Problem, model: Model, options: Options, context: Context) -> Estimate:

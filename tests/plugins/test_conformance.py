@@ -54,6 +54,4 @@ def test_the_listed_pairs_work_and_no_others(strategy, tmp_path):
                 continue
             judge(case, result, TOLERANCES["strategy"])
             break
-        # The list goes by capabilities. A backend must also take the case, and fredholm's are all graded.
-        takes = strategy != "fredholm" or backend in ("galerkin", "fenicsx")
-        assert (len(refusals) < len(cases)) == (backend in listed and takes), (backend, refusals)
+        assert (len(refusals) < len(cases)) == (backend in listed), (backend, refusals)

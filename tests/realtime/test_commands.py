@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import launch
-from heatinv.realtime.prepared import Prepared
+from heatinv import Prepared
 from launch import assert_refused, in_process
 from realtime import slab
 from realtime.slab import TIMES, error, problem, pulses

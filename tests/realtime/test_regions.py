@@ -4,9 +4,7 @@ import numpy as np
 
 import heatinv
 from benchmarks import torch
-from heatinv import Boundary, Geometry, Problem, Region, Sensor, Unknown
-from heatinv.realtime.prepared import Prepared
-from heatinv.realtime.preparing import prepare
+from heatinv import Boundary, Geometry, Prepared, Problem, Region, Sensor, Unknown, prepare
 from realtime.slab import bands, streamed
 
 

@@ -11,9 +11,7 @@ import numpy as np
 import pytest
 
 import heatinv
-from heatinv import Boundary, Column, Data, Initial, InputError, Region, Table, Unknown
-from heatinv.realtime.prepared import Prepared
-from heatinv.realtime.preparing import prepare
+from heatinv import Boundary, Column, Data, Initial, InputError, Prepared, Region, Table, Unknown, prepare
 from realtime import slab
 from realtime.slab import TIMES, bands, error, history, problem, pulses, streamed
 

@@ -6,14 +6,16 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from heatinv.plugin import Context, InputError, Jacobian, Parameters, StateSpace
+from heatinv.plugin import Context, FactoredJacobian, InputError, Jacobian, Parameters, StateSpace
+from heatinv_backends.conduction.krylov import added
 from heatinv_backends.conduction.loads import Loads
-from heatinv_backends.conduction.reduction import Reduction, shift_for
+from heatinv_backends.conduction.reduction import KrylovReduction, Reduction, shift_for
 from heatinv_backends.conduction.sensitivity import modal_sensitivities, steady_sensitivities
 from heatinv_backends.conduction.space import Solve
 from heatinv_backends.conduction.system import System
 from heatinv_backends.conduction.terms import FLOATING, Balance
 from heatinv_backends.conduction.values import Values
+from heatinv_backends.modal.factors import load_factors, worth_factoring
 from heatinv_backends.modal.modes import Modes
 from heatinv_backends.modal.signals import magnitudes
 from heatinv_backends.modal.stages import staged_jacobian
@@ -22,6 +24,7 @@ from heatinv_backends.modal.stages import staged_jacobian
 type Reduce = Callable[[System, np.ndarray | None], Reduction]
 
 _SENSORS_AT_ONCE = 64
+_LARGEST_STAGES = 12e9  # bytes, on each rank
 
 
 class Linear:
@@ -63,6 +66,13 @@ class Linear:
 
     def _jacobian(self, modes: Modes, properties: dict[str, np.ndarray]) -> Jacobian:
         times = self._problem.readings.times
+        # A stage holds about twelve numbers for each reading and each shape that varies in time.
+        shapes = sum(basis.space.size for basis in self._parameters.bases.values() if basis.time)
+        if (size := 12 * 8 * shapes * self._problem.readings.values.size) > _LARGEST_STAGES:
+            raise InputError(
+                f"the sensitivities would take about {size / 1e9:,.0f} GB. Use a smaller `size` in space, fewer "
+                "sensors or fewer rows; up to about 1,000 rows, the default weight and no `bounds` need far less"
+            )
         return staged_jacobian(modes, self._loads.unknown, properties, self._parameters, self._problem.start, times)
 
 
@@ -134,18 +144,23 @@ class Transient(Linear):
             # Sensitivities converge only half as fast as the readings.
             readings = self._problem.readings
             tolerance = np.fmin(tolerance, 1e-9 * readings.span(readings.values))
+        elif self._loads.unknown:
+            # This is for all the loads at their worst. What the fitted ones need is seen to afterwards.
+            tolerance = 20 * tolerance
         self.reduction.meet(self._sizes(coefficients), list(self._loads.unknown.values()), tolerance)
 
     def fields(self, coefficients: np.ndarray, times: np.ndarray, rows: sparse.csr_array | None = None) -> np.ndarray:
         """The temperature at the nodes, or `rows` @ that, as one column for each of `times`."""
         self._update(coefficients)
-        system, (mix, signals) = self._system, self._loads.at(coefficients, 1e-4)
-        shapes, amplitudes = self.reduction.history(mix, signals, times)
+        system, (mix, signals) = self._system, self._loads.at(coefficients, 1e-3)
+        blocks, amplitudes = self.reduction.history(mix, signals, times)
         loads, later = mix @ np.hstack([signal.function(times) for signal in signals]).T, times > self._problem.start
-        parts = [shapes, system.lift, system.start, np.full((len(shapes), 1), self._loads.reference)]
-        if rows is not None:
-            parts = [system.space.ranks.sum(rows @ part) for part in parts]
-        return np.where(later, parts[0] @ amplitudes.T + parts[1] @ loads, parts[2] @ loads) + parts[3]
+        level = np.full((len(system.held), 1), self._loads.reference)
+        parts = [system.lift, system.start, level, *blocks]
+        lift, start, level, *blocks = parts if rows is None else [system.space.ranks.sum(rows @ part) for part in parts]
+        fields = added(lift @ loads, blocks, amplitudes.T)
+        fields[:, ~later] = start @ loads[:, ~later]
+        return fields + level
 
     def predict(self, coefficients: np.ndarray) -> np.ndarray:
         self._update(coefficients)
@@ -153,35 +168,52 @@ class Transient(Linear):
         modes = self.reduction.modes.mixed(mix)
         return modes.respond(signals, self._problem.start, self._problem.readings.times) + self._loads.level
 
+    def predict_once(self, coefficients: np.ndarray) -> np.ndarray:
+        """The same to within the tolerance, without the responses to any other loads."""
+        problem, (mix, signals) = self._problem, self._loads.at(coefficients, 1e-10)
+        system = System(self._balance, self._loads, Values(self._parameters, coefficients, self._balance.space.points))
+        reduction = KrylovReduction(system, problem, self._context, mix, only=True)
+        reduction.settle(mix, signals, self._tolerance)
+        return reduction.modes.mixed(mix).respond(signals, problem.start, problem.readings.times) + self._loads.level
+
     def jacobian(self, coefficients: np.ndarray) -> Jacobian:
         self._update(coefficients)
         with self._context.progress("Computing the sensitivities"):
-            properties = {}
+            properties, modes, problem = {}, self.reduction.modes, self._problem
+            if "unknown properties" not in problem.features and worth_factoring(
+                self._parameters, problem.readings.times
+            ):
+                factors = load_factors(
+                    modes, self._loads.unknown, self._parameters, problem.start, problem.readings.times
+                )
+                return FactoredJacobian(factors, lambda: self._jacobian(modes, {}))
             if self._properties:
                 mix, signals = self._loads.at(coefficients)
                 properties = modal_sensitivities(
                     self._balance, self._loads, self._values, self._system, self.reduction, mix, signals
                 )
-            return self._jacobian(self.reduction.modes, properties)
+            return self._jacobian(modes, properties)
 
     def sharpen(self, coefficients: np.ndarray, noise: np.ndarray) -> bool:
         """Make the error that is not the grid's small beside `noise`, and say whether that changed anything."""
+        self._update(coefficients)
+        if self._loads.unknown and not self._properties:
+            return self.reduction.settle(*self._loads.at(coefficients, 1e-8), noise / 5)
         # The estimate adds up all the loads' errors at their worst, so half the noise is a wide margin.
         tolerance = noise / 2
-        self._update(coefficients)
         self._tolerance = np.fmin(self._tolerance, tolerance)
         return self.reduction.meet(self._sizes(coefficients), [], tolerance)
 
     @property
     def choices(self) -> dict[str, int]:
-        return {"modes": len(self.reduction.modes.rates)}
+        return {} if self._built_at is None else {"modes": len(self.reduction.modes.rates)}
 
     def state_space(self) -> StateSpace:
-        """To a fixed share of every load's response, since the loads to come are not known."""
-        reduction, sensors = self._reduce(self.system(self._parameters.guess), None), len(self._problem.sensor)
-        reduction.meet(
-            self._sizes(self._parameters.guess), list(self._loads.unknown.values()), np.full(sensors, np.nan)
-        )
+        """To at least a fixed share of every load's response, since the loads to come are not known."""
+        guess, readings = self._parameters.guess, self._problem.readings
+        reduction = self._reduce(self.system(guess), None)
+        tolerance = np.fmin(5 * self._tolerance, 1e-4 * readings.span(readings.values))
+        reduction.meet(self._sizes(guess), list(self._loads.unknown.values()), tolerance)
         return self._state_space(reduction.modes)
 
     def poles(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -78,6 +78,11 @@ class ConductionModel:
     def predict(self, coefficients: np.ndarray) -> np.ndarray:
         return self._instruments.readings(self.physics.predict(coefficients), coefficients)
 
+    def predict_once(self, coefficients: np.ndarray) -> np.ndarray:
+        """For a model that is asked nothing else."""
+        predict = self.physics.predict_once if isinstance(self.physics, Transient) else self.physics.predict
+        return self._instruments.readings(predict(coefficients), coefficients)
+
     def jacobian(self, coefficients: np.ndarray, frozen: bool = False) -> Jacobian:
         values = self.physics.predict(coefficients) if self._instruments.gain_unknown else None
         if isinstance(self.physics, physics.Stepped):

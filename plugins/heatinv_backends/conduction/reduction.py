@@ -1,7 +1,8 @@
 """Ways from a System to its modes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Protocol
 
 import numpy as np
@@ -15,6 +16,8 @@ from heatinv_backends.modal.signals import Signal
 _DEEPEST = 200
 _FIELD_TOLERANCE = 1e-4  # on the root mean square change of any snapshot, relative to the largest one
 
+type History = tuple[list[np.ndarray], np.ndarray]
+
 
 def time_scales(problem: Problem) -> tuple[float, float]:
     """The shortest time that the readings resolve, and the record's length."""
@@ -27,7 +30,7 @@ def time_scales(problem: Problem) -> tuple[float, float]:
 
 def shift_for(problem: Problem) -> float:
     """A rate between the record's slowest and fastest, about which one factorisation serves them all."""
-    return 3 / np.sqrt(np.prod(time_scales(problem)))
+    return 1 / np.sqrt(np.prod(time_scales(problem)))
 
 
 class Reduction(Protocol):
@@ -38,13 +41,19 @@ class Reduction(Protocol):
     def shapes(self) -> np.ndarray:
         """The modes as fields."""
 
-    def history(self, mix: np.ndarray, signals: Sequence[Signal], times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Fields, and their amplitudes at `times`, that with the lift make the temperature under mix @ signals."""
+    def history(self, mix: np.ndarray, signals: Sequence[Signal], times: np.ndarray) -> History:
+        """Blocks of fields, and their amplitudes at `times`. With the lift they are the answer to mix @ signals."""
 
     def meet(self, sizes: np.ndarray, guessed: list[slice], tolerance: np.ndarray) -> bool:
         """Bring each sensor's error under `tolerance`, for loads of `sizes`. Says whether that changed the modes.
 
         The size of the `guessed` loads is not known yet. A NaN tolerance asks for a millionth of the signal.
+        """
+
+    def settle(self, mix: np.ndarray, signals: Sequence[Signal], tolerance: np.ndarray) -> bool:
+        """The same for the very loads mix @ signals, which ask far less than sudden ones of their size.
+
+        Says whether their readings changed by more than the tolerance.
         """
 
 
@@ -56,10 +65,13 @@ class Subspace:
         self.modes, mix = self._projected.diagonalised(shift_for(problem))
         self.shapes = fields @ mix
 
-    def history(self, mix: np.ndarray, signals: Sequence[Signal], times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self._fields, _amplitudes(self._projected, self._problem, mix, signals, times)
+    def history(self, mix: np.ndarray, signals: Sequence[Signal], times: np.ndarray) -> History:
+        return [self._fields], _amplitudes(self._projected, self._problem, mix, signals, times)
 
     def meet(self, sizes: np.ndarray, guessed: list[slice], tolerance: np.ndarray) -> bool:
+        return False
+
+    def settle(self, mix: np.ndarray, signals: Sequence[Signal], tolerance: np.ndarray) -> bool:
         return False
 
 
@@ -67,9 +79,12 @@ class KrylovReduction:
     """The modes of a Krylov space, grown until the sensors' step responses stop changing.
 
     With a `mix` of the load columns the space holds those loads' fields too, as sensitivities to properties need.
+    If it is for `only` those loads, it starts from them or from the sensors, whichever are fewer.
     """
 
-    def __init__(self, system: System, problem: Problem, context: Context, mix: np.ndarray | None = None) -> None:
+    def __init__(
+        self, system: System, problem: Problem, context: Context, mix: np.ndarray | None = None, *, only: bool = False
+    ) -> None:
         self._problem, self._context, self._shift = problem, context, shift_for(problem)
         with context.progress("Factorising"):
             self._system, self._solve = (
@@ -77,57 +92,81 @@ class KrylovReduction:
                 system.space.factorise(system.conductance + self._shift * system.capacity, system.held),
             )
         start = used_columns(system, system.reads.T, system.reads_rate.T)
-        if mix is not None:
-            start = np.hstack([start, used_columns(system, *(source @ mix for source in system.sources))])
-        elif start.shape[1] > system.lift.shape[1]:
+        sources = system.sources if mix is None else [source @ mix for source in system.sources]
+        if mix is not None and not only:
+            start = np.hstack([start, used_columns(system, *sources)])
+        elif start.shape[1] > sources[0].shape[1]:
             # Either end gives the same responses, so begin at the narrower one.
-            start = min(start, used_columns(system, *system.sources), key=lambda block: block.shape[1])
+            start = min(start, used_columns(system, *sources), key=lambda block: block.shape[1])
         self._krylov = Krylov(system, self._solve, start)
         self._delays = np.geomspace(*time_scales(problem), 16)
-        self._history: list[np.ndarray] = []
+        self._history: list[Modes] = []  # at the last three sizes
+        self._whole: tuple[np.ndarray, Krylov] | None = None  # for the last mix of loads
         self._ends: list[int] = []  # of the blocks
 
     @property
     def shapes(self) -> np.ndarray:
-        return self._krylov.fields @ self._mix
+        return self._krylov.fields(self._mix)
 
-    def history(self, mix: np.ndarray, signals: Sequence[Signal], times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        # The sensors' space is right only at the sensors, so grow another from the loads.
-        system, before = self._system, np.zeros((len(times), 0))
-        krylov = Krylov(system, self._solve, used_columns(system, *(source @ mix for source in system.sources)))
+    def history(self, mix: np.ndarray, signals: Sequence[Signal], times: np.ndarray) -> History:
+        # The sensors' space is right only at the sensors, so add to it from the loads.
+        system, problem = self._system, self._problem
+        if self._whole and np.array_equal(self._whole[0], mix):
+            return self._whole[1].blocks, _amplitudes(self._whole[1].projected(), problem, mix, signals, times)
+        start = used_columns(system, *(source @ mix for source in system.sources))
+        krylov = Krylov(system, self._solve, start, self._krylov)
+        # A recovered load is itself far less certain than a known one.
+        tolerance = _FIELD_TOLERANCE * (10 if problem.unknowns else 1)
+        tried = np.union1d(times, problem.readings.times[:: len(problem.readings.times) // 300 + 1])
+        before = np.zeros((len(tried), 0))
         for _ in range(_DEEPEST):
             krylov.grow()
-            amplitudes = _amplitudes(krylov.projected(), self._problem, mix, signals, times)
+            amplitudes = _amplitudes(krylov.projected(), problem, mix, signals, tried)
             change = amplitudes - np.pad(before, ((0, 0), (0, krylov.size - before.shape[1])))
-            if (
-                krylov.exhausted
-                or np.linalg.norm(change, axis=1).max() <= _FIELD_TOLERANCE * np.linalg.norm(amplitudes, axis=1).max()
-            ):
-                return krylov.fields, amplitudes
+            change, size = (np.linalg.norm(own, axis=1).max() for own in (change, amplitudes))
+            if krylov.exhausted or change <= tolerance * size:
+                self._whole = mix, krylov
+                return krylov.blocks, amplitudes[np.searchsorted(tried, times)]
             before = amplitudes
         raise ComputationError("the temperature field did not converge. The record spans too many time scales")
 
     def meet(self, sizes: np.ndarray, guessed: list[slice], tolerance: np.ndarray) -> bool:
-        grown = False
+        steps = cache(lambda modes: modes.step_responses(self._delays))
+        return self._grow_until(
+            lambda: self._excess([steps(modes) for modes in self._history], sizes, guessed, tolerance)
+        )
+
+    def settle(self, mix: np.ndarray, signals: Sequence[Signal], tolerance: np.ndarray) -> bool:
+        problem = self._problem
+        readings = cache(
+            lambda modes: modes.mixed(mix).respond(signals, problem.start, problem.readings.times)[:, :, None]
+        )
+        before = readings(self.modes) if self._history else np.inf
+        self._grow_until(lambda: self._excess([readings(modes) for modes in self._history], np.ones(1), [], tolerance))
+        return bool((np.abs(readings(self.modes) - before)[:, :, 0] > tolerance).any())
+
+    def _grow_until(self, excess: Callable[[], float]) -> bool:
         with self._context.progress("Computing the sensors' responses") as tick:
-            for _ in range(_DEEPEST):
-                if self._history and (self._krylov.exhausted or self._excess(sizes, guessed, tolerance) <= 1):
-                    return grown
+            for added in range(_DEEPEST):
+                if self._history and (self._krylov.exhausted or (len(self._history) == 3 and excess() <= 1)):
+                    return added > 0
                 self._krylov.grow()
                 self._ends.append(self._krylov.size)
                 self.modes, self._mix = self._krylov.projected().diagonalised(self._shift)
-                self._history = [*self._history[-2:], self.modes.step_responses(self._delays)]
-                grown = True
+                self._history, self._whole = [*self._history[-2:], self.modes], None
                 tick()
         raise ComputationError(
             "the sensors' responses did not converge. The record spans too many time scales; thin its fastest part"
         )
 
-    def _excess(self, sizes: np.ndarray, guessed: list[slice], tolerance: np.ndarray) -> float:
-        """The error that remains, as a multiple of `tolerance`, if the changes go on shrinking as they do."""
-        if len(self._history) < 3:
-            return np.inf
-        readings, responses, sizes = self._problem.readings, np.abs(self._history[-1]), sizes.copy()
+    def _excess(
+        self, history: list[np.ndarray], sizes: np.ndarray, guessed: list[slice], tolerance: np.ndarray
+    ) -> float:
+        """The error that remains, as a multiple of `tolerance`, if the changes go on shrinking as they do.
+
+        `history` holds the last three sizes' responses, as times by sensors by loads.
+        """
+        readings, responses, sizes = self._problem.readings, np.abs(history[-1]), sizes.copy()
         span = readings.span(readings.values)
         for columns in guessed:
             sizes[columns] = 1 / max((responses[:, :, columns].sum(axis=2) / span).max(), 1e-100)
@@ -135,8 +174,14 @@ class KrylovReduction:
         for quantity in set(readings.quantities):
             reach[quantities == quantity] = max(reach[quantities == quantity].max(), 1e-100)
         tolerance = np.maximum(np.where(np.isnan(tolerance), 1e-6 * reach, tolerance), 1e-10 * reach)
-        changes = np.abs(np.diff(self._history, axis=0))
-        before, now = (changes @ sizes / tolerance).max(axis=(1, 2))
+        changes = np.abs(np.diff(history, axis=0))
+        errors = changes * sizes
+        for columns in guessed:
+            # The errors of one unknown's shapes have no common sign.
+            errors[..., columns] *= errors[..., columns] / np.linalg.norm(
+                errors[..., columns], axis=-1, keepdims=True
+            ).clip(1e-300)
+        before, now = (errors.sum(axis=-1) / tolerance).max(axis=(1, 2))
         ratio = np.clip(now / max(before, 1e-100), 0.2, 0.9)
         # Each block reaches a little farther. Until it reaches a sensor or a load, small changes there mean nothing.
         moved, seen = (array.max(axis=0) * sizes / tolerance[:, None] for array in (changes[-1], responses))

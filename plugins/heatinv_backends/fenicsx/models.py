@@ -10,6 +10,7 @@ from mpi4py import MPI  # noqa: F401  DOLFINx finds the MPI library only once mp
 from heatinv.plugin import Context, InputError, Jacobian, Parameters, Problem, Quantity, StateSpace, Surface
 from heatinv_backends.accuracy import bearable, largest_gap, too_coarse
 from heatinv_backends.conduction.layered import LayeredModel
+from heatinv_backends.conduction.linear import Transient
 from heatinv_backends.conduction.model import ConductionModel, Method
 from heatinv_backends.conduction.reduction import KrylovReduction
 from heatinv_backends.fenicsx import footprint
@@ -150,6 +151,9 @@ class MeshModel:
     def _check_mesh(self, coefficients: np.ndarray, predicted: np.ndarray, noise: np.ndarray) -> None:
         """Extrapolate from the degree below, which is cheap, and ask the degree above only if that leaves doubt."""
         problem, degree = self._problem, self._degree
+        if isinstance(self._model.physics, Transient):
+            coefficients = _main_part(self.parameters, coefficients)
+            predicted = self.predict(coefficients)
         limits, errors = bearable(problem, predicted, noise, 1e-3), np.full(len(noise), np.inf)
 
         def gap(other: int) -> np.ndarray:
@@ -164,7 +168,7 @@ class MeshModel:
                 0.3 * limits,
                 self._served,
             )
-            return largest_gap(problem, model.predict(coefficients), predicted)
+            return largest_gap(problem, model.predict_once(coefficients), predicted)
 
         if degree > 1:
             below = gap(degree - 1)
@@ -176,3 +180,13 @@ class MeshModel:
         remedy = "Refine it near the sensors and the heated faces, or raise `degree` under [solver.fenicsx]."
         if np.isfinite(errors).all() and (warning := too_coarse(problem, errors, noise, limits, what, remedy)):
             self._context.warn(warning)
+
+
+def _main_part(parameters: Parameters, coefficients: np.ndarray) -> np.ndarray:
+    """Each unknown's few largest products of time and space. They show a mesh's error as well as the whole does."""
+    main = coefficients.copy()
+    for name, basis in parameters.bases.items():
+        own = main[parameters.slices[name]].reshape(-1, basis.space.size)
+        histories, sizes, shapes = np.linalg.svd(own, full_matrices=False)
+        own[:] = (histories * sizes)[:, :5] @ shapes[:5]
+    return main

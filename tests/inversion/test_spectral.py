@@ -1,0 +1,85 @@
+"""The fit in the penalty's waves, against the exact Chain."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import heatinv
+from benchmarks import torch
+from heatinv import Boundary, Data, Initial, Uncertain, Unknown
+from heatinv.inversion import spectral_fit
+from heatinv.inversion.objective import Objective
+from heatinv.plugin import FactoredJacobian, Jacobian, build_model
+
+TORCH = torch.Torch(0.004, grid=(6,), steps=40)
+
+
+def plain():
+    return TORCH.problem()
+
+
+def awkward():
+    """Three kinds of unknown, two noise groups, gaps, a window, a gain and a relative noise."""
+    case = plain()
+    columns = {name: column.copy() for name, column in case.data.columns.items()}
+    columns["TC1"][::7], columns["TC2"], columns["TC3"] = np.nan, columns["TC2"] + 0.5, 2 * columns["TC3"]
+    changes = [{}, {"offset": Unknown("shift")}, {"gain": 2, "noise": 0.1}, {"end": 25}, {"relative_noise": 2e-3}, {}]
+    return replace(
+        case,
+        data=Data(case.data.times, columns),
+        sensor=[replace(sensor, **own) for sensor, own in zip(case.sensor, changes, strict=True)],
+        initial=Initial(Unknown("T0")),
+        boundary={**case.boundary, "left": Boundary(temperature=Unknown("edge", of="t", size=[8]))},
+    )
+
+
+def doubtful():
+    return plain().with_values({("region", "plate", "conductivity"): Uncertain(20, deviation=1)})
+
+
+def test_the_factors_are_the_stages():
+    model = build_model(awkward())
+    factored, random = model.jacobian(model.parameters.guess), np.random.default_rng(0)
+    assert isinstance(factored, FactoredJacobian)
+    staged = Jacobian(factored.stages, factored.size)
+    for span in model.parameters.slices.values():
+        change = np.zeros(factored.size)
+        change[span] = random.normal(size=span.stop - span.start)
+        readings = staged.apply(change)
+        np.testing.assert_allclose(factored.apply(change), readings, atol=1e-8 * np.abs(readings).max())
+        weights = random.normal(size=readings.shape)
+        assert factored.apply_transposed(weights) @ change == pytest.approx(np.vdot(weights, readings), rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("case", "options"),
+    [(plain, {}), (plain, {"weight": 1e-13}), (plain, {"penalty": 1}), (awkward, {}), (doubtful, {})],
+)
+def test_agrees_with_the_chain(case, options, monkeypatch):
+    options = {"influence": options, "fenicsx": {"check_mesh": False}}
+    monkeypatch.setattr(spectral_fit, "_CHAIN_COST", 1e7)
+    fast = heatinv.run(case(), options=options)
+    monkeypatch.setattr(Objective, "spectral", lambda *_: None)
+    exact = heatinv.run(case(), options=options)
+    assert "waves" in fast.choices["strategy"]
+    assert "waves" not in exact.choices["strategy"]
+    for name, found in exact.unknowns.items():
+        half = (found.upper - found.lower) / 2
+        assert (np.abs(fast[name].value - found.value) < 0.25 * half).all()
+        np.testing.assert_allclose((fast[name].upper - fast[name].lower) / 2, half, rtol=0.1)
+    for name, row in exact.correlations.items():
+        assert fast.correlations[name] == pytest.approx(row, abs=0.03)
+    assert fast.findings["time_resolution"] == pytest.approx(exact.findings["time_resolution"], rel=0.1)
+
+
+def test_bounds_that_bind_are_left_to_the_chain():
+    case = plain().with_values({("boundary", "top", "flux"): Unknown("q", of=("t", "x"), bounds=(0, 1e6))})
+    result = heatinv.run(case)
+    assert "waves" not in result.choices["strategy"]
+    assert result["q"].value.min() >= 0
+
+
+def test_more_detail_than_the_waves_can_hold_is_warned_of(monkeypatch):
+    monkeypatch.setattr(spectral_fit, "MOST_WAVES", 25)
+    assert any("more detail than the 25 smoothest" in warning for warning in heatinv.run(plain()).warnings)
