@@ -77,7 +77,7 @@ class Stream:
                 None if low is high is None else (-np.inf if low is None else low, np.inf if high is None else high)
             )
             self._outputs.append((unknown["name"], slice(first, first := first + len(guess)), shapes, guess, limits))
-        self._time, self._unasked, self._finished = -math.inf, 0, False
+        self._time, self._unasked, self._finished, self._holding = -math.inf, 0, False, False
 
     def update(self, time: float, readings: Mapping[str, float] | Sequence[float]) -> list[Instant]:
         """Take one row, by column name or in the order of `columns`, and give the estimates that it completes.
@@ -147,8 +147,6 @@ class Stream:
             self._warn(f"{names} has no value at t = {time:g} s; its last one is used until there is another.")
         self._holding, self._loads = bool(missing.any()), np.where(missing, self._loads, loads)
 
-    _holding = False
-
     def _deviations(self, measured: np.ndarray) -> np.ndarray:
         if not self._has_relative:
             return self._stated
@@ -165,11 +163,12 @@ class Stream:
                 continue
             value, lower, upper = {}, {}, {}
             for name, span, shapes, guess, limits in self._outputs:
-                variance = np.einsum("ps,ps->p", shapes @ covariance[span, span], shapes)
-                band = shapes @ (guess + mean[span]) + _SIGNS * np.sqrt(np.abs(variance))
+                variance = np.vecdot(shapes.dot(covariance[span, span]), shapes)
+                band = shapes.dot(guess + mean[span]) + _SIGNS * np.sqrt(np.abs(variance))
                 if math.isnan(band[0, 0]) and self._header["transient"]:
                     raise ComputationError(f"the estimate overflowed at t = {time:g} s. Check the readings' units")
-                value[name], lower[name], upper[name] = band if limits is None else band.clip(*limits)
+                band = band if limits is None else band.clip(*limits)
+                value[name], lower[name], upper[name] = band[0], band[1], band[2]
             instants.append(Instant(time, value, lower, upper))
         return instants
 

@@ -5,11 +5,10 @@ from collections import deque
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import stdtrit
 
 from heatinv.plugin import ComputationError
 from heatinv_strategies.sequential.plant import Plant, Step
-from heatinv_strategies.sequential.window import UNTOLD, Lookahead
+from heatinv_strategies.sequential.window import UNTOLD, Lookahead, widening
 
 # Holding the value constant smears a change. This share of the change within one look-ahead counts as a deviation.
 _SMEAR = 0.25
@@ -57,7 +56,7 @@ class Beck(Lookahead):
         scale = 1.0 if self._stated else UNTOLD
         if not self._stated and self._noise_count:
             # Neighbouring differences overlap, so they count for less than their number.
-            scale = (self.noise_factor * stdtrit(max(self._noise_count / 2.5, 1), 0.975) / 1.96) ** 2
+            scale = self.noise_factor**2 * widening(max(int(self._noise_count / 2.5), 1))
         by_noise, mean = self._by_noise[unknowns], self._state[unknowns].copy()
         noisy = self._settled[unknowns, unknowns] + by_noise @ by_noise.T
         if np.trace(noisy / self._vague) > 1e4:

@@ -1,6 +1,7 @@
 """The covariances and gains of a bank of fixed-lag Kalman smoothers. They do not depend on the readings' values."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +17,7 @@ class Motion:
     """One step of every filter's state, which holds the unknowns' last slopes, the unknowns, and the body's state."""
 
     def __init__(self, step: Step, length: float, settings: Mapping[str, np.ndarray]) -> None:
-        self.step, self.length, self._size = step, length, step.by_state.shape[1]
+        self.step, self.length, self._uses = step, length, 0
         stiffness = settings["stiffness"] * length
         damping = 1 / (1 + np.sqrt(2) * stiffness + stiffness**2)
         # A slope is not trusted through a long pause.
@@ -36,10 +37,26 @@ class Motion:
         body = self.step.carry(states[..., 2 * count :]) + np.concatenate([before, after], axis=-1) @ self._by_unknowns
         return np.concatenate([slopes, after, body], axis=-1)
 
+    def mean(self, states: np.ndarray) -> np.ndarray:
+        """The same for one state in each filter. A step that comes again is worth making into one product."""
+        self._uses += 1
+        if self._uses < 3:
+            return self(states[:, None])[:, 0]
+        columns, factors, matrix = self._product
+        return states.take(columns, axis=1) * factors @ matrix
+
+    @cached_property
+    def _product(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        count, size = len(self.kick), self.step.by_state.shape[1]
+        held = np.hstack([np.zeros((count, count)), np.eye(count), (self.step.before + self.step.after).T])
+        body = np.pad(self.step.carry(np.eye(size)), ((0, 0), (2 * count, 0)))
+        factors = np.hstack([self._keep[:, 0], -self._pull[:, 0], np.ones((len(self._keep), count + size))])
+        return np.r_[: 2 * count, count : 2 * count + size], factors, np.vstack([self.kick, self.kick, held, body])
+
 
 class Gains:
-    """After each `advance`, for every filter: `whiten` takes the innovations to unit variance, and `state` and
-    `lagged` take those to the changes of the state and of the unknowns at earlier rows, the newest first.
+    """After each `advance`, for every filter: a row of innovations times `gain` gives them at unit variance, then the
+    change of the state, then those of the unknowns at the waiting rows, the newest first.
     `variances` are those of the unknowns at these rows.
     """
 
@@ -65,14 +82,13 @@ class Gains:
         root = np.linalg.cholesky(
             joint[:, watched[:, None], watched] + (noise**2 + floors[:, watched])[:, None] * np.eye(len(seen))
         )
-        self.whiten, self.log_determinant = np.linalg.inv(root), 2 * np.log(np.einsum("fii->fi", root)).sum(axis=1)
-        self.state, self.lagged = (
-            part[:, :, watched] @ self.whiten.swapaxes(1, 2) for part in (joint[:, :size], crossed)
-        )
-        self._crossed = crossed[:, :, :size] - self.lagged @ self.state.swapaxes(1, 2)
-        by_age = self.lagged.reshape(filters, variances.shape[1], count, len(seen))
+        whiten, self.log_determinant = np.linalg.inv(root), 2 * np.log(np.einsum("fii->fi", root)).sum(axis=1)
+        state, lagged = (part[:, :, watched] @ whiten.swapaxes(1, 2) for part in (joint[:, :size], crossed))
+        self.gain = np.concatenate([whiten, state @ whiten, lagged @ whiten], axis=1).swapaxes(1, 2).copy()
+        self._crossed = crossed[:, :, :size] - lagged @ state.swapaxes(1, 2)
+        by_age = lagged.reshape(filters, variances.shape[1], count, len(seen))
         self.variances = variances - by_age @ by_age.swapaxes(2, 3)
-        covariance = joint[:, :size, :size] - self.state @ self.state.swapaxes(1, 2)
+        covariance = joint[:, :size, :size] - state @ state.swapaxes(1, 2)
         self._covariance = (covariance + covariance.swapaxes(1, 2)) / 2
         np.einsum("fii->fi", self._covariance)[:] += floors[:, :size]
         change = np.abs(np.einsum("fii->fi", self._covariance)[:, : 2 * count] - before)

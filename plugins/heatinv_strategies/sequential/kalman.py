@@ -4,11 +4,10 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import stdtrit
 
 from heatinv_strategies.sequential.gains import Gains, Motion
 from heatinv_strategies.sequential.plant import Plant
-from heatinv_strategies.sequential.window import UNTOLD, Lookahead
+from heatinv_strategies.sequential.window import UNTOLD, Lookahead, widening
 
 # Steps within this share of each other have the same gains; the estimate itself uses the true step.
 _JITTER = 0.03
@@ -21,8 +20,8 @@ class Kalman(Lookahead):
         super().__init__(plant, settings)
         self._settings, self._gains = settings, Gains(settings, plant.size)
         filters, self._count = settings["intensity"].shape
-        self._states = np.zeros((filters, 1, 2 * self._count + plant.size))
-        self._lagged = np.zeros((filters, 0, 1))
+        self._states = np.zeros((filters, 2 * self._count + plant.size))
+        self._lagged = np.zeros((filters, 0))
         self._weights = np.full(filters, 1 / filters)
         self._recall = float(settings["recall"])
         self._motion: Motion | None = None
@@ -37,8 +36,8 @@ class Kalman(Lookahead):
         return math.sqrt(self._noise_sum / max(self._noise_count, 1e-300))
 
     def _absorb(self, length: float, residuals: np.ndarray, noise: np.ndarray) -> None:
-        gains, motion, size = self._gains, self._next_motion(length), self._states.shape[2]
-        pattern = np.where(residuals == residuals, noise, 0).tobytes()
+        gains, motion, size = self._gains, self._next_motion(length), self._states.shape[1]
+        pattern = np.isnan(residuals).tobytes() + noise.tobytes()
         nominal = self._nominal
         if not self._plant.linear or nominal is None or abs(length - nominal.length) > _JITTER * nominal.length:
             self._nominal, self._pattern = motion, b""
@@ -47,23 +46,23 @@ class Kalman(Lookahead):
             gains.advance(self._nominal or motion, self._seen, noise[self._seen], len(self._waiting) + 1)
             gains.settled &= pattern == self._pattern
             self._pattern = pattern
-        joint = motion(self._states)
-        joint[:, 0, 2 * self._count :] += motion.step.offset
-        innovations = gains.whiten @ (residuals - joint[:, 0, size:])[:, self._seen, None]
-        self._states = joint[:, :, :size] + (gains.state @ innovations).swapaxes(1, 2)
-        kept = (len(self._waiting) - 1) * self._count
-        self._lagged = np.concatenate(
-            [joint[:, 0, self._count : 2 * self._count, None], self._lagged[:, :kept]], axis=1
-        )
-        self._lagged += gains.lagged[:, : kept + self._count] @ innovations
-        self._weigh(length, np.einsum("fsi,fsi->f", innovations, innovations))
+        joint, count, seen = motion.mean(self._states), self._count, len(self._seen)
+        if not self._plant.linear:
+            joint[:, 2 * count :] += motion.step.offset
+        innovations = residuals - joint[:, size:]
+        changes = ((innovations if seen == len(residuals) else innovations[:, self._seen])[:, None] @ gains.gain)[:, 0]
+        kept = self._lagged[:, : (len(self._waiting) - 1) * count]
+        whole = np.concatenate([joint[:, :size], joint[:, count : 2 * count], kept], axis=1)
+        whole += changes[:, seen : seen + whole.shape[1]]
+        self._states, self._lagged = whole[:, :size], whole[:, size:]
+        self._weigh(length, np.vecdot(changes[:, :seen], changes[:, :seen]))
 
     def _next_motion(self, length: float) -> Motion:
         count = self._count
         if self._plant.linear:
             about = (self._weights,) * 3
         else:
-            mean = self._weights @ self._states[:, 0]
+            mean = self._weights @ self._states
             about = (mean[2 * count :], mean[count : 2 * count], mean[count : 2 * count] + length * mean[:count])
         step = self._plant.step(self._row, length, *about)
         if self._motion is None or step is not self._motion.step:
@@ -84,19 +83,20 @@ class Kalman(Lookahead):
             self._freedom = max(trust + self._readings, 1.0)
             self._scales = (trust * self.noise_factor**2 + 1e-200 + self._misfits) / self._freedom
             cost = self._log_determinants + (trust + self._readings) * np.log(self._scales)
-        weights = np.exp((cost.min() - cost) / 2)
-        self._weights = weights / weights.sum()
+        # Of a dozen numbers, Python finds the least and the sum sooner than numpy.
+        weights = np.exp((min(cost.tolist()) - cost) / 2)
+        self._weights = weights / sum(weights.tolist())
         keep = 1 - count / (_NOISE_MEMORY + count)
         self._noise_sum = keep * self._noise_sum + float(self._weights @ misfits)
         self._noise_count = keep * self._noise_count + count
 
     def _oldest(self, complete: bool) -> tuple[np.ndarray, np.ndarray]:
         age, count, weights = len(self._waiting) - 1, self._count, self._weights
-        means = self._lagged[:, age * count : (age + 1) * count, 0]
+        means = self._lagged[:, age * count : (age + 1) * count]
         mean = weights @ means
-        scaled = weights if self._stated else weights * UNTOLD
-        if not self._stated and self._noise_count:
-            scaled = weights * self._scales * (stdtrit(self._freedom, 0.975) / 1.96) ** 2
+        scaled = weights
+        if not self._stated:
+            scaled = weights * (self._scales * widening(int(self._freedom)) if self._noise_count else UNTOLD)
         within = (scaled @ self._gains.variances[:, age].reshape(len(weights), -1)).reshape(count, count)
         apart = means - mean
         return mean, within + (apart.T * weights) @ apart

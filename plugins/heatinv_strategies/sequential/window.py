@@ -2,14 +2,23 @@
 
 from collections import deque
 from collections.abc import Mapping
+from functools import cache, lru_cache
 
 import numpy as np
+from scipy.special import stdtrit
 
 from heatinv.plugin import Moment
 from heatinv_strategies.sequential.plant import Plant
 
 # Until some readings are left over to tell the noise, its variance is taken to be this, and the band says nothing.
 UNTOLD = 1e6
+_ones = cache(np.ones)
+
+
+@lru_cache(maxsize=64)
+def widening(freedom: int) -> float:
+    """Student's factor on a variance whose noise level was estimated."""
+    return float(stdtrit(freedom, 0.975) / 1.96) ** 2
 
 
 class Lookahead:
@@ -26,7 +35,7 @@ class Lookahead:
         while waiting and waiting[0] + self._ahead < time - slack:
             moments.append(self._answer(complete=True))
         waiting.append(time)
-        self._absorb(time - self._time if self._row else 0.0, residuals, noise if self._stated else np.ones(len(noise)))
+        self._absorb(time - self._time if self._row else 0.0, residuals, noise if self._stated else _ones(len(noise)))
         self._row, self._time = self._row + 1, time
         while waiting and waiting[0] + self._ahead <= time + slack:
             moments.append(self._answer(complete=True))
@@ -37,7 +46,7 @@ class Lookahead:
 
     def _answer(self, complete: bool) -> Moment:
         mean, covariance = self._oldest(complete)
-        return Moment(self._waiting.popleft(), self._shapes @ mean, self._shapes @ covariance @ self._shapes.T)
+        return Moment(self._waiting.popleft(), self._shapes.dot(mean), self._shapes.dot(covariance).dot(self._shapes.T))
 
     def _absorb(self, length: float, residuals: np.ndarray, noise: np.ndarray) -> None:
         raise NotImplementedError
