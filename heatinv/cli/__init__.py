@@ -1,5 +1,6 @@
 """The heatinv command. Each command imports what it needs, so that help is quick."""
 
+import gc
 import os
 from importlib import import_module
 from pkgutil import iter_modules
@@ -42,4 +43,8 @@ for _module in iter_modules(commands.__path__):
 
 
 def main() -> None:
-    app(prog_name="heatinv")
+    try:
+        app(prog_name="heatinv")
+    finally:
+        # As it exits, Python would search every library's objects for garbage: a sixth of a small run's time.
+        gc.freeze()
