@@ -31,6 +31,11 @@ def disc_flux(x: np.ndarray, t: np.ndarray) -> np.ndarray:
     return 2e5 * np.sin(np.pi * t / 20) ** 2 * np.exp(-((x / 0.02) ** 2))
 
 
+def burner_flux(t: np.ndarray) -> np.ndarray:
+    """A burner that is lit, turned down and put out."""
+    return 4e4 * np.tanh((t - 15) / 3) - 1.5e4 * np.tanh((t - 45) / 3) - 2.5e4 * np.tanh((t - 80) / 3)
+
+
 def quench_htc(temperature: np.ndarray) -> np.ndarray:
     """A vapour blanket, then boiling, then convection."""
     return 350 + 3500 * np.exp(-(((temperature - 500) / 120) ** 2))
@@ -100,6 +105,12 @@ def wall() -> tuple[np.ndarray, np.ndarray]:
     return times, series(lambda t: wall_flux(np.array([t])), np.zeros(1), np.ones((1, 2)), 0.01, depths, times)
 
 
+def burner() -> tuple[np.ndarray, np.ndarray]:
+    """The tutorial is told that the holes are 2, 5 and 8 mm deep."""
+    times, depths = np.linspace(0, 120, 121), np.array([0.0021, 0.0053, 0.008])
+    return times, series(lambda t: burner_flux(np.array([t])), np.zeros(1), np.ones((1, 3)), 0.01, depths, times)
+
+
 def plate() -> tuple[np.ndarray, np.ndarray]:
     length, times, at = 0.06, np.linspace(0, 30, 61), np.linspace(0.002, 0.058, 8)
     x, wavenumbers = (np.arange(400) + 0.5) * length / 400, np.arange(30) * np.pi / length
@@ -149,7 +160,23 @@ def tube() -> np.ndarray:
     return np.column_stack([at.real, at.imag, tube_temperature(at.real, at.imag)])
 
 
+def burner_export() -> str:
+    """As a logger set up in German would save it, with a spike and a loose plug."""
+    times, exact = burner()
+    readings = np.column_stack([exact, np.full(len(times), START)])
+    readings += np.random.default_rng(6).normal(0, NOISE, readings.shape)
+    readings[62, 0] += 4
+    readings[90:93, 2] = np.nan
+    rows = [
+        f"14.03.2024 09:{30 + t // 60:.0f}:{t % 60:02.0f};" + ";".join(f"{x:.2f}" for x in row).replace(".", ",")
+        for t, row in zip(times, readings, strict=True)
+    ]
+    head = "Test;Burner on a steel plate (simulated)\nInterval;1 s\n\nTime;TC1 (°C);TC2 (°C);TC3 (°C);Ambient (°C)\n"
+    return head + "\n".join(rows).replace("nan", "OPEN") + "\n"
+
+
 def main() -> None:
+    (Path(__file__).parent / "burner" / "export.csv").write_text(burner_export(), "utf-8")
     points = tube()
     points[:, 2] += np.random.default_rng(5).normal(0, NOISE, len(points))
     path = Path(__file__).parent / "tube" / "points.csv"

@@ -3,6 +3,7 @@ import runpy
 import numpy as np
 import pytest
 
+import heatinv
 from launch import ROOT, in_process
 
 EXAMPLES = ROOT / "examples"
@@ -33,6 +34,21 @@ def test_an_example_recovers_its_truth(name, truths, tolerance, tmp_path):
         truth = MAKER[f"{name}_{kind}"](*arguments)
         assert np.linalg.norm(found["value"] - truth) < tolerance * np.linalg.norm(truth)
         assert np.mean((found["lower"] <= truth) & (truth <= found["upper"])) > 0.85
+
+
+def test_the_tutorials_case_recovers_its_truth_through_the_exports_faults():
+    assert (EXAMPLES / "burner" / "export.csv").read_text("utf-8") == MAKER["burner_export"]()
+    result = heatinv.run(EXAMPLES / "burner" / "case.toml")
+    q, (warning,) = result["q"], result.warnings
+    truth = MAKER["burner_flux"](q.axes["t"])
+    assert "3 missing readings" in warning
+    assert np.linalg.norm(q.value - truth) < 0.02 * np.linalg.norm(truth)
+    assert np.mean((q.lower <= truth) & (truth <= q.upper)) > 0.9
+
+
+def test_the_readmes_picture_shows_an_estimate_on_its_truth():
+    estimate, truth = runpy.run_path(str(EXAMPLES / "draw.py"))["picture"]().axes[1].lines
+    assert estimate.get_ydata() == pytest.approx(truth.get_ydata(), abs=3)
 
 
 def test_the_script_recovers_the_same_truth():

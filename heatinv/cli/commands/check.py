@@ -21,9 +21,9 @@ def check(
     ] = False,
     allow_commands: AllowCommands = False,
 ) -> None:
-    """Validate a case without solving it, and draw its body and sensors.
+    """Validate a case, and draw its body and sensors.
 
-    Says which plugins would be used, and about how long a run would take.
+    Estimates nothing. Says which backend and strategy a run would use, and about how long it would take.
     """
     from heatinv.cli.planning import check_case
 

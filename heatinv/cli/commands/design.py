@@ -17,7 +17,7 @@ def design(
         typer.Option("--output", "-o", metavar="DIR", help="Folder for the results. Default: CASE-design beside it."),
     ] = None,
     sensors: Annotated[
-        int | None, typer.Option(metavar="N", help="Keep the best N sensors: of the case's own, or --within.")
+        int | None, typer.Option(metavar="N", help="Choose the best N of the case's sensors, or N places --within.")
     ] = None,
     within: Annotated[
         str | None, typer.Option(metavar="WHERE", help="A region's name, or a box in metres such as 0:0.06,0.004.")
@@ -27,9 +27,9 @@ def design(
     strategy: StrategyName = None,
     allow_commands: AllowCommands = False,
 ) -> None:
-    """Predict a test's bands from nominal values, and choose its sensors.
+    """Predict a planned test's bands, and place its sensors.
 
-    Needs no readings. Writes what `run` would, for noiseless ones.
+    Needs no readings, but a `nominal` value for each unknown. Writes what `run` would, for noiseless readings.
     """
     from heatinv.cli.planning import parse_within, save_work
     from heatinv.planning.design import designed

@@ -15,7 +15,9 @@ def new(
         Path | None, typer.Option(metavar="FILE", help="A logger's export, whose columns become the sensors.")
     ] = None,
 ) -> None:
-    """Write a commented starter case. Replace each ? in it, and it runs.
+    """Write a commented starter case: begin here.
+
+    Replace each ? in it, and it runs. The templates estimate:
 
     \b
     flux        the flux into a wall, against time

@@ -2,7 +2,10 @@
 
 
 def plugins() -> None:
-    """List the backends and strategies, what each supports, and why any cannot load."""
+    """List the backends and strategies.
+
+    Says what each supports, which pairs work together, and why any cannot be loaded.
+    """
     from heatinv.cli.listing import list_plugins
 
     list_plugins()

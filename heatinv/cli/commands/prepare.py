@@ -17,7 +17,7 @@ def prepare(
     strategy: StrategyName = None,
     allow_commands: AllowCommands = False,
 ) -> None:
-    """Store in one file all that `stream` needs for a linear case.
+    """Store all that `stream` needs for a linear case.
 
     The strategy is sequential by default, or regional for a steady case.
     """

@@ -9,7 +9,7 @@ from heatinv.cli.arguments import AllowCommands, BackendName, Output, StrategyNa
 
 
 def run(
-    cases: Annotated[list[Path], typer.Argument(metavar="CASE...", help="One case file (TOML), or many.")],
+    cases: Annotated[list[Path], typer.Argument(metavar="CASE", help="One case file (TOML), or many.")],
     output: Output = None,
     backend: BackendName = None,
     strategy: StrategyName = None,
@@ -20,7 +20,7 @@ def run(
         typer.Option(min=1, metavar="N", help="Most cases to run at a time under mpiexec. Default: one for each rank."),
     ] = None,
 ) -> None:
-    """Estimate a case's unknowns, with 95 % bands and a report.
+    """Estimate a case's unknowns, with bands and a report.
 
     Writes NAME.csv for each unknown, fit.csv, result.json and report.html. Of many cases, each gets a folder of its
     own, and one that fails does not stop the others.

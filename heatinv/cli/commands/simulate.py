@@ -1,11 +1,12 @@
 """heatinv simulate"""
 
 from functools import partial
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from heatinv.cli.arguments import AllowCommands, BackendName, CaseFile, Output
+from heatinv.cli.arguments import AllowCommands, BackendName, CaseFile
 
 Noise = Annotated[
     float | None, typer.Option(metavar="K", help="Standard deviation for temperature sensors that state no noise.")
@@ -14,7 +15,15 @@ Noise = Annotated[
 
 def simulate(
     case: CaseFile,
-    output: Output = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="DIR",
+            help="Folder for the results. Default: CASE-result beside the case; with noise CASE-log or CASE-rehearsal.",
+        ),
+    ] = None,
     backend: BackendName = None,
     noise: Noise = None,
     seed: Annotated[
@@ -25,9 +34,9 @@ def simulate(
     ] = None,
     allow_commands: AllowCommands = False,
 ) -> None:
-    """Compute what the sensors read, with any unknown at its nominal value.
+    """Compute what the sensors would read.
 
-    Writes sensors.csv and result.json; a rehearsal writes what `run` does.
+    Any unknown takes its `nominal` value. Writes sensors.csv and result.json; a rehearsal writes what `run` does.
     """
     if noise is None and seed is None and repeats is None:
         from heatinv.cli.solving import solve_case

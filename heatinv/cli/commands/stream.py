@@ -7,7 +7,7 @@ import typer
 
 
 def stream(file: Annotated[Path, typer.Argument(metavar="FILE", help="What `prepare` wrote.")]) -> None:
-    """Estimate in real time, from CSV rows on standard input.
+    """Estimate in real time, from rows on standard input.
 
     Writes each estimate, with its 95 % band, to standard output as soon as it is known.
     """
