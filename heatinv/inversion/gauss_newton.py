@@ -18,6 +18,9 @@ _WEIGHTS_FREEZE = 120
 # The objective is a χ², so a gain this small moves no coefficient by more than a thirtieth of its deviation.
 _CONVERGED = 1e-3
 _RELAXATION = 10.0
+# A Jacobian is kept while it errs by less than this share, which changes the band by as much, and the answer by
+# about that share of its deviation.
+_STALE = 0.01
 
 
 class _Iterate:
@@ -27,6 +30,25 @@ class _Iterate:
         self._objective = objective
         self.coefficients, self.residual, self.jacobian = start, objective.first_residual, objective.first_jacobian
         self.radius, self.last_failure = 1.0, ""
+        self.anchor = start  # where the Jacobian was taken
+
+    def linearise(self, model: Model, anchor: np.ndarray) -> None:
+        self.anchor, self.jacobian = anchor, model.jacobian(anchor)
+
+    def surprise(self, before: np.ndarray, residual: np.ndarray, precisions: np.ndarray, reach: float) -> float:
+        """The χ² of what the Jacobian did not foretell of the step from `before`, which bounds the next step's gain.
+
+        Infinite if the Jacobian is too far off to keep, or was taken beyond `reach` of the coefficients' natural sizes.
+        """
+        objective = self._objective
+        if np.max(np.abs(self.coefficients - self.anchor) / objective.per_coefficient("size")) > reach:
+            return np.inf
+        foretold = self.jacobian.apply(self.coefficients - before)
+        missed, scales = residual - self.residual - foretold, objective.noise.scales
+        # Over the step, the slope was on average half as far off as it is at the end.
+        if 2 * np.abs(missed * scales).max() > _STALE * np.abs(foretold * scales).max():
+            return np.inf
+        return float(precisions[objective.groups] @ objective.misfits(missed))
 
     def chain(self) -> Chain:
         return self._objective.chain(self.jacobian, self.coefficients, self.residual)
@@ -92,6 +114,7 @@ def gauss_newton(
     state, keeping_up = _Iterate(objective, start), likeliest is not None
     # Loads act almost linearly, even where the properties follow the temperature, so they need less care.
     gentle = all(places[0].is_load for places in objective.parameters.places.values())
+    reach = 0.15 if gentle else _STALE
     likeliest = np.clip(
         _cautious_precisions(objective) if likeliest is None else likeliest, objective.lowest, objective.highest
     )
@@ -99,12 +122,14 @@ def gauss_newton(
     if saved:
         first, likeliest, keeping_up = int(saved["iteration"]), saved["precisions"], bool(saved["keeping_up"])
         state.coefficients, state.radius = saved["coefficients"], float(saved["radius"])
-        state.residual, state.jacobian = objective.residual(state.coefficients), model.jacobian(state.coefficients)
+        state.linearise(model, saved.get("anchor", state.coefficients))
+        state.residual = objective.residual(state.coefficients)
     with context.progress("Iterating") as tick:
         for iteration in range(first, _MOST_ITERATIONS + 1):
             keep(
                 iteration=iteration,
                 coefficients=state.coefficients,
+                anchor=state.anchor,
                 precisions=likeliest,
                 radius=state.radius,
                 keeping_up=keeping_up,
@@ -127,8 +152,13 @@ def gauss_newton(
                 solution = search.solve(precisions)
             target = bounded_minimum(objective, chain, precisions, solution.coefficients)
             gain = state.gain(precisions, target)
+            before, residual, radius = state.coefficients, state.residual, state.radius
             whole = True if gain < _CONVERGED else state.advance(chain, precisions, target)
             tick()
+            if whole is None and not np.array_equal(state.anchor, before):
+                state.radius = radius
+                state.linearise(model, before)
+                continue
             if whole is None and gain > _rounding(objective, precisions, state) and relaxed:
                 raise ComputationError(
                     f"the fit stalled after {iteration} iterations, short of a minimum.{state.last_failure} "
@@ -136,7 +166,11 @@ def gauss_newton(
                 )
             keeping_up = whole is not False
             if gain >= _CONVERGED and whole is not None:
-                state.jacobian = model.jacobian(state.coefficients)
+                surprise = state.surprise(before, residual, precisions, reach) if whole else np.inf
+                if surprise == np.inf:
+                    state.linearise(model, state.coefficients)
+                elif surprise < _CONVERGED / 10 and relaxed and np.array_equal(state.coefficients, target):
+                    break
             elif relaxed:
                 break
         else:

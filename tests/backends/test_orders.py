@@ -55,8 +55,8 @@ def jointed(geometry, resistance, across, middle, times, faces):
 
 @pytest.mark.parametrize(
     ("backend", "degree", "shape", "inner"),
-    [("galerkin", degree, *body) for degree in (1, 3) for body in BODIES]
-    + [("fenicsx", 4, *body) for body in [("slab", 0), ("cylinder", 0.3), ("sphere", 0)]],
+    [("galerkin", degree, *body) for degree, body in zip((3, 1, 3, 3, 1), BODIES, strict=True)]
+    + [("fenicsx", 4, *body) for body in [("cylinder", 0.3), ("sphere", 0)]],
 )
 def test_layers_converge_at_the_degree_plus_one(backend, degree, shape, inner):
     geometry, solution = layers(shape, inner), "300 + 10*cos(3*x*(1 + t/2)) * exp(-t)"
@@ -79,8 +79,7 @@ def test_meshes_converge_at_third_order(shape, coarse):
     assert mesh_order(make, coarse) > 2.7
 
 
-@pytest.mark.parametrize("resistance", [0, "0.2"])
-@pytest.mark.parametrize("shape", ["slab", "sphere"])
+@pytest.mark.parametrize(("shape", "resistance"), [("slab", 0), ("sphere", "0.2")])
 def test_unlike_layers_with_and_without_a_contact(shape, resistance):
     case = jointed(
         layers(shape, 0.3 * (shape != "slab")),

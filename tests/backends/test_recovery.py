@@ -6,6 +6,7 @@ import pytest
 from backends.manufactured import evaluate
 from backends.support import assert_recovered, at_times, noisy, predicted, thermometers
 from heatinv import Boundary, Geometry, Initial, Layer, Problem, Region, Unknown, run
+from heatinv_backends.stepping.physics import Stepped
 
 TRUTH = {
     ("region", "wall", "conductivity"): "15 + T/50",
@@ -32,3 +33,18 @@ def wall():
 def test_with_no_guess(wall, key, of):
     found = run(wall.with_values({key: Unknown("u", of=of)}))["u"]
     assert_recovered(found, evaluate(str(TRUTH[key]), **found.axes), 0.005)
+
+
+@pytest.mark.parametrize(
+    ("key", "of"), [(("boundary", "left", "flux"), "t"), (("region", "wall", "conductivity"), "T")]
+)
+def test_keeping_a_jacobian_leaves_the_answer_and_its_band(wall, key, of, monkeypatch):
+    problem, taken, jacobian = wall.with_values({key: Unknown("u", of=of)}), [], Stepped.jacobian
+    monkeypatch.setattr(Stepped, "jacobian", lambda *arguments: taken.append(1) or jacobian(*arguments))
+    found, fewer = run(problem)["u"], len(taken)
+    monkeypatch.setattr("heatinv.inversion.gauss_newton._STALE", 0)
+    fresh = run(problem)["u"]
+    assert fewer < len(taken) - fewer
+    deviation = (fresh.upper - fresh.lower) / 4
+    assert (np.abs(found.value - fresh.value) < 0.05 * deviation).all()
+    np.testing.assert_allclose((found.upper - found.lower) / 4, deviation, rtol=0.02)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from copy import copy
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,13 +11,15 @@ from scipy import sparse
 from heatinv_backends.conduction.space import Solve
 from heatinv_backends.stepping.band import Band, inverses
 from heatinv_backends.stepping.equations import Equations
-from heatinv_backends.stepping.scheme import KAPPA, sweep
+from heatinv_backends.stepping.scheme import sweep
 
 _LARGEST_DENSE = 130  # nodes
 _DENSE_MEMORY = 400_000  # numbers in a batch of matrices; more would leave the cache
+_RUN_MEMORY = 40_000  # the same for the nodes times the band's width, over a run of steps
 _LARGEST_BAND = 1_000_000  # nodes times the band's width; beyond it a sparse factorisation does less work
 _BAND_MEMORY = 600_000  # the same, over a batch
-_MANY_COLUMNS = 24
+_BLOCKS_PAY = 1000  # columns of loads times the band's width
+_NARROW = 12  # a band whose factorisation costs less than deciding whether to keep it
 _ALIKE = 0.02  # a change in the diffusivity or the step's length that a factorisation outlasts
 
 # From the stages' residuals to the changes in their temperatures, and that in the last one's heat content.
@@ -26,7 +29,11 @@ type Corrector = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 class Algebra(Protocol):
     @property
     def batch(self) -> int:
-        """How many steps to treat together."""
+        """How many steps to take the `matrices` and `solvers` of together."""
+
+    @property
+    def run(self) -> int:
+        """The same for a `corrector`."""
 
     def matrices(self, entries: np.ndarray) -> Sequence[Any]:
         """One for each instant."""
@@ -40,26 +47,25 @@ class Algebra(Protocol):
 
 def algebra_for(equations: Equations) -> Algebra:
     nodes, (rows, columns) = equations.nodes, equations.pattern
-    if equations.space.ranks.size > 1:
-        return Sparse(equations)
-    if nodes <= _LARGEST_DENSE and equations.rows <= 4 * _LARGEST_DENSE:
-        return Dense(equations)
-    if nodes < _LARGEST_BAND / 10 and not equations.held.all() and not getattr(equations.space, "solver_chosen", False):
+    small = nodes <= _LARGEST_DENSE and equations.rows <= 4 * _LARGEST_DENSE
+    wanted = small or (nodes < _LARGEST_BAND / 10 and not getattr(equations.space, "solver_chosen", False))
+    if wanted and equations.space.ranks.size == 1 and not equations.held.all():
         band = Band(rows[rows < nodes], columns[rows < nodes], equations.held)
         if nodes * band.width <= _LARGEST_BAND:
-            return Banded(equations, band)
+            return Dense(equations, band) if small else Banded(equations, band)
     return Sparse(equations)
 
 
 class Dense:
-    def __init__(self, equations: Equations) -> None:
-        self._shape, self._held = (equations.rows, equations.nodes), np.flatnonzero(equations.held)
+    def __init__(self, equations: Equations, band: Band) -> None:
+        self._shape, self._held, self._band = (equations.rows, equations.nodes), np.flatnonzero(equations.held), band
         rows, columns = equations.pattern
         self._places = rows * equations.nodes + columns
         fixed = np.append(equations.held, np.ones(equations.rows - equations.nodes, bool))
         self._free = np.flatnonzero(~fixed[rows] & ~fixed[columns])
         self._width = int(np.abs(rows - columns)[self._free].max(initial=0))
         self.batch = max(1, _DENSE_MEMORY // (2 * equations.rows * equations.nodes))
+        self.run = max(1, _RUN_MEMORY // (equations.nodes * (band.width + 1)))
 
     def matrices(self, entries: np.ndarray) -> Any:
         matrices = np.zeros((len(entries), self._shape[0] * self._shape[1]))
@@ -71,29 +77,10 @@ class Dense:
         return [lambda loads, own=own: own.dot(loads[:nodes]) for own in self._inverses(entries)]
 
     def corrector(self, stores: np.ndarray, entries: np.ndarray, rough: bool) -> Corrector:
-        """Multiplies out each step's map of the heat content, so that only one product for each is left to Python."""
-        nodes, solving, capacities = self._shape[1], self._inverses(entries), self.matrices(stores)
-        if len(entries) == 1:
-            return lambda residual: (-residual[:, :nodes] @ solving[0].T, np.zeros(self._shape[0]))
-        keeping, last = capacities[:, :nodes] @ solving, capacities[-1].copy()
-        first, second = keeping[::2], keeping[1::2]
-        first *= KAPPA
-        maps = second @ first
-        maps += (1 - KAPPA) * second
-
-        def correct(residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            nets = -residual[:, :nodes, None]
-            heats = second @ (first @ nets[::2] + nets[1::2])
-            each = list(heats[:, :, 0])
-            for step, before, after in zip(maps[1:], each, each[1:], strict=False):
-                after += step.dot(before)
-            nets[2::2] += heats[:-1]
-            nets[3::2] += (1 - KAPPA) * heats[:-1]
-            nets[1::2] += first @ nets[::2]
-            changes = (solving @ nets)[:, :, 0]
-            return changes, last @ changes[-1]
-
-        return correct
+        if len(entries) > 1:
+            return self._band.for_steps(stores, entries)
+        solve = self._band.for_vectors(entries[0])
+        return lambda residual: (-solve(residual[0])[None], 0 * residual[0])
 
     def _inverses(self, entries: np.ndarray) -> np.ndarray:
         nodes, held = self._shape[1], self._held
@@ -134,25 +121,27 @@ class Banded(_Compressed):
         rows, columns = equations.pattern
         self._band, self._diagonal = band, np.flatnonzero(rows == columns)
         self._scalable = len(self._diagonal) == equations.nodes
-        self.batch = max(1, min(_BAND_MEMORY // (equations.nodes * max(band.width, 8)), 256))
+        self.batch = self.run = max(1, min(_BAND_MEMORY // (equations.nodes * max(band.width, 8)), 256))
         self._kept: tuple[Solve, np.ndarray, np.ndarray] | None = None
 
     def solvers(self, entries: np.ndarray) -> Sequence[Solve]:
-        def solver(own: np.ndarray) -> Solve:
-            band = self._band
-            return lambda loads: (band.for_columns if loads.shape[1] >= _MANY_COLUMNS else band.for_vectors)(own)(loads)
+        def solve(own: np.ndarray, loads: np.ndarray) -> np.ndarray:
+            many = loads.shape[1] * self._band.width >= _BLOCKS_PAY
+            return (self._band.for_columns if many else self._band.for_vectors)(own)(loads)
 
-        return list(map(solver, entries))
+        return [partial(solve, own) for own in entries]
 
     def corrector(self, stores: np.ndarray, entries: np.ndarray, rough: bool) -> Corrector:
         """Properties multiply the matrix's columns, so a factorisation with rescaled columns serves nearby stages."""
+        if len(entries) > 1 and self._band.width <= _NARROW:
+            return self._band.for_steps(stores, entries)
         if len(entries) == 1 or not self._scalable:
             return self._swept(stores, [self._band.for_vectors(own) for own in entries])
         diagonals, solvers = np.ascontiguousarray(entries[:, self._diagonal]), []
-        for own, diagonal, share in zip(entries, diagonals, stores[:, self._diagonal] / diagonals, strict=True):
-            kept = self._kept
-            if not (rough and kept and (np.abs(share - kept[2]) <= _ALIKE * np.abs(share)).all()):
-                kept = self._kept = self._band.for_vectors(own), diagonal, share
+        for index, (diagonal, share) in enumerate(zip(diagonals, stores[:, self._diagonal] / diagonals, strict=True)):
+            kept = self._kept if rough or index % 2 else None
+            if not (kept and (np.abs(share - kept[2]) <= _ALIKE * np.abs(share)).all()):
+                kept = self._kept = self._band.for_vectors(entries[index]), diagonal, share
             solvers.append(_rescaled(kept[0], kept[1] / diagonal))
         return self._swept(stores, solvers)
 
@@ -164,7 +153,7 @@ def _rescaled(solve: Solve, factors: np.ndarray) -> Solve:
 class Sparse(_Compressed):
     """Holds one factorisation, so its solvers are best used one after the other."""
 
-    batch = 1
+    batch = run = 1
 
     def __init__(self, equations: Equations) -> None:
         super().__init__(equations)

@@ -1,15 +1,17 @@
 """Factorisations of matrices whose entries lie near the diagonal, where a sparse solver's overhead would dominate."""
 
+from collections.abc import Callable
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from heatinv_backends.conduction.space import Solve
 from heatinv_backends.stepping.instants import Unphysical
+from heatinv_backends.stepping.scheme import KAPPA
 
 _SINGULAR = "the equations became singular"
 _SMALLEST_BLOCK = 24  # nodes; with fewer, the calls cost more than the algebra
@@ -45,6 +47,39 @@ class Band:
 
         return solve
 
+    def for_steps(
+        self, stores: np.ndarray, entries: np.ndarray
+    ) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
+        """The scheme's `sweep` for a very narrow band, where calls cost more than algebra: all stages are factorised in
+        one, and the rest works in place. Gives the changes in temperature, and the last one's in heat content."""
+        width, order, count = self.width, self._order, len(entries)
+        size = max(len(order), 2 * width + 1)  # BLAS takes no smaller matrix
+        bands, capacities = np.zeros((count, size, 3 * width + 1)), np.zeros((count, size, 2 * width + 1))
+        bands[:, len(order) :, 2 * width] = 1
+        bands.reshape(count, -1)[:, self._places] = entries[:, self._entries]
+        capacities.reshape(count, -1)[:, self._places - width * (self._columns + 1)] = stores[:, self._entries]
+        factors, pivots, singular = lapack.dgbtrf(bands.reshape(count * size, -1).T, width, width, overwrite_ab=True)
+        if singular:
+            raise Unphysical(_SINGULAR)
+        pivots = pivots.reshape(count, size) - size * np.arange(count, dtype=pivots.dtype)[:, None]
+        each = list(zip(factors.T.reshape(bands.shape).mT, pivots, capacities.mT, strict=True))
+        solve, times, add = lapack.dgbtrs, blas.dgbmv, blas.daxpy
+
+        def correct(residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            work, heat = np.zeros((count, size)), np.zeros(size)
+            work[:, : len(order)] = -residual[:, order]
+            for first, second, one, two in zip(work[::2], work[1::2], each[::2], each[1::2], strict=True):
+                solve(one[0], width, width, add(heat, first), one[1], overwrite_b=True)
+                add(heat, second, size, 1 - KAPPA)
+                add(times(size, size, width, width, KAPPA, one[2], first), second)
+                solve(two[0], width, width, second, two[1], overwrite_b=True)
+                heat = times(size, size, width, width, 1.0, two[2], second)
+            changes, gained = np.zeros((count, self._nodes)), np.zeros(residual.shape[1])
+            changes[:, order], gained[order] = work[:, : len(order)], heat[: len(order)]
+            return changes, gained
+
+        return correct
+
     def for_columns(self, entries: np.ndarray) -> Solve:
         """As a block tridiagonal matrix, whose products take many columns several times faster than LAPACK's band."""
         ends, starts, places = self._blocks
@@ -63,12 +98,11 @@ class Band:
             factors.append((slice(before, first), slice(first, last), slice(last, after), lower, inverse, upper))
 
         def solve(loads: np.ndarray) -> np.ndarray:
-            work, found = np.empty((len(self._order), loads.shape[1])), np.zeros((self._nodes, loads.shape[1]))
+            work, found = loads.take(self._order, axis=0), np.zeros((self._nodes, loads.shape[1]))
             for before, own, _, lower, inverse, _ in factors:
-                np.matmul(inverse, loads[self._order[own]] - lower @ work[before], out=work[own])
+                work[own] = inverse @ _less(work[own], lower, work[before])
             for _, own, after, _, _, upper in reversed(factors):
-                work[own] -= upper @ work[after]
-                found[self._order[own]] = work[own]
+                found[self._order[own]] = _less(work[own], upper, work[after])
             return found
 
         return solve
@@ -87,6 +121,11 @@ class Band:
         starts = np.append(0, np.cumsum(np.diff(ends)[1:-1] * widths))
         places = starts[block] + (self._rows - ends[block + 1]) * widths[block] + self._columns - ends[block]
         return ends.tolist(), starts.tolist(), places
+
+
+def _less(rows: np.ndarray, matrix: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Takes matrix @ others from `rows`, in place."""
+    return blas.dgemm(-1.0, others.T, matrix.T, 1.0, rows.T, overwrite_c=True).T if matrix.size else rows
 
 
 def inverses(matrices: np.ndarray, width: int) -> np.ndarray:

@@ -6,6 +6,7 @@ from heatinv.plugin import ComputationError
 from heatinv_backends.conduction.space import coordinates, scouts
 from heatinv_backends.conduction.terms import Balance
 from heatinv_backends.modal.signals import own_breaks, resolve, sampler
+from heatinv_backends.stepping.march import History
 
 _MOST_STEPS = 5_000_000
 _FEWEST_STEPS = 16
@@ -21,6 +22,7 @@ class Clock:
         """With `steps`, there are that many between any two readings or breaks, and the error is not controlled."""
         self.fixed, self.edges = steps, np.zeros(0)
         self.spent = False  # more steps were found not to help
+        self.latest: tuple[np.ndarray, History] | None = None  # of a line's nodes, for the next grid to guess from
 
     def wind(self, balance: Balance) -> None:
         """Start with the readings' times, the tables' breaks, and enough times to see what each expression does."""

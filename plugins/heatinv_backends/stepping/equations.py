@@ -149,6 +149,11 @@ class Equations:
         return self._layout[0]
 
     @cached_property
+    def metered(self) -> bool:
+        """Whether this rank has a share in any sensor's flux."""
+        return any(total.out[self.nodes :].nnz for total in (self._stores, self._flows))
+
+    @cached_property
     def gauged(self) -> bool:
         """Whether any sensor's flux depends on the temperatures. Collective."""
         return any(self.space.ranks.gather(bool((self.pattern[0] >= self.nodes).any())))

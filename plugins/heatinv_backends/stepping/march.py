@@ -14,6 +14,8 @@ from heatinv_backends.stepping.scheme import stages
 _SHORTEST = 1e-6  # of a step as planned
 _LIKELY = "A likely cause is a property that changes too abruptly with T, or a source or flux that runs away with it"
 
+type Guide = Callable[[np.ndarray], np.ndarray]  # from times to the temperatures at the nodes
+
 
 @dataclass(frozen=True, eq=False)
 class History:
@@ -44,11 +46,11 @@ def march(
     batch: int,
     setting: Setting,
     edges: np.ndarray,
-    like: History | None,
+    like: Guide | None,
     tick: Callable[[], None],
     start: np.ndarray | None = None,
 ) -> History:
-    """Step from edge to edge, halving any step that Newton's method fails on. `like` is a history to guess from.
+    """Step from edge to edge, halving any step that Newton's method fails on. `like` gives a history to guess from.
 
     It begins from the temperatures `start`, by default the problem's initial ones.
     """
@@ -72,7 +74,7 @@ def march(
         if like is None:
             guess = now + trend * np.minimum(times - own[0], own[1] - own[0])[:, None]
         else:
-            guess = like.at(np.append(own[0], times))
+            guess = like(np.append(own[0], times))
             guess = guess[1:] + (now - guess[0])
         try:
             try:

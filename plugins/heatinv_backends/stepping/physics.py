@@ -14,7 +14,7 @@ from heatinv_backends.stepping.algebra import algebra_for
 from heatinv_backends.stepping.clock import Clock, divided
 from heatinv_backends.stepping.equations import Equations
 from heatinv_backends.stepping.instants import Instants, Setting
-from heatinv_backends.stepping.march import History, march, settle
+from heatinv_backends.stepping.march import Guide, History, march, settle
 from heatinv_backends.stepping.motion import Motion
 from heatinv_backends.stepping.newton import Newton
 from heatinv_backends.stepping.tangent import Tangent
@@ -34,6 +34,7 @@ class Stepped:
         with context.progress("Assembling"):
             self._equations = Equations(balance, parameters, self._motion)
             self._algebra = algebra_for(self._equations)
+        self._on_line = balance.space.points.shape[1] == 1 and self._ranks.size == 1
         self._history: History | None = None
         self._kept: dict[Hashable, Any] = {}
         if problem.transient:
@@ -77,7 +78,7 @@ class Stepped:
         setting = Setting(self._parameters, coefficients, self._motion, self._kept)
         newton = Newton(self._equations, self._algebra)
         history = march(
-            self._equations, newton, self._algebra.batch, setting, edges[first : last + 1], None, lambda: None, state
+            self._equations, newton, self._algebra.run, setting, edges[first : last + 1], None, lambda: None, state
         )
         rows, factors = self._probe(index)
         readings = (rows @ history.temperatures[-1:].T + factors * history.fluxes[-1:].T)[:, 0]
@@ -120,7 +121,7 @@ class Stepped:
         count, excess, stalls = len(clock.edges), np.inf, 0
         for attempt in range(_MOST_ROUNDS + 1):
             coarse = self._solved(coefficients)
-            fine = self._march(coarse.setting, divided(coarse.edges, 2), coarse)
+            fine = self._march(coarse.setting, divided(coarse.edges, 2), coarse.at)
             predicted = self._readings(fine)
             errors = largest_gap(problem, predicted, self._readings(coarse)) * 4 / 3
             limits = np.maximum(0.2 * noise, _FINEST * problem.readings.span(predicted))
@@ -167,8 +168,10 @@ class Stepped:
             return last
         setting = Setting(self._parameters, coefficients.copy(), self._motion)
         if transient:
-            self._history = self._march(setting, self._clock.edges, last)
+            self._history = self._march(setting, self._clock.edges, last.at if last else self._borrowed())
             self._clock.edges = self._history.edges
+            if self._on_line:
+                self._clock.latest = self._balance.space.points[:, 0], self._history
         else:
             # Radiation has no slope at absolute zero, and Newton's method approaches it best from above.
             levels = self._balance.typical_temperature + np.array([0, 300, 3000])
@@ -180,10 +183,20 @@ class Stepped:
                 self._history = settle(self._equations, Newton(self._equations, self._algebra), setting, guesses)
         return self._history
 
-    def _march(self, setting: Setting, edges: np.ndarray, like: History | None) -> History:
+    def _borrowed(self) -> Guide | None:
+        """The latest history on another grid, at these nodes."""
+        if not self._on_line or self._clock.latest is None:
+            return None
+        (points, history), own = self._clock.latest, self._balance.space.points[:, 0]
+        order = np.argsort(points)
+        places = np.interp(own, points[order], np.arange(len(points)))
+        below, above, share = order[np.floor(places).astype(int)], order[np.ceil(places).astype(int)], places % 1
+        return lambda times: (found := history.at(times))[:, below] * (1 - share) + found[:, above] * share
+
+    def _march(self, setting: Setting, edges: np.ndarray, like: Guide | None) -> History:
         with self._context.progress("Stepping") as tick:
             return march(
-                self._equations, Newton(self._equations, self._algebra), self._algebra.batch, setting, edges, like, tick
+                self._equations, Newton(self._equations, self._algebra), self._algebra.run, setting, edges, like, tick
             )
 
     def _readings(self, history: History) -> np.ndarray:

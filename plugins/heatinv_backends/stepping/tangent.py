@@ -122,8 +122,8 @@ class Tangent:
         temperatures: np.ndarray,
         heat: np.ndarray,
         wanted: np.ndarray | list[bool],
-    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """At the `wanted` stages: the changes in temperature, in the sensors' fluxes and in heat content."""
+    ) -> Iterator[tuple[np.ndarray, np.ndarray | None, np.ndarray]]:
+        """At the `wanted` stages: the changes in temperature, in the sensors' fluxes if any, and in heat content."""
         equations, algebra, nodes = self._equations, self._algebra, self._equations.nodes
         state = equations.evaluate(instants, temperatures)
         stores, flows = equations.derivatives(state)
@@ -132,16 +132,18 @@ class Tangent:
             part.by_unknowns(self._columns, self._width)
             for part in (state.stores, equations.faces(instants.opened(lengths)))
         )
-        rows: np.ndarray | slice
-        rows, loads = state.flows.by_unknowns_in_rows(self._columns, self._width) or (
+        touched, loads = state.flows.by_unknowns_in_rows(self._columns, self._width) or (
             np.zeros(0, int),
             np.zeros((len(lengths), 0, self._width)),
         )
+        rows: np.ndarray | slice = touched
         loads = loads * lengths[:, :, None]
         if stored is not None or faces is not None:
             whole = np.zeros((len(lengths), *heat.shape)) if stored is None else stored.copy()
             whole[:, rows] += loads
             rows, loads = slice(None), whole
+        elif len(touched) and touched[-1] - touched[0] < len(touched):
+            rows = slice(touched[0], touched[-1] + 1)
         capacities = algebra.matrices(stores)
         gauged = equations.gauged
         matrices = algebra.matrices(entries) if faces is not None or gauged else []
@@ -153,12 +155,14 @@ class Tangent:
         swept = sweep(heat, algebra.solvers(entries), capacities, loads, stored, rows)
         for index, (net, rise, content) in enumerate(swept):
             if wanted[index]:
-                flux = ((matrices[index][nodes:] @ rise if gauged else 0) - net[nodes:]) / lengths[index]
+                flux = None
+                if equations.metered:
+                    flux = ((matrices[index][nodes:] @ rise if gauged else 0) - net[nodes:]) / lengths[index]
                 yield rise if faces is None else rise + faces[index, :nodes], flux, content
 
-    def _reading(self, index: int, rise: np.ndarray, flux: np.ndarray) -> np.ndarray:
+    def _reading(self, index: int, rise: np.ndarray, flux: np.ndarray | None) -> np.ndarray:
         rows, factor = self._probe(index)
-        return rows @ rise + factor * flux
+        return rows.dot(rise) if flux is None else rows.dot(rise) + factor * flux
 
     def _weights(self, rise: np.ndarray, passing: np.ndarray) -> np.ndarray:
         """Factors that bring each unknown's largest effect to one. The inherited state is already in those units."""
