@@ -96,7 +96,12 @@ class Result:
         return load(Path(folder))
 
     def __getitem__(self, name: str) -> Recovered:
+        if name not in self.unknowns:
+            raise KeyError(f"there is no unknown {name!r}. {suggest(str(name), self.unknowns)}")
         return self.unknowns[name]
+
+    # Or `"q" in result` would ask for result[0].
+    __iter__ = None
 
     def __repr__(self) -> str:
         from heatinv.output.summary import summary

@@ -11,6 +11,7 @@ from typing import Any
 
 from heatinv.case.files import Files
 from heatinv.case.lines import line_of
+from heatinv.case.slips import unit_slips
 from heatinv.datafile import decode_text
 from heatinv.errors import InputError, suggest
 from heatinv.problem.experiments import Experiments
@@ -18,6 +19,7 @@ from heatinv.problem.problem import Problem
 from heatinv.problem.record import build
 
 FORMAT = 1
+_DATA_FILES = (".csv", ".tsv", ".dat", ".lvm")
 _LARGEST = 50_000_000  # bytes
 
 
@@ -63,6 +65,9 @@ def _load(path: Path, *, within: bool) -> Case:
     try:
         tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
+        if path.suffix.lower() in _DATA_FILES:
+            advice = f"is a data file and not a case. Start a case for it with: heatinv new case.toml --data {path}"
+            raise InputError(advice, source=str(path)) from None
         raise InputError(f"is not valid TOML: {error}. {_toml_hint(text, str(error))}", source=str(path)) from None
     origin = Origin(path, text, Files(path.parent))
     with origin.named_in_errors():
@@ -85,6 +90,7 @@ def _load(path: Path, *, within: bool) -> Case:
         if "experiment" not in tables:
             origin.files.resolve(tables)
             problem = build(Problem, tables)
+            origin.files.warnings += unit_slips(problem)
         elif within:
             raise InputError("an experiment cannot list experiments of its own", ("experiment",))
         else:

@@ -91,6 +91,8 @@ class Experiments(Problem):
         return frozenset({"several experiments"}).union(*(part.features for part in self.parts.values()))
 
     def with_values(self, values: Mapping[Key, Any]) -> "Experiments":
+        if stray := [key for key in values if key[:2] not in [("experiment", name) for name in self.parts]]:
+            raise InputError(f'the key {stray[0]!r} should begin with "experiment" and one of {", ".join(self.parts)}')
         parts = {}
         for name, part in self.parts.items():
             own = {key[2:]: value for key, value in values.items() if key[1] == name}

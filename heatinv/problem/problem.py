@@ -25,15 +25,22 @@ def _named(sensors: tuple[Sensor, ...]) -> tuple[Sensor, ...]:
     )
 
 
-def _replaced(part: Any, key: Key, value: Any) -> Any:
-    if not key:
+def _replaced(part: Any, key: Key, value: Any, done: int = 0) -> Any:
+    if done == len(key):
         return value
-    first, rest = key[0], key[1:]
+    step = key[done]
+    if isinstance(part, tuple):
+        inner: dict[Any, Any] = dict(enumerate(part))
+    elif dataclasses.is_dataclass(part):
+        inner = {own.name: getattr(part, own.name) for own in dataclasses.fields(part)}
+    else:
+        inner = dict(part) if isinstance(part, Mapping) else {}
+    if step not in inner:
+        raise InputError(f"the key {key} leads nowhere at {step!r}. {suggest(str(step), map(str, inner))}")
+    inner[step] = _replaced(inner[step], key, value, done + 1)
     if isinstance(part, Mapping):
-        return {**part, first: _replaced(part[first], rest, value)}
-    if isinstance(first, int):
-        return (*part[:first], _replaced(part[first], rest, value), *part[first + 1 :])
-    return dataclasses.replace(part, **{first: _replaced(getattr(part, first), rest, value)})
+        return inner
+    return tuple(inner.values()) if isinstance(part, tuple) else dataclasses.replace(part, **{str(step): inner[step]})
 
 
 @record
@@ -150,10 +157,12 @@ class Problem:
 
     def with_values(self, values: Mapping[Key, Any]) -> "Problem":
         """A copy with other values at some keys, such as {("boundary", "left", "flux"): 1e4}."""
-        tables = {key[0]: getattr(self, str(key[0])) for key in values}
+        tables = {own.name: getattr(self, own.name) for own in dataclasses.fields(self)}
         for key, value in values.items():
+            if not isinstance(key, tuple) or not key:
+                raise InputError(f'a key should be a tuple, such as ("boundary", "left", "flux"); got {key!r:.60}')
             tables = _replaced(tables, key, value)
-        return dataclasses.replace(self, **{str(name): table for name, table in tables.items()})
+        return dataclasses.replace(self, **tables)
 
     def _sensor_keys(self) -> list[Key]:
         return [("sensor", index) for index in range(len(self.sensor))]
