@@ -8,22 +8,30 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from benchmarks import wall
 from benchmarks.harness import ROOT, Figure, isolated, peak_megabytes, timed
 from benchmarks.simulation import CASES, inverted, quality
 
 
-def long_record(rows: int) -> dict[str, Any]:
+def long_record(file: str) -> dict[str, Any]:
+    """The readings come from a file, since making them takes more memory than inverting them."""
     from heatinv import run
 
     run(wall.Wall(200).problem())
-    before, problem = peak_megabytes(), wall.Wall(rows).problem()
+    before, case = peak_megabytes(), wall.Wall(len(readings := np.load(file)))
+    problem = case.problem(readings=readings)
     result, seconds = timed(lambda: run(problem))
     return {"seconds": seconds, "error": wall.error(result["q"].value, result["q"].axes["t"]), "idle": before}
 
 
 def records() -> list[Figure]:
-    found = {rows: isolated(long_record, rows) for rows in (10_000, 100_000, 1_000_000)}
+    found = {}
+    with tempfile.TemporaryDirectory() as folder:
+        for rows in (10_000, 100_000, 1_000_000):
+            np.save(file := str(Path(folder, "readings.npy")), wall.Wall(rows).readings)
+            found[rows] = isolated(long_record, file)
     seconds, megabytes = (
         {rows: own["seconds"] for rows, own in found.items()},
         {rows: own["megabytes"] - own["idle"] for rows, own in found.items()},

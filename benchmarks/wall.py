@@ -55,7 +55,7 @@ class Wall:
         )
         return AMBIENT + CubicSpline(fine, rise)(self.times) + np.random.default_rng(1).normal(0, NOISE, self.rows)
 
-    def problem(self, functions: int | None = None) -> "Problem":
+    def problem(self, functions: int | None = None, readings: np.ndarray | None = None) -> "Problem":
         from heatinv import Boundary, Data, Geometry, Initial, Layer, Problem, Region, Sensor, Unknown
 
         unknown = Unknown("q", of=("t",), size=(functions,) if functions else None)
@@ -65,5 +65,5 @@ class Wall:
             boundary={"left": Boundary(flux=unknown), "right": Boundary(htc=HTC, ambient=AMBIENT)},
             initial=Initial(AMBIENT),
             sensor=(Sensor(column="TC", at=(DEPTH,)),),
-            data=Data(self.times, {"TC": self.readings}),
+            data=Data(self.times, {"TC": self.readings if readings is None else readings}),
         )
