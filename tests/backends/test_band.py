@@ -7,8 +7,9 @@ from scipy import sparse
 from backends.support import assert_close, layers, model_of, plate
 from backends.unknowns import TIMES, body, somewhere
 from heatinv_backends.stepping import algebra
-from heatinv_backends.stepping.band import Band, inverses
+from heatinv_backends.stepping.band import Band
 from heatinv_backends.stepping.instants import Unphysical
+from heatinv_backends.stepping.inverses import inverses
 
 
 def banded(size, width, count=1):

@@ -9,14 +9,15 @@ import numpy as np
 from scipy import sparse
 
 from heatinv_backends.conduction.space import Solve
-from heatinv_backends.stepping.band import Band, inverses
+from heatinv_backends.stepping.band import Band
 from heatinv_backends.stepping.equations import Equations
+from heatinv_backends.stepping.inverses import inverses
 from heatinv_backends.stepping.scheme import sweep
 
 _LARGEST_DENSE = 130  # nodes
 _DENSE_MEMORY = 400_000  # numbers in a batch of matrices; more would leave the cache
 _RUN_MEMORY = 40_000  # the same for the nodes times the band's width, over a run of steps
-_LARGEST_BAND = 1_000_000  # nodes times the band's width; beyond it a sparse factorisation does less work
+_LARGEST_BAND = 300_000  # nodes times the band's width; beyond it a sparse factorisation does less work
 _BAND_MEMORY = 600_000  # the same, over a batch
 _BLOCKS_PAY = 1000  # columns of loads times the band's width
 _NARROW = 12  # a band whose factorisation costs less than deciding whether to keep it

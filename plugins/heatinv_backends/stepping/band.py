@@ -10,10 +10,9 @@ from scipy.linalg import blas, lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from heatinv_backends.conduction.space import Solve
-from heatinv_backends.stepping.instants import Unphysical
+from heatinv_backends.stepping.instants import SINGULAR, Unphysical
 from heatinv_backends.stepping.scheme import KAPPA
 
-_SINGULAR = "the equations became singular"
 _SMALLEST_BLOCK = 24  # nodes; with fewer, the calls cost more than the algebra
 
 
@@ -38,7 +37,7 @@ class Band:
         band.ravel()[self._places] = entries[self._entries]
         factors, pivots, singular = lapack.dgbtrf(band.T, width, width, overwrite_ab=True)
         if singular:
-            raise Unphysical(_SINGULAR)
+            raise Unphysical(SINGULAR)
 
         def solve(loads: np.ndarray) -> np.ndarray:
             found = np.zeros((self._nodes, *loads.shape[1:]))
@@ -50,8 +49,10 @@ class Band:
     def for_steps(
         self, stores: np.ndarray, entries: np.ndarray
     ) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
-        """The scheme's `sweep` for a very narrow band, where calls cost more than algebra: all stages are factorised in
-        one, and the rest works in place. Gives the changes in temperature, and the last one's in heat content."""
+        """The scheme's `sweep` for a very narrow band, where the calls cost more than the algebra.
+
+        One call factorises all stages, and the rest works in place.
+        """
         width, order, count = self.width, self._order, len(entries)
         size = max(len(order), 2 * width + 1)  # BLAS takes no smaller matrix
         bands, capacities = np.zeros((count, size, 3 * width + 1)), np.zeros((count, size, 2 * width + 1))
@@ -60,7 +61,7 @@ class Band:
         capacities.reshape(count, -1)[:, self._places - width * (self._columns + 1)] = stores[:, self._entries]
         factors, pivots, singular = lapack.dgbtrf(bands.reshape(count * size, -1).T, width, width, overwrite_ab=True)
         if singular:
-            raise Unphysical(_SINGULAR)
+            raise Unphysical(SINGULAR)
         pivots = pivots.reshape(count, size) - size * np.arange(count, dtype=pivots.dtype)[:, None]
         each = list(zip(factors.T.reshape(bands.shape).mT, pivots, capacities.mT, strict=True))
         solve, times, add = lapack.dgbtrs, blas.dgbmv, blas.daxpy
@@ -92,7 +93,7 @@ class Band:
             lower = strip[:, : first - before]
             packed, pivots, singular = lapack.dgetrf(strip[:, first - before : last - before] - lower @ upper)
             if singular:
-                raise Unphysical(_SINGULAR)
+                raise Unphysical(SINGULAR)
             inverse = lapack.dgetri(packed, pivots, overwrite_lu=True)[0]
             upper = inverse @ strip[:, last - before :]
             factors.append((slice(before, first), slice(first, last), slice(last, after), lower, inverse, upper))
@@ -126,31 +127,3 @@ class Band:
 def _less(rows: np.ndarray, matrix: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Takes matrix @ others from `rows`, in place."""
     return blas.dgemm(-1.0, others.T, matrix.T, 1.0, rows.T, overwrite_c=True).T if matrix.size else rows
-
-
-def inverses(matrices: np.ndarray, width: int) -> np.ndarray:
-    """Instants by rows by columns, from rows by columns by instants, which it overwrites."""
-    size, _, count = matrices.shape
-    if count < 24 or 3 * width > size:
-        try:
-            return np.linalg.inv(matrices.transpose(2, 0, 1))
-        except np.linalg.LinAlgError:
-            raise Unphysical(_SINGULAR) from None
-    # Elimination within the band, on all instants at once. A step's matrix is near a definite one, and needs no pivots.
-    found, coupled = np.zeros_like(matrices), matrices.any(axis=2)
-    coupled |= coupled.T | np.eye(size, dtype=bool)
-    firsts, ends = coupled.argmax(axis=0), np.maximum.accumulate(size - coupled[::-1].argmax(axis=0))
-    with np.errstate(all="ignore"):
-        for node, end in enumerate(ends.tolist()):
-            later, done, pivot = slice(node + 1, end), slice(node + 1), 1 / matrices[node, node]
-            found[node, node] = 1
-            found[node, done] *= pivot
-            matrices[node, later] *= pivot
-            found[later, done] -= matrices[later, node, None] * found[node, done]
-            matrices[later, later] -= matrices[later, node, None] * matrices[node, later]
-        for node in range(size - 1, 0, -1):
-            earlier = slice(firsts[node], node)
-            found[earlier] -= matrices[earlier, node, None] * found[node]
-    if not np.isfinite(found[0]).all():
-        raise Unphysical(_SINGULAR)
-    return np.ascontiguousarray(found.transpose(2, 0, 1))

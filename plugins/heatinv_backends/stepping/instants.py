@@ -11,6 +11,8 @@ from heatinv.plugin import ComputationError, Parameters, Quantity
 from heatinv_backends.conduction.space import coordinates
 from heatinv_backends.stepping.motion import Motion
 
+SINGULAR = "the equations became singular"
+
 
 class Unphysical(ComputationError):
     """A trial temperature at which some quantity has no valid value."""
