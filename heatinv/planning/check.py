@@ -34,7 +34,7 @@ class Check:
     backend: str
     strategy: str | None  # None if nothing is unknown
     readings: int  # that would be fitted
-    coefficients: Mapping[str, int]  # of each unknown
+    coefficients: Mapping[str, int | None]  # of each unknown; None without readings, on which the count depends
     uncertain: tuple[str, ...]
     seconds: tuple[float, float] | None  # the likely range of the computing time
     warnings: tuple[str, ...]
@@ -47,10 +47,14 @@ class Check:
         return draw_body(*self._body)
 
     def __repr__(self) -> str:
-        lines = [f"{self.title or 'The case'} is valid.", f"  Backend: {self.backend}"]
+        lines = [
+            f"{self.title}: the case is valid." if self.title else "The case is valid.",
+            f"  Backend: {self.backend}",
+        ]
         if self.strategy:
             sizes = ", ".join(
-                f"{name} ({size:,} coefficient{'s' * (size > 1)})" for name, size in self.coefficients.items()
+                f"{name} ({size:,} coefficient{'s' * (size > 1)})" if size else name
+                for name, size in self.coefficients.items()
             )
             readings = f"{self.readings:,}" if self.readings else "none yet, which does for `design` and `simulate`"
             lines += [f"  Strategy: {self.strategy}", f"  Unknown: {sizes}", f"  Readings: {readings}"]
@@ -102,7 +106,7 @@ def checked(case: Case, context: Context, *, timing: bool) -> Check:
             backend=plugins.backend.name,
             strategy=plugins.strategy.name if plugins.strategy else None,
             readings=int(readings.fitted.sum()),
-            coefficients={name: basis.size for name, basis in parameters.bases.items()},
+            coefficients={name: basis.size if has_readings else None for name, basis in parameters.bases.items()},
             uncertain=tuple(doubt.name for doubt in doubts),
             seconds=seconds,
             warnings=(*context.warnings, *readings.warnings),

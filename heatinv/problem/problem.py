@@ -28,19 +28,17 @@ def _named(sensors: tuple[Sensor, ...]) -> tuple[Sensor, ...]:
 def _replaced(part: Any, key: Key, value: Any, done: int = 0) -> Any:
     if done == len(key):
         return value
-    step = key[done]
-    if isinstance(part, tuple):
-        inner: dict[Any, Any] = dict(enumerate(part))
-    elif dataclasses.is_dataclass(part):
-        inner = {own.name: getattr(part, own.name) for own in dataclasses.fields(part)}
-    else:
-        inner = dict(part) if isinstance(part, Mapping) else {}
-    if step not in inner:
-        raise InputError(f"the key {key} leads nowhere at {step!r}. {suggest(str(step), map(str, inner))}")
-    inner[step] = _replaced(inner[step], key, value, done + 1)
+    step: Any = key[done]
+    inner = vars(part) if dataclasses.is_dataclass(part) else part
+    steps = range(len(inner)) if isinstance(inner, tuple) else inner if isinstance(inner, Mapping) else ()
+    if step not in steps:
+        raise InputError(f"the key {key} leads nowhere at {step!r}. {suggest(str(step), map(str, steps))}")
+    value = _replaced(inner[step], key, value, done + 1)
     if isinstance(part, Mapping):
-        return inner
-    return tuple(inner.values()) if isinstance(part, tuple) else dataclasses.replace(part, **{str(step): inner[step]})
+        return {**part, step: value}
+    if isinstance(part, tuple):
+        return (*part[:step], value, *part[step + 1 :])
+    return dataclasses.replace(part, **{step: value})
 
 
 @record

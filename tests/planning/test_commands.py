@@ -43,7 +43,7 @@ def test_a_simulated_log_is_seeded_and_run_reads_it(case, tmp_path):
     assert np.median(np.abs(hi.run(case)["q"].value - flux(TIMES))) < 0.01 * PEAK
 
     checked = in_process("check", case)
-    for words in ("Plan is valid", "galerkin", "influence", "Readings: 61", "Computing time: about"):
+    for words in ("Plan: the case is valid", "galerkin", "influence", "Readings: 61", "Computing time: about"):
         assert words in checked.stdout
     assert "TC" in "".join(ElementTree.parse(tmp_path / "plan-sensors.svg").getroot().itertext())
 
@@ -60,7 +60,7 @@ def test_steady_readings_come_as_a_sensor_file(tmp_path):
 
 
 def test_check_finds_faults_and_spares_other_files(case, tmp_path):
-    assert "none yet" in in_process("check", case).stdout
+    assert "Unknown: q\n  Readings: none yet" in in_process("check", case).stdout
     assert_refused(in_process("check", case, "-o", case), "not a drawing")
     assert case.read_text() == PLAN
     case.write_text(PLAN.replace("0.003", "3"))
