@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from heatinv.inversion.basis import Axis
 
@@ -43,6 +42,8 @@ class Path:
 
     @cached_property
     def _middles(self) -> Any:
+        from scipy.spatial import KDTree  # slow to import, and seldom needed
+
         return KDTree((self.vertices[:-1] + self.vertices[1:]) / 2)
 
 

@@ -10,8 +10,10 @@ import numpy as np
 from heatinv.capabilities import Spatial
 from heatinv.case.load import Case
 from heatinv.fitting import Plugins
+from heatinv.inversion.factored import FactoredJacobian
 from heatinv.inversion.objective import Objective
 from heatinv.inversion.smoothing import Smoothing
+from heatinv.inversion.spectral import MOST_WAVES
 from heatinv.pipeline import Options, Source, as_case, check_task, new_context, working_on
 from heatinv.problem.doubts import Doubt, separated
 from heatinv.problem.problem import Problem
@@ -116,16 +118,23 @@ def checked(case: Case, context: Context, *, timing: bool) -> Check:
 
 def _seconds(problem: Problem, model: Model, building: float, doubts: Sequence[Doubt]) -> tuple[float, float]:
     guess, start, solving = model.parameters.guess, perf_counter(), 0.0
+    timed = 0.0
     model.predict(guess)
     forward, counts = perf_counter() - start, _SIMULATION
     if problem.unknowns:
         objective = Objective(problem, model, Smoothing(), guess)
-        chain = objective.chain(objective.first_jacobian, guess, objective.first_residual)
-        solving = perf_counter()
-        chain.solve(objective.first_precisions)
-        solving = perf_counter() - solving
+        if isinstance(objective.first_jacobian, FactoredJacobian):
+            # The readings see about a third of the waves, and only the last few of the solves have all of those.
+            waves, matrix, solving = min(model.parameters.size / 3, MOST_WAVES), np.eye(500), perf_counter()
+            np.linalg.inv(matrix)
+            timed = perf_counter() - solving
+            solving = timed * (waves / 500) ** 3 / 10
+        else:
+            chain, solving = objective.chain(objective.first_jacobian, guess, objective.first_residual), perf_counter()
+            chain.solve(objective.first_precisions)
+            solving = timed = perf_counter() - solving
         counts = _LINEAR if problem.is_linear and "unknown properties" not in problem.features else _ITERATED
-    whole = perf_counter() - start - solving
+    whole = perf_counter() - start - timed
     # The first model also paid for loading the backend and the mesh, which those of the uncertain inputs do not.
     models = 2 * len(moved_together(doubts)) * bool(problem.unknowns)
     extra = [len(doubts) * solving + models * cost for cost in (forward / 2, forward + building / 2)]

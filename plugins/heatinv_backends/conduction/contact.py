@@ -84,7 +84,7 @@ class JointedSpace:
             name: np.where(own > 0, firsts + own, np.arange(size)) for name, own in zip(names, copies.T, strict=True)
         }
         self.points = np.vstack([base.points, np.repeat(base.points, extra, axis=0)])
-        self._algebra, self.solver_chosen = base.with_copies(extra), getattr(base, "solver_chosen", False)
+        self._algebra, self.solver_chosen = base.with_copies(extra), base.solver_chosen
 
     def region(self, name: str) -> Site:
         return Parts([(self.base.region(name), self.sides[name])], len(self.points))

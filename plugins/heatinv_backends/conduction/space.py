@@ -49,6 +49,10 @@ class Space(NodeAlgebra, Protocol):
     def points(self) -> np.ndarray:
         """Nodes by the body's dimensions."""
 
+    @property
+    def solver_chosen(self) -> bool:
+        """Whether the user has set the solver's options, so that no other may stand in for it."""
+
     def region(self, name: str) -> Site: ...
 
     def face(self, *boundaries: str, region: str | None = None) -> Site:

@@ -12,8 +12,8 @@ from heatinv.plugin import ComputationError, InputError
 from heatinv_backends.conduction.space import Refactorise, Solve
 from heatinv_backends.fenicsx.sharing import Sharing
 
-# Beyond this many unknowns a 3D factorisation costs more time and memory than multigrid.
-_LARGEST_DIRECT_3D = 250_000
+# Beyond this many unknowns a 3D factorisation takes too much memory, though its many solves would still be faster.
+_LARGEST_DIRECT_3D = 400_000
 _DIRECT = {"ksp_type": "preonly", "pc_type": "cholesky"}
 _MULTIGRID = {"ksp_type": "cg", "pc_type": "gamg", "ksp_rtol": 1e-10, "ksp_max_it": 500, "pc_gamg_threshold": 0.02}
 _UNSYMMETRIC: dict[Any, str] = {"cholesky": "lu", "cg": "gmres", "icc": "ilu"}

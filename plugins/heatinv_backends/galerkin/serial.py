@@ -11,6 +11,8 @@ _SINGULAR = "the conduction equations are singular. Check the sizes of the prope
 
 
 class Serial:
+    solver_chosen = False
+
     def assembled(self, shares: np.ndarray) -> np.ndarray:
         return shares
 

@@ -49,7 +49,7 @@ class Algebra(Protocol):
 def algebra_for(equations: Equations) -> Algebra:
     nodes, (rows, columns) = equations.nodes, equations.pattern
     small = nodes <= _LARGEST_DENSE and equations.rows <= 4 * _LARGEST_DENSE
-    wanted = small or (nodes < _LARGEST_BAND / 10 and not getattr(equations.space, "solver_chosen", False))
+    wanted = small or (nodes < _LARGEST_BAND / 10 and not equations.space.solver_chosen)
     if wanted and equations.space.ranks.size == 1 and not equations.held.all():
         band = Band(rows[rows < nodes], columns[rows < nodes], equations.held)
         if nodes * band.width <= _LARGEST_BAND:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from heatinv.plugin import ComputationError, Parameters, Quantity
 from heatinv_backends.conduction.space import coordinates
@@ -35,6 +34,8 @@ class Setting:
         basis = self.parameters.bases[name]
         breaks, degree = basis.axes[0].breaks, basis.axes[0].degree
         if name not in self.cache:
+            from scipy.interpolate import BSpline  # slow to import, and seldom needed
+
             self.cache[name] = BSpline(np.pad(breaks, degree, "edge"), self.own(name), degree)
         inside = temperature.clip(breaks[0], breaks[-1])
         values, slopes = self.cache[name](inside), self.cache[name](inside, 1) * (inside == temperature)
