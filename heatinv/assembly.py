@@ -104,12 +104,19 @@ def _check_residuals(fit: Fit, found: dict[str, Effect], context: Context, *, ro
                 context.warn(f"In '{label}': {warning}" if label else warning)
     traces = [effect.residual for effect in found.values() if effect.residual is not None]
     residual = unexplained(problem, problem.readings.values - fit.predicted, fit.noise, traces)
-    for warning in residual_warnings(problem, residual, fit.noise, fit.linear, robust=robust):
+    causal = fit.estimate is not None and "lookahead" in fit.estimate.choices
+    for warning in residual_warnings(problem, residual, fit.noise, fit.linear, robust=robust, causal=causal):
         context.warn(warning)
 
 
 def _resolved(fit: Fit, unknowns: dict[str, Recovered], context: Context) -> dict[str, Any]:
     findings: dict[str, Any] = {}
+    for argument in "tT":
+        for name in fit.limited_by_basis(argument):
+            context.warn(
+                f"The readings show finer detail of '{name}' in {argument} than its functions can hold, so the band "
+                "is too narrow where it turns sharply. If it does, raise its `size`."
+            )
     for name, unknown in unknowns.items():
         if fit.linear and (seconds := time_resolution(fit.model.parameters, fit.linear, name)):
             findings.setdefault("time_resolution", {})[name] = seconds

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtri, fdtri
 
 from heatinv.errors import InputError
 from heatinv.inversion.linearised import Linearised
@@ -12,22 +12,48 @@ from heatinv.problem.problem import Problem
 # Each test fires by chance in about one sound run out of this many.
 _ODDS = 1e4
 _MOST_SUSPECTS = 4
+_MOST_SPIKES = 1000  # of one sensor that are looked at closely
 
 
 def residual_warnings(
-    problem: Problem, residual: np.ndarray, noise: np.ndarray, linear: Linearised | None, *, robust: bool
+    problem: Problem,
+    residual: np.ndarray,
+    noise: np.ndarray,
+    linear: Linearised | None,
+    *,
+    robust: bool,
+    causal: bool = False,
 ) -> Iterator[str]:
+    """A `causal` estimate never corrects its past, so the heat that it has missed stays in the residuals as a drift."""
     readings = problem.readings
     scaled = np.where(readings.fitted, residual / noise, np.nan)
-    spikes = _spikes(scaled)
+    outliers = _outliers(scaled)
+    spikes = _spikes(problem, outliers, scaled, noise)
+
+    def largest(marked: np.ndarray) -> str:
+        row, sensor = np.unravel_index(np.argmax(np.where(marked, np.abs(scaled), 0)), scaled.shape)
+        return f"'{problem.sensor[sensor].name}' at {readings.times[row]:g} s"
+
     if spikes.any() and not robust:
-        row, sensor = np.unravel_index(np.argmax(np.where(spikes, np.abs(scaled), 0)), scaled.shape)
         yield (
-            f"The readings hold spikes ({spikes.sum()}), the largest in '{problem.sensor[sensor].name}' at "
-            f'{readings.times[row]:g} s, and they bend the answer. Remove them, or give the strategy loss = "robust".'
+            f"The readings hold spikes ({spikes.sum()}), the largest in {largest(spikes)}, and they bend the answer. "
+            'Remove them, or give the strategy loss = "robust".'
         )
-    scaled[spikes] = np.nan
-    warnings = [*_too_large(problem, scaled), *_correlated(problem, scaled)]
+    if outliers.any() and not spikes.any():
+        yield (
+            f"The readings turn more suddenly than the model follows, most in {largest(outliers)}. Near that time "
+            "the answer is smeared, and its band too narrow."
+        )
+    scaled[outliers] = np.nan
+    if causal:
+        yield from _too_large(problem, np.diff(scaled, axis=0, prepend=np.nan) / np.sqrt(2))
+        if readings.fitted.any(axis=0).sum() > 1 and _patterned(problem, scaled):
+            yield (
+                "The residuals drift, as a short look-ahead makes them do. To see whether they follow a pattern "
+                "of their own, which the bands would not allow for, fit the whole record with the default strategy."
+            )
+        return
+    warnings = [*_too_large(problem, scaled), *_correlated(_patterned(problem, scaled))]
     yield from _odd_sensor(problem, scaled, noise, linear, suspect=bool(warnings))
     yield from warnings
 
@@ -44,15 +70,34 @@ def unexplained(problem: Problem, residual: np.ndarray, noise: np.ndarray, trace
     return rest
 
 
-def _spikes(scaled: np.ndarray) -> np.ndarray:
-    """Readings far off both the model and their neighbours."""
-    spikes = np.zeros(scaled.shape, bool)
+def _outliers(scaled: np.ndarray) -> np.ndarray:
+    """Residuals far off both zero and their neighbours."""
+    outliers = np.zeros(scaled.shape, bool)
     for sensor in np.flatnonzero((np.abs(scaled) > 4).any(axis=0)):
         if len(rows := np.flatnonzero(np.isfinite(scaled[:, sensor]))) >= 20:
             column = scaled[rows, sensor]
             around = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(column, 3, "reflect"), 7), axis=1)
             limit = np.sqrt(2 * np.log(_ODDS * scaled.size)) * np.median(np.abs(column)) / 0.6745
-            spikes[rows, sensor] = np.minimum(np.abs(column), np.abs(column - around)) > max(limit, 4)
+            outliers[rows, sensor] = np.minimum(np.abs(column), np.abs(column - around)) > max(limit, 4)
+    return outliers
+
+
+def _spikes(problem: Problem, outliers: np.ndarray, scaled: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """The outliers after which the readings go on as before. At a load's sudden change they do not."""
+    readings, spikes = problem.readings, outliers.copy()
+    for sensor in np.flatnonzero(outliers.any(axis=0)):
+        sound, rows = (
+            np.flatnonzero(readings.fitted[:, sensor] & ~outliers[:, sensor]),
+            outliers[:, sensor].nonzero()[0],
+        )
+        for row in rows[np.argsort(-np.abs(scaled[rows, sensor]))][:_MOST_SPIKES] if len(sound) >= 8 else ():
+            near = sound[np.clip(np.searchsorted(sound, row) - 4, 0, len(sound) - 8) :][:8]
+            delays = readings.times[near] - readings.times[row]
+            powers = np.vander(delays / np.abs(delays).max(), 4, increasing=True)
+            rises = (readings.values[near, sensor] - readings.values[row, sensor]) / noise[row, sensor]
+            course = np.linalg.lstsq(powers, rises)[0]
+            scatter = np.linalg.norm(powers @ course - rises) / 2
+            spikes[row, sensor] = abs(course[0]) > (3 if scatter < 1.8 else 8 * scatter)
     return spikes
 
 
@@ -67,7 +112,8 @@ def _too_large(problem: Problem, scaled: np.ndarray) -> Iterator[str]:
             )
 
 
-def _correlated(problem: Problem, scaled: np.ndarray) -> Iterator[str]:
+def _patterned(problem: Problem, scaled: np.ndarray) -> list[str]:
+    """The sensors whose residuals are not those of white noise."""
     correlated = []
     for sensor, column in zip(problem.sensor, scaled.T, strict=True):
         column = column[np.isfinite(column)]
@@ -76,8 +122,28 @@ def _correlated(problem: Problem, scaled: np.ndarray) -> Iterator[str]:
             block = max(1, len(column) // 200)
             means = column[: len(column) // block * block].reshape(-1, block).mean(axis=1)
             lagged = [column[1:] @ column[:-1] / power, means[1:] @ means[:-1] / max(means @ means, 1e-300)]
-            if lagged[0] > max(0.2, 4 / np.sqrt(len(column))) or lagged[1] > 4.5 / np.sqrt(len(means)):
+            if (
+                lagged[0] > max(0.2, 4 / np.sqrt(len(column)))
+                or lagged[1] > 4.5 / np.sqrt(len(means))
+                or _muffled(column)
+            ):
                 correlated.append(str(sensor.name))
+    return correlated
+
+
+def _muffled(column: np.ndarray) -> bool:
+    """Whether the fastest waves are too weak.
+
+    A fit takes the slow part of filtered noise for signal, and what it leaves may show no correlation. But of white
+    noise it leaves no band stronger than the fastest.
+    """
+    if not (width := len(column) // 16) >= 4:
+        return False
+    bands = (np.abs(np.fft.rfft(column))[-8 * width :] ** 2).reshape(8, width).mean(axis=1)
+    return bool(bands[:6].max() > max(2, fdtri(2 * width, 4 * width, 1 - 0.1 / _ODDS)) * bands[6:].mean())
+
+
+def _correlated(correlated: list[str]) -> Iterator[str]:
     if correlated:
         names = ", ".join(correlated[:5]) + (f" and {len(correlated) - 5} more" if len(correlated) > 5 else "")
         yield (

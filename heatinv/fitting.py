@@ -10,11 +10,13 @@ from heatinv.capabilities import Refinable
 from heatinv.case.load import Case
 from heatinv.errors import ComputationError, InputError, suggest
 from heatinv.inversion.bands import output_axes
+from heatinv.inversion.basis import Basis
 from heatinv.inversion.linearised import Linearised
 from heatinv.problem.experiments import Experiments
 from heatinv.problem.problem import Problem
 from heatinv.protocols import Context, Estimate, Model
 from heatinv.registry import GROUPS, Entry, choose, installed
+from heatinv.resolution import saturated
 from heatinv.wrappers.joint import JointModel, parts_with_models
 from heatinv.wrappers.lag import LaggedModel
 
@@ -120,12 +122,37 @@ class Fit:
     predicted: np.ndarray
     noise: np.ndarray  # times by sensors
 
+    def limited_by_basis(self, argument: str) -> list[str]:
+        """The unknowns of which the readings show more detail along `argument` than their functions can hold."""
+        if not self.linear or not self.estimate:
+            return []
+        parameters = self.model.parameters
+        return [name for name in parameters.bases if saturated(parameters, self.linear, self.estimate, name, argument)]
+
 
 def fit(problem: Problem, plugins: Plugins, context: Context) -> Fit:
-    """Estimate the unknowns, if there are any, on ever finer models until the noise hides the model's error."""
+    """Estimate the unknowns, if there are any. A function of T gets twice its default size if the readings ask."""
+    context.warnings += problem.readings.warnings
+    earlier = list(context.warnings)
+    found = _refined_fit(problem, plugins.first_model(problem, context), plugins, context)
+    parameters = found.model.parameters
+    finer = {
+        place.key: replace(unknown, size=(2 * parameters.bases[name].size,))
+        for name in found.limited_by_basis("T")
+        if (unknown := problem.unknowns[name]).of == ("T",)
+        and not unknown.size
+        and not isinstance(unknown.basis, Basis)
+        for place in parameters.places[name]
+    }
+    if not finer:
+        return found
+    context.warnings[:] = earlier
+    return _refined_fit(problem, plugins.first_model(problem.with_values(finer), context), plugins, context)
+
+
+def _refined_fit(problem: Problem, model: Model, plugins: Plugins, context: Context) -> Fit:
+    """On ever finer models, until the noise hides the model's error."""
     readings = problem.readings
-    context.warnings += readings.warnings
-    model = plugins.first_model(problem, context)
     estimate: Estimate | None = None
     coefficients, noise, earlier = np.zeros(0), readings.noise, list(context.warnings)
     for attempt in range(_MOST_REFINEMENTS + 1):

@@ -8,10 +8,26 @@ import numpy as np
 from heatinv.inversion.linearised import Linearised
 from heatinv.inversion.parameters import Parameters
 from heatinv.problem.quantity import KINDS
+from heatinv.protocols import Estimate
 from heatinv.result import Recovered
 
 _PIECES = 12  # along each argument, in which the readings' response is tried
 _WORTH_A_WARNING = 0.15  # of the range; the last moments of any record are undetermined
+_SATURATED = 0.7  # of a basis's finest wave, if that much comes through the smoothing
+
+
+def saturated(parameters: Parameters, linear: Linearised, estimate: Estimate, name: str, argument: str) -> bool:
+    """Whether the basis, and not the noise, limits the detail along `argument`, an unknown's first."""
+    basis, span, wave = parameters.bases[name], parameters.slices[name], np.zeros(parameters.size)
+    if not basis.penalised or (axis := basis.axes[0]).argument != argument:
+        return False
+    # Exact readings pass every wave, which does no harm if the answer has none of the finest.
+    own = axis.design(axis.breaks) @ estimate.coefficients[span].reshape(axis.size, -1)
+    sharp = np.abs(np.diff(own, 6, axis=0)).max(initial=0) / 2**6 > 1e-3 * np.ptp(own)
+    if not sharp or estimate.choices.get("effective_parameters", 0) < _SATURATED * axis.size:
+        return False
+    wave[span].reshape(axis.size, -1)[:] = (-1.0) ** np.arange(axis.size)[:, None]
+    return bool(wave @ linear.shift(linear.jacobian.apply(wave)) > _SATURATED * wave @ wave)
 
 
 def time_resolution(parameters: Parameters, linear: Linearised, name: str) -> float | None:

@@ -9,6 +9,16 @@ from heatinv.problem.readings import FINEST_NOISE, Readings
 _SPIKE = 3.5
 
 
+def rounding_noise(readings: Readings, sensors: np.ndarray) -> float:
+    """The standard deviation of the logger's rounding, as far as all the marked and fitted `sensors` show it."""
+    deviations = []
+    for sensor in np.flatnonzero(sensors & readings.fitted.any(axis=0)):
+        steps = np.abs(np.diff(readings.values[readings.fitted[:, sensor], sensor]))
+        plateaus = ((steps[:-1] == 0) & (steps[1:] > 0)).sum()
+        deviations.append(steps[steps > 0].min() / np.sqrt(12) if plateaus >= 5 else 0.0)
+    return float(min(deviations, default=0))
+
+
 class NoiseModel:
     """Sensors with a stated noise form one group. The others are pooled by quantity, and their level is estimated.
 
@@ -31,7 +41,9 @@ class NoiseModel:
             level = np.sqrt(np.mean(readings.rough_noise[members] ** 2))
             span = readings.span(readings.values)[members].max()
             self._levels[:, members] = level
-            self.lowest[group], self.highest[group] = (level / (1e6 * span)) ** 2, (level / (FINEST_NOISE * span)) ** 2
+            # Between its steps a rounded record seems to have no noise at all.
+            least = max(FINEST_NOISE * span, rounding_noise(readings, members))
+            self.lowest[group], self.highest[group] = (level / (1e6 * span)) ** 2, (level / least) ** 2
         self.scales = np.where(readings.fitted, np.sqrt(trust) / self._levels, 0)
 
     def deviations(self, precisions: np.ndarray) -> np.ndarray:
@@ -52,8 +64,17 @@ class NoiseModel:
     def mean_variance(self, precisions: np.ndarray) -> float:
         return float(np.mean(self.deviations(precisions)[self._readings.fitted] ** 2))
 
-    def freedom(self, spare: np.ndarray) -> float:
+    def reserve(self, unpenalised: int) -> np.ndarray:
+        """The readings by which each group counts short in a penalised fit.
+
+        The likeliest noise is often none, with a function through every reading. One reading fewer keeps it
+        from zero. The band then rests on the penalty as much as on the noise, and Student's t would overstate it.
+        """
+        return np.where(self._estimated & (self.counts >= unpenalised + 5), 1, 0)
+
+    def freedom(self, spare: np.ndarray, reserve: np.ndarray | int = 0) -> float:
         """The degrees of freedom behind the least certain noise level, given each group's spare readings."""
+        spare = np.where(reserve, np.maximum(spare, 30), spare)
         return max(float(spare[self._estimated].min(initial=np.inf)), 1.0)
 
     def require_spare_readings(self, spare: np.ndarray, penalised: bool) -> None:

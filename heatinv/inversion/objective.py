@@ -39,6 +39,8 @@ class Objective:
             noise or NoiseModel(problem.readings),
         )
         self._given = given_weights(smoothing, self.prior.labels)
+        flat = sum(2 ** len(basis.axes) if basis.penalised else basis.size for basis in parameters.bases.values())
+        self._reserve = self.noise.reserve(flat) * bool(self.prior.labels)
         self.weights, self.groups = slice(len(self.prior.labels)), slice(-len(self.noise.counts), None)
         lightest, heaviest = self.prior.weight_limits()
         self.lowest = np.concatenate([lightest, self.prior.vague, self.noise.lowest])
@@ -115,7 +117,7 @@ class Objective:
         return Linearised(jacobian, noise.scales, noise.groups, precisions, solution.covariance, remade, shift)
 
     def search(self, chain: LeastSquares, tick: Callable[[], None]) -> Search:
-        return Search(chain, self.prior, self.noise.counts, self.lowest, self.highest, tick)
+        return Search(chain, self.prior, self.noise.counts, self.lowest, self.highest, tick, self._reserve)
 
     def by_option(self, search: Search, likeliest: np.ndarray) -> tuple[np.ndarray, str | None]:
         """The precisions that the user's rule or weight gives, with the noise at its likeliest; and a warning."""
@@ -166,6 +168,6 @@ class Objective:
             coefficients=np.clip(coefficients, *self.parameters.bounds),
             covariance=solution.covariance,
             noise=noise.deviations(precisions[self.groups]),
-            freedom=noise.freedom(spare),
+            freedom=noise.freedom(spare, self._reserve),
             choices=choices | {"effective_parameters": float(solution.leverages[self.groups].sum())},
         )

@@ -26,6 +26,7 @@ class Search:
     lowest: np.ndarray
     highest: np.ndarray  # a precision with equal limits is given
     tick: Callable[[], None]
+    reserve: np.ndarray | int = 0  # readings by which each noise group counts short
 
     def solve(self, precisions: np.ndarray) -> Solution:
         self.tick()
@@ -48,14 +49,17 @@ def most_likely(
     At the maximum each precision's misfit equals its degrees of freedom. Returns also whether it was reached.
     """
     low, high = np.log(search.lowest), np.log(search.highest)
+    reserve = np.zeros(len(low))
+    reserve[-len(search.counts) :] = search.reserve
 
     def visit(logs: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, Solution]:
         solution = search.solve(np.exp(logs))
         value, freedom = search.evidence(np.exp(logs), solution)
-        pull = np.log(np.maximum(freedom, 1e-8) / np.maximum(solution.misfits, 1e-300))
+        misfits = solution.misfits + reserve
+        pull = np.log(np.maximum(freedom, 1e-8) / np.maximum(misfits, 1e-300))
         # A weight whose shapes are all but gone gains nothing from rising, and its freedom is lost in rounding.
-        pull[(freedom < 1e-3) & (solution.misfits < 1e-3) & (pull > -0.5)] = 0
-        return value, (freedom - solution.misfits) / 2, pull, solution
+        pull[(freedom < 1e-3) & (misfits < 1e-3) & (pull > -0.5)] = 0
+        return value - reserve @ logs / 2, (freedom - misfits) / 2, pull, solution
 
     logs = np.clip(np.log(start), low, high)
     value, slope, pull, solution = visit(logs)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from heatinv import Boundary, ComputationError, InputError, Sensor, Unknown, run
+from heatinv_strategies.algebraization.exponents import variable_projection
 from strategies.support import FLUX, HTC, C, K, covered, measured, wall
 from validation.graded.layer import C_GENTLE, C_HIGH, C_STEEP, K_FALLING
 
@@ -84,3 +85,10 @@ def test_says_why_it_failed(problem, options, reason):
 def test_refusals(problem, options, reason):
     with pytest.raises(InputError, match=reason):
         algebraization(problem, **options)
+
+
+def test_projection_leaves_out_terms_that_only_fit_a_drift():
+    times, rates = np.linspace(0.1, 6, 296), np.array([3.3, 26, 75, 150])
+    values = 1 - np.exp(-np.outer(times, rates)) @ (2 / rates) + 1e-7 * np.exp(-7 * times)
+    found = variable_projection(times, values, np.ones(len(times)), 3, np.pi**2 * (np.arange(10) + 0.5) ** 2)
+    assert found == pytest.approx(rates[:3], rel=0.02)

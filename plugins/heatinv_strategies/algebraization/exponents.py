@@ -9,6 +9,7 @@ from scipy.optimize import least_squares
 from heatinv.plugin import ComputationError
 
 _MOST_RATES = 10
+_SPURIOUS = 1e-4  # a term this much weaker than the faster ones fits a drift of the readings, and is no mode
 
 
 def prony(times: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
@@ -74,9 +75,18 @@ def variable_projection(
         starts = [steps[:size] + scale]
         if len(best[1]):
             starts.append(np.append(best[1], best[1][-1] + steps[size - 1] - steps[size - 2]))
+            # Unrelated to the last fit's faster rates, which may have run together.
+            starts.append(np.append(best[1][:2], best[1][:2][-1] + steps[2:size] - steps[1])[:size])
         if (trial := min(map(fitted, starts), key=lambda found: found[0]))[0] >= best[0]:
             break
         best = trial
     if not len(best[1]):
         raise ComputationError(f"{len(times)} readings are too few to fit {count} decaying terms")
-    return np.exp(best[1][:count])
+    rates = np.exp(best[1])
+    sizes = np.linalg.lstsq(np.exp(-np.outer(delays, [0, *rates])) * weights[:, None], record)[0][1:]
+    # Two terms of nearly one rate share a mode between them, or cancel.
+    groups = np.split(np.arange(len(rates)), np.flatnonzero(np.diff(best[1]) > 0.05) + 1)
+    sums = np.array([sizes[group].sum() for group in groups])
+    modes = np.array([rates[group[np.abs(sizes[group]).argmax()]] for group in groups])
+    modes = modes[np.abs(sums) > _SPURIOUS * np.abs(np.cumsum(sums[::-1])[::-1])]
+    return (modes if len(modes) >= count else rates)[:count]

@@ -32,7 +32,7 @@ class Beck(Lookahead):
 
     @property
     def noise_factor(self) -> float:
-        return math.sqrt(self._noise_sum / max(self._noise_count, 1e-300))
+        return math.sqrt(max(self._noise_sum / max(self._noise_count, 1e-300), self._least_variance))
 
     def _absorb(self, length: float, residuals: np.ndarray, noise: np.ndarray) -> None:
         self._rows.append((self._row, length, residuals, noise))

@@ -33,7 +33,7 @@ class Kalman(Lookahead):
 
     @property
     def noise_factor(self) -> float:
-        return math.sqrt(self._noise_sum / max(self._noise_count, 1e-300))
+        return math.sqrt(max(self._noise_sum / max(self._noise_count, 1e-300), self._least_variance))
 
     def _absorb(self, length: float, residuals: np.ndarray, noise: np.ndarray) -> None:
         gains, motion, size = self._gains, self._next_motion(length), self._states.shape[1]
@@ -81,8 +81,9 @@ class Kalman(Lookahead):
             # With the noise level integrated out.
             trust = min(self._noise_count, _NOISE_TRUST)
             self._freedom = max(trust + self._readings, 1.0)
-            self._scales = (trust * self.noise_factor**2 + 1e-200 + self._misfits) / self._freedom
-            cost = self._log_determinants + (trust + self._readings) * np.log(self._scales)
+            scales = (trust * self.noise_factor**2 + 1e-200 + self._misfits) / self._freedom
+            self._scales = np.maximum(scales, self._least_variance)
+            cost = self._log_determinants + (trust + self._readings) * (np.log(self._scales) + scales / self._scales)
         # Of a dozen numbers, Python finds the least and the sum sooner than numpy.
         weights = np.exp((min(cost.tolist()) - cost) / 2)
         self._weights = weights / sum(weights.tolist())

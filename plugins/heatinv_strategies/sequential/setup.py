@@ -87,6 +87,7 @@ class Setup:
             "step": float(np.median(np.diff(times))),
             "recall": max(3 * ahead, 30 * length),
             "stated": self._stated,
+            "rounding": 0.0 if self._stated else _rounding(self._problem),
             "shapes": self.shapes,
             **filter_settings(spectrum, self.groups, self._roughness, ahead, signal),
         }
@@ -100,6 +101,14 @@ class Setup:
 
 def estimator(plant: Plant, settings: Mapping[str, np.ndarray]) -> Lookahead:
     return (Beck if settings["method"] == "beck" else Kalman)(plant, settings)
+
+
+def _rounding(problem: Problem) -> float:
+    """The logger's last digit, if the readings rest on it. A filter would otherwise follow every one of its steps."""
+    readings = problem.readings
+    moves = [np.abs(np.diff(column[used])) for column, used in zip(readings.values.T, readings.fitted.T, strict=True)]
+    resting = [own[own > 0].min() for own in moves if np.count_nonzero(np.diff(own > 0)) >= 10]
+    return float(min(resting, default=0))
 
 
 def _sensor_weights(problem: Problem) -> tuple[np.ndarray, bool]:

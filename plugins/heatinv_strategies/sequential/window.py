@@ -27,6 +27,7 @@ class Lookahead:
     def __init__(self, plant: Plant, settings: Mapping[str, np.ndarray]) -> None:
         self._plant, self._shapes, self._stated = plant, settings["shapes"], bool(settings["stated"])
         self._ahead, self._length = float(settings["lookahead"]), float(settings["step"])
+        self._least_variance = float(settings.get("rounding", 0.0)) ** 2 / 12
         self._waiting: deque[float] = deque()
         self._row, self._time = 0, 0.0
 
