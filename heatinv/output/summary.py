@@ -26,13 +26,34 @@ def summary(result: Result) -> str:
 
 def describe(unknown: Recovered) -> str:
     unit = f" {unknown.unit}".rstrip()
+    label = f"{unknown.name}({', '.join(unknown.axes)})"
+    if unknown.axes and np.isnan(unknown.value).all():
+        return f"{label}: no output point lies on its region or boundary"
     half = np.nanmedian(unknown.upper - unknown.lower) / 2
     if unknown.axes:
-        low, high = (rounded(extreme(unknown.value), half) for extreme in (np.nanmin, np.nanmax))
-        label = f"{unknown.name}({', '.join(unknown.axes)})"
-        return f"{label}: {low} to {high}{unit}, typically ± {rounded(half, half)} (95 %)"
+        ends = (f"{word} {' '.join(banded(unknown, index))}" for word, index in extremes(unknown).items())
+        return f"{label}{unit and f' in{unit}'}: {', '.join(ends)}; 95 % band typically ± {_width(half)}"
     value, lower, upper = (rounded(number, half) for number in (unknown.value, unknown.lower, unknown.upper))
-    return f"{unknown.name} = {value}{unit}, from {lower} to {upper} (95 %)"
+    return f"{unknown.name} = {value}{unit}; 95 % band {lower} to {upper}"
+
+
+def extremes(unknown: Recovered) -> dict[str, tuple[np.intp, ...]]:
+    """Where a function is highest and lowest."""
+    finders = {"highest": np.nanargmax, "lowest": np.nanargmin}
+    return {word: np.unravel_index(find(unknown.value), unknown.value.shape) for word, find in finders.items()}
+
+
+def banded(unknown: Recovered, index: tuple[np.intp, ...]) -> tuple[str, str]:
+    """A point's value and its own band, which at a peak or an end may be many times the typical one."""
+    value = unknown.value[index]
+    above, below = unknown.upper[index] - value, value - unknown.lower[index]
+    even = max(above, below) <= 1.2 * min(above, below)
+    band = f"± {_width((above + below) / 2)}" if even else f"(+{_width(above)}/-{_width(below)})"
+    return rounded(value, min(above, below)), band
+
+
+def _width(half: float) -> str:
+    return rounded(float(f"{half:.2g}"), half)
 
 
 def rounded(number: float | np.ndarray, doubt: float) -> str:
@@ -51,9 +72,8 @@ def _describe_sensor(result: Result, trace: Trace) -> str:
     unit = " K" if trace.unit in ("°C", "K") else f" {trace.unit}".rstrip()
     if result.strategy and not np.isnan(trace.misfit):
         noise = "" if np.isnan(trace.noise) else f", noise {trace.noise:.2g}{unit}"
-        return f"{trace.name}: misfit {trace.misfit:.2g}{unit} rms{noise}" + (
-            " (not fitted)" if trace.use == "check" else ""
-        )
+        mean, check = " rms" * (result.times is not None), " (a check, not fitted)" * (trace.use == "check")
+        return f"{trace.name}: misfit {trace.misfit:.2g}{unit}{mean}{noise}{check}"
     last = np.flatnonzero(np.isfinite(trace.model))[-1:]
     if not len(last):
         return f"{trace.name}: no times"

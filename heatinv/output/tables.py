@@ -5,10 +5,15 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
+from pydantic import ConfigDict, TypeAdapter
 
 from heatinv.datafile import spreadsheet_text
 from heatinv.inversion.basis import grid_points
 from heatinv.result import Recovered, Result
+
+# A JSON encoder prints numbers several times as fast as Python does, and a map in 3D has millions.
+_NUMBERS = TypeAdapter(list[float], config=ConfigDict(ser_json_inf_nan="constants"))
+_POWERS = np.array([float(10**power) for power in range(23)])  # those that a double holds exactly
 
 
 def write_tables(result: Result, folder: Path) -> None:
@@ -42,13 +47,33 @@ def sensor_columns(result: Result) -> dict[str, np.ndarray]:
 def recovered_columns(unknown: Recovered) -> dict[str, np.ndarray]:
     """One row for each point that lies on the unknown's region or boundary."""
     band = {"value": unknown.value.ravel(), "lower": unknown.lower.ravel(), "upper": unknown.upper.ravel()}
-    return {name: column[~np.isnan(band["value"])] for name, column in (grid_points(unknown.axes) | band).items()}
+    known = ~np.isnan(band["value"])
+    return {name: column[known] for name, column in (grid_points(unknown.axes) | band).items()}
 
 
 def _write_numbers(path: Path, columns: Mapping[str, np.ndarray]) -> None:
     table = np.column_stack(list(columns.values()))
-    pattern = ",".join(["%.15g"] * len(columns)) + "\n"
     with path.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file, lineterminator="\n").writerow(map(spreadsheet_text, columns))
-        for block in np.array_split(table, table.size // 100_000 + 1):
-            file.write((pattern * len(block) % tuple(block.ravel().tolist())).replace("nan", ""))
+        for block in np.array_split(table, table.size // 30_000 + 1) if table.size else ():
+            file.write(_lines(block.astype(float, copy=False)))
+
+
+def _lines(block: np.ndarray) -> str:
+    numbers = block.ravel()
+    text = np.frombuffer(_NUMBERS.dump_json(_shortened(numbers).tolist()), np.uint8)[1:].copy()
+    text[-1] = ord(",")
+    ends = np.flatnonzero(text == ord(","))
+    text[ends[block.shape[1] - 1 :: block.shape[1]]] = ord("\n")
+    whole = ends[(text[ends - 2] == ord(".")) & (text[ends - 1] == ord("0"))]
+    lines = np.delete(text, np.concatenate([whole - 2, whole - 1])).tobytes().decode()
+    return lines if np.isfinite(numbers).all() else lines.replace("NaN", "").replace("Infinity", "inf")
+
+
+def _shortened(numbers: np.ndarray) -> np.ndarray:
+    """To 15 digits, so that 0.1 + 0.2 reads 0.3. The very large and the very small keep all of theirs."""
+    with np.errstate(all="ignore"):
+        places = 14 - np.floor(np.log10(np.abs(numbers)))
+        usual = (places >= 0) & (places < len(_POWERS))
+        scale = _POWERS[np.where(usual, places, 0).astype(int)]
+        return np.where(usual, np.rint(numbers * scale) / scale, numbers)

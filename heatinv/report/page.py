@@ -8,12 +8,14 @@ from markupsafe import Markup
 import heatinv
 from heatinv.problem.problem import Problem
 from heatinv.report import tables
-from heatinv.report.derived import derived_figures, draw_contributions
+from heatinv.report.choices import choice_rows
+from heatinv.report.derived import draw_contributions, faces
 from heatinv.report.fit import draw_fit
 from heatinv.report.placement import Outline, draw_placement
 from heatinv.report.plans import sentences
 from heatinv.report.svg import inline
 from heatinv.report.unknown import draw_unknown
+from heatinv.report.words import argument_units
 from heatinv.result import Result
 
 
@@ -21,7 +23,7 @@ def render(result: Result, problem: Problem, outline: Outline | None) -> str:
     """One HTML page that needs no other file, no script and no network."""
     templates = files(__package__) / "templates"
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    about = {name: tables.about(unknown, problem) for name, unknown in result.unknowns.items()}
+    about = {name: tables.about(unknown, problem, argument_units(result)) for name, unknown in result.unknowns.items()}
     functions = [
         (about[name], unknown, inline(draw_unknown(result, name), f"{about[name]['label']} with its 95 % band"))
         for name, unknown in result.unknowns.items()
@@ -36,9 +38,9 @@ def render(result: Result, problem: Problem, outline: Outline | None) -> str:
         functions=functions,
         resolution={name: list(tables.resolution_sentences(result, name)) for name in result.unknowns},
         derived=[
-            (name, names, inline(figure, f"What follows from {name} at the surface"))
+            (name, face, face.figure and inline(face.figure, f"What follows from {name} at the surface"))
             for name in result.unknowns
-            for names, figure in derived_figures(result, name)
+            for face in faces(result, name, problem, outline)
         ],
         contributions=tables.contribution_rows(result),
         sources={
@@ -47,11 +49,12 @@ def render(result: Result, problem: Problem, outline: Outline | None) -> str:
             if f"{name}.contributions" in result.tables
         },
         plan=list(sentences(result)),
+        layered=bool(problem.geometry.layers),
         several="several experiments" in problem.features,
         correlations=tables.strongest_correlations(result),
-        fit_sentence=tables.fit_sentence(result),
+        fit_sentence=tables.fit_sentence(result, problem),
         fit=inline(draw_fit(result), "The readings against the model, and the residuals"),
         sensors=tables.sensor_rows(result, problem),
         placement=inline(draw_placement(result, problem, outline), "The sensors in the body"),
-        choices=tables.choice_rows(result.choices),
+        choices=choice_rows(result.choices),
     )

@@ -14,12 +14,14 @@ from heatinv.problem.parts import Sensor
 from heatinv.problem.problem import Problem
 from heatinv.report import style
 from heatinv.report.facets import creases, filled, joined, middle
-from heatinv.report.markers import mark_sensors, sensor_keys
+from heatinv.report.labels import Labels
+from heatinv.report.markers import arc_key, mark_arc, mark_sensors, sensor_keys
 from heatinv.report.style import COLOURS, FULL, LEFT, MUTED, legend, legend_height, new_figure, panel, write
 from heatinv.report.words import number, short
 from heatinv.result import Result
 
 type Outline = Mapping[str, np.ndarray]
+type Paths = Sequence[Mapping[str, np.ndarray]]  # the s, x and y of curves
 type Entries = list[tuple[Artist, str]]
 
 _TINTS = ("#d5e5f3", "#f8e0cf", "#d2ece2", "#f0d9ea", "#f1e9c6", "#e0d9f2")
@@ -30,11 +32,26 @@ _OBLIQUE = np.array([[0.82, 0.57, 0.0], [-0.24, 0.35, 0.91]])
 
 def draw_placement(result: Result, problem: Problem, outline: Outline | None) -> Figure:
     constants = {name: unknown.value for name, unknown in result.unknowns.items()}
-    return draw_body(next(iter(parts_of(problem).values())), constants, outline, "estimated")
+    label, first = next(iter(parts_of(problem).items()))
+    along = [
+        table
+        for key, table in result.tables.items()
+        if {"s", "x", "y"} <= table.keys() and key.endswith(f".{label}" * bool(label))
+    ]
+    # Several tables may follow one curve, and one in time goes round it again and again.
+    paths = {}
+    for table in along:
+        rows = np.unique(table["s"], return_index=True)[1]
+        paths[table["x"][0], table["y"][0], table["s"].max()] = {key: table[key][rows] for key in "sxy"}
+    return draw_body(first, constants, outline, "estimated", list(paths.values()))
 
 
 def draw_body(
-    problem: Problem, constants: Mapping[str, np.ndarray], outline: Outline | None, word: str = "guessed"
+    problem: Problem,
+    constants: Mapping[str, np.ndarray],
+    outline: Outline | None,
+    word: str = "guessed",
+    paths: Paths = (),
 ) -> Figure:
     """`constants` holds the values of any unknown thicknesses, and `word` says how they were come by."""
     if problem.geometry.layers:
@@ -56,7 +73,9 @@ def draw_body(
         for name in sorted(faces, key=lambda name: not name)
     ]
     entries += sensor_keys(problem.sensor)
-    return (_plane if dimension == 2 else _solid)(problem, faces, colours, entries, points, corners)
+    if dimension == 2:
+        return _plane(problem, faces, colours, entries + [arc_key()] * bool(paths), points, corners, paths)
+    return _solid(problem, faces, colours, entries, points, corners)
 
 
 def _positions(sensors: Sequence[Sensor], boundaries: Mapping[str, np.ndarray], dimension: int) -> np.ndarray:
@@ -79,6 +98,9 @@ def _layers(problem: Problem, constants: Mapping[str, np.ndarray], word: str) ->
     edges, later = geometry.inner_radius + np.cumsum([(0, 0), *thicknesses], axis=0).T
     ends = {"left": edges[:1], "right": edges[-1:]}
     points = _positions(problem.sensor, ends, 1)
+    if geometry.shape != "slab":
+        inner = "left (inner)" if geometry.inner_radius else "axis" if geometry.shape == "cylinder" else "centre"
+        ends = {inner: edges[:1], "right (outer)": edges[-1:]}
     label = "x (m)" if geometry.shape == "slab" else f"x, the radius of the {geometry.shape} (m)"
     return _line(problem, points, edges, names, ends, label, later[-1] if later[-1] != edges[-1] else None)
 
@@ -105,7 +127,8 @@ def _line(
         axes.axvspan(edges[index], edges[index + 1], facecolor=_TINTS[index % len(_TINTS)], edgecolor=_REST, lw=0.6)
     for name, places in ends.items():
         for place in places:
-            axes.axvline(place, color=MUTED, linewidth=2)
+            face = name not in ("axis", "centre") or not problem.geometry.layers
+            axes.axvline(place, color=MUTED, linewidth=2 if face else 1.2, linestyle="-" if face else "-.")
             write(axes, short(name), (place, 1), (0, 4), xycoords=("data", "axes fraction"), ha="center", color=MUTED)
     if moved is not None:
         axes.axvline(moved, color=MUTED, linestyle="--")
@@ -127,6 +150,7 @@ def _plane(
     entries: Entries,
     points: np.ndarray,
     corners: np.ndarray,
+    paths: Paths,
 ) -> Figure:
     wide, tall = np.maximum(np.ptp(corners, axis=0), 1e-12)
     height, top = float(np.clip(FULL * tall / wide + 0.3, 1.7, 4.2)), legend_height(len(entries))
@@ -137,7 +161,10 @@ def _plane(
     for name, facets in faces.items():
         lines = joined(facets).T
         axes.plot(*lines, color=colours[name], linewidth=2.4 if name else 1.2, rasterized=len(facets) > 2000)
-    mark_sensors(axes, problem.sensor, points)
+    labels = Labels(axes, points, np.concatenate(list(faces.values())) if faces else None)
+    for path in paths:
+        mark_arc(axes, path, labels)
+    mark_sensors(axes, problem.sensor, points, labels)
     legend(axes, entries)
     return figure
 

@@ -61,7 +61,9 @@ def new_figure(height: float) -> Figure:
 def blank(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
     """Axes at so many inches from the figure's top left corner."""
     tall = figure.get_figheight()
-    return figure.add_axes((left / WIDTH, 1 - (top + height) / tall, width / WIDTH, height / tall), facecolor="white")
+    axes = figure.add_axes((left / WIDTH, 1 - (top + height) / tall, width / WIDTH, height / tall), facecolor="white")
+    axes.set_title("", y=1)  # or matplotlib would measure every tick label to place it
+    return axes
 
 
 def panel(figure: Figure, box: tuple[float, float, float, float], x: str, y: str, *, grid: bool = True) -> Axes:
@@ -75,7 +77,6 @@ def panel(figure: Figure, box: tuple[float, float, float, float], x: str, y: str
     # Fixed places spare matplotlib from measuring every tick label.
     axes.xaxis.set_label_coords(0.5, -0.28 / height)
     axes.yaxis.set_label_coords(-0.72 / width, 0.5)
-    axes.set_title("", y=1)
     literal(axes.set_xlabel(x, fontsize=SIZE, color=INK))
     literal(axes.set_ylabel(y, fontsize=SIZE, color=INK))
     for side, spine in axes.spines.items():

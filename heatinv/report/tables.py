@@ -1,35 +1,39 @@
 """The page's sentences and the rows of its tables."""
 
-from collections.abc import Iterator, Mapping
-from itertools import combinations, islice
+import re
+from collections.abc import Iterator
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from heatinv.errors import Key
-from heatinv.output.record import plain
-from heatinv.output.summary import rounded
+from heatinv.output.summary import banded, extremes, rounded
 from heatinv.problem.experiments import parts_of
 from heatinv.problem.problem import Problem
 from heatinv.report.fit import worst
-from heatinv.report.words import argument_units, difference_unit, number, quantity_name, short
+from heatinv.report.words import argument_units, difference_unit, number, place_words, quantity_name, source_name
 from heatinv.result import Recovered, Result
 
-_MOST_SENSORS, _MOST_CHOICES, _MOST_ITEMS, _MOST_SOURCES = 40, 60, 6, 10
+_MOST_SENSORS, _MOST_ITEMS, _MOST_SOURCES = 40, 6, 10
 
 
-def about(unknown: Recovered, problem: Problem) -> dict[str, str]:
+def about(unknown: Recovered, problem: Problem, units: dict[str, str]) -> dict[str, Any]:
     """What an unknown is, where it stands, and its estimate in words."""
     places: list[str] = []
+    kinds = set()
     for label, part in parts_of(problem).items():
         keys = [key for key, quantity in part.quantities.items() if quantity.unknown == unknown.name]
         places += [_place(part, key) + f" in {label}" * bool(label) for key in keys]
+        kinds |= {key[0] for key in keys}
     if len(places) > 3:
         places[2:] = [f"{len(places) - 2} more places"]
-    told = {
+    told: dict[str, Any] = {
         "label": unknown.name + (f"({', '.join(unknown.axes)})" if unknown.axes else ""),
         "what": ", ".join([quantity_name(unknown.quantity).capitalize(), *places]),
         "unit": unknown.unit,
+        "on_face": kinds == {"boundary"},
+        "gaps": bool(np.isnan(unknown.value).any()),
     }
     known = np.isfinite(unknown.value)
     if not known.any():
@@ -37,8 +41,14 @@ def about(unknown: Recovered, problem: Problem) -> dict[str, str]:
     value, lower, upper = (np.asarray(part)[known] for part in (unknown.value, unknown.lower, unknown.upper))
     half = float(np.median(upper - lower)) / 2
     if unknown.axes:
-        band = f"95 % band typically ± {number(half)} {difference_unit(unknown.unit)}"
-        return told | {"value": f"{_rounded(value.min(), half)} to {_rounded(value.max(), half)}", "band": band}
+        ends = []
+        for word, index in extremes(unknown).items():
+            end, band = banded(unknown, index)
+            sides = [re.sub(r"\d[\d,.]*(e[-+]\d+)?", lambda found: _typeset(found[0]), text) for text in (end, band)]
+            where = place_words(unknown.axes, dict(zip(unknown.axes, map(int, index), strict=True)), units)
+            ends.append((word, *(side.replace("-", "−") for side in sides), where))
+        typical = f"± {number(half, 2)} {difference_unit(unknown.unit)}".rstrip()
+        return told | {"extremes": ends, "band": f"95 % bands; elsewhere typically {typical}"}
     low, high = _rounded(lower[0], half), _rounded(upper[0], half)
     return told | {"value": _rounded(value[0], half), "low": low, "high": high, "band": f"95 % band {low} to {high}"}
 
@@ -66,7 +76,11 @@ def contribution_rows(result: Result) -> dict[str, list[tuple[str, str, float]]]
     """For each unknown, the largest sources of its band: their half-width alone, and their share in per cent."""
     return {
         name: [
-            (row["source"], f"{number(row['half_width'])} {difference_unit(result[name].unit)}", 100 * row["share"])
+            (
+                source_name(row["source"]),
+                f"{number(row['half_width'])} {difference_unit(result[name].unit)}",
+                100 * row["share"],
+            )
             for row in rows[:_MOST_SOURCES]
         ]
         for name, rows in result.findings.get("contributions", {}).items()
@@ -74,10 +88,14 @@ def contribution_rows(result: Result) -> dict[str, list[tuple[str, str, float]]]
 
 
 def _rounded(value: float, doubt: float) -> str:
-    return number(float(rounded(value, doubt).replace(",", "")), 10)
+    return _typeset(rounded(value, doubt))
 
 
-def fit_sentence(result: Result) -> str:
+def _typeset(digits: str) -> str:
+    return number(float(digits.replace(",", "")), 10)
+
+
+def fit_sentence(result: Result, problem: Problem) -> str:
     fitted = [trace for trace in result.sensors.values() if trace.use == "fit"]
     counts = [int(np.isfinite(trace.measured).sum()) for trace in fitted]
     words = f"Fitted to {_count(sum(counts), 'reading')} from {_count(len(fitted), 'sensor')}"
@@ -87,7 +105,12 @@ def fit_sentence(result: Result) -> str:
     if not judged:
         return f"{words}."
     ratio = np.average([(trace.misfit / trace.noise) ** 2 for _, trace in judged], weights=[n for n, _ in judged])
-    return f"{words}. The model misses them by {np.sqrt(ratio):,.2f} times the noise (root mean square)."
+    words += f". The model misses them by {np.sqrt(ratio):,.2f} times the noise (root mean square)"
+    if spikes := result.choices.get("strategy", {}).get("set_aside"):
+        words += f", counting {_count(spikes, 'reading')} that the fit set aside"
+    if (np.isnan(problem.readings.noise) & problem.readings.fitted).any():
+        words += ". The noise is estimated from those same misses, so a ratio near 1 does not prove the model right"
+    return f"{words}."
 
 
 def _count(count: int, noun: str) -> str:
@@ -121,35 +144,3 @@ def sensor_rows(result: Result, problem: Problem) -> list[dict[str, str]]:
 def strongest_correlations(result: Result) -> list[tuple[str, str, float]]:
     pairs = [(one, other, result.correlations[one][other]) for one, other in combinations(result.correlations, 2)]
     return sorted(pairs, key=lambda pair: -abs(pair[2]))[:15]
-
-
-def choice_rows(choices: Mapping[str, Any]) -> list[tuple[str, str]]:
-    rows = list(_flattened(plain(choices), ()))
-    return rows if len(rows) <= _MOST_CHOICES else [*rows[:_MOST_CHOICES], ("…", "the rest is in result.json")]
-
-
-def _flattened(item: Any, path: tuple[str, ...]) -> Iterator[tuple[str, str]]:
-    if isinstance(item, dict) and len(path) < 2 and len(item) <= _MOST_CHOICES // 2:
-        for key, value in item.items():
-            yield from _flattened(value, (*path, key if path == ("basis size",) else key.replace("_", " ")))
-    elif item != {}:
-        yield ": ".join(path), short(_compact(item), 200)
-
-
-def _compact(item: Any) -> str:
-    if isinstance(item, dict):
-        parts = [f"{key}: {_nested(value)}" for key, value in islice(item.items(), _MOST_ITEMS)]
-    elif isinstance(item, list):
-        numbers = [value for value in item if isinstance(value, int | float)]
-        if len(item) > _MOST_ITEMS and len(numbers) > len(item) / 2:
-            return f"{len(item):,} values from {number(min(numbers))} to {number(max(numbers))}"
-        parts = [_nested(value) for value in item[:_MOST_ITEMS]]
-    elif item is None or isinstance(item, bool):
-        return {None: "–", True: "yes", False: "no"}[item]
-    else:
-        return number(item, 4) if isinstance(item, float) else f"{item:,}" if isinstance(item, int) else str(item)
-    return ", ".join(parts + ([f"… ({len(item):,} in all)"] if len(item) > _MOST_ITEMS else [])) or "none"
-
-
-def _nested(item: Any) -> str:
-    return f"({_compact(item)})" if isinstance(item, dict | list) and item else _compact(item)

@@ -11,7 +11,7 @@ from heatinv.report.curves import Curve, draw_curves, spans_decades
 from heatinv.report.maps import colour_bar, doubt_scale, draw_map, value_scale
 from heatinv.report.style import COLOURS, FULL, INK, LEFT, heading, legend, new_figure, panel
 from heatinv.report.thinning import thin, typical
-from heatinv.report.words import argument_units, difference_unit, labelled, number, short
+from heatinv.report.words import argument_units, difference_unit, labelled, place_words, short
 from heatinv.result import Recovered, Result
 
 type Point = Mapping[str, int]  # an index along each argument
@@ -143,11 +143,4 @@ class _Field:
         return labelled(name, self.units[name])
 
     def _place(self, names: list[str], point: Point) -> str:
-        places = []
-        for name in names:
-            line = self.unknown.axes[name]
-            # Three digits of the range, which may lie far from zero.
-            places.append(round(float(line[point[name]]), 2 - math.floor(math.log10(np.ptp(line) or 1e-6))))
-        return ", ".join(
-            f"{name} = {number(at, 12)} {self.units[name]}" for name, at in zip(names, places, strict=True)
-        )
+        return place_words(self.unknown.axes, {name: point[name] for name in names}, self.units)

@@ -2,6 +2,9 @@
 
 import math
 import re
+from collections.abc import Mapping
+
+import numpy as np
 
 from heatinv.result import Result
 
@@ -43,6 +46,19 @@ def difference_unit(unit: str) -> str:
 
 def argument_units(result: Result) -> dict[str, str]:
     return {"x": "m", "y": "m", "z": "m", "s": "m", "t": "s", "T": "K" if result.temperature_unit == "K" else "°C"}
+
+
+def place_words(axes: Mapping[str, np.ndarray], point: Mapping[str, int], units: Mapping[str, str]) -> str:
+    """A grid's point, to three digits of each range, which may lie far from zero."""
+    places = {
+        name: round(float(axes[name][index]), 2 - math.floor(math.log10(np.ptp(axes[name]) or 1e-6)))
+        for name, index in point.items()
+    }
+    return ", ".join(f"{name} = {number(at, 12)} {units[name]}" for name, at in places.items())
+
+
+def source_name(source: str) -> str:
+    return re.sub(r"^sensor\.(.+)\.([xyz])$", r"position \2 of \1", source)
 
 
 def short(text: str, most: int = 24) -> str:

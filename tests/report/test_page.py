@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 import heatinv as hi
-from heatinv.report import draw_fit, render
+from heatinv.report import draw_fit, draw_unknown, render, svg
+from heatinv.report.choices import choice_rows
 from heatinv.report.style import Ticks
 
 AWKWARD = ["<b>$\\x^$&", "温度🔥", "_حرارة"]
@@ -22,8 +23,8 @@ def words(page):
 
 def figure_words(page):
     """Parsing also shows that each figure is well formed."""
-    figures = [svg.replace("xlink:", "") for svg in re.findall(r"<svg.*?</svg>", page, flags=re.S)]
-    return [{text.text for text in ElementTree.fromstring(svg).iter("text")} for svg in figures]
+    figures = [one.replace("xlink:", "") for one in re.findall(r"<svg.*?</svg>", page, flags=re.S)]
+    return [{text.text for text in ElementTree.fromstring(one).iter("text")} for one in figures]
 
 
 def test_the_saved_page_stands_alone_and_leaves_matplotlib_as_it_was(result, tmp_path):
@@ -39,7 +40,7 @@ def test_the_saved_page_stands_alone_and_leaves_matplotlib_as_it_was(result, tmp
     assert f"Input files and their SHA-256 log.csv {'ab12' * 16}" in words(page)
     assert "Read this" not in page
     unknown, surface, fit, placement = figure_words(page)
-    assert {"Surface temperature", "Total heat into the body"} <= surface
+    assert {"Surface temperature", "Heat into the body so far", "J/m²"} <= surface
     assert {"q (W/m²)", "t (s)", "95 % band"} <= unknown
     assert {"near", "far"} <= fit & placement
 
@@ -69,6 +70,32 @@ def test_constants_warnings_and_choices(result, problem):
     assert len(told) < 2500
 
 
+def test_each_extreme_has_its_own_band_and_place(with_unknown, problem):
+    value = np.array([-3180, 500, 149_712, 900, 800])
+    lower, upper = value + np.array([[-12_000, -100, -2000, -100, -100], [12_000, 100, 9000, 100, 100]])
+    found = with_unknown({"t": np.arange(5.0)}, value, lower, upper)
+    assert "W/m²: highest 149,700 (+9,000/-2,000), lowest -3,180 ± 12,000; 95 % band typically ± 100" in repr(found)
+    told = words(render(found, problem, None))
+    assert "highest 149,700 (+9,000/−2,000) W/m² at t = 2 s lowest −3,180 ± 12,000 W/m² at t = 0 s" in told
+    assert "noise is estimated from those same misses" in told
+
+
+def test_choices_are_put_plainly_and_details_are_folded():
+    backend = {"cold": {"nodes": 1129, "petsc": {"ksp_type": "preonly"}}}
+    strategy = {"penalty": 2, "iterations": 1, "own_knob": 3}
+    main, details = choice_rows({"backend": backend, "strategy": strategy, "basis_size": {"q": {"t": 33, "x": 15}}})
+    assert dict(main) == {
+        "Nodes of the model, in cold": "1,129",
+        "Smoothing acts on": "the curvature",
+        "Functions that make up q": "33 in t × 15 in x",
+    }
+    assert dict(details) == {
+        "Options of the linear solver, PETSc, in cold": "ksp_type: preonly",
+        "Iterations of the last refit alone": "1",
+        "strategy: own knob": "3",
+    }
+
+
 @pytest.mark.parametrize("times", [None, np.arange(5.0)], ids=["steady", "transient"])
 def test_users_text_stays_text(with_sensors, problem, times):
     values = np.ones((3, 1 if times is None else 5))
@@ -96,11 +123,22 @@ def test_large_results_make_small_pages(with_sensors, with_unknown, problem, cou
     assert f" s{count - 1} " in words(page)
 
 
-@pytest.mark.parametrize(("fill", "told"), [(np.nan, "No output point lies on"), (0.0, "0 to 0 W/m²")])
+@pytest.mark.parametrize(("fill", "told"), [(np.nan, "No output point lies on"), (0.0, "highest 0 ± 0 W/m²")])
 def test_a_blank_or_flat_map_still_makes_a_page(with_unknown, problem, fill, told):
     value = np.full((4, 1, 3), fill)
     axes = {"x": np.arange(4.0), "y": np.zeros(1), "t": np.arange(3.0)}
     assert told in words(render(with_unknown(axes, value, value, value), problem, None))
+
+
+@pytest.mark.parametrize("arguments", ["t", "xt"])
+def test_axes_come_out_as_matplotlib_would_draw_them(with_unknown, monkeypatch, arguments):
+    value = np.geomspace(1e-3, 1e4, 7 ** len(arguments)).reshape((7,) * len(arguments))
+    found = with_unknown({name: np.linspace(0, 0.3, 7) for name in arguments}, value, value / 2, 2 * value, "htc")
+    quick = svg.inline(draw_unknown(found, "q"), "")
+    monkeypatch.setattr(svg, "_numbered_axes", lambda _: [])
+    usual = svg.inline(draw_unknown(found, "q"), "")
+    names = r'(id="|#)\w+'
+    assert re.sub(names, "", quick).splitlines() == re.sub(names, "", usual).splitlines()
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,5 @@
 from dataclasses import replace
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -45,6 +45,34 @@ def test_layers_take_any_form_of_thickness(result, problem, thickness, told):
     assert ("right face at the end" in keys(axes)) == (" to " in told)
     assert (axes.patches[0].get_x(), axes.patches[0].get_width()) == pytest.approx((0.001, 0.01))
     assert [x for x, _ in marks(axes)] == [0.002, 0.008, 0.001]
+
+
+@pytest.mark.parametrize(
+    ("shape", "radius", "name"), [("cylinder", 0, "axis"), ("sphere", 0, "centre"), ("sphere", 0.001, "left (inner)")]
+)
+def test_a_solid_body_has_no_left_face(result, problem, shape, radius, name):
+    geometry = replace(problem.geometry, shape=shape, inner_radius=radius)
+    solid = replace(problem, geometry=geometry, boundary={"right": problem.boundary["left"]}, sensor=problem.sensor[:2])
+    (axes,) = draw_placement(result, solid, None).axes
+    assert {text.get_text() for text in axes.texts} == {name, "right (outer)", "near", "far"}
+
+
+def test_a_ring_shows_its_arc_length_and_names_that_touch_nothing(result, problem):
+    s = np.linspace(0, 2 * np.pi, 81)
+    ring = -np.column_stack([np.cos(s), np.sin(s)])
+    sensors = [hi.Sensor(name=f"s{n}", column="near", at=list(0.95 * at)) for n, at in enumerate(ring[:-1:2])]
+    tube = replace(problem, geometry=hi.Geometry(mesh="body.msh"), sensor=sensors)
+    found = replace(result, tables={"q.path": {"s": s, "x": ring[:, 0], "y": ring[:, 1]}})
+    (axes,) = draw_placement(found, tube, {"left": np.stack([ring[:-1], ring[1:]], axis=1)}).axes
+    places = {text.get_text(): text.xy for text in axes.texts}
+    np.testing.assert_allclose([places["s = 0"], places["s = 1"]], [(-1, 0), (-np.cos(1), -np.sin(1))], atol=1e-3)
+    assert {sensor.name for sensor in sensors} < places.keys()
+    tip = axes.lines[1]._marker.get_transform().transform((1, 0))
+    assert tip / np.hypot(*tip) == pytest.approx((0, -1), abs=0.05)
+    boxes = [text.get_window_extent().padded(-1) for text in axes.texts]
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
+    outline = axes.transData.transform(ring)
+    assert [text for text, box in zip(axes.texts, boxes, strict=True) if box.count_contains(outline)] == []
 
 
 def test_a_1d_mesh_names_its_ends(result, problem):
