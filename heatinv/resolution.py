@@ -64,8 +64,11 @@ def undetermined(parameters: Parameters, linear: Linearised | None, unknown: Rec
     else:
         half = (unknown.upper - unknown.lower) / 2
         usual = np.percentile(half[known][:: known.sum() // 10_000 + 1], 25)
-        firm = unknown.value[known & (half <= 3 * usual)]
-        size = max(np.ptp(firm) if KINDS[unknown.quantity].unit == "{T}" else np.abs(firm).max(), 10 * usual)
+        narrow, is_temperature = half <= 3 * usual, KINDS[unknown.quantity].unit == "{T}"
+        # The narrowest bands may all lie where the unknown is at rest, as they do beyond its `range`.
+        rest = np.median(unknown.value[narrow]) if is_temperature else 0
+        firm = unknown.value[narrow | (np.abs(unknown.value - rest) > 5 * half)]
+        size = max(np.ptp(firm) if is_temperature else np.abs(firm).max(), 10 * usual)
     blind = dict(_blind(parameters, linear, unknown.name, size)) if linear and basis.penalised else {}
     wide, stretches = half > size / 2, {}
     for number, (argument, line) in enumerate(unknown.axes.items()):

@@ -78,3 +78,13 @@ def test_a_narrow_peak_in_temperature_gets_more_functions():
     found = result.unknowns["h"]
     assert result.choices["basis_size"]["h"] == {"T": 48}
     assert volumes.error(found.value, peaked(found.axes["T"])) < 0.04
+
+
+def test_a_load_that_rests_beyond_its_range_still_counts_as_determined():
+    def pulse(t):
+        return 5e4 * np.sin(np.pi * np.clip((t - 15) / 30, 0, 1)) ** 2
+
+    faces = {"left": hi.Boundary(flux=hi.Unknown("q", of="t", range=[[15, 45]]))}
+    result = hi.run(volumes.problem(truth=volumes.history(pulse), boundary=faces))
+    assert volumes.error(result.unknowns["q"].value, pulse(volumes.TIMES)) < 0.01
+    assert not told(result, "do not determine")
