@@ -38,7 +38,7 @@ _DETAILS = {
     ("strategy", "loss"): "Measure of the misfit",
     ("strategy", "joining"): "Neighbouring regions are joined",
     ("strategy", "start"): "First estimate taken from",
-    ("strategy", "rates"): "Exponents of the fitted response (1/s)",
+    ("strategy", "rates"): "Decay rates found in the record (1/s)",
 }
 _VALUES = {
     "penalty": {"0": "the value", "1": "the slope", "2": "the curvature"},
