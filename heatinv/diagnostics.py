@@ -45,6 +45,7 @@ def residual_warnings(
             "the answer is smeared, and its band too narrow."
         )
     scaled[outliers] = np.nan
+    yield from _missed_checks(problem, residual, noise)
     if causal:
         yield from _too_large(problem, np.diff(scaled, axis=0, prepend=np.nan) / np.sqrt(2))
         if readings.fitted.any(axis=0).sum() > 1 and _patterned(problem, scaled):
@@ -56,6 +57,20 @@ def residual_warnings(
     warnings = [*_too_large(problem, scaled), *_correlated(_patterned(problem, scaled))]
     yield from _odd_sensor(problem, scaled, noise, linear, suspect=bool(warnings))
     yield from warnings
+
+
+def _missed_checks(problem: Problem, residual: np.ndarray, noise: np.ndarray) -> Iterator[str]:
+    """A check sensor also carries the answer's own error, so only a miss that is large beside the signal counts."""
+    readings = problem.readings
+    spans = readings.span(readings.values)
+    for index, sensor in enumerate(problem.sensor):
+        if sensor.use == "check" and (read := np.isfinite(readings.values[:, index])).any():
+            miss = np.sqrt(np.mean(residual[read, index] ** 2))
+            if miss > max(0.03 * spans[index], 4 * np.fmax(noise[read, index].mean(), readings.rough_noise[index])):
+                yield (
+                    f"The model misses the check sensor '{sensor.name}' by {miss:.2g} (rms), far more than its noise. "
+                    "A position, property or boundary is wrong, and then so is the answer."
+                )
 
 
 def unexplained(problem: Problem, residual: np.ndarray, noise: np.ndarray, traces: list[np.ndarray]) -> np.ndarray:

@@ -94,6 +94,8 @@ def _one_step(
             if estimate:
                 return estimate, likeliest
         del spectral
+        if likeliest is objective.first_precisions:
+            likeliest = np.append(objective.prior.middling_weights(), likeliest[objective.weights.stop :])
         chain = objective.chain(objective.first_jacobian, start, objective.first_residual)
         search = objective.search(chain, tick)
         likeliest, solution, settled = most_likely(search, likeliest)

@@ -21,6 +21,8 @@ def plausible_value(problem: Problem, quantity: Quantity, extent: Callable[[Quan
         return problem.typical_temperature
     if KINDS[kind].is_load or kind in ("gain", "emissivity"):
         return {"gain": 1.0, "emissivity": 0.5}.get(kind, 0.0)
+    if kind == "thickness":
+        return float(np.ptp(extent(quantity)[0]))
     region = str(quantity.key[1]) if quantity.key[0] == "region" else next(iter(problem.region))
     material = {key[2]: own for key, own in problem.quantities.items() if key[:2] == ("region", region)}
     box = extent(material["conductivity"])

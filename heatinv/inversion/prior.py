@@ -27,6 +27,12 @@ class Prior:
             [1 / (scale.size**2 * row[row > 0].min()) for scale, row in zip(self._scales, self._spectra, strict=False)]
         )
 
+    def middling_weights(self) -> np.ndarray:
+        """The first weights, but an unknown of very many shapes shares its size among the smoothest thirty-second."""
+        spectra = [np.sort(row[row > 0]) for row in self._spectra[: len(self.labels)]]
+        shared = [row[: len(row) // 32 if len(row) > 1000 else 1] for row in spectra]
+        return self.first_weights() * [len(row) * row[0] / row[-1] for row in shared]
+
     def weight_limits(self) -> tuple[np.ndarray, np.ndarray]:
         """Beyond these a weight changes nothing: every shape is free, or all but the unpenalised ones are gone."""
         lightest = [1 / (scale.width**2 * row.max()) for scale, row in zip(self._scales, self._spectra, strict=False)]

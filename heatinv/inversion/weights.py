@@ -47,37 +47,43 @@ def most_likely(
     """Maximise the marginal likelihood by Fellner–Schall updates, each lengthened by a secant estimate.
 
     At the maximum each precision's misfit equals its degrees of freedom. Returns also whether it was reached.
+    A factor common to the weights and the noise changes no fit, so its best value is known and needs no search.
     """
     low, high = np.log(search.lowest), np.log(search.highest)
     reserve = np.zeros(len(low))
     reserve[-len(search.counts) :] = search.reserve
+    scaled = (low < high) & (low < high)[-len(search.counts) :].all() & bool(search.prior.labels)
 
-    def visit(logs: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, Solution]:
+    def visit(logs: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray, Solution]:
         solution = search.solve(np.exp(logs))
         value, freedom = search.evidence(np.exp(logs), solution)
-        misfits = solution.misfits + reserve
+        best = np.log(max(scaled @ (freedom - reserve), 1e-8) / max(scaled @ solution.misfits, 1e-300))
+        room = (low - logs)[scaled].max(initial=-_LONGEST_STEP), (high - logs)[scaled].min(initial=_LONGEST_STEP)
+        common = scaled * np.clip(best, *room)
+        value += (freedom @ common - solution.misfits @ np.expm1(common) - reserve @ (logs + common)) / 2
+        misfits = solution.misfits * np.exp(common) + reserve
         pull = np.log(np.maximum(freedom, 1e-8) / np.maximum(misfits, 1e-300))
         # A weight whose shapes are all but gone gains nothing from rising, and its freedom is lost in rounding.
         pull[(freedom < 1e-3) & (misfits < 1e-3) & (pull > -0.5)] = 0
-        return value - reserve @ logs / 2, (freedom - misfits) / 2, pull, solution
+        return value, (freedom - solution.misfits - reserve) / 2, pull, common, solution
 
     logs = np.clip(np.log(start), low, high)
-    value, slope, pull, solution = visit(logs)
+    value, slope, pull, common, solution = visit(logs)
     stretch = np.ones(len(logs))
     for _ in range(_MOST_UPDATES):
-        step = np.clip(logs + np.clip(stretch * pull, -_LONGEST_STEP, _LONGEST_STEP), low, high) - logs
+        step = np.clip(logs + common + np.clip(stretch * pull, -_LONGEST_STEP, _LONGEST_STEP), low, high) - logs
         # The likelihood is also flat far on the heavy side, where only the pull shows the way down.
         if np.abs(slope) @ np.abs(step) < negligible and (step > -0.5).all():
             return np.exp(logs), solution, True
-        trial = visit(logs + step)
+        trial, own = visit(logs + step), step - common
         if trial[0] < value - _NEGLIGIBLE:
-            stretch = np.minimum(stretch, np.abs(step) / np.maximum(np.abs(pull), 1e-300)) / 3
+            stretch = np.minimum(stretch, np.abs(own) / np.maximum(np.abs(pull), 1e-300)) / 3
             continue
-        moved = np.abs(step) > 1e-9
-        secant = (pull - trial[2])[moved] / step[moved]
+        moved = np.abs(own) > 1e-9
+        secant = (pull - trial[2])[moved] / own[moved]
         stretch[moved] = np.clip(1 / np.maximum(secant, 1e-9), 0.3, 4 * np.maximum(stretch[moved], 0.25))
         stretch[~moved] = 1
-        logs, (value, slope, pull, solution) = logs + step, trial
+        logs, (value, slope, pull, common, solution) = logs + step, trial
     return np.exp(logs), solution, False
 
 

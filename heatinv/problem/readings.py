@@ -88,7 +88,7 @@ def gather_readings(problem: "Problem") -> Readings:
         gauged = problem.boundary.get(sensor.on or "")
         if problem.transient and sensor.quantity == "flux" and gauged and gauged.temperature is not None:
             # At the first instant the flux through a held face is infinite, unless the initial state matches it.
-            active[:, index] &= times > problem.start
+            active[:, index] &= (times > problem.start) | _starts_at_rest(problem, str(sensor.on))
         if not active[:, index].any():
             raise InputError(
                 f"its `start` and `end` leave no time of the record, {times[0]:g} to {times[-1]:g} s", ("sensor", index)
@@ -113,6 +113,14 @@ def gather_readings(problem: "Problem") -> Readings:
     return Readings(
         times, values, active, fitted, noise, tuple(sensor.quantity for sensor in problem.sensor), tuple(warnings)
     )
+
+
+def _starts_at_rest(problem: "Problem", face: str) -> bool:
+    """Whether the initial temperature is known to be uniform, and that of a held face."""
+    initial, held = problem.quantities["initial", "temperature"], problem.quantities["boundary", face, "temperature"]
+    if initial.unknown or initial.arguments or held.unknown or held.arguments - {"t"}:
+        return False
+    return bool(np.isclose(initial(), held(t=problem.start), rtol=1e-12, atol=1e-12))
 
 
 def _right_face(problem: "Problem", times: np.ndarray) -> np.ndarray | None:

@@ -47,6 +47,8 @@ def prepare(
 
 def prepare_case(case: Case, context: Context) -> Prepared:
     with working_on(case, context):
+        # What is amiss in the case's own log says nothing of the readings to come.
+        context.warnings.clear()
         _check(case.problem)
         problem, doubts = separated(case.problem)
         if doubts:

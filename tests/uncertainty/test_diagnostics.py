@@ -1,5 +1,7 @@
 """Each diagnostic on a case made for it. That a sound case draws none is tested over many seeds with the weights."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -22,6 +24,13 @@ def test_a_wrong_conductivity_leaves_a_pattern_larger_than_the_noise():
     result = hi.run(slab(noisy(0.002, 0.009, k=18), noise=NOISE))
     assert told(result, "follow a pattern")
     assert told(result, "times their stated noise")
+
+
+@pytest.mark.parametrize(("place", "warned"), [(0.002, False), (0.004, True)])
+def test_a_missed_check_sensor_shows_a_wrong_position(place, warned):
+    problem = slab(noisy(0.002, 0.009))
+    sensors = [replace(problem.sensor[0], at=place), replace(problem.sensor[1], use="check")]
+    assert bool(told(hi.run(replace(problem, sensor=sensors)), "misses the check sensor 'x9'")) == warned
 
 
 def test_understated_noise_is_no_pattern():

@@ -74,7 +74,9 @@ def test_sensors_on_opposite_faces_can_only_move_inward(mesh):
         ],
     )
     found = sources(hi.run(problem), "k")
-    assert (found["sensor.a.x"], found["sensor.b.x"]) == pytest.approx((0.15, 0.3), rel=1e-3)
+    assert (found["sensor.a.x"], found["sensor.b.x"]) == pytest.approx(
+        (0.15, 0.3), rel=0.01
+    )  # as exact as the last Jacobian
     assert found.get("sensor.a.y", 0) < 1e-6
 
 

@@ -30,8 +30,22 @@ def interfaces(
         elif isinstance(guess := problem.unknowns[quantity.unknown].guess, float):
             thicknesses.append(np.array(guess))
         else:
-            raise InputError("an unknown thickness needs a `guess`", quantity.key)
+            thicknesses.append(np.array(_likely_thickness(problem, index, float(np.sum(thicknesses)))))
     return problem.geometry.inner_radius + np.cumsum([0.0, *map(float, thicknesses)])
+
+
+def _likely_thickness(problem: Problem, index: int, before: float) -> float:
+    """One that heat crosses a few times in the record, and that holds the sensors."""
+    where = {"x": problem.geometry.inner_radius + before, "t": problem.start, "T": problem.typical_temperature}
+    material = {
+        key[2]: float(quantity.with_slope("T", **where)[0]) if not quantity.unknown else np.nan
+        for key, quantity in problem.quantities.items()
+        if key[:2] == ("region", problem.geometry.layers[index].name)
+    }
+    capacity = np.prod([material.get(kind, 1.0) for kind in ("heat_capacity", "density", "specific_heat")])
+    squared = material["conductivity"] / capacity * (problem.readings.times[-1] - problem.start) / 3
+    deepest = max((sensor.at[0] for sensor in problem.sensor if sensor.at), default=0.0) - where["x"]
+    return float(max(np.sqrt(squared) if 0 < squared < np.inf else 0.01, 1.5 * deepest))
 
 
 def refuse_outside(problem: Problem, faces: np.ndarray) -> None:
@@ -56,6 +70,9 @@ def layer_parameters(problem: Problem) -> Parameters:
 
     def extent(quantity: Quantity) -> np.ndarray:
         box = np.zeros((3, 2))
+        if quantity.kind == "thickness":
+            box[0] = faces[int(quantity.key[2]) :][:2]
+            return box
         box[0] = faces[names.index(str(quantity.key[1])) :][:2] if quantity.key[0] == "region" else faces[[0, -1]]
         return box
 

@@ -1,0 +1,55 @@
+"""Cases that give no guess, and the first instant of a record."""
+
+import numpy as np
+import pytest
+from scipy.special import erfc
+
+import heatinv as hi
+from heatinv.plugin import build_model
+
+TIMES = np.linspace(0, 60, 61)
+
+
+def heated_face(thickness, diffusivity=4e-6, conductivity=15):
+    """The rise of an insulated slab's face under 10 kW/m², by images."""
+    spread = 2 * np.sqrt(diffusivity * np.maximum(TIMES, 1e-12))
+    far = np.abs(2 * thickness * np.arange(-60, 61))[:, None] / spread
+    return 1e4 / conductivity * spread * (np.exp(-(far**2)) / np.sqrt(np.pi) - far * erfc(far)).sum(axis=0)
+
+
+def slab(thickness, material, readings, **faces):
+    return hi.Problem(
+        geometry=hi.Geometry(layers=[hi.Layer("wall", thickness)]),
+        region={"wall": material},
+        boundary={"left": hi.Boundary(flux=1e4), **faces},
+        initial=hi.Initial(20),
+        sensor=[hi.Sensor(column="face", at=0)],
+        data=hi.Data(TIMES, {"face": 20 + readings + np.random.default_rng(0).normal(0, 0.005, len(TIMES))}),
+    )
+
+
+@pytest.mark.parametrize("thickness", [0.002, 0.02])
+def test_a_thickness_needs_no_guess(thickness):
+    problem = slab(hi.Unknown("d"), hi.Region(conductivity=15, heat_capacity=3.75e6), heated_face(thickness))
+    assert hi.run(problem)["d"].value == pytest.approx(thickness, rel=0.01)
+
+
+def test_properties_given_as_formulas_set_the_start():
+    material = hi.Region(conductivity="0.01 + 0*x", heat_capacity="2 + 0*x")
+    problem = slab(1, material, heated_face(1), right=hi.Boundary(htc=hi.Unknown("h"), ambient=20))
+    assert np.exp(build_model(problem).parameters.guess) == pytest.approx(0.01)
+
+
+@pytest.mark.parametrize(("held", "first"), [("20 + t", 0), ("30 + t", np.nan)])
+def test_the_first_flux_through_a_held_face_is_given_where_it_is_finite(held, first):
+    problem = hi.Problem(
+        geometry=hi.Geometry(layers=[hi.Layer("wall", 1)]),
+        region={"wall": hi.Region(conductivity=1, heat_capacity=1e4)},
+        boundary={"left": hi.Boundary(temperature=held)},
+        initial=hi.Initial(20),
+        sensor=[hi.Sensor(name="gauge", quantity="flux", on="left")],
+        time=hi.Time(end=4, step=1),
+    )
+    flux, times = hi.simulate(problem).sensors["gauge"].model, np.arange(1, 5)
+    assert flux[0] == pytest.approx(first, nan_ok=True, abs=1e-9)
+    assert flux[1:] == pytest.approx(100 * (2 * times + 10 * np.isnan(first)) / np.sqrt(np.pi * times), rel=1e-4)
