@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
 
-from heatinv.inversion.jacobian import Jacobian
+from heatinv.algebra.jacobian import Jacobian
 from heatinv.problem.quantity import Quantity
 
 if TYPE_CHECKING:

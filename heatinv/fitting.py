@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from heatinv.algebra.linearised import Linearised
 from heatinv.capabilities import Refinable
 from heatinv.case.load import Case
 from heatinv.errors import ComputationError, InputError, suggest
-from heatinv.inversion.bands import output_axes
-from heatinv.inversion.basis import Basis
-from heatinv.inversion.linearised import Linearised
+from heatinv.findings.bands import output_axes
+from heatinv.findings.resolution import saturated
 from heatinv.problem.experiments import Experiments
 from heatinv.problem.problem import Problem
 from heatinv.protocols import Context, Estimate, Model
 from heatinv.registry import GROUPS, Entry, choose, installed
-from heatinv.resolution import saturated
+from heatinv.unknowns.basis import Basis
 from heatinv.wrappers.joint import JointModel, parts_with_models
 from heatinv.wrappers.lag import LaggedModel
 

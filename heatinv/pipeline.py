@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from heatinv.assembly import assemble
 from heatinv.case.load import Case, load_case
 from heatinv.errors import InputError
+from heatinv.findings.assembly import assemble
 from heatinv.fitting import Fit, Plugins, first_model, fit
 from heatinv.parallel import Ranks
 from heatinv.problem.doubts import Doubt, moved, separated

@@ -1,5 +1,8 @@
 """What a plugin may use besides the names in `heatinv` itself. See docs/plugins.md."""
 
+from heatinv.algebra.covariance import Covariance
+from heatinv.algebra.factored import FactoredJacobian, Factors
+from heatinv.algebra.jacobian import Jacobian, Stage
 from heatinv.capabilities import (
     Freezable,
     HasPencil,
@@ -14,13 +17,7 @@ from heatinv.capabilities import (
     WritesFields,
 )
 from heatinv.errors import ComputationError, InputError, suggest
-from heatinv.inversion.arc import ArcAxis, Path
-from heatinv.inversion.basis import Axis, Basis
-from heatinv.inversion.covariance import Covariance
-from heatinv.inversion.factored import FactoredJacobian, Factors
 from heatinv.inversion.fit import regularised_fit
-from heatinv.inversion.jacobian import Jacobian, Stage
-from heatinv.inversion.parameters import Parameters
 from heatinv.inversion.smoothing import Smoothing
 from heatinv.parallel import Ranks
 from heatinv.pipeline import build_model
@@ -30,6 +27,9 @@ from heatinv.problem.readings import Readings
 from heatinv.protocols import PROTOCOL, Backend, Context, Estimate, Model, Solver
 from heatinv.realtime.baseline import decay_moments
 from heatinv.realtime.protocol import Estimator, Moment, Streaming
+from heatinv.unknowns.arc import ArcAxis, Path
+from heatinv.unknowns.basis import Axis, Basis
+from heatinv.unknowns.parameters import Parameters
 
 __all__ = [
     "PROTOCOL",

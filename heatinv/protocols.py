@@ -9,12 +9,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from heatinv.inversion.covariance import Covariance
-from heatinv.inversion.jacobian import Jacobian
-from heatinv.inversion.linearised import Linearised
-from heatinv.inversion.parameters import Parameters
+from heatinv.algebra.covariance import Covariance
+from heatinv.algebra.jacobian import Jacobian
+from heatinv.algebra.linearised import Linearised
 from heatinv.parallel import Ranks
 from heatinv.problem.problem import Problem
+from heatinv.unknowns.parameters import Parameters
 
 PROTOCOL = 1
 

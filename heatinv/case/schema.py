@@ -14,13 +14,13 @@ from pydantic import BeforeValidator
 
 from heatinv.case.files import DataFile
 from heatinv.case.load import FORMAT
-from heatinv.inversion.basis import Basis
 from heatinv.problem.expression import ARGUMENTS
 from heatinv.problem.parts import Data, Sensor
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import KINDS
 from heatinv.problem.values import Column, Table, Uncertain, Unknown
 from heatinv.registry import GROUPS, installed
+from heatinv.unknowns.basis import Basis
 
 type Schema = dict[str, Any]
 

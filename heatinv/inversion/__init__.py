@@ -1,1 +1,1 @@
-"""The numerics that every strategy shares: bases, penalties, the choice of weight, and bands."""
+"""The fit that strategies share: the choice of weights and noise, and the iteration of nonlinear problems."""

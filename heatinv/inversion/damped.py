@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from heatinv.algebra.bounds import within_bounds
+from heatinv.algebra.chain import Solution, Springs
+from heatinv.algebra.covariance import Covariance
+from heatinv.algebra.jacobian import Jacobian
 from heatinv.errors import ComputationError
-from heatinv.inversion.bounds import within_bounds
-from heatinv.inversion.chain import Solution, Springs
 from heatinv.inversion.checkpoint import bookmark
-from heatinv.inversion.covariance import Covariance
-from heatinv.inversion.jacobian import Jacobian
 from heatinv.inversion.objective import Objective
 from heatinv.inversion.steps import step_length
 from heatinv.inversion.weights import most_likely

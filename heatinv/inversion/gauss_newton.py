@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from heatinv.algebra.chain import Chain
 from heatinv.errors import ComputationError, HeatinvError
-from heatinv.inversion.chain import Chain
 from heatinv.inversion.checkpoint import bookmark
 from heatinv.inversion.objective import Objective
 from heatinv.inversion.steps import bounded_minimum, restraint, step_length

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from heatinv.algebra.chain import Chain, Solution
+from heatinv.algebra.factored import FactoredJacobian
+from heatinv.algebra.jacobian import Jacobian
+from heatinv.algebra.linearised import LeastSquares, Linearised
+from heatinv.algebra.penalty import Block
+from heatinv.algebra.prior import Prior
+from heatinv.algebra.scales import natural_scales
+from heatinv.algebra.spectral import Spectral
 from heatinv.errors import ComputationError
-from heatinv.inversion.chain import Chain, Solution
-from heatinv.inversion.factored import FactoredJacobian
-from heatinv.inversion.jacobian import Jacobian
-from heatinv.inversion.linearised import LeastSquares, Linearised
 from heatinv.inversion.noise import NoiseModel
-from heatinv.inversion.penalty import Block
-from heatinv.inversion.prior import Prior
-from heatinv.inversion.scales import natural_scales
 from heatinv.inversion.smoothing import Smoothing, given_weights, orders
-from heatinv.inversion.spectral import Spectral
 from heatinv.inversion.weights import Search, by_rule
 from heatinv.problem.problem import Problem
 from heatinv.protocols import Context, Estimate, Model

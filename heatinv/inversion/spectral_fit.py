@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from heatinv.algebra.spectral import MOST_WAVES, IllConditioned, Spectral
 from heatinv.inversion.objective import Objective
-from heatinv.inversion.spectral import MOST_WAVES, IllConditioned, Spectral
 from heatinv.inversion.weights import most_likely
 from heatinv.protocols import Context, Estimate
 

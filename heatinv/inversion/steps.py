@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from heatinv.inversion.bounds import within_bounds
-from heatinv.inversion.chain import Chain, Springs
+from heatinv.algebra.bounds import within_bounds
+from heatinv.algebra.chain import Chain, Springs
 from heatinv.inversion.objective import Objective
 
 

@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 
-from heatinv.inversion.chain import Solution
-from heatinv.inversion.linearised import LeastSquares
-from heatinv.inversion.prior import Prior
+from heatinv.algebra.chain import Solution
+from heatinv.algebra.linearised import LeastSquares
+from heatinv.algebra.prior import Prior
 
 _MOST_UPDATES = 60
 _LONGEST_STEP = np.log(1e3)

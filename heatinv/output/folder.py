@@ -3,6 +3,8 @@
 import shutil
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
 from heatinv.output.record import as_record
 from heatinv.output.staging import Staging, unchanged, writing
 from heatinv.output.stored import write_arrays
@@ -18,7 +20,7 @@ def save(result: Result, folder: Path) -> None:
     try:
         outline = live.outline() if live and live.outline and result.strategy else None
         if live and live.write_fields:
-            with writing(folder):
+            with writing(folder), threadpool_limits(1, "blas"):
                 live.write_fields(staging.path)
         # No rank may still be writing when the files move.
         ranks.gather(None)

@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import ConfigDict, TypeAdapter
 
 from heatinv.datafile import spreadsheet_text
-from heatinv.inversion.basis import grid_points
 from heatinv.result import Recovered, Result
+from heatinv.unknowns.basis import grid_points
 
 # A JSON encoder prints numbers several times as fast as Python does, and a map in 3D has millions.
 _NUMBERS = TypeAdapter(list[float], config=ConfigDict(ser_json_inf_nan="constants"))

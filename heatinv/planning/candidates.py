@@ -6,10 +6,10 @@ import numpy as np
 
 from heatinv.capabilities import Spatial
 from heatinv.errors import InputError, suggest
-from heatinv.inversion.basis import grid_points
 from heatinv.problem.problem import Problem
 from heatinv.problem.record import frozen_array
 from heatinv.protocols import Model
+from heatinv.unknowns.basis import grid_points
 
 type Within = str | Sequence[Sequence[float]]
 

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from heatinv.algebra.factored import FactoredJacobian
+from heatinv.algebra.spectral import MOST_WAVES
 from heatinv.capabilities import Spatial
 from heatinv.case.load import Case
+from heatinv.findings.uncertainty import moved_together
 from heatinv.fitting import Plugins
-from heatinv.inversion.factored import FactoredJacobian
 from heatinv.inversion.objective import Objective
 from heatinv.inversion.smoothing import Smoothing
-from heatinv.inversion.spectral import MOST_WAVES
 from heatinv.pipeline import Options, Source, as_case, check_task, new_context, working_on
 from heatinv.problem.doubts import Doubt, separated
 from heatinv.problem.problem import Problem
 from heatinv.protocols import Context, Model
-from heatinv.uncertainty import moved_together
 from heatinv.wrappers.joint import parts_with_models
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from heatinv.assembly import assemble
 from heatinv.case.load import Case
 from heatinv.errors import InputError
+from heatinv.findings.assembly import assemble
 from heatinv.fitting import Fit, Plugins
 from heatinv.pipeline import Options, Source, as_case, new_context, working_on
 from heatinv.planning.candidates import Within

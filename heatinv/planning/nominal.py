@@ -6,8 +6,6 @@ import numpy as np
 
 from heatinv.errors import InputError
 from heatinv.fitting import Fit, Plugins, fit
-from heatinv.inversion.arc import ArcAxis
-from heatinv.inversion.basis import grid_points
 from heatinv.pipeline import check_task
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import Quantity
@@ -15,6 +13,8 @@ from heatinv.problem.synthetic import at_nominal, with_readings, without_reading
 from heatinv.problem.values import Table
 from heatinv.protocols import Context
 from heatinv.result import Result
+from heatinv.unknowns.arc import ArcAxis
+from heatinv.unknowns.basis import grid_points
 
 
 def planned(problem: Problem) -> Problem:

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from heatinv.errors import InputError
+from heatinv.findings.bands import coverage, on_grid
 from heatinv.fitting import Fit, Plugins
-from heatinv.inversion.bands import coverage, on_grid
-from heatinv.inversion.parameters import on_bases
 from heatinv.planning.candidates import Within, points_within, spread_out
 from heatinv.planning.nominal import noiseless_fit
 from heatinv.problem.doubts import separated
 from heatinv.problem.parts import Sensor
 from heatinv.problem.problem import Problem
 from heatinv.protocols import Context
+from heatinv.unknowns.parameters import on_bases
 
 _FEWEST_CANDIDATES, _CANDIDATES_PER_SENSOR, _MOST_SENSORS = 40, 6, 100
 _MOST_SWEEPS = 4

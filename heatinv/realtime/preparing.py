@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 import heatinv
-from heatinv.assembly import hashes
 from heatinv.capabilities import HasStateSpace, Refinable, StateSpace
 from heatinv.case.load import Case
 from heatinv.datafile import read_log
 from heatinv.errors import InputError
+from heatinv.findings.assembly import hashes
+from heatinv.findings.bands import coverage, output_axes
 from heatinv.fitting import Plugins
-from heatinv.inversion.bands import coverage, output_axes
-from heatinv.inversion.basis import grid_points
 from heatinv.output.record import plain
 from heatinv.parallel import Ranks
 from heatinv.pipeline import Options, Source, as_case, working_on
@@ -24,6 +23,7 @@ from heatinv.problem.values import Table
 from heatinv.protocols import Context, Model
 from heatinv.realtime.prepared import Prepared
 from heatinv.realtime.protocol import Streaming
+from heatinv.unknowns.basis import grid_points
 
 _NOT_LINEAR = {"radiation", "temperature dependence", "time-dependent properties", "moving face", "unknown properties"}
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from heatinv.errors import InputError
 from heatinv.fitting import first_model
-from heatinv.inversion.basis import grid_points
 from heatinv.pipeline import build_model, run
 from heatinv.problem.problem import Problem
 from heatinv.protocols import Context, Model
@@ -17,6 +16,7 @@ from heatinv.testing.inverse import Inverse, inverse_cases
 from heatinv.testing.offers import PROTOCOLS
 from heatinv.testing.report import Report, attempt, compare, require
 from heatinv.testing.subject import Subject
+from heatinv.unknowns.basis import grid_points
 
 
 def check_strategy(subject: Subject, report: Report) -> None:

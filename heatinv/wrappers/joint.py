@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from heatinv.algebra.covariance import Covariance
+from heatinv.algebra.jacobian import Jacobian, Stage
 from heatinv.capabilities import Refinable
-from heatinv.inversion.basis import Axis, Basis
-from heatinv.inversion.covariance import Covariance
-from heatinv.inversion.jacobian import Jacobian, Stage
-from heatinv.inversion.parameters import Parameters, on_bases
 from heatinv.problem.experiments import Experiments, within
 from heatinv.problem.problem import Problem
 from heatinv.protocols import Estimate, Model
+from heatinv.unknowns.basis import Axis, Basis
+from heatinv.unknowns.parameters import Parameters, on_bases
 from heatinv.wrappers.stages import part_jacobian, relaid
 
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from scipy.linalg import solve_banded
 
+from heatinv.algebra.jacobian import Jacobian, Stage
 from heatinv.capabilities import HasSurfaces, Refinable, Spatial, Surface, WritesFields
 from heatinv.errors import Key
-from heatinv.inversion.jacobian import Jacobian, Stage
-from heatinv.inversion.parameters import on_bases
 from heatinv.problem.parts import Data
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import Quantity
 from heatinv.protocols import Context, Model
+from heatinv.unknowns.parameters import on_bases
 from heatinv.wrappers.stages import part_jacobian, relaid
 
 _MOST_SPLITS, _MOST_TIMES = 64, 2_000_000

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from heatinv.inversion.jacobian import Jacobian, Stage
+from heatinv.algebra.jacobian import Jacobian, Stage
 from heatinv.problem.problem import Problem
 from heatinv.protocols import Model
 

@@ -71,6 +71,6 @@ def test_decimal_settles_a_table_and_a_file_of_sensors(save, mark, value, tmp_pa
 
 
 def test_a_column_with_a_deviation_is_still_a_temperature(tmp_path):
-    changes = '{ column = "Air" }', '{ value = { column = "Air" }, deviation = 0.5 }'
+    changes = '{ column = "Air" }', '{ column = "Air", deviation = 0.5 }'
     problem = load_case(write_case(tmp_path, *changes, header="Time,TC,Air (°F)")).problem
     assert problem.data.columns["Air"][0] == pytest.approx((20 - 32) / 1.8)

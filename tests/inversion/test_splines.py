@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.interpolate import BSpline
 
-from heatinv.inversion.basis import Axis, Basis
-from heatinv.inversion.penalty import Penalty
+from heatinv.algebra.penalty import Penalty
+from heatinv.unknowns.basis import Axis, Basis
 
 
 def uneven(decades):

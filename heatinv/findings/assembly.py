@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from heatinv.capabilities import Spatial, WritesFields
-from heatinv.diagnostics import check_start, residual_warnings, unexplained
+from heatinv.findings.bands import correlations, recover
+from heatinv.findings.diagnostics import check_start, residual_warnings, unexplained
+from heatinv.findings.resolution import stretch_warnings, time_resolution, undetermined
+from heatinv.findings.surfaces import surface_tables
+from heatinv.findings.uncertainty import Effect, contributions, effects, widened
 from heatinv.fitting import Fit, Plugins, per_sensor
-from heatinv.inversion.bands import correlations, recover
-from heatinv.inversion.surfaces import surface_tables
 from heatinv.problem.doubts import Doubt
 from heatinv.problem.experiments import blocks_of, parts_of, within
 from heatinv.protocols import Context, Estimate
-from heatinv.resolution import stretch_warnings, time_resolution, undetermined
 from heatinv.result import Live, Recovered, Result, Trace
-from heatinv.uncertainty import Effect, contributions, effects, widened
 from heatinv.wrappers.joint import JointModel, parts_with_models
 
 type Tables = dict[str, Any]

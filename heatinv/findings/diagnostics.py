@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import chdtri, fdtri
 
+from heatinv.algebra.linearised import Linearised
 from heatinv.errors import InputError
-from heatinv.inversion.linearised import Linearised
 from heatinv.problem.problem import Problem
 
 # Each test fires by chance in about one sound run out of this many.

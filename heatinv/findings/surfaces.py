@@ -6,12 +6,12 @@ import numpy as np
 
 from heatinv.capabilities import HasSurfaces, Spatial, Surface
 from heatinv.errors import InputError
-from heatinv.inversion.arc import ArcAxis, Path
-from heatinv.inversion.bands import band_on, coverage, output_axes
-from heatinv.inversion.basis import Basis, grid_points
+from heatinv.findings.bands import band_on, coverage, output_axes
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import Quantity
 from heatinv.protocols import Estimate, Model
+from heatinv.unknowns.arc import ArcAxis, Path
+from heatinv.unknowns.basis import Basis, grid_points
 
 type Columns = dict[str, np.ndarray]
 

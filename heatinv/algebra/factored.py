@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heatinv.inversion.chain import triangle
-from heatinv.inversion.jacobian import Jacobian, Stage
+from heatinv.algebra.chain import triangle
+from heatinv.algebra.jacobian import Jacobian, Stage
 
 
 class Factors(NamedTuple):

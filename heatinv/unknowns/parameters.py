@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from heatinv.errors import InputError
-from heatinv.inversion.basis import Basis, grid_points
-from heatinv.inversion.default_basis import default_basis
-from heatinv.inversion.plausible import plausible_value
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import KINDS, Quantity
+from heatinv.unknowns.basis import Basis, grid_points
+from heatinv.unknowns.default_basis import default_basis
+from heatinv.unknowns.plausible import plausible_value
 
 
 class Parameters:

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from heatinv.algebra.covariance import Covariance
+from heatinv.algebra.jacobian import Jacobian
+from heatinv.algebra.penalty import Block
 from heatinv.errors import ComputationError
-from heatinv.inversion.covariance import Covariance
-from heatinv.inversion.jacobian import Jacobian
-from heatinv.inversion.penalty import Block
 
 # Up to this many entries the calls around a QR factorisation cost as much as its algebra.
 _SMALL = 8192

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from heatinv.algebra.jacobian import Jacobian
 from heatinv.errors import InputError
-from heatinv.inversion.jacobian import Jacobian
-from heatinv.inversion.parameters import Parameters
 from heatinv.problem.problem import Problem
+from heatinv.unknowns.parameters import Parameters
 
 
 class Scale(NamedTuple):

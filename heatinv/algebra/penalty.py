@@ -7,7 +7,7 @@ from functools import cache, cached_property, reduce
 import numpy as np
 from scipy.linalg import cholesky, lapack, solve_triangular, svd
 
-from heatinv.inversion.basis import Axis, Basis
+from heatinv.unknowns.basis import Axis, Basis
 
 # Up to this size an axis's spectrum is computed; beyond it Weyl's law is as good and costs no more than linear.
 _LARGEST_EXACT = 300

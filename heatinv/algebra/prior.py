@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.linalg import block_diag
 
-from heatinv.inversion.parameters import Parameters
-from heatinv.inversion.penalty import Block, Penalty
-from heatinv.inversion.scales import Scale
+from heatinv.algebra.penalty import Block, Penalty
+from heatinv.algebra.scales import Scale
+from heatinv.unknowns.parameters import Parameters
 
 
 class Prior:

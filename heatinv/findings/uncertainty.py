@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from heatinv.algebra.linearised import Linearised
 from heatinv.errors import ComputationError, InputError
-from heatinv.inversion.bands import on_grid, quantile
-from heatinv.inversion.linearised import Linearised
-from heatinv.inversion.parameters import Parameters, on_bases
+from heatinv.findings.bands import on_grid, quantile
 from heatinv.problem.doubts import Doubt, moved
 from heatinv.problem.problem import Problem
 from heatinv.protocols import Context, Estimate, Model
 from heatinv.result import Recovered
+from heatinv.unknowns.parameters import Parameters, on_bases
 
 NOISE = "noise and smoothing"
 # In deviations. A step that is no shorter keeps a model's own error out of the difference.

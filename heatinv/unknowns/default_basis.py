@@ -6,12 +6,12 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from heatinv.errors import InputError
-from heatinv.inversion.arc import ArcAxis, Path
-from heatinv.inversion.basis import Axis, Basis
-from heatinv.inversion.plausible import likely_temperatures
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import KINDS, Quantity
 from heatinv.problem.values import Unknown
+from heatinv.unknowns.arc import ArcAxis, Path
+from heatinv.unknowns.basis import Axis, Basis
+from heatinv.unknowns.plausible import likely_temperatures
 
 MOST_SHAPES = 5_000  # functions of position in one unknown; their covariance is dense
 MOST_COEFFICIENTS = 50_000_000

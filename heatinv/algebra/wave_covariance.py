@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag, lapack
 
-from heatinv.inversion.basis import Basis, grid_points
-from heatinv.inversion.covariance import Covariance
-from heatinv.inversion.staircase import Staircase
+from heatinv.algebra.covariance import Covariance
+from heatinv.algebra.staircase import Staircase
+from heatinv.unknowns.basis import Basis, grid_points
 
 
 class Waves(NamedTuple):

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from heatinv.inversion.factored import Factors
+from heatinv.algebra.factored import Factors
 
 _CHUNK = 4_000_000  # numbers held at once
 

@@ -9,11 +9,11 @@ import copy
 import numpy as np
 from scipy.linalg import lapack
 
-from heatinv.inversion.chain import Solution
-from heatinv.inversion.factored import FactoredJacobian, Factors
-from heatinv.inversion.prior import Prior
-from heatinv.inversion.staircase import Staircase, normal_matrix
-from heatinv.inversion.wave_covariance import WaveCovariance, Waves
+from heatinv.algebra.chain import Solution
+from heatinv.algebra.factored import FactoredJacobian, Factors
+from heatinv.algebra.prior import Prior
+from heatinv.algebra.staircase import Staircase, normal_matrix
+from heatinv.algebra.wave_covariance import WaveCovariance, Waves
 
 MOST_WAVES = 6000  # a few matrices of this size are held
 # A wave is left out if, at the size that the prior gives it, it adds less than this to the sum of squares.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from heatinv.inversion.basis import Axis
+from heatinv.unknowns.basis import Axis
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from heatinv.algebra.chain import Chain, Springs
 from heatinv.errors import ComputationError
-from heatinv.inversion.chain import Chain, Springs
 
 
 def within_bounds(

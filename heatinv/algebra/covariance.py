@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heatinv.inversion.basis import Basis, grid_points
+from heatinv.unknowns.basis import Basis, grid_points
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from heatinv.inversion.linearised import Linearised
-from heatinv.inversion.parameters import Parameters
+from heatinv.algebra.linearised import Linearised
 from heatinv.problem.quantity import KINDS
 from heatinv.protocols import Estimate
 from heatinv.result import Recovered
+from heatinv.unknowns.parameters import Parameters
 
 _PIECES = 12  # along each argument, in which the readings' response is tried
 _WORTH_A_WARNING = 0.15  # of the range; the last moments of any record are undetermined

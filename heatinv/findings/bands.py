@@ -7,11 +7,11 @@ from scipy.special import ndtri, stdtrit
 
 from heatinv.capabilities import Spatial
 from heatinv.errors import InputError
-from heatinv.inversion.basis import Basis, grid_points
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import KINDS, Quantity
 from heatinv.protocols import Estimate, Model
 from heatinv.result import Recovered
+from heatinv.unknowns.basis import Basis, grid_points
 
 _MOST_POINTS = 200_000_000
 

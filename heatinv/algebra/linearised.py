@@ -6,9 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
-from heatinv.inversion.chain import Solution
-from heatinv.inversion.covariance import Covariance
-from heatinv.inversion.jacobian import Jacobian
+from heatinv.algebra.chain import Solution
+from heatinv.algebra.covariance import Covariance
+from heatinv.algebra.jacobian import Jacobian
 
 
 class LeastSquares(Protocol):

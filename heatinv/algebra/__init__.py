@@ -1,0 +1,1 @@
+"""Penalised linear least squares: Jacobians, penalties, the two solvers and their covariances."""

@@ -1,0 +1,1 @@
+"""The unknowns as sums of splines, and the vector of their coefficients."""
