@@ -27,8 +27,8 @@ def spectral_fit(
     try:
         spectral.grow(likeliest, min(most, _FIRST_WAVES) if likeliest is objective.first_precisions else most)
         for _ in range(_MOST_ROUNDS):
-            # A large solve is dear, and the weights are then sharply known: within a deviation is near enough.
-            negligible = np.clip((spectral.count / 1000) ** 2, 0.05, 2)
+            # A large solve is dear, and then even a large gain in likelihood barely moves the weights.
+            negligible = np.clip((spectral.count / 1000) ** 2, 0.05, 20)
             likeliest, solution, settled = most_likely(search, likeliest, negligible)
             if not spectral.grow(likeliest, most):
                 break

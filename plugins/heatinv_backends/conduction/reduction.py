@@ -177,10 +177,10 @@ class KrylovReduction:
         changes = np.abs(np.diff(history, axis=0))
         errors = changes * sizes
         for columns in guessed:
-            # The errors of one unknown's shapes have no common sign.
-            errors[..., columns] *= errors[..., columns] / np.linalg.norm(
-                errors[..., columns], axis=-1, keepdims=True
-            ).clip(1e-300)
+            # Soon after a step the shapes' errors have no common sign. Later they have, and a real load feels those.
+            early, late = np.split(errors[..., columns], 2, axis=1)
+            early *= early / np.linalg.norm(early, axis=-1, keepdims=True).clip(1e-300)
+            late *= 3
         before, now = (errors.sum(axis=-1) / tolerance).max(axis=(1, 2))
         ratio = np.clip(now / max(before, 1e-100), 0.2, 0.9)
         # Each block reaches a little farther. Until it reaches a sensor or a load, small changes there mean nothing.

@@ -1,8 +1,8 @@
 """PETSc's solvers on matrices and loads that are given as each rank's unassembled share."""
 
 import itertools
-from collections.abc import Mapping
-from typing import Any, Self
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
@@ -33,12 +33,25 @@ class Distributed:
         return self.sharing.spread(self.sharing.collect(shares[:, None]))[:, 0]
 
     def factorise(self, matrix: sparse.csr_array, held: np.ndarray) -> Solve:
-        entries = matrix.tocoo()
-        return Solver(entries.row, entries.col, held, self.sharing, self.options, symmetric=True).load(entries.data)
+        if self.sharing.ranks.size == 1:
+            operator = _whole(matrix, held, self.sharing)
+        else:
+            entries = matrix.tocoo()
+            operator = _shared(entries.row, entries.col, held, self.sharing)(entries.data)
+        operator.setOption(PETSc.Mat.Option.SPD, True)
+        return Solver(operator, held, self.sharing, self.options)
 
     def refactoriser(self, rows: np.ndarray, columns: np.ndarray, held: np.ndarray) -> Refactorise:
         options = {key: _UNSYMMETRIC.get(value, value) for key, value in self.options.items()}
-        return Solver(rows, columns, held, self.sharing, options, symmetric=False).load
+        fill, solvers = _shared(rows, columns, held, self.sharing), list[Solver]()
+
+        def refactorise(entries: np.ndarray) -> Solve:
+            # A solver notices that its matrix has changed.
+            operator = fill(entries)
+            solvers[:] = solvers or [Solver(operator, held, self.sharing, options)]
+            return solvers[0]
+
+        return refactorise
 
     def with_copies(self, extra: np.ndarray) -> "Distributed":
         return Distributed(self.sharing.with_copies(extra), self._dimension, self._petsc)
@@ -54,42 +67,43 @@ class Distributed:
         return _DIRECT | {"pc_factor_mat_ordering_type": "nd"} if serial else dict(_MULTIGRID)
 
 
+def _whole(matrix: sparse.csr_array, held: np.ndarray, sharing: Sharing) -> Any:
+    """One rank's matrix, in which a held node's row and column are the identity's."""
+    if held.any():
+        free = sparse.diags_array(~held, dtype=float)
+        matrix = sparse.csr_array(free @ matrix @ free + sparse.diags_array(held, dtype=float))
+    matrix.sum_duplicates()
+    rows, columns = (index.astype(PETSc.IntType, copy=False) for index in (matrix.indptr, matrix.indices))
+    return PETSc.Mat().createAIJ(matrix.shape, csr=(rows, columns, matrix.data), comm=sharing.ranks.comm)
+
+
+def _shared(rows: np.ndarray, columns: np.ndarray, held: np.ndarray, sharing: Sharing) -> Callable[[np.ndarray], Any]:
+    """The same for the sum of the ranks' shares: a function that fills it with entries at these places."""
+    free = ~(held[rows] | held[columns])
+    # Every diagonal entry is present, even if zero.
+    places = (sharing.numbers[np.append(index[free], sharing.mine)].astype(PETSc.IntType) for index in (rows, columns))
+    operator = PETSc.Mat().create(sharing.ranks.comm)
+    operator.setSizes(((sharing.owned, sharing.total),) * 2)
+    operator.setType("aij")
+    operator.setPreallocationCOO(*places)
+
+    def fill(entries: np.ndarray) -> Any:
+        operator.setValuesCOO(np.append(entries[free], held[sharing.mine]))
+        return operator
+
+    return fill
+
+
 class Solver:
-    """For matrices with entries at the same places: `load` factorises one, and calling solves for columns of loads."""
+    """Calling it solves for columns of loads."""
 
-    def __init__(
-        self,
-        rows: np.ndarray,
-        columns: np.ndarray,
-        held: np.ndarray,
-        sharing: Sharing,
-        options: Mapping[str, Any],
-        symmetric: bool,
-    ) -> None:
-        self._held, self._sharing, self._options = held[sharing.mine], sharing, options
-        self._free = ~(held[rows] | held[columns])
-        # A held node's row is the identity's; every other diagonal entry is present, even if zero.
-        places = (
-            sharing.numbers[np.append(index[self._free], sharing.mine)].astype(PETSc.IntType)
-            for index in (rows, columns)
-        )
-        self._operator = PETSc.Mat().create(sharing.ranks.comm)
-        self._operator.setSizes(((sharing.owned, sharing.total),) * 2)
-        self._operator.setType("aij")
-        self._operator.setPreallocationCOO(*places)
-        self._symmetric, self._ksp = symmetric, None
-
-    def load(self, entries: np.ndarray) -> Self:
-        self._operator.setValuesCOO(np.append(entries[self._free], self._held))
-        if self._symmetric:
-            self._operator.setOption(PETSc.Mat.Option.SPD, True)
-        if self._ksp is None:
-            self._ksp = self._set_up()
-        return self
+    def __init__(self, operator: Any, held: np.ndarray, sharing: Sharing, options: Mapping[str, Any]) -> None:
+        self._operator, self._held, self._sharing, self._options = operator, held[sharing.mine], sharing, options
+        self._ksp = self._set_up()
 
     def __call__(self, loads: np.ndarray) -> np.ndarray:
         sharing, ksp = self._sharing, self._ksp
-        if loads.shape[1] == 0 or ksp is None:
+        if loads.shape[1] == 0:
             return loads
         sides = np.array(sharing.collect(loads), order="F")
         sides[self._held] = 0
