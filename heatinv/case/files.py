@@ -9,14 +9,13 @@ import numpy as np
 
 from heatinv.case.headings import seems_not_si, stem, to_si
 from heatinv.datafile import Channel, Sheet, read_log, read_table
+from heatinv.datafile.units import temperature_conversion
 from heatinv.errors import InputError, Key
 from heatinv.problem.parts import Data
 from heatinv.problem.quantity import KINDS
 from heatinv.problem.readings import MOST_TIMES, check_size
 from heatinv.problem.record import build, record
 
-# Kelvin = factor × reading + offset.
-_KELVIN = {"degC": (1.0, 273.15), "K": (1.0, 0.0), "degF": (5 / 9, 459.67 * 5 / 9)}
 _DEEPEST = 20  # tables and lists within each other
 _LARGEST_MESH = 8 << 30  # bytes
 
@@ -50,7 +49,7 @@ class Files:
             self._unit = "K"
         if isinstance(geometry := tables.get("geometry"), dict) and isinstance(geometry.get("mesh"), str):
             with _at(("geometry", "mesh")):
-                geometry["mesh"] = mesh = self._path(geometry["mesh"]).absolute()
+                geometry["mesh"] = mesh = self.find(geometry["mesh"]).absolute()
                 if mesh.is_file() and mesh.stat().st_size > _LARGEST_MESH:
                     raise InputError(f"the file exceeds the limit of {_LARGEST_MESH >> 30} GiB. Use a coarser mesh")
         uses = []
@@ -89,7 +88,8 @@ class Files:
             return ("sensor", index, *key[2:]), row
         return key, ""
 
-    def _path(self, name: str) -> Path:
+    def find(self, name: str) -> Path:
+        """The path of a file that the case names."""
         if any(character < " " for character in name):
             # In double quotes, the \t of "C:\temp" is a tab.
             raise InputError(f"{name!r:.80} cannot be the name of a file. Write a Windows path with / for each \\")
@@ -103,7 +103,7 @@ class Files:
     def _data(self, table: DataFile, uses: list[tuple[Key, str, bool, bool]]) -> Data:
         settings = {key: value for key, value in vars(table).items() if key not in ("file", "temperature_unit")}
         with _at(("data", "file")):
-            self.paths.append(self._path(table.file))
+            self.paths.append(self.find(table.file))
             log = read_log(self.paths[-1], **settings)
         self.warnings += log.warnings
         columns: dict[str, np.ndarray] = {}
@@ -183,7 +183,7 @@ class Files:
 
     def _sheet(self, name: str, table: dict[str, Any]) -> Sheet:
         """Takes the key `decimal`, which belongs to the file, out of the table that names it."""
-        self.paths.append(self._path(name))
+        self.paths.append(self.find(name))
         sheet = read_table(self.paths[-1], table.pop("decimal", None))
         self.warnings += sheet.warnings
         return sheet
@@ -209,8 +209,8 @@ class Files:
             self.warnings.append(
                 f"{self.paths[-1].name}: column '{name}' is in {unit}, and was converted to {self._unit}."
             )
-        factor, offset = _KELVIN[unit]
-        return channel.values * factor + (offset - _KELVIN[self._unit][1])
+        factor, offset = temperature_conversion(unit, self._unit)
+        return channel.values * factor + offset
 
 
 def _rows(tables: dict[str, Any]) -> float:

@@ -12,7 +12,7 @@ from heatinv.datafile.units import stated_temperature_unit
 OVERLOAD = 1e37
 
 _CODES = np.array([-999999, -99999, -9999.99, -9999.9, -9999, -7999, -6999, -999.99, -999.9, -999, -888.88])
-_LOGGER_CODES = np.array([*_CODES, 6999, 7999, 9999, 9999.9, 9999.99, 99999, 999999])
+LOGGER_CODES = np.array([*_CODES, 6999, 7999, 9999, 9999.9, 9999.99, 99999, 999999])
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ def read_channel(grid: Grid, column: Column, *, series: bool) -> Channel:
     """`series` says that the rows follow each other in time, so that they should vary, and smoothly."""
     values, unit = numbers_of(grid, column)
     values[np.abs(values) >= OVERLOAD] = np.nan
-    _drop_codes(values, _LOGGER_CODES if series else _CODES)
+    _drop_codes(values, LOGGER_CODES if series else _CODES)
     missing = np.isnan(values)
     present, lines = values[~missing], grid.lines[~missing]
     findings = []

@@ -70,7 +70,8 @@ def seconds(grid: Grid, parts: list[Column], time_unit: str | None, date_order: 
     return times
 
 
-def _unit(grid: Grid, column: Column, given: str | None) -> str | None:
+def unit_of_times(grid: Grid, column: Column, given: str | None) -> str | None:
+    """The unit of a column of numeric times: the `given` one, or the one that its heading states."""
     stem, suffix = units.split_unit(column.heading)
     labels = [*units.bracketed(column.heading), *column.labels]
     words = [word for label in labels for word in units.fold(label).split()[:1]]
@@ -92,7 +93,7 @@ def _from_numbers(grid: Grid, column: Column, given: str | None, date_order: str
     values, _ = numbers_of(grid, column)
     if not (sound := np.abs(values) < OVERLOAD).all():
         raise cell_fault(grid, column, CellError(int(sound.argmin()), "is not a time. Correct or delete the row."))
-    unit = _unit(grid, column, given)
+    unit = unit_of_times(grid, column, given)
     low, high = values.min(), values.max()
     for digits in (12, 14):
         if unit is None and 1.97 * 10 ** (digits - 1) < low <= high < 2.1 * 10 ** (digits - 1):

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 
 SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
+# Kelvin = factor × reading + offset.
+_KELVIN = {"degC": (1.0, 273.15), "K": (1.0, 0.0), "degF": (5 / 9, 459.67 * 5 / 9)}
 _TIME = {
     "ns": r"ns|nsecs?|nanoseconds?",
     "us": r"[uμ]s|[uμ]secs?|micros|microseconds?",
@@ -50,6 +52,12 @@ def time_unit(label: str) -> str | None:
 
 def temperature_unit(label: str) -> str | None:
     return _lookup(label, _TEMPERATURE)
+
+
+def temperature_conversion(unit: str, target: str) -> tuple[float, float]:
+    """The factor and the offset that take a reading in `unit` to a case's `target`, which is "degC" or "K"."""
+    factor, offset = _KELVIN[unit]
+    return factor, offset - _KELVIN[target][1]
 
 
 def is_unit(label: str) -> bool:

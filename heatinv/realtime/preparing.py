@@ -169,7 +169,7 @@ def _data_settings(case: Case) -> dict[str, Any]:
     if case._origin is None or not (table := tomllib.loads(case._origin.text).get("data")):
         return {}
     settings = {key: value for key, value in table.items() if key not in ("file", "temperature_unit")}
-    log = read_log(case._origin.files._path(table["file"]), **settings)
+    log = read_log(case._origin.files.find(table["file"]), **settings)
     names = case.problem.data.columns if case.problem.data else {}
     return settings | {
         "temperature_unit": table.get("temperature_unit"),

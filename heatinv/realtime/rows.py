@@ -9,20 +9,18 @@ from typing import Any
 import numpy as np
 
 from heatinv.datafile import units
-from heatinv.datafile.channel import _LOGGER_CODES
+from heatinv.datafile.channel import LOGGER_CODES
 from heatinv.datafile.columns import find_column
 from heatinv.datafile.grid import Column, Grid
 from heatinv.datafile.numbers import CellError, is_missing, is_number, parse_numbers
 from heatinv.datafile.stamps import parse_stamps, stamp_kind
-from heatinv.datafile.timeaxis import _unit
+from heatinv.datafile.timeaxis import unit_of_times
 from heatinv.datafile.timecolumn import STAMPS, time_columns
 from heatinv.errors import InputError
 
 SOURCE = Path("standard input")
 _LATEST_HEADER = 200  # line
-_CODES = frozenset(_LOGGER_CODES.tolist())
-# Kelvin = factor × reading + offset.
-_KELVIN = {"degC": (1.0, 273.15), "K": (1.0, 0.0), "degF": (5 / 9, 459.67 * 5 / 9)}
+_CODES = frozenset(LOGGER_CODES.tolist())
 
 type Row = tuple[int, float, list[float]]  # the line, the time and the values
 
@@ -63,7 +61,7 @@ class Rows:
                 if len(cells) < self._width:
                     # Its last cell may have been cut in the middle of a number.
                     raise ValueError("it is cut short")
-                values = self._values(number, cells)
+                values = self._values(cells)
                 yield number, clock(cells), values
             except InputError:
                 raise
@@ -117,7 +115,7 @@ class Rows:
         if parts[0].kind in STAMPS:
             return _Stamps(places, self._data.get("date_order"), self._data.get("time_unit"))
         given = self._data.get("time_unit")
-        unit = _unit(grid, parts[0], given and (units.time_unit(given) or given))
+        unit = unit_of_times(grid, parts[0], given and (units.time_unit(given) or given))
         origin, factor = 0.0, units.SECONDS[unit or "s"]
         opening = self._number(first[places[0]])
         for clock in (unit,) if unit else ("s", "ms", "us", "ns"):
@@ -144,9 +142,9 @@ class Rows:
             return 1.0, 0.0
         if not stated:
             self._warn(f"'{name}' is taken to be in {unit}, and is converted to {target}.")
-        return _KELVIN[unit][0], _KELVIN[unit][1] - _KELVIN[target][1]
+        return units.temperature_conversion(unit, target)
 
-    def _values(self, line: int, cells: list[str]) -> list[float]:
+    def _values(self, cells: list[str]) -> list[float]:
         values = []
         for index, (place, (factor, offset)) in enumerate(zip(self._places, self._conversions, strict=True)):
             value = self._number(cells[place])

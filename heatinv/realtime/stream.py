@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from heatinv.datafile.channel import OVERLOAD
 from heatinv.errors import ComputationError, InputError, suggest
 from heatinv.problem.quantity import Quantity
 from heatinv.problem.values import Table
@@ -138,7 +139,7 @@ class Stream:
             row = np.array(readings, float).reshape(len(self.columns)).tolist()
         except (TypeError, ValueError):
             raise InputError(f"a row should hold one number for each of {', '.join(self.columns)}") from None
-        return [math.nan if abs(value) >= 1e37 else value for value in row]
+        return [math.nan if abs(value) >= OVERLOAD else value for value in row]
 
     def _hold_loads(self, time: float, loads: np.ndarray) -> None:
         missing = np.isnan(loads)
