@@ -1,9 +1,7 @@
 """From a Fit to a Result: the bands, what follows from the answer, and the diagnostics."""
 
-import hashlib
 from collections.abc import Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +13,7 @@ from heatinv.findings.resolution import stretch_warnings, time_resolution, undet
 from heatinv.findings.surfaces import surface_tables
 from heatinv.findings.uncertainty import Effect, contributions, effects, widened
 from heatinv.fitting import Fit, Plugins, per_sensor
+from heatinv.hashing import hashes
 from heatinv.problem.doubts import Doubt
 from heatinv.problem.experiments import blocks_of, parts_of, within
 from heatinv.protocols import Context, Estimate
@@ -149,15 +148,3 @@ def _traces(fit: Fit, times: np.ndarray) -> dict[str, Trace]:
         )
         for index, sensor in enumerate(problem.sensor)
     }
-
-
-def hashes(paths: list[Path]) -> dict[str, str]:
-    hashes = {}
-    for path in dict.fromkeys(path.absolute() for path in paths):
-        # A case given through a pipe cannot be read twice.
-        if path.is_file():
-            with path.open("rb") as file:
-                hashes[path.name if path.name not in hashes else str(path)] = hashlib.file_digest(
-                    file, "sha256"
-                ).hexdigest()
-    return hashes

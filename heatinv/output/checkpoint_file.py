@@ -14,8 +14,8 @@ import numpy as np
 
 from heatinv.case.load import Case
 from heatinv.errors import ComputationError, InputError
+from heatinv.hashing import digest
 from heatinv.inversion.checkpoint import Checkpoint, Resumable, State
-from heatinv.output.staging import digest
 from heatinv.protocols import Context
 
 FORMAT = 1

@@ -4,7 +4,6 @@ Files are first written to a hidden folder inside the destination, which may be 
 files. One rename then marks them complete, and they are moved out. If that is cut short, the next use finishes it.
 """
 
-import hashlib
 import json
 import os
 import shutil
@@ -17,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from heatinv.errors import InputError
+from heatinv.hashing import digest
 
 RECORD = "result.json"
 _WRITING, _COMPLETE = ".heatinv-writing-", ".heatinv-complete"
@@ -149,11 +149,6 @@ def _alone_in(folder: Path) -> Iterator[None]:
             stack.callback(os.close, handle)
             fcntl.flock(handle, fcntl.LOCK_EX)
         yield
-
-
-def digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _alive(process: str) -> bool:

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from heatinv.errors import InputError
+from heatinv.hashing import digest
 from heatinv.output.record import FORMAT
-from heatinv.output.staging import RECORD, digest
+from heatinv.output.staging import RECORD
 from heatinv.result import Recovered, Result, Stored, Trace
 
 ARRAYS = "result.npz"

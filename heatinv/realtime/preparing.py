@@ -11,9 +11,9 @@ from heatinv.capabilities import HasStateSpace, Refinable, StateSpace
 from heatinv.case.load import Case
 from heatinv.datafile import read_log
 from heatinv.errors import InputError
-from heatinv.findings.assembly import hashes
 from heatinv.findings.bands import coverage, output_axes
 from heatinv.fitting import Plugins
+from heatinv.hashing import hashes
 from heatinv.output.record import plain
 from heatinv.parallel import Ranks
 from heatinv.pipeline import Options, Source, as_case, working_on
