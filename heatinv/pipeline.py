@@ -12,16 +12,15 @@ from threadpoolctl import threadpool_limits
 from heatinv.case.load import Case, load_case
 from heatinv.errors import InputError
 from heatinv.findings.assembly import assemble
-from heatinv.fitting import Fit, Plugins, first_model, fit
+from heatinv.fitting import Fit, Plugins, fit
 from heatinv.parallel import Ranks
 from heatinv.problem.doubts import Doubt, moved, separated
-from heatinv.problem.experiments import Experiments, parts_of, within
+from heatinv.problem.experiments import Experiments
 from heatinv.problem.problem import Problem
 from heatinv.problem.synthetic import at_nominal, scattered, with_noise
+from heatinv.problem.task import check_task
 from heatinv.protocols import Context, Model
 from heatinv.result import Result
-
-__all__ = ["as_case", "build_model", "first_model", "run", "simulate", "solve"]
 
 type Source = Problem | Case | str | PathLike[str] | Mapping[str, Problem]
 type Options = Mapping[str, Mapping[str, Any]]
@@ -158,26 +157,3 @@ def working_on(case: Case, context: Context) -> Iterator[None]:
     # The matrices are small, so threads only cost time; and under MPI they would fight the ranks for cores.
     with origin.named_in_errors() if origin else nullcontext(), threadpool_limits(1, "blas"):
         yield
-
-
-def check_task(problem: Problem, inverse: bool) -> None:
-    for name, part in parts_of(problem).items():
-        if not part.sensor:
-            key = ("experiment", name) if name else ()
-            raise InputError("there is no sensor; add a [[sensor]] table with its position in `at`", key)
-    if not inverse:
-        return
-    if not problem.unknowns:
-        raise InputError('nothing is unknown. Mark a value with { unknown = "NAME" }, or use `simulate`')
-    for name, part in parts_of(problem).items():
-        with within(name):
-            _check_readings(part)
-
-
-def _check_readings(problem: Problem) -> None:
-    for index, sensor in enumerate(problem.sensor):
-        if sensor.use == "fit" and not problem.readings.fitted[:, index].any():
-            source = "a `column` of [data] with readings in its time window" if problem.transient else "a `value`"
-            raise InputError(f'has no readings. Give it {source}, or set use = "check"', ("sensor", index))
-    if not problem.readings.fitted.any():
-        raise InputError('every sensor has use = "check", so there is nothing to fit', ("sensor",))

@@ -15,9 +15,10 @@ from heatinv.findings.uncertainty import moved_together
 from heatinv.fitting import Plugins
 from heatinv.inversion.objective import Objective
 from heatinv.inversion.smoothing import Smoothing
-from heatinv.pipeline import Options, Source, as_case, check_task, new_context, working_on
+from heatinv.pipeline import Options, Source, as_case, new_context, working_on
 from heatinv.problem.doubts import Doubt, separated
 from heatinv.problem.problem import Problem
+from heatinv.problem.task import check_task
 from heatinv.protocols import Context, Model
 from heatinv.wrappers.joint import parts_with_models
 

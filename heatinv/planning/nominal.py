@@ -6,10 +6,10 @@ import numpy as np
 
 from heatinv.errors import InputError
 from heatinv.fitting import Fit, Plugins, fit
-from heatinv.pipeline import check_task
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import Quantity
 from heatinv.problem.synthetic import at_nominal, with_readings, without_readings
+from heatinv.problem.task import check_task
 from heatinv.problem.values import Table
 from heatinv.protocols import Context
 from heatinv.result import Result

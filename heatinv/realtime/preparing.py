@@ -15,8 +15,7 @@ from heatinv.findings.bands import coverage, output_axes
 from heatinv.fitting import Plugins
 from heatinv.hashing import hashes
 from heatinv.output.record import plain
-from heatinv.parallel import Ranks
-from heatinv.pipeline import Options, Source, as_case, working_on
+from heatinv.pipeline import Options, Source, as_case, new_context, working_on
 from heatinv.problem.doubts import separated
 from heatinv.problem.problem import Problem
 from heatinv.problem.values import Table
@@ -41,7 +40,7 @@ def prepare(
 
     The arguments are those of `run`. The strategy is `sequential` by default, or `regional` for a steady problem.
     """
-    context = Context(Ranks.world() if comm is None else Ranks(comm), allow_commands)
+    context = new_context(comm, allow_commands)
     return prepare_case(as_case(case, context.ranks, backend, strategy, options), context)
 
 
