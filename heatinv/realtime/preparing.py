@@ -70,7 +70,7 @@ def prepare_case(case: Case, context: Context) -> Prepared:
         "title": problem.title,
         "backend": backend.name,
         "strategy": strategy.name,
-        "inputs": hashes(context.inputs),
+        "inputs": context.ranks.from_first(lambda: hashes(context.inputs)),
         "temperature_unit": problem.temperature_unit,
         "transient": problem.transient,
         "start": problem.initial.time if problem.initial else None,
@@ -86,7 +86,7 @@ def prepare_case(case: Case, context: Context) -> Prepared:
         ],
         **loads,
         "unknowns": unknowns,
-        "data": _data_settings(case),
+        "data": context.ranks.from_first(lambda: _data_settings(case)),
         "warnings": context.warnings,
     }
     # Ranks on unlike processors could differ in the last bits.
