@@ -5,6 +5,8 @@ from difflib import get_close_matches
 
 type Key = tuple[str | int, ...]
 
+NOT_FINITE = "the model gave readings that are not finite. Check the sizes and units of the values"
+
 
 class HeatinvError(Exception):
     """A failure with a plain message; `status` is the command's exit status."""

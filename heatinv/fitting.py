@@ -9,7 +9,7 @@ import numpy as np
 from heatinv.algebra.linearised import Linearised
 from heatinv.capabilities import Refinable
 from heatinv.case.load import Case
-from heatinv.errors import ComputationError, InputError, suggest
+from heatinv.errors import NOT_FINITE, ComputationError, InputError, suggest
 from heatinv.findings.bands import output_axes
 from heatinv.findings.resolution import saturated
 from heatinv.problem.experiments import Experiments
@@ -173,7 +173,7 @@ def _refined_fit(problem: Problem, model: Model, plugins: Plugins, context: Cont
         break
     predicted = model.predict(coefficients)
     if not np.isfinite(predicted[readings.active]).all():
-        raise ComputationError("the model gave readings that are not finite. Check the sizes and units of the values")
+        raise ComputationError(NOT_FINITE)
     if estimate and not estimate.converged:
         raise ComputationError(" ".join(["the fit did not converge.", *context.warnings[len(earlier) :]]))
     return Fit(problem, model, estimate, linear, coefficients, predicted, noise)

@@ -13,6 +13,7 @@ from heatinv.protocols import Estimate, Model
 from heatinv.result import Recovered
 from heatinv.unknowns.basis import Basis, grid_points
 
+NORMAL = float(ndtri(0.975))  # the half-width of a 95 % band, in deviations that are known
 _MOST_POINTS = 200_000_000
 
 
@@ -44,7 +45,7 @@ def on_grid(basis: Basis, coefficients: np.ndarray, axes: Mapping[str, np.ndarra
 
 def quantile(estimate: Estimate) -> float:
     """The half-width of a 95 % band, in deviations."""
-    return float(stdtrit(estimate.freedom, 0.975) if np.isfinite(estimate.freedom) else ndtri(0.975))
+    return float(stdtrit(estimate.freedom, 0.975)) if np.isfinite(estimate.freedom) else NORMAL
 
 
 def band_on(

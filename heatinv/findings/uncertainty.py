@@ -6,11 +6,10 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from heatinv.algebra.linearised import Linearised
 from heatinv.errors import ComputationError, InputError
-from heatinv.findings.bands import on_grid, quantile
+from heatinv.findings.bands import NORMAL, on_grid, quantile
 from heatinv.problem.doubts import Doubt, moved
 from heatinv.problem.problem import Problem
 from heatinv.protocols import Context, Estimate, Model
@@ -21,7 +20,6 @@ NOISE = "noise and smoothing"
 # In deviations. A step that is no shorter keeps a model's own error out of the difference.
 _STEP = 0.5
 _MOST_CURVES = 6
-_NORMAL = float(ndtri(0.975))
 
 
 class Effect(NamedTuple):
@@ -107,7 +105,7 @@ def _effect(linear: Linearised, doubt: Doubt, slope: np.ndarray, fitted: np.ndar
 
 def widened(estimate: Estimate, found: Mapping[str, Effect]) -> Estimate:
     # Bands allow for the doubt in an estimated noise by Student's t, which stated deviations do not need.
-    shifts = np.column_stack([effect.shift for effect in found.values()]) * _NORMAL / quantile(estimate)
+    shifts = np.column_stack([effect.shift for effect in found.values()]) * NORMAL / quantile(estimate)
     return replace(estimate, covariance=estimate.covariance.widened(shifts))
 
 
@@ -126,7 +124,7 @@ def contributions(
     def half(source: str) -> np.ndarray:
         if source == NOISE:
             return unit * quantile(narrow) * narrow.covariance.deviation(basis, span, axes).ravel()[known]
-        return unit * _NORMAL * np.abs(on_grid(basis, found[source].shift[span], axes)).ravel()[known]
+        return unit * NORMAL * np.abs(on_grid(basis, found[source].shift[span], axes)).ravel()[known]
 
     sources = [NOISE, *found]
     total = np.sqrt(sum(half(source) ** 2 for source in sources))

@@ -9,11 +9,11 @@ from heatinv.errors import InputError
 from heatinv.inversion.damped import damped_steps
 from heatinv.inversion.gauss_newton import gauss_newton
 from heatinv.inversion.noise import NoiseModel
-from heatinv.inversion.objective import Objective
+from heatinv.inversion.objective import Objective, linear_in_unknowns
 from heatinv.inversion.smoothing import Smoothing
 from heatinv.inversion.spectral_fit import spectral_fit
 from heatinv.inversion.steps import bounded_minimum
-from heatinv.inversion.weights import most_likely
+from heatinv.inversion.weights import UNSETTLED, most_likely
 from heatinv.problem.problem import Problem
 from heatinv.protocols import Context, Estimate, Model
 
@@ -68,7 +68,7 @@ def _fit(
 ) -> Estimate:
     context._linear = None  # frees its Jacobian
     parameters, last = model.parameters, context._fits.get(problem)
-    is_linear = problem.is_linear and "unknown properties" not in problem.features
+    is_linear = linear_in_unknowns(problem)
     if start is None:
         start = parameters.adopted(last[0], last[1]) if last and not is_linear else parameters.guess
     start = np.clip(start, *parameters.bounds)
@@ -104,7 +104,7 @@ def _one_step(
             solution = search.solve(precisions)
         coefficients = bounded_minimum(objective, chain, precisions, solution.coefficients)
     if not settled:
-        context.warn("The search for the weight and the noise stopped before it had settled.")
+        context.warn(UNSETTLED)
     if warning:
         context.warn(warning)
     return objective.estimate(coefficients, precisions, solution, context), likeliest

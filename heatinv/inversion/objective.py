@@ -13,7 +13,7 @@ from heatinv.algebra.penalty import Block
 from heatinv.algebra.prior import Prior
 from heatinv.algebra.scales import natural_scales
 from heatinv.algebra.spectral import Spectral
-from heatinv.errors import ComputationError
+from heatinv.errors import NOT_FINITE, ComputationError
 from heatinv.inversion.noise import NoiseModel
 from heatinv.inversion.smoothing import Smoothing, given_weights, orders
 from heatinv.inversion.weights import Search, by_rule
@@ -60,9 +60,7 @@ class Objective:
     def residual(self, coefficients: np.ndarray) -> np.ndarray:
         residual = np.where(self._readings.fitted, self._readings.values - self._model.predict(coefficients), 0)
         if not np.isfinite(residual).all():
-            raise ComputationError(
-                "the model gave readings that are not finite. Check the sizes and units of the values"
-            )
+            raise ComputationError(NOT_FINITE)
         return residual
 
     def misfits(self, residual: np.ndarray) -> np.ndarray:
@@ -171,3 +169,8 @@ class Objective:
             freedom=noise.freedom(spare, self._reserve),
             choices=choices | {"effective_parameters": float(solution.leverages[self.groups].sum())},
         )
+
+
+def linear_in_unknowns(problem: Problem) -> bool:
+    """Whether one linearisation is exact, so that a fit needs no iteration."""
+    return problem.is_linear and "unknown properties" not in problem.features

@@ -6,7 +6,7 @@ import numpy as np
 
 from heatinv.algebra.spectral import MOST_WAVES, IllConditioned, Spectral
 from heatinv.inversion.objective import Objective
-from heatinv.inversion.weights import most_likely
+from heatinv.inversion.weights import UNSETTLED, most_likely
 from heatinv.protocols import Context, Estimate
 
 _MOST_ROUNDS = 20
@@ -53,5 +53,5 @@ def spectral_fit(
             "The finest is missing from the answer, though the band allows for it. Fit a shorter stretch of time."
         )
     if not settled:
-        context.warn("The search for the weight and the noise stopped before it had settled.")
+        context.warn(UNSETTLED)
     return objective.estimate(coefficients, precisions, solution, context, spectral, waves=spectral.count), likeliest

@@ -10,6 +10,7 @@ from heatinv.algebra.chain import Solution
 from heatinv.algebra.linearised import LeastSquares
 from heatinv.algebra.prior import Prior
 
+UNSETTLED = "The search for the weight and the noise stopped before it had settled."
 _MOST_UPDATES = 60
 _LONGEST_STEP = np.log(1e3)
 # Gains in the logarithm of the likelihood below this mean nothing.

@@ -13,7 +13,7 @@ from heatinv.capabilities import Spatial
 from heatinv.case.load import Case
 from heatinv.findings.uncertainty import moved_together
 from heatinv.fitting import Plugins
-from heatinv.inversion.objective import Objective
+from heatinv.inversion.objective import Objective, linear_in_unknowns
 from heatinv.inversion.smoothing import Smoothing
 from heatinv.pipeline import Options, Source, as_case, new_context, working_on
 from heatinv.problem.doubts import Doubt, separated
@@ -134,7 +134,7 @@ def _seconds(problem: Problem, model: Model, building: float, doubts: Sequence[D
             chain, solving = objective.chain(objective.first_jacobian, guess, objective.first_residual), perf_counter()
             chain.solve(objective.first_precisions)
             solving = timed = perf_counter() - solving
-        counts = _LINEAR if problem.is_linear and "unknown properties" not in problem.features else _ITERATED
+        counts = _LINEAR if linear_in_unknowns(problem) else _ITERATED
     whole = perf_counter() - start - timed
     # The first model also paid for loading the backend and the mesh, which those of the uncertain inputs do not.
     models = 2 * len(moved_together(doubts)) * bool(problem.unknowns)
