@@ -19,6 +19,7 @@ from heatinv.unknowns.parameters import Parameters
 PROTOCOL = 1
 
 type Tick = Callable[[], None]
+type Display = Callable[[str, int | None], AbstractContextManager[Tick]]
 
 
 def no_progress(label: str, total: int | None) -> AbstractContextManager[Tick]:
@@ -39,7 +40,7 @@ class Context:
     # The last fit of each problem, from which a fit on a refined model goes on.
     _fits: dict[Problem, tuple[Parameters, np.ndarray, np.ndarray]] = field(default_factory=dict, init=False)
     _linear: Linearised | None = field(default=None, init=False)  # of the last fit of all
-    display: Callable[[str, int | None], AbstractContextManager[Tick]] = no_progress
+    display: Display = no_progress
 
     def warn(self, message: str) -> None:
         """Add a warning, in plain words, to the result."""

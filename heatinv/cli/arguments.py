@@ -21,3 +21,6 @@ AllowCommands = Annotated[
 StrategyName = Annotated[
     str | None, typer.Option(metavar="NAME", help="Inverse method. Default: the case's, or automatic.")
 ]
+Noise = Annotated[
+    float | None, typer.Option(metavar="K", help="Standard deviation for temperature sensors that state no noise.")
+]

@@ -2,14 +2,12 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from heatinv.parallel import Ranks
-from heatinv.protocols import Tick, no_progress
-
-type Display = Callable[[str, int | None], AbstractContextManager[Tick]]
+from heatinv.protocols import Display, Tick, no_progress
 
 
 @contextmanager

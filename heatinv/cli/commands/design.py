@@ -6,8 +6,7 @@ from typing import Annotated
 
 import typer
 
-from heatinv.cli.arguments import AllowCommands, BackendName, CaseFile, StrategyName
-from heatinv.cli.commands.simulate import Noise
+from heatinv.cli.arguments import AllowCommands, BackendName, CaseFile, Noise, StrategyName
 
 
 def design(

@@ -6,11 +6,7 @@ from typing import Annotated
 
 import typer
 
-from heatinv.cli.arguments import AllowCommands, BackendName, CaseFile
-
-Noise = Annotated[
-    float | None, typer.Option(metavar="K", help="Standard deviation for temperature sensors that state no noise.")
-]
+from heatinv.cli.arguments import AllowCommands, BackendName, CaseFile, Noise
 
 
 def simulate(
