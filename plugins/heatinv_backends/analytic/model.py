@@ -18,6 +18,7 @@ from heatinv_backends.conduction.terms import FLOATING
 from heatinv_backends.differences import fill_by_differences
 from heatinv_backends.instruments import Instruments
 from heatinv_backends.modal.modes import Modes
+from heatinv_backends.modal.signals import values_at
 from heatinv_backends.modal.stages import staged_jacobian
 
 if TYPE_CHECKING:
@@ -84,11 +85,7 @@ class SeriesModel:
             raise InputError("only a transient problem has poles")
         self._update(coefficients)
         mix, signals = self._loads.at(coefficients)
-        first = mix @ np.concatenate([signal.function(np.array([self._problem.start]))[0] for signal in signals])
-        # An insulated body's mean temperature does not decay.
-        modes, decays = self._modes, self._modes.rates > 0
-        amplitudes = modes.initial[decays] @ first - modes.forcing[decays] @ first / modes.rates[decays]
-        return -modes.rates[decays], amplitudes[:, None] * modes.output.T[decays]
+        return self._modes.poles(mix @ values_at(signals, self._problem.start), 0.0)
 
     def _update(self, coefficients: np.ndarray) -> None:
         if (key := tuple(coefficients[self.parameters.slices[name]][0] for name in self._properties)) != self._key:

@@ -17,7 +17,7 @@ from heatinv_backends.conduction.terms import FLOATING, Balance
 from heatinv_backends.conduction.values import Values
 from heatinv_backends.modal.factors import load_factors, worth_factoring
 from heatinv_backends.modal.modes import Modes
-from heatinv_backends.modal.signals import magnitudes
+from heatinv_backends.modal.signals import magnitudes, values_at
 from heatinv_backends.modal.stages import staged_jacobian
 
 # Makes a System's modes; given a mix of its loads, ones that also hold those loads' fields.
@@ -220,12 +220,9 @@ class Transient(Linear):
         """Those of the decay under loads that keep their first values, with the residues as poles by sensors."""
         self._update(coefficients)
         mix, signals = self._loads.at(coefficients)
-        first = mix @ np.concatenate([signal.function(np.array([self._problem.start]))[0] for signal in signals])
-        modes = self.reduction.modes
-        # An insulated body's mean temperature does not decay.
-        decays = modes.rates > 1e-9 * shift_for(self._problem)
-        amplitudes = (modes.initial @ first)[decays] - (modes.forcing @ first)[decays] / modes.rates[decays]
-        return -modes.rates[decays], amplitudes[:, None] * modes.output.T[decays]
+        return self.reduction.modes.poles(
+            mix @ values_at(signals, self._problem.start), 1e-9 * shift_for(self._problem)
+        )
 
     @cached_property
     def _known_sizes(self) -> np.ndarray:

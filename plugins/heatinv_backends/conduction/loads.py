@@ -8,8 +8,7 @@ from scipy import sparse
 from heatinv.plugin import Basis, Parameters, Problem, Quantity, Ranks
 from heatinv_backends.conduction.separate import separate
 from heatinv_backends.conduction.space import coordinates
-from heatinv_backends.modal.modes import spans
-from heatinv_backends.modal.signals import UNIT, Signal
+from heatinv_backends.modal.signals import UNIT, Signal, spans
 
 
 class Loads:

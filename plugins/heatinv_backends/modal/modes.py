@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from heatinv_backends.modal.decay import FORGOTTEN, condensed_march
-from heatinv_backends.modal.signals import UNIT, Signal
+from heatinv_backends.modal.signals import UNIT, Signal, spans, values_at
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Modes:
 
     def respond(self, signals: Sequence[Signal], start: float, times: np.ndarray) -> np.ndarray:
         """The readings, as times by sensors, when `signals` side by side are the loads."""
-        first = np.concatenate([signal.function(np.array([start]))[0] for signal in signals])
+        first = values_at(signals, start)
         readings = np.zeros((len(times), len(self.output)), self.forcing.dtype)
         skip = int(times[0] <= start)
         readings[:skip] = self.at_start @ first
@@ -72,6 +72,15 @@ class Modes:
             readings[rows] += self.output[:, ~moving] @ (forcing[~moving] / self.rates[~moving])
             first = rows.stop
 
+    def poles(self, loads: np.ndarray, slowest: float) -> tuple[np.ndarray, np.ndarray]:
+        """Those of the decay under constant `loads`, with the residues as poles by sensors.
+
+        Rates up to `slowest` are left out, since an insulated body's mean temperature does not decay.
+        """
+        decays = self.rates > slowest
+        amplitudes = (self.initial @ loads)[decays] - (self.forcing @ loads)[decays] / self.rates[decays]
+        return -self.rates[decays], amplitudes[:, None] * self.output.T[decays]
+
     def step_responses(self, delays: np.ndarray) -> np.ndarray:
         """The readings some `delays` after each load is switched on: delays by sensors by loads."""
         exponents = np.maximum(np.outer(delays, self.rates), 1e-100)[:, :, None]
@@ -79,9 +88,3 @@ class Modes:
             np.exp(-exponents) * self.initial - np.expm1(-exponents) / exponents * delays[:, None, None] * self.forcing
         )
         return self.output @ amplitudes + self.direct
-
-
-def spans(signals: Sequence[Signal]) -> list[slice]:
-    """The columns of each signal when they stand side by side."""
-    ends = np.cumsum([0, *(signal.width for signal in signals)]).tolist()
-    return list(map(slice, ends, ends[1:]))

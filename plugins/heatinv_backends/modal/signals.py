@@ -1,7 +1,7 @@
 """Functions of time that are polynomials between known breaks."""
 
 import ast
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -127,3 +127,14 @@ def magnitudes(signal: Signal, start: float, end: float) -> np.ndarray:
     """About the greatest size that each column reaches."""
     times = np.append(np.linspace(start, end, 65), np.clip(signal.breaks, start, end))
     return np.abs(signal.function(times)).max(axis=0)
+
+
+def spans(signals: Sequence[Signal]) -> list[slice]:
+    """The columns of each signal when they stand side by side."""
+    ends = np.cumsum([0, *(signal.width for signal in signals)]).tolist()
+    return list(map(slice, ends, ends[1:]))
+
+
+def values_at(signals: Sequence[Signal], time: float) -> np.ndarray:
+    """All their columns at one time."""
+    return np.concatenate([signal.function(np.array([time]))[0] for signal in signals])

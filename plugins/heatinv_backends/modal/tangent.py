@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from heatinv_backends.modal.decay import march
-from heatinv_backends.modal.modes import Modes, spans
-from heatinv_backends.modal.signals import Signal
+from heatinv_backends.modal.modes import Modes
+from heatinv_backends.modal.signals import Signal, spans, values_at
 
 # Rates this close are one rate: the error of saying so balances the rounding in dividing by their gap.
 _DEGENERATE = 1e-7
@@ -41,7 +41,7 @@ def tangent_response(
     through_modes = change.output + modes.output @ turn
     through_rates = modes.output @ np.where(same, change.coupling, 0)
     forcing = change.forcing - turn @ modes.forcing
-    first = np.concatenate([signal.function(np.array([start]))[0] for signal in signals])
+    first = values_at(signals, start)
     state, state_change = modes.initial @ first, (change.initial - turn @ modes.initial) @ first
 
     slopes = np.zeros((len(times), len(change.output), len(modes.output)))
