@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from heatinv.plugin import InputError, Parameters, Problem, Quantity
-from heatinv_backends.conduction.reduction import time_scales
+from heatinv_backends.timescales import time_scales
 
 _GROWTH = 3.0  # from one element to the next
 _MOST_KINKS = 64

@@ -9,7 +9,7 @@ from scipy import sparse
 from heatinv.plugin import Context, FactoredJacobian, InputError, Jacobian, Parameters, StateSpace
 from heatinv_backends.conduction.krylov import added
 from heatinv_backends.conduction.loads import Loads
-from heatinv_backends.conduction.reduction import KrylovReduction, Reduction, shift_for
+from heatinv_backends.conduction.reduction import KrylovReduction, Reduction
 from heatinv_backends.conduction.sensitivity import modal_sensitivities, steady_sensitivities
 from heatinv_backends.conduction.space import Solve
 from heatinv_backends.conduction.system import System
@@ -19,6 +19,7 @@ from heatinv_backends.modal.factors import load_factors, worth_factoring
 from heatinv_backends.modal.modes import Modes
 from heatinv_backends.modal.signals import magnitudes, values_at
 from heatinv_backends.modal.stages import staged_jacobian
+from heatinv_backends.timescales import shift_for
 
 # Makes a System's modes; given a mix of its loads, ones that also hold those loads' fields.
 type Reduce = Callable[[System, np.ndarray | None], Reduction]

@@ -12,25 +12,12 @@ from heatinv_backends.conduction.krylov import Krylov, used_columns
 from heatinv_backends.conduction.system import Projected, System
 from heatinv_backends.modal.modes import Modes
 from heatinv_backends.modal.signals import Signal
+from heatinv_backends.timescales import shift_for, time_scales
 
 _DEEPEST = 200
 _FIELD_TOLERANCE = 1e-4  # on the root mean square change of any snapshot, relative to the largest one
 
 type History = tuple[list[np.ndarray], np.ndarray]
-
-
-def time_scales(problem: Problem) -> tuple[float, float]:
-    """The shortest time that the readings resolve, and the record's length."""
-    steps = np.diff(problem.readings.times, prepend=problem.start)
-    steps = steps[steps > 0]
-    if not len(steps):
-        return 1.0, 1.0
-    return float(max(steps.min(), np.median(steps) / 100)), float(steps.sum())
-
-
-def shift_for(problem: Problem) -> float:
-    """A rate between the record's slowest and fastest, about which one factorisation serves them all."""
-    return 1 / np.sqrt(np.prod(time_scales(problem)))
 
 
 class Reduction(Protocol):

@@ -15,10 +15,10 @@ from heatinv_backends.conduction.model import ConductionModel, Method
 from heatinv_backends.conduction.reduction import KrylovReduction
 from heatinv_backends.fenicsx import footprint
 from heatinv_backends.fenicsx.arc import trace
-from heatinv_backends.fenicsx.fitting import check_against_mesh
+from heatinv_backends.fenicsx.consistency import check_against_mesh
 from heatinv_backends.fenicsx.meshing import Domain, interval_domain, load_domain
-from heatinv_backends.fenicsx.space import MeshSpace
-from heatinv_backends.fenicsx.xdmf import site_of, write_fields
+from heatinv_backends.fenicsx.space import MeshSpace, site_of
+from heatinv_backends.fenicsx.xdmf import write_fields
 from heatinv_backends.stepping.clock import Clock
 from heatinv_backends.stepping.physics import Stepped
 

@@ -8,7 +8,7 @@ import dolfinx
 import numpy as np
 from scipy import sparse
 
-from heatinv.plugin import InputError, Problem
+from heatinv.plugin import InputError, Problem, Quantity
 from heatinv_backends.conduction.layers import curvature
 from heatinv_backends.conduction.space import Form
 from heatinv_backends.fenicsx.forms import Integral, lagrange
@@ -108,3 +108,11 @@ class MeshSpace(Distributed):
     def _sides_of(self, cells: Entities, facets: np.ndarray) -> Entities:
         cell, side = np.nonzero(np.isin(self.sides[cells.entities], facets))
         return Entities(self, np.column_stack([cells.entities[cell], side]))
+
+
+def site_of(problem: Problem, space: MeshSpace, quantity: Quantity) -> Entities:
+    """Where a quantity stands."""
+    table, name = quantity.key[0], str(quantity.key[1])
+    if table == "contact":
+        return space.interface(*problem.contact[name].between)
+    return space.body() if table == "initial" else space.region(name) if table == "region" else space.face(name)

@@ -6,11 +6,10 @@ from typing import Any
 import dolfinx
 import numpy as np
 
-from heatinv.plugin import Problem, Quantity
 from heatinv_backends.conduction.contact import JointedSpace
 from heatinv_backends.conduction.model import ConductionModel
 from heatinv_backends.conduction.space import coordinates
-from heatinv_backends.fenicsx.space import Entities, MeshSpace
+from heatinv_backends.fenicsx.space import MeshSpace, site_of
 from heatinv_backends.stepping.motion import Motion
 
 
@@ -61,13 +60,6 @@ def write_fields(
                 when = {"t": np.full(len(shown.x.array), time)}
                 shown.x.array[:] = model.parameters.evaluate(places[0], coefficients, where | when)
                 file.write_function(shown, time, f"/Xdmf/Domain/Grid[@Name='{part.name}']")
-
-
-def site_of(problem: Problem, space: MeshSpace, quantity: Quantity) -> Entities:
-    table, name = quantity.key[0], str(quantity.key[1])
-    if table == "contact":
-        return space.interface(*problem.contact[name].between)
-    return space.body() if table == "initial" else space.region(name) if table == "region" else space.face(name)
 
 
 def _at_mesh_nodes(mesh: Any, name: str) -> Any:
