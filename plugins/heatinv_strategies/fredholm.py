@@ -2,14 +2,13 @@
 
 import dataclasses
 from dataclasses import dataclass
+from functools import reduce
 from typing import Literal
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from heatinv.plugin import (
     PROTOCOL,
-    Basis,
     ComputationError,
     Context,
     Estimate,
@@ -21,6 +20,7 @@ from heatinv.plugin import (
     regularised_fit,
 )
 from heatinv_strategies import algebraization
+from heatinv_strategies.splines import grid_points, mean_products
 
 _PROPERTIES = ("conductivity", "heat_capacity", "density", "specific_heat")
 _KERNEL_TIMES = 200
@@ -88,9 +88,10 @@ def _kernels(problem: Problem, model: Model, name: str, coefficients: np.ndarray
     rows = np.unique(np.linspace(0, len(readings.times) - 1, _KERNEL_TIMES).round().astype(int))
     moments = model.jacobian(coefficients).apply(probes)[rows]
     count = 101 if len(basis.axes) == 1 else 21
-    points = _grid({axis.argument: np.linspace(axis.breaks[0], axis.breaks[-1], count) for axis in basis.axes})
+    points = grid_points({axis.argument: np.linspace(axis.breaks[0], axis.breaks[-1], count) for axis in basis.axes})
+    gram = reduce(np.kron, [axis.length * mean_products(axis, 0) for axis in basis.axes])
     # A moment is ∫ kernel × (the property's derivative by a coefficient).
-    kernels = moments @ np.linalg.solve(_gram(basis), basis.design(points).T.toarray())
+    kernels = moments @ np.linalg.solve(gram, basis.design(points).T.toarray())
     if basis.logarithmic:
         kernels /= basis.values(coefficients[span], points)
     size = kernels.shape[2]
@@ -98,17 +99,3 @@ def _kernels(problem: Problem, model: Model, name: str, coefficients: np.ndarray
     columns |= {argument: np.tile(values, len(rows)) for argument, values in points.items()}
     fitted = np.flatnonzero(readings.fitted.any(axis=0))
     return columns | {f"{problem.sensor[index].name}_kernel": kernels[:, index].ravel() for index in fitted}
-
-
-def _grid(axes: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    return dict(zip(axes, (mesh.ravel() for mesh in np.meshgrid(*axes.values(), indexing="ij")), strict=True))
-
-
-def _gram(basis: Basis) -> np.ndarray:
-    gram = np.ones((1, 1))
-    for axis in basis.axes:
-        nodes, weights = legendre.leggauss(axis.degree + 1)
-        halves = np.diff(axis.breaks)[:, None] / 2
-        design = axis.design((axis.breaks[:-1, None] + halves * (nodes + 1)).ravel()).toarray()
-        gram = np.kron(gram, design.T * (halves * weights).ravel() @ design)
-    return gram

@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from heatinv.plugin import ArcAxis, Basis, InputError, Model, Path, Spatial
 from heatinv_strategies.regional.joining import Line
 from heatinv_strategies.regional.options import REGIONS, Options
+from heatinv_strategies.splines import grid_points
 
 # The carrier's fewest intervals along an axis, and its intervals for each regional function, by the number of axes.
 _FEWEST, _FINER = {1: 32, 2: 12, 3: 6}, {1: 2.0, 2: 1.5, 3: 1.2}
@@ -164,7 +165,7 @@ class Place:
         """Points spread evenly over the place."""
         nodes = np.array([0.25, 0.75] if self.dimension == 3 else [0.125, 0.375, 0.625, 0.875])
         lines = {a.argument: (a.breaks[:-1, None] + np.diff(a.breaks)[:, None] * nodes).ravel() for a in self._axes}
-        grid = dict(zip(lines, map(np.ravel, np.meshgrid(*lines.values(), indexing="ij")), strict=True))
+        grid = grid_points(lines)
         if "s" in lines or not isinstance(self._model, Spatial):
             return grid
         covered = np.any([self._model.covers(quantity, lines) for quantity in self._quantities], axis=0).ravel()

@@ -5,7 +5,8 @@ from functools import reduce
 import numpy as np
 from scipy.linalg import eigh
 
-from heatinv.plugin import Axis, Basis
+from heatinv.plugin import Basis
+from heatinv_strategies.splines import mean_products
 
 
 def smooth_shapes(basis: Basis, within: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
@@ -16,10 +17,10 @@ def smooth_shapes(basis: Basis, within: np.ndarray | None = None) -> tuple[np.nd
     if not basis.axes:
         return np.ones((1, 1)), np.zeros(1)
     longest = max(axis.length for axis in basis.axes)
-    grams = [_mean_products(axis, 0) for axis in basis.axes]
+    grams = [mean_products(axis, 0) for axis in basis.axes]
     gram = reduce(np.kron, grams)
     rough = sum(
-        reduce(np.kron, [*grams[:number], longest**4 * _mean_products(axis, 2), *grams[number + 1 :]])
+        reduce(np.kron, [*grams[:number], longest**4 * mean_products(axis, 2), *grams[number + 1 :]])
         for number, axis in enumerate(basis.axes)
     )
     within = np.eye(basis.size) if within is None else within
@@ -29,10 +30,3 @@ def smooth_shapes(basis: Basis, within: np.ndarray | None = None) -> tuple[np.nd
     roughness, turn = eigh(within.T @ rough @ within)
     # A curve bends by at least 500 in these units, and a plane by rounding.
     return within @ turn, np.where(roughness > 1, roughness, 0)
-
-
-def _mean_products(axis: Axis, derivative: int) -> np.ndarray:
-    nodes, weights = np.polynomial.legendre.leggauss(axis.degree + 1)
-    widths = np.diff(axis.breaks)[:, None]
-    values = axis.design((axis.breaks[:-1, None] + widths * (nodes + 1) / 2).ravel(), derivative).toarray()
-    return values.T @ ((widths * weights / 2 / axis.length).reshape(-1, 1) * values)
