@@ -65,7 +65,7 @@ class _Field:
         clear = np.abs(unknown.value - typical(unknown.value)) - np.minimum(self.half, 1e300)
         peak = np.unravel_index(np.argmax(np.nan_to_num(clear, copy=False, nan=-np.inf)), clear.shape)
         self.peak = dict(zip(unknown.axes, map(int, peak), strict=True))
-        ordered = sorted(unknown.axes, key=lambda name: (len(unknown.axes[name]) < 2, "xyzTt".index(name)))
+        ordered = sorted(unknown.axes, key=lambda name: (len(unknown.axes[name]) < 2, "xyzsTt".index(name)))
         # Time runs across the page.
         self.plane = ordered[1::-1] if ordered[1] == "t" else ordered[:2]
         self.rest = ordered[2:]

@@ -57,6 +57,14 @@ def test_two_arguments_give_maps_and_cuts_through_the_peak(with_unknown):
     assert all(np.isfinite(line.get_ydata()).all() for line in along_t.lines)
 
 
+def test_an_arc_length_is_drawn_against_time(with_unknown):
+    s, t = np.linspace(0, 1, 11), np.linspace(0, 20, 21)
+    value = s[:, None] + t
+    estimate = draw_unknown(with_unknown({"s": s, "t": t}, value, value - 1, value + 1), "q").axes[0]
+    np.testing.assert_array_equal(estimate.collections[0].get_array(), value)
+    assert (estimate.get_xlabel(), estimate.get_ylabel()) == ("t (s)", "s (m)")
+
+
 def test_four_arguments_are_sliced_through_the_peak(with_unknown):
     axes = {name: np.arange(float(size)) for name, size in zip("tzxy", (6, 5, 4, 3), strict=True)}
     value = np.random.default_rng(1).random((6, 5, 4, 3))
