@@ -89,17 +89,24 @@ def unit_of_times(grid: Grid, column: Column, given: str | None) -> str | None:
     return given or stated
 
 
+def are_packed(low: float, high: float) -> bool:
+    """Whether the numbers in this range are timestamps without marks, such as 20240314093000 or 202403140930."""
+    return any(1.97 * 10 ** (digits - 1) < low <= high < 2.1 * 10 ** (digits - 1) for digits in (12, 14))
+
+
+def unpacked(number: float) -> str:
+    text = f"{number:.0f}".ljust(14, "0")
+    return f"{text[:8]}T{text[8:]}"
+
+
 def _from_numbers(grid: Grid, column: Column, given: str | None, date_order: str | None) -> np.ndarray:
     values, _ = numbers_of(grid, column)
     if not (sound := np.abs(values) < OVERLOAD).all():
         raise cell_fault(grid, column, CellError(int(sound.argmin()), "is not a time. Correct or delete the row."))
     unit = unit_of_times(grid, column, given)
     low, high = values.min(), values.max()
-    for digits in (12, 14):
-        if unit is None and 1.97 * 10 ** (digits - 1) < low <= high < 2.1 * 10 ** (digits - 1):
-            packed = [f"{value:.0f}".ljust(14, "0") for value in values]
-            stamps = replace(column, cells=[f"{text[:8]}T{text[8:]}" for text in packed])
-            return seconds(grid, [stamps], None, date_order)
+    if unit is None and are_packed(low, high):
+        return seconds(grid, [replace(column, cells=[unpacked(value) for value in values])], None, date_order)
     for clock in (unit,) if unit else ("s", "ms", "us", "ns"):
         if 9e8 < low * units.SECONDS[clock] <= high * units.SECONDS[clock] < 4.2e9 and units.SECONDS[clock] <= 1:
             if clock != (unit or "s"):

@@ -14,7 +14,7 @@ from heatinv.datafile.columns import find_column
 from heatinv.datafile.grid import Column, Grid
 from heatinv.datafile.numbers import CellError, is_missing, is_number, parse_numbers
 from heatinv.datafile.stamps import parse_stamps, stamp_kind
-from heatinv.datafile.timeaxis import unit_of_times
+from heatinv.datafile.timeaxis import are_packed, unit_of_times, unpacked
 from heatinv.datafile.timecolumn import STAMPS, time_columns
 from heatinv.errors import InputError
 
@@ -118,6 +118,9 @@ class Rows:
         unit = unit_of_times(grid, parts[0], given and (units.time_unit(given) or given))
         origin, factor = 0.0, units.SECONDS[unit or "s"]
         opening = self._number(first[places[0]])
+        if unit is None and are_packed(opening, opening):
+            stamps = _Stamps([0], self._data.get("date_order"), None)
+            return lambda cells: stamps([unpacked(self._number(cells[places[0]]))])
         for clock in (unit,) if unit else ("s", "ms", "us", "ns"):
             # A Unix clock and a spreadsheet's day numbers count from the first row, as in a file.
             if (30000 < opening < 60000) if clock == "d" else (9e8 < opening * units.SECONDS[clock] < 4.2e9):

@@ -123,6 +123,13 @@ def test_other_layouts_give_the_same(stream, lines):
     assert "Skipped" not in run.stderr
 
 
+def test_timestamps_without_marks_are_not_taken_for_seconds(stream):
+    packed = _rows(lambda t: "".join(filter(str.isdigit, _stamp(round(4 * t))[:19])), repr)
+    plain = _rows(lambda t: repr(round(4 * t)), repr)
+    found, right = (table(stream(["time,far,near", *rows[:100]])) for rows in (packed, plain))
+    np.testing.assert_allclose(found, right, atol=0.01)
+
+
 def test_another_pace_than_prepared_is_warned_of(stream):
     run = stream(["t,far,near", *_rows(lambda t: repr(1000 * t), repr)[:30]])
     assert len(table(run)) == 30
