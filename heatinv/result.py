@@ -79,7 +79,7 @@ class Result:
     unknowns: Mapping[str, Recovered]
     sensors: Mapping[str, Trace]
     correlations: Mapping[str, Mapping[str, float]]  # between the constant unknowns
-    tables: Mapping[str, Mapping[str, np.ndarray]] = field(default_factory=dict)  # a strategy's own findings
+    tables: Mapping[str, Mapping[str, np.ndarray]] = field(default_factory=dict)  # more CSV files, by name
     findings: Mapping[str, Any] = field(default_factory=dict)  # what the diagnostics measured, in JSON's types
     warnings: tuple[str, ...]
     choices: Mapping[str, Any]

@@ -36,7 +36,7 @@ def orders(smoothing: Smoothing) -> tuple[float, ...]:
 
 
 def given_weights(smoothing: Smoothing, labels: Sequence[tuple[str, str]]) -> np.ndarray:
-    """The user's weight for each (unknown, "time" or "space"), or NaN."""
+    """The user's weight for each unknown and label, such as ("q", "time"), or NaN."""
     given, key = np.full(len(labels), np.nan), ("weight",)
     if isinstance(smoothing.weight, str):
         return given

@@ -1,4 +1,4 @@
-"""The tables of a case: geometry, regions, boundaries, contacts, initial state, sensors and data."""
+"""The tables of a case: geometry, regions, boundaries, contacts, initial state, sensors, data and time."""
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, field

@@ -9,7 +9,7 @@ from scipy.special import hyp1f1
 
 from heatinv.problem.quantity import Quantity
 
-# A load that is an expression is a quintic through these points of each piece of a step.
+# A known load is a quintic through these points of each piece of a step.
 _NODES = (np.polynomial.legendre.leggauss(6)[0] + 1) / 2
 _CHECKS = np.linspace(0, 1, 9)
 _TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))

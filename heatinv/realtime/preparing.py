@@ -63,7 +63,7 @@ def prepare_case(case: Case, context: Context) -> Prepared:
         system = model.state_space()
         stored = strategy.plugin.prepare(problem, model, system, options, context)
         arrays = {f"strategy/{key}": np.asarray(array) for key, array in stored.items()}
-        loads = _known_loads(problem, model, system, arrays)
+        loads = _known_loads(model, system, arrays)
         unknowns = [_outputs(problem, model, name, number, arrays) for number, name in enumerate(problem.unknowns)]
     header = {
         "heatinv": heatinv.__version__,
@@ -123,7 +123,7 @@ def _refined(problem: Problem, model: Model) -> Model:
     return model
 
 
-def _known_loads(problem: Problem, model: Model, system: StateSpace, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+def _known_loads(model: Model, system: StateSpace, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
     """Store the system under the known loads: first the constant one with the guesses, then columns, then the rest."""
     parameters, loads = model.parameters, np.eye(system.direct.shape[1])
     constant, first = loads[:, :1].copy(), 1

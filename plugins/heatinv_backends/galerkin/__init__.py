@@ -1,4 +1,4 @@
-"""High-order elements in one dimension, solved by modes."""
+"""High-order elements in one dimension: solved by modes, or by steps where the properties change."""
 
 from dataclasses import dataclass
 from typing import Literal

@@ -22,7 +22,7 @@ def widening(freedom: int) -> float:
 
 
 class Lookahead:
-    """An Estimator that answers for each row when the readings up to `ahead` seconds later are in, and no sooner."""
+    """An Estimator that answers for each row when the readings up to the look-ahead after it are in, and no sooner."""
 
     def __init__(self, plant: Plant, settings: Mapping[str, np.ndarray]) -> None:
         self._plant, self._shapes, self._stated = plant, settings["shapes"], bool(settings["stated"])
