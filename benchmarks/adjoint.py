@@ -62,12 +62,12 @@ CONTESTS = {
 }
 
 
-def ours(name: str, quick: bool = False) -> dict[str, Any]:
+def ours(name: str) -> dict[str, Any]:
     from heatinv import run
 
     contest = CONTESTS[name]
     run(contest.tiny.problem())
-    problem = (contest.tiny if quick else contest.case).problem()
+    problem = contest.case.problem()
     result, seconds = clocked(lambda: run(problem))
     (found,) = result.unknowns.values()
     return {
@@ -79,7 +79,7 @@ def ours(name: str, quick: bool = False) -> dict[str, Any]:
     }
 
 
-def theirs(name: str, quick: bool, grid: list[list[float]], goal: float, cap: float) -> dict[str, Any]:
+def theirs(name: str, grid: list[list[float]], goal: float, cap: float) -> dict[str, Any]:
     peers.beside()
     from benchmarks.peers import taped
     from heatinv.plugin import Ranks
@@ -100,14 +100,14 @@ def theirs(name: str, quick: bool, grid: list[list[float]], goal: float, cap: fl
         return referee.verdict()
 
     invert(contest.tiny, 0)
-    return invert(contest.tiny if quick else contest.case, cap)
+    return invert(contest.case, cap)
 
 
-def compare(name: str, quick: bool = False, cap: float = 200) -> list[Figure]:
+def compare(name: str, cap: float = 200) -> list[Figure]:
     """`cap` is the most seconds that the peer gets."""
-    contest, own = CONTESTS[name], isolated("benchmarks.adjoint:ours", name, quick)
-    peer = isolated("benchmarks.adjoint:theirs", name, quick, own["grid"], own["error"], 5 if quick else cap)
-    work = f"{'a tiny version of ' if quick else ''}{contest.work}, {own['nodes']:,} nodes"
+    contest, own = CONTESTS[name], isolated("benchmarks.adjoint:ours", name)
+    peer = isolated("benchmarks.adjoint:theirs", name, own["grid"], own["error"], cap)
+    work = f"{contest.work}, {own['nodes']:,} nodes"
     ratio, detail = peer["seconds"] / own["seconds"], account("dolfinx-adjoint", own, peer)
     figures = [Figure(work, "time of dolfinx-adjoint / heatinv's", ratio, detail, at_least=contest.target)]
     if name == "torch":
@@ -116,10 +116,6 @@ def compare(name: str, quick: bool = False, cap: float = 200) -> list[Figure]:
     return figures
 
 
-def measure(quick: bool = False) -> list[Figure]:
+def measure() -> list[Figure]:
     peers.beside()
-    return [figure for name in CONTESTS for figure in compare(name, quick)]
-
-
-if __name__ == "__main__":
-    print(*(figure.row() for figure in measure()), sep="\n")
+    return [figure for name in CONTESTS for figure in compare(name)]

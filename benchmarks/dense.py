@@ -19,7 +19,7 @@ from benchmarks.peers.terms import SLACK, account, clocked
 from benchmarks.wall import AMBIENT, Wall, error
 
 
-def ours(rows: int = 4500) -> dict[str, Any]:
+def ours(rows: int) -> dict[str, Any]:
     from heatinv import run
 
     run(Wall(200).problem())  # imports
@@ -43,8 +43,8 @@ def write_model(file: str, rows: int, functions: int | None) -> dict[str, Any]:
     return {"functions": size}
 
 
-def measure(quick: bool = False) -> list[Figure]:
-    rows = 500 if quick else 4500
+def measure() -> list[Figure]:
+    rows = 4500
     work, own = f"1D flux, {rows:,} uneven rows, with bands", isolated("benchmarks.dense:ours", rows)
     with tempfile.TemporaryDirectory() as folder:
         file = str(Path(folder, "model.npz"))
@@ -72,7 +72,3 @@ def measure(quick: bool = False) -> list[Figure]:
             f"{account('dense', own, least)}; {least['functions']:,} splines",
         ),
     ]
-
-
-if __name__ == "__main__":
-    print(*(figure.row() for figure in measure()), sep="\n")

@@ -55,8 +55,8 @@ def differences(rows: int, goal: float, cap: float) -> dict[str, Any]:
     return referee.verdict()
 
 
-def measure(quick: bool = False) -> list[Figure]:
-    few, some, many = (100, 200, 2000) if quick else (600, 3000, 30_000)
+def measure() -> list[Figure]:
+    few, some, many = 600, 3000, 30_000
     own, short, long = (isolated("benchmarks.nonlinear:ours", rows) for rows in (few, some, many))
     peer = isolated("benchmarks.nonlinear:differences", few, own["error"], 30 * own["seconds"])
     work, ratio = f"1D nonlinear flux, {many:,} rows", many / some
@@ -85,7 +85,3 @@ def measure(quick: bool = False) -> list[Figure]:
             at_least=20,
         ),
     ]
-
-
-if __name__ == "__main__":
-    print(*(figure.row() for figure in measure()), sep="\n")
