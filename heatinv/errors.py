@@ -30,7 +30,7 @@ class InputError(HeatinvError, ValueError):
 
 
 class ComputationError(HeatinvError, RuntimeError):
-    """The computation reached no result that can be trusted."""
+    """The input was accepted, but no trustworthy answer was found."""
 
     status = 3
 

@@ -12,7 +12,7 @@ from heatinv.datafile import units
 from heatinv.datafile.channel import LOGGER_CODES
 from heatinv.datafile.columns import find_column
 from heatinv.datafile.grid import Column, Grid
-from heatinv.datafile.numbers import CellError, is_missing, is_number, parse_numbers
+from heatinv.datafile.numbers import CellError, is_missing, is_number, parse_numbers, proven_marks
 from heatinv.datafile.stamps import parse_stamps, stamp_kind
 from heatinv.datafile.timeaxis import are_packed, unit_of_times, unpacked
 from heatinv.datafile.timecolumn import STAMPS, time_columns
@@ -36,7 +36,7 @@ class Rows:
         warn: Callable[[str], None],
     ) -> None:
         self._header, self._data, self._wanted, self._skip, self._warn = header, header["data"], wanted, skip, warn
-        self._separator, self._count = ",", 0
+        self._separator, self._mark, self._count = ",", "", 0
         self._last = [math.nan] * len(wanted)
 
     def read(self, lines: Iterable[str]) -> Iterator[Row]:
@@ -161,6 +161,10 @@ class Rows:
 
     def _number(self, cell: str) -> float:
         decimal = self._data.get("decimal") or ("," if self._separator != "," and "," in cell else ".")
+        if self._separator != "," and decimal in cell and "decimal" not in self._data:
+            if self._mark not in ("", decimal) and not proven_marks([cell]):
+                raise ValueError(f"{cell!r:.40} may have a thousands mark. Set `decimal` under [data]")
+            self._mark = decimal
         if decimal == "." and "_" not in cell:
             try:
                 return float(cell)

@@ -130,6 +130,12 @@ def test_timestamps_without_marks_are_not_taken_for_seconds(stream):
     np.testing.assert_allclose(found, right, atol=0.01)
 
 
+def test_a_thousands_mark_is_not_taken_for_a_decimal_one(stream):
+    run = stream(["t;near;far", "0;20.5;20.5", "0.25;1,234;20.5", "0.5;20.5;20.5"])
+    assert table(run)[:, 0].tolist() == [0, 0.5]
+    assert "line 3: '1,234' may have a thousands mark" in run.stderr
+
+
 def test_another_pace_than_prepared_is_warned_of(stream):
     run = stream(["t,far,near", *_rows(lambda t: repr(1000 * t), repr)[:30]])
     assert len(table(run)) == 30

@@ -123,6 +123,8 @@ class LayeredModel:
             )
             if warning := too_coarse(self.problem, errors, noise, worry, "The 1D grid is", remedy):
                 self._context.warn(warning)
+        else:
+            self._context.warn(f"The error of a 1D grid of over {_MOST_NODES:,} nodes was not checked.")
         return best if changed else None
 
     def _finer(self, coefficients: np.ndarray) -> Self:

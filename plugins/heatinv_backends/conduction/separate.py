@@ -14,6 +14,9 @@ def separate(
     quantity: Quantity, points: np.ndarray, start: float, end: float, ranks: Ranks
 ) -> tuple[np.ndarray, Signal]:
     """Shapes at `points`, and the signal that multiplies them: empirical interpolation from a few points' histories."""
+    if not ranks.sum(len(points)):
+        # Other faces hold all its nodes.
+        return np.zeros((0, 1)), known_signal(Quantity(quantity.key, 0.0), {}, start, end)
     if not quantity.arguments & set("xyz"):
         return np.ones((len(points), 1)), known_signal(quantity, {}, start, end)
     # The histories at a few points show when something brief happens.

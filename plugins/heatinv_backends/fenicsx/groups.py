@@ -75,7 +75,7 @@ class GroupedModel:
         return self if any(changed) else None
 
     def surface(self, quantity: Quantity, coefficients: np.ndarray) -> Surface:
-        return self._model.surface(quantity, coefficients)
+        return self._from_all(lambda: self._model.surface(quantity, coefficients) if self._group == 0 else None)[0]
 
     def covers(self, quantity: Quantity, axes: Mapping[str, np.ndarray]) -> np.ndarray:
         return self._model.covers(quantity, axes)

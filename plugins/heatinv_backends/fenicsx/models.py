@@ -178,7 +178,9 @@ class MeshModel:
         if (errors > limits / 3).any() and self._space.sharing.total <= _LARGEST_RECHECK[self._space.dimension]:
             errors, what = gap(degree + 1), "The mesh is"
         remedy = "Refine it near the sensors and the heated faces, or raise `degree` under [solver.fenicsx]."
-        if np.isfinite(errors).all() and (warning := too_coarse(problem, errors, noise, limits, what, remedy)):
+        if not np.isfinite(errors).all():
+            self._context.warn("The error of so large a mesh of degree 1 was not checked. Compare a run at degree 2.")
+        elif warning := too_coarse(problem, errors, noise, limits, what, remedy):
             self._context.warn(warning)
 
 
