@@ -1,5 +1,6 @@
 """The commands `prepare` and `stream`."""
 
+import codecs
 import csv
 import io
 import math
@@ -11,6 +12,7 @@ import numpy as np
 
 from heatinv.cli.exits import guarded
 from heatinv.cli.progress import progress_display
+from heatinv.datafile.text import ascii_digits
 from heatinv.errors import InputError
 from heatinv.realtime.archive import check_destination
 from heatinv.realtime.prepared import Prepared
@@ -111,13 +113,15 @@ class _Streamer:
 
 def _lines(encoding: str | None) -> Iterator[str]:
     if isinstance(sys.stdin, io.TextIOWrapper):
-        sys.stdin.reconfigure(encoding=encoding or "utf-8", errors="replace")
+        opening = sys.stdin.buffer.peek(2)[:2] if isinstance(sys.stdin.buffer, io.BufferedReader) else b""
+        marked = "utf-16" if opening in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else None
+        sys.stdin.reconfigure(encoding=marked or encoding or "utf-8", errors="replace", newline=None)
     while line := sys.stdin.readline(_LONGEST_LINE):
         if len(line) == _LONGEST_LINE:
             while len(sys.stdin.readline(_LONGEST_LINE)) == _LONGEST_LINE:
                 pass
             line = "too long"
-        yield line
+        yield ascii_digits(line)
 
 
 def _write(instants: Iterable[Instant]) -> None:

@@ -28,10 +28,9 @@ def prepared(tmp_path_factory):
 
 @pytest.fixture
 def stream(prepared, monkeypatch):
-    def fed(lines):
-        monkeypatch.setattr(
-            sys, "stdin", io.TextIOWrapper(io.BytesIO("\n".join(lines).encode(errors="surrogateescape")))
-        )
+    def fed(lines, end="\n", encoding="utf-8"):
+        raw = io.BytesIO(end.join(lines).encode(encoding, errors="surrogateescape"))
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BufferedReader(raw), newline="\n"))
         return in_process("stream", prepared)
 
     return fed
@@ -134,6 +133,12 @@ def test_a_thousands_mark_is_not_taken_for_a_decimal_one(stream):
     run = stream(["t;near;far", "0;20.5;20.5", "0.25;1,234;20.5", "0.5;20.5;20.5"])
     assert table(run)[:, 0].tolist() == [0, 0.5]
     assert "line 3: '1,234' may have a thousands mark" in run.stderr
+
+
+@pytest.mark.parametrize(("end", "encoding"), [("\r", "utf-8"), ("\r\n", "utf-16")])
+def test_other_line_ends_and_encodings_give_the_same(stream, end, encoding):
+    wide = [LINES[0], LINES[1].replace("0", "０"), *LINES[2:30]]
+    assert (table(stream(wide, end, encoding)) == table(stream(LINES[:30]))).all()
 
 
 def test_another_pace_than_prepared_is_warned_of(stream):
