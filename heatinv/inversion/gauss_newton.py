@@ -143,9 +143,10 @@ def gauss_newton(
             highest[groups] = np.minimum(highest[groups], likeliest[groups] * slack**2)
             if frozen := iteration > _WEIGHTS_FREEZE:
                 lowest = highest = likeliest
-            likeliest, solution, _ = most_likely(replace(search, lowest=lowest, highest=highest), likeliest)
-            pinned = np.isclose(likeliest / lowest, 1) & (lowest > search.lowest * 1.01)
-            pinned |= np.isclose(likeliest / highest, 1) & (highest < search.highest / 1.01)
+            likeliest, solution, settled = most_likely(replace(search, lowest=lowest, highest=highest), likeliest)
+            # The search stops when it has little to gain, which may be just short of a limit that holds it back.
+            pinned = (likeliest < 2 * lowest) & (lowest > search.lowest * 1.01)
+            pinned |= (2 * likeliest > highest) & (highest < search.highest / 1.01)
             relaxed = frozen or not pinned.any()
             precisions, warning = objective.by_option(search, likeliest) if relaxed else (likeliest, None)
             if precisions is not likeliest:
@@ -180,7 +181,7 @@ def gauss_newton(
             )
     if warning:
         context.warn(warning)
-    if frozen:
+    if frozen or not settled:
         context.warn("The weights did not settle, and were held at their last values.")
     # The last step is too short to matter for the model, but on exact data it still adds digits.
     final = (

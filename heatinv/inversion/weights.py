@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,6 +43,15 @@ class Search:
         return float(value), np.concatenate([ranks, self.counts]) - solution.leverages
 
 
+class _Visit(NamedTuple):
+    value: float  # the logarithm of the likelihood
+    promise: float  # what the `common` step should add to it
+    slope: np.ndarray
+    pull: np.ndarray  # the Fellner–Schall step after the common one
+    common: np.ndarray
+    solution: Solution
+
+
 def most_likely(
     search: Search, start: np.ndarray, negligible: float = _NEGLIGIBLE
 ) -> tuple[np.ndarray, Solution, bool]:
@@ -55,37 +65,40 @@ def most_likely(
     reserve[-len(search.counts) :] = search.reserve
     scaled = (low < high) & (low < high)[-len(search.counts) :].all() & bool(search.prior.labels)
 
-    def visit(logs: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray, Solution]:
+    def visit(logs: np.ndarray) -> _Visit:
         solution = search.solve(np.exp(logs))
         value, freedom = search.evidence(np.exp(logs), solution)
         best = np.log(max(scaled @ (freedom - reserve), 1e-8) / max(scaled @ solution.misfits, 1e-300))
         room = (low - logs)[scaled].max(initial=-_LONGEST_STEP), (high - logs)[scaled].min(initial=_LONGEST_STEP)
         common = scaled * np.clip(best, *room)
-        value += (freedom @ common - solution.misfits @ np.expm1(common) - reserve @ (logs + common)) / 2
+        promise = ((freedom - reserve) @ common - solution.misfits @ np.expm1(common)) / 2
         misfits = solution.misfits * np.exp(common) + reserve
         pull = np.log(np.maximum(freedom, 1e-8) / np.maximum(misfits, 1e-300))
         # A weight whose shapes are all but gone gains nothing from rising, and its freedom is lost in rounding.
         pull[(freedom < 1e-3) & (misfits < 1e-3) & (pull > -0.5)] = 0
-        return value, (freedom - solution.misfits - reserve) / 2, pull, common, solution
+        slope = (freedom - solution.misfits - reserve) / 2
+        return _Visit(value - reserve @ logs / 2, promise, slope, pull, common, solution)
 
     logs = np.clip(np.log(start), low, high)
-    value, slope, pull, common, solution = visit(logs)
-    stretch = np.ones(len(logs))
+    here, stretch, refusals = visit(logs), np.ones(len(logs)), 0
     for _ in range(_MOST_UPDATES):
-        step = np.clip(logs + common + np.clip(stretch * pull, -_LONGEST_STEP, _LONGEST_STEP), low, high) - logs
+        common = here.common / 2 ** max(refusals - 1, 0)
+        step = np.clip(logs + common + np.clip(stretch * here.pull, -_LONGEST_STEP, _LONGEST_STEP), low, high) - logs
         # The likelihood is also flat far on the heavy side, where only the pull shows the way down.
-        if np.abs(slope) @ np.abs(step) < negligible and (step > -0.5).all():
-            return np.exp(logs), solution, True
+        if np.abs(here.slope) @ np.abs(step) < negligible and (step > -0.5).all():
+            return np.exp(logs), here.solution, True
         trial, own = visit(logs + step), step - common
-        if trial[0] < value - _NEGLIGIBLE:
-            stretch = np.minimum(stretch, np.abs(own) / np.maximum(np.abs(pull), 1e-300)) / 3
+        # Where a vague prior bears on the fit the promise fails, so after one refusal it no longer counts.
+        if trial.value - here.value + (0 if refusals else trial.promise - here.promise) < -_NEGLIGIBLE:
+            stretch = np.minimum(stretch, np.abs(own) / np.maximum(np.abs(here.pull), 1e-300)) / 3
+            refusals += 1
             continue
         moved = np.abs(own) > 1e-9
-        secant = (pull - trial[2])[moved] / own[moved]
+        secant = (here.pull - trial.pull)[moved] / own[moved]
         stretch[moved] = np.clip(1 / np.maximum(secant, 1e-9), 0.3, 4 * np.maximum(stretch[moved], 0.25))
         stretch[~moved] = 1
-        logs, (value, slope, pull, common, solution) = logs + step, trial
-    return np.exp(logs), solution, False
+        logs, here, refusals = logs + step, trial, 0
+    return np.exp(logs), here.solution, False
 
 
 def by_rule(rule: str, search: Search, likeliest: np.ndarray) -> tuple[np.ndarray, str | None]:

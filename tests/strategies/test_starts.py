@@ -53,3 +53,22 @@ def test_the_first_flux_through_a_held_face_is_given_where_it_is_finite(held, fi
     flux, times = hi.simulate(problem).sensors["gauge"].model, np.arange(1, 5)
     assert flux[0] == pytest.approx(first, nan_ok=True, abs=1e-9)
     assert flux[1:] == pytest.approx(100 * (2 * times + 10 * np.isnan(first)) / np.sqrt(np.pi * times), rel=1e-4)
+
+
+@pytest.mark.parametrize("wave", [0, 0.4])
+def test_a_start_that_misses_by_far_more_than_the_signal_is_not_taken_for_noise(wave):
+    places = np.linspace(0, 0.3, 31)
+    # 50 / k = 1 + 2x + wave × sin 20x, and the temperature is its integral.
+    exact = 300 + 400 * (0.39 - places - places**2 + wave * (np.cos(20 * places) - np.cos(6)) / 20)
+    readings = exact + np.random.default_rng(0).normal(0, 0.01, 31)
+    result = hi.run(
+        hi.Problem(
+            geometry=hi.Geometry(layers=[hi.Layer("bar", 0.3)]),
+            region={"bar": hi.Region(conductivity=hi.Unknown("k", of="x"))},
+            boundary={"left": hi.Boundary(flux=2e4), "right": hi.Boundary(temperature=300)},
+            sensor=[hi.Sensor(at=x, value=value) for x, value in zip(places, readings, strict=True)],
+        )
+    )
+    x = result["k"].axes["x"]
+    assert result["k"].value == pytest.approx(50 / (1 + 2 * x + wave * np.sin(20 * x)), rel=0.03)
+    assert result.sensors["s1"].noise == pytest.approx(0.01, rel=0.4)
