@@ -13,7 +13,7 @@ from heatinv.inversion.objective import Objective, linear_in_unknowns
 from heatinv.inversion.smoothing import Smoothing
 from heatinv.inversion.spectral_fit import spectral_fit
 from heatinv.inversion.steps import bounded_minimum
-from heatinv.inversion.weights import UNSETTLED, most_likely
+from heatinv.inversion.weights import UNSETTLED, likelier, most_likely
 from heatinv.problem.problem import Problem
 from heatinv.protocols import Context, Estimate, Model
 
@@ -99,6 +99,8 @@ def _one_step(
         chain = objective.chain(objective.first_jacobian, start, objective.first_residual)
         search = objective.search(chain, tick)
         likeliest, solution, settled = most_likely(search, likeliest)
+        if (lighter := likelier(search, likeliest, solution)) is not None:
+            likeliest, solution, settled = most_likely(search, lighter)
         precisions, warning = objective.by_option(search, likeliest)
         if precisions is not likeliest:
             solution = search.solve(precisions)

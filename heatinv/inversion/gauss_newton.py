@@ -9,7 +9,7 @@ from heatinv.errors import ComputationError, HeatinvError
 from heatinv.inversion.checkpoint import bookmark
 from heatinv.inversion.objective import Objective
 from heatinv.inversion.steps import bounded_minimum, restraint, step_length
-from heatinv.inversion.weights import most_likely
+from heatinv.inversion.weights import likelier, most_likely
 from heatinv.protocols import Context, Estimate, Model
 
 _MOST_ITERATIONS = 200
@@ -124,6 +124,7 @@ def gauss_newton(
         state.coefficients, state.radius = saved["coefficients"], float(saved["radius"])
         state.linearise(model, saved.get("anchor", state.coefficients))
         state.residual = objective.residual(state.coefficients)
+    asked = False
     with context.progress("Iterating") as tick:
         for iteration in range(first, _MOST_ITERATIONS + 1):
             keep(
@@ -148,6 +149,12 @@ def gauss_newton(
             pinned = (likeliest < 2 * lowest) & (lowest > search.lowest * 1.01)
             pinned |= (2 * likeliest > highest) & (highest < search.highest / 1.01)
             relaxed = frozen or not pinned.any()
+            # Asked once, when the linearisation promises no more and so can be believed.
+            free = np.clip(objective.parameters.guess + solution.coefficients, *objective.parameters.bounds)
+            if relaxed and not asked and state.gain(likeliest, free) < 1:
+                asked = True
+                if (lighter := likelier(search, likeliest, solution)) is not None:
+                    likeliest, solution, relaxed = lighter, search.solve(lighter), False
             precisions, warning = objective.by_option(search, likeliest) if relaxed else (likeliest, None)
             if precisions is not likeliest:
                 solution = search.solve(precisions)

@@ -13,6 +13,7 @@ _MOST_ROUNDS = 20
 _FIRST_WAVES = 300  # while the weights are a mere guess
 # A Chain's solve takes as long as that of (this × time functions)^⅓ × shapes waves.
 _CHAIN_COST = 5600
+_CHEAP_CHAIN = 3000  # in those waves
 
 
 def spectral_fit(
@@ -35,6 +36,9 @@ def spectral_fit(
             if spectral.count > 0.95 * even:
                 return None, likeliest
         else:
+            return None, likeliest
+        # Waves that were never held cannot show a second maximum. A Chain can look for one.
+        if search.inflated(likeliest, solution) and even < _CHEAP_CHAIN:
             return None, likeliest
         if (precisions := objective.by_option(search, likeliest)[0]) is not likeliest:
             solution = search.solve(precisions)

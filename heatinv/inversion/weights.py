@@ -1,7 +1,7 @@
 """Rules for choosing the penalty weights and estimating the noise."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ _MOST_UPDATES = 60
 _LONGEST_STEP = np.log(1e3)
 # Gains in the logarithm of the likelihood below this mean nothing.
 _NEGLIGIBLE = 0.01
+_CLEARLY = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,17 @@ class Search:
     highest: np.ndarray  # a precision with equal limits is given
     tick: Callable[[], None]
     reserve: np.ndarray | int = 0  # readings by which each noise group counts short
+
+    @property
+    def rough(self) -> np.ndarray:
+        """The noise groups' precisions as far as they were known before the fit."""
+        return np.clip(1.0, self.lowest[-len(self.counts) :], self.highest[-len(self.counts) :])
+
+    def inflated(self, precisions: np.ndarray, solution: Solution) -> bool:
+        """Whether the residuals are so far above that, that a penalty may have smoothed some of the signal away."""
+        groups = slice(-len(self.counts), None)
+        variances = solution.misfits[groups] / precisions[groups] / self.counts
+        return bool(self.prior.labels) and bool((variances * self.rough > 2).any())
 
     def solve(self, precisions: np.ndarray) -> Solution:
         self.tick()
@@ -52,6 +64,25 @@ class _Visit(NamedTuple):
     solution: Solution
 
 
+def _visit(search: Search, logs: np.ndarray) -> _Visit:
+    low, high = np.log(search.lowest), np.log(search.highest)
+    reserve = np.zeros(len(low))
+    reserve[-len(search.counts) :] = search.reserve
+    scaled = (low < high) & (low < high)[-len(search.counts) :].all() & bool(search.prior.labels)
+    solution = search.solve(np.exp(logs))
+    value, freedom = search.evidence(np.exp(logs), solution)
+    best = np.log(max(scaled @ (freedom - reserve), 1e-8) / max(scaled @ solution.misfits, 1e-300))
+    room = (low - logs)[scaled].max(initial=-_LONGEST_STEP), (high - logs)[scaled].min(initial=_LONGEST_STEP)
+    common = scaled * np.clip(best, *room)
+    promise = ((freedom - reserve) @ common - solution.misfits @ np.expm1(common)) / 2
+    misfits = solution.misfits * np.exp(common) + reserve
+    pull = np.log(np.maximum(freedom, 1e-8) / np.maximum(misfits, 1e-300))
+    # A weight whose shapes are all but gone gains nothing from rising, and its freedom is lost in rounding.
+    pull[(freedom < 1e-3) & (misfits < 1e-3) & (pull > -0.5)] = 0
+    slope = (freedom - solution.misfits - reserve) / 2
+    return _Visit(value - reserve @ logs / 2, promise, slope, pull, common, solution)
+
+
 def most_likely(
     search: Search, start: np.ndarray, negligible: float = _NEGLIGIBLE
 ) -> tuple[np.ndarray, Solution, bool]:
@@ -61,33 +92,15 @@ def most_likely(
     A factor common to the weights and the noise changes no fit, so its best value is known and needs no search.
     """
     low, high = np.log(search.lowest), np.log(search.highest)
-    reserve = np.zeros(len(low))
-    reserve[-len(search.counts) :] = search.reserve
-    scaled = (low < high) & (low < high)[-len(search.counts) :].all() & bool(search.prior.labels)
-
-    def visit(logs: np.ndarray) -> _Visit:
-        solution = search.solve(np.exp(logs))
-        value, freedom = search.evidence(np.exp(logs), solution)
-        best = np.log(max(scaled @ (freedom - reserve), 1e-8) / max(scaled @ solution.misfits, 1e-300))
-        room = (low - logs)[scaled].max(initial=-_LONGEST_STEP), (high - logs)[scaled].min(initial=_LONGEST_STEP)
-        common = scaled * np.clip(best, *room)
-        promise = ((freedom - reserve) @ common - solution.misfits @ np.expm1(common)) / 2
-        misfits = solution.misfits * np.exp(common) + reserve
-        pull = np.log(np.maximum(freedom, 1e-8) / np.maximum(misfits, 1e-300))
-        # A weight whose shapes are all but gone gains nothing from rising, and its freedom is lost in rounding.
-        pull[(freedom < 1e-3) & (misfits < 1e-3) & (pull > -0.5)] = 0
-        slope = (freedom - solution.misfits - reserve) / 2
-        return _Visit(value - reserve @ logs / 2, promise, slope, pull, common, solution)
-
     logs = np.clip(np.log(start), low, high)
-    here, stretch, refusals = visit(logs), np.ones(len(logs)), 0
+    here, stretch, refusals = _visit(search, logs), np.ones(len(logs)), 0
     for _ in range(_MOST_UPDATES):
         common = here.common / 2 ** max(refusals - 1, 0)
         step = np.clip(logs + common + np.clip(stretch * here.pull, -_LONGEST_STEP, _LONGEST_STEP), low, high) - logs
         # The likelihood is also flat far on the heavy side, where only the pull shows the way down.
         if np.abs(here.slope) @ np.abs(step) < negligible and (step > -0.5).all():
             return np.exp(logs), here.solution, True
-        trial, own = visit(logs + step), step - common
+        trial, own = _visit(search, logs + step), step - common
         # Where a vague prior bears on the fit the promise fails, so after one refusal it no longer counts.
         if trial.value - here.value + (0 if refusals else trial.promise - here.promise) < -_NEGLIGIBLE:
             stretch = np.minimum(stretch, np.abs(own) / np.maximum(np.abs(here.pull), 1e-300)) / 3
@@ -99,6 +112,24 @@ def most_likely(
         stretch[~moved] = 1
         logs, here, refusals = logs + step, trial, 0
     return np.exp(logs), here.solution, False
+
+
+def likelier(search: Search, precisions: np.ndarray, solution: Solution) -> np.ndarray | None:
+    """A second maximum that is clearly likelier, sought if the residuals are well above the expected noise.
+
+    Where the truth lacks the smoothest shapes, as a wave does, taking all of it for noise is a maximum of its own.
+    """
+    weights, groups = slice(len(search.prior.labels)), slice(-len(search.counts), None)
+    if not search.inflated(precisions, solution):
+        return None
+    lowest, highest, start = search.lowest.copy(), search.highest.copy(), precisions.copy()
+    lowest[groups] = highest[groups] = np.maximum(search.rough, precisions[groups])
+    # From the light side, where the search cannot lose sight of the detail.
+    start[weights] = 1e5 * lowest[weights]
+    held = most_likely(replace(search, lowest=lowest, highest=highest), start, 1.0)[0]
+    other, found, _ = most_likely(search, held)
+    gain = search.evidence(other, found)[0] - search.evidence(precisions, solution)[0]
+    return other if gain - np.sum(search.reserve * np.log(other / precisions)[groups]) / 2 > _CLEARLY else None
 
 
 def by_rule(rule: str, search: Search, likeliest: np.ndarray) -> tuple[np.ndarray, str | None]:

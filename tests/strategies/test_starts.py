@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 from scipy.special import erfc
 
 import heatinv as hi
@@ -72,3 +73,41 @@ def test_a_start_that_misses_by_far_more_than_the_signal_is_not_taken_for_noise(
     x = result["k"].axes["x"]
     assert result["k"].value == pytest.approx(50 / (1 + 2 * x + wave * np.sin(20 * x)), rel=0.03)
     assert result.sensors["s1"].noise == pytest.approx(0.01, rel=0.4)
+
+
+def test_detail_without_the_smoothest_shape_is_not_taken_for_noise():
+    """The wave in k is nearly odd about the middle, so no mere bend fits it better than a straight line."""
+
+    def conductivity(x):
+        return 12 * (1 + 0.276 * np.sin(5.98 * x))
+
+    places = np.linspace(0, 1, 13)
+    exact = 20 + 300 / 1.65 / 12 + np.array([quad(lambda x: 300 / conductivity(x), at, 1)[0] for at in places])
+    readings = exact + np.random.default_rng(0).normal(0, 1e-3, 13)
+    result = hi.run(
+        hi.Problem(
+            geometry=hi.Geometry(layers=[hi.Layer("bar", 1)]),
+            region={"bar": hi.Region(conductivity=hi.Unknown("k", of="x"))},
+            boundary={"left": hi.Boundary(flux=300), "right": hi.Boundary(htc=1.65 * 12, ambient=20)},
+            sensor=[hi.Sensor(at=x, value=value) for x, value in zip(places, readings, strict=True)],
+        )
+    )
+    assert result["k"].value == pytest.approx(conductivity(result["k"].axes["x"]), rel=0.03)
+
+
+@pytest.mark.parametrize(("rows", "cycles", "noise"), [(241, 20, None), (1500, 150, None), (1500, 200, 0.03)])
+def test_a_flux_that_only_oscillates_is_not_taken_for_noise(rows, cycles, noise):
+    """A foil, so thin that its temperature is the flux's integral."""
+    times, pace = np.linspace(0, 60, rows), 2 * np.pi * cycles / 60
+    readings = 20 + np.sin(pace * times) + np.random.default_rng(0).normal(0, 0.03, rows)
+    result = hi.run(
+        hi.Problem(
+            geometry=hi.Geometry(layers=[hi.Layer("foil", 1e-4)]),
+            region={"foil": hi.Region(conductivity=400, heat_capacity=1e6)},
+            boundary={"left": hi.Boundary(flux=hi.Unknown("q", of="t"))},
+            initial=hi.Initial(20),
+            sensor=[hi.Sensor(column="T", at=1e-4, noise=noise)],
+            data=hi.Data(times, {"T": readings}),
+        )
+    )
+    assert np.std(result["q"].value / (100 * pace) - np.cos(pace * times)) < 0.1
