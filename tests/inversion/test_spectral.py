@@ -82,4 +82,5 @@ def test_bounds_that_bind_are_left_to_the_chain():
 
 def test_more_detail_than_the_waves_can_hold_is_warned_of(monkeypatch):
     monkeypatch.setattr(spectral_fit, "MOST_WAVES", 25)
+    monkeypatch.setattr(spectral_fit, "_CHEAP_CHAIN", 0)
     assert any("more detail than the 25 smoothest" in warning for warning in heatinv.run(plain()).warnings)
