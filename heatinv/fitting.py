@@ -21,8 +21,7 @@ from heatinv.wrappers.joint import JointModel, parts_with_models
 from heatinv.wrappers.lag import LaggedModel
 
 _MOST_REFINEMENTS = 8
-# Features that the core adds to any backend, and the capabilities that survive a sensor's lag.
-_ADDED = {"uncertain inputs", "time constants", "several experiments"}
+# The capabilities that survive a sensor's lag.
 _WITH_LAG = {"jacobian", "surfaces", "fields", "graded properties"}
 # These ask nothing of a problem but its readings and its unknowns.
 _JOINT_STRATEGIES = ("influence", "tikhonov")
@@ -38,9 +37,7 @@ class Plugins:
     def of(cls, case: Case, context: Context, *, inverse: bool) -> "Plugins":
         """Those that the case names, or the first that can take it."""
         problem = case.problem
-        seen = object.__new__(type(problem))
-        vars(seen).update(vars(problem), features=problem.features - _ADDED)
-        backend, strategy = choose(seen, case.backend, case.strategy, inverse=inverse)
+        backend, strategy = choose(problem, case.backend, case.strategy, inverse=inverse)
         if strategy:
             _check_strategy(problem, strategy)
         for entry, asked in ((backend, case.backend), (strategy, case.strategy)):

@@ -21,7 +21,7 @@ from heatinv.inversion.fit import regularised_fit
 from heatinv.inversion.smoothing import Smoothing
 from heatinv.parallel import Ranks
 from heatinv.pipeline import build_model
-from heatinv.problem.problem import Problem
+from heatinv.problem.problem import CHANGING, Problem
 from heatinv.problem.quantity import Quantity
 from heatinv.problem.readings import Readings
 from heatinv.protocols import PROTOCOL, Backend, Context, Estimate, Model, Solver
@@ -32,6 +32,7 @@ from heatinv.unknowns.basis import Axis, Basis
 from heatinv.unknowns.parameters import Parameters
 
 __all__ = [
+    "CHANGING",
     "PROTOCOL",
     "ArcAxis",
     "Axis",

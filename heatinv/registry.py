@@ -20,6 +20,8 @@ from heatinv.problem.record import build_options
 from heatinv.protocols import PROTOCOL
 
 GROUPS = {"backend": "heatinv.backends", "strategy": "heatinv.strategies"}
+# The core adds these to any backend, so no plugin is asked for them.
+_ADDED = {"uncertain inputs", "time constants", "several experiments"}
 _MEMBERS = {"backend": ("offers", "build"), "strategy": ("needs", "solve")}
 # Tried first, in this order, so that installing another plugin never changes an answer or slows a run.
 _PREFERRED = {"backend": ("galerkin", "fenicsx"), "strategy": ("influence", "tikhonov")}
@@ -160,7 +162,7 @@ def installed(role: str) -> dict[str, Entry]:
 
 def objection(problem: Problem | None, backend: Entry, strategy: Entry | None) -> str | None:
     """Why a backend, alone or with a strategy, cannot take a problem; without one, why the two cannot work together."""
-    features = problem.features if problem else frozenset()
+    features = problem.features - _ADDED if problem else frozenset()
     for entry in filter(None, (backend, strategy)):
         if entry.fault:
             return f"the {entry.role} '{entry.name}' cannot be used: {entry.fault}"

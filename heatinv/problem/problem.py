@@ -17,6 +17,9 @@ from heatinv.problem.readings import Readings, gather_readings
 from heatinv.problem.record import FrozenDict, record
 from heatinv.problem.values import Column, Table, Uncertain, Unknown
 
+# The features under which the equations' coefficients change as time goes on, so that no modes describe the body.
+CHANGING = frozenset({"temperature dependence", "radiation", "time-dependent properties", "moving face"})
+
 
 def _named(sensors: tuple[Sensor, ...]) -> tuple[Sensor, ...]:
     return tuple(

@@ -17,14 +17,12 @@ from heatinv.hashing import hashes
 from heatinv.output.record import plain
 from heatinv.pipeline import Options, Source, as_case, new_context, working_on
 from heatinv.problem.doubts import separated
-from heatinv.problem.problem import Problem
+from heatinv.problem.problem import CHANGING, Problem
 from heatinv.problem.values import Table
 from heatinv.protocols import Context, Model
 from heatinv.realtime.prepared import Prepared
 from heatinv.realtime.protocol import Streaming
 from heatinv.unknowns.basis import grid_points
-
-_NOT_LINEAR = {"radiation", "temperature dependence", "time-dependent properties", "moving face", "unknown properties"}
 
 
 def prepare(
@@ -99,7 +97,7 @@ def _check(problem: Problem) -> None:
         raise InputError(f"a case with {' or '.join(found)} cannot be prepared. Use `run`")
     if not problem.unknowns or not any(sensor.use == "fit" for sensor in problem.sensor):
         raise InputError("there is nothing to estimate; the case needs an unknown and a sensor to fit")
-    if found := sorted(problem.features & _NOT_LINEAR):
+    if found := sorted(problem.features & (CHANGING | {"unknown properties"})):
         raise InputError(f"only a linear problem can be prepared, and this one has {' and '.join(found)}. Use `run`")
 
 

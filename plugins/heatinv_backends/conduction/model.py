@@ -7,7 +7,18 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from heatinv.plugin import Context, InputError, Jacobian, Parameters, Problem, Quantity, StateSpace, Surface, Transition
+from heatinv.plugin import (
+    CHANGING,
+    Context,
+    InputError,
+    Jacobian,
+    Parameters,
+    Problem,
+    Quantity,
+    StateSpace,
+    Surface,
+    Transition,
+)
 from heatinv_backends.conduction.contact import JointedSpace
 from heatinv_backends.conduction.linear import Reduce, Steady, Transient
 from heatinv_backends.conduction.space import BaseSpace, Space, coordinates
@@ -17,7 +28,7 @@ from heatinv_backends.stepping import physics
 from heatinv_backends.stepping.clock import Clock
 from heatinv_backends.stepping.motion import Motion
 
-FEATURES = physics.FEATURES | {
+FEATURES = CHANGING | {
     "steady",
     "transient",
     "several regions",
@@ -60,7 +71,7 @@ class ConductionModel:
             balance = Balance(problem, self.space, served)
         self._instruments = Instruments(problem, parameters, _sampled_conductivities(problem, balance))
         self.physics: Steady | Transient | physics.Stepped
-        if problem.features & physics.FEATURES:
+        if problem.features & CHANGING:
             self.physics = physics.Stepped(balance, parameters, context, method.clock)
         elif problem.transient:
             if tolerance is None:

@@ -89,7 +89,6 @@ class KrylovReduction:
         self._delays = np.geomspace(*time_scales(problem), 16)
         self._history: list[Modes] = []  # at the last three sizes
         self._whole: tuple[np.ndarray, Krylov] | None = None  # for the last mix of loads
-        self._ends: list[int] = []  # of the blocks
 
     @property
     def shapes(self) -> np.ndarray:
@@ -138,7 +137,6 @@ class KrylovReduction:
                 if self._history and (self._krylov.exhausted or (len(self._history) == 3 and excess() <= 1)):
                     return added > 0
                 self._krylov.grow()
-                self._ends.append(self._krylov.size)
                 self.modes, self._mix = self._krylov.projected().diagonalised(self._shift)
                 self._history, self._whole = [*self._history[-2:], self.modes], None
                 tick()
@@ -178,9 +176,10 @@ class KrylovReduction:
 
     def _frontier(self) -> float:
         """The newest block's share in the fields that the first one's loads make over the whole record."""
+        first, newest = (self._krylov.blocks[end].shape[1] for end in (0, -1))
         exponents = np.maximum(self.modes.rates * self._delays[-1], 1e-100)
-        fields = (self._mix * (-np.expm1(-exponents) / exponents)) @ self._mix[: self._ends[0]].T
-        return float((np.linalg.norm(fields[self._ends[-2] :], axis=0) / np.linalg.norm(fields, axis=0)).max())
+        fields = (self._mix * (-np.expm1(-exponents) / exponents)) @ self._mix[:first].T
+        return float((np.linalg.norm(fields[len(fields) - newest :], axis=0) / np.linalg.norm(fields, axis=0)).max())
 
 
 def _amplitudes(

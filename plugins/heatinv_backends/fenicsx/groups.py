@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from scipy.linalg import block_diag
 
-from heatinv.plugin import Context, InputError, Jacobian, Problem, Quantity, Ranks, Stage, StateSpace, Surface
+from heatinv.plugin import CHANGING, Context, InputError, Jacobian, Problem, Quantity, Ranks, Stage, StateSpace, Surface
 from heatinv_backends.fenicsx.models import MeshModel
-from heatinv_backends.stepping.physics import FEATURES
 
 if TYPE_CHECKING:
     from heatinv_backends.fenicsx import Options
@@ -23,7 +22,7 @@ class GroupedModel:
         world, count, key = context.ranks, options.groups, ("solver", "fenicsx", "groups")
         if count > world.size or count > len(problem.sensor):
             raise InputError(f"cannot be more than the {world.size} ranks or the {len(problem.sensor)} sensors", key)
-        if problem.features & FEATURES:
+        if problem.features & CHANGING:
             raise InputError("needs properties that depend on neither temperature nor time", key)
         self._world, self._context, self._group = world, context, world.rank * count // world.size
         self._sensors = np.array_split(np.arange(len(problem.sensor)), count)

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from heatinv.plugin import PROTOCOL, Context, InputError, Model, Problem
+from heatinv.plugin import CHANGING, PROTOCOL, Context, InputError, Model, Problem
 from heatinv_backends.conduction.model import CAPABILITIES, FEATURES
 from heatinv_backends.galerkin.model import DEGREE, ElementModel, SineModel
-from heatinv_backends.stepping import physics
 
 # Steps cost the cube of the nodes, and kinks in tables leave less for a high degree to gain.
 _STEPPED_DEGREE = 4
@@ -43,7 +42,7 @@ class Galerkin:
     options = Options
 
     def build(self, problem: Problem, options: Options, context: Context) -> Model:
-        stepped = bool(problem.features & physics.FEATURES)
+        stepped = bool(problem.features & CHANGING)
         if options.basis == "sine":
             if stepped or problem.contact:
                 raise InputError("sines are for linear problems without contacts", ("solver", "galerkin", "basis"))

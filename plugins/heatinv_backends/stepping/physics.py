@@ -20,7 +20,6 @@ from heatinv_backends.stepping.newton import Newton
 from heatinv_backends.stepping.tangent import Tangent
 from heatinv_backends.stepping.transition import OneReading
 
-FEATURES = frozenset({"temperature dependence", "radiation", "time-dependent properties", "moving face"})
 # A second-order scheme would need too many steps for an error below this share of the signal.
 _FINEST = 2e-6
 _MOST_ROUNDS = 12

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from heatinv.plugin import (
+    CHANGING,
     PROTOCOL,
     Axis,
     Basis,
@@ -23,8 +24,6 @@ from heatinv.plugin import (
 )
 from heatinv_strategies.sequential.plant import ModalPlant, Plant, SteppedPlant
 from heatinv_strategies.sequential.setup import Options, Setup, estimator
-
-_CHANGING = {"radiation", "temperature dependence", "time-dependent properties", "moving face"}
 
 
 class Sequential:
@@ -50,7 +49,7 @@ class Sequential:
                         f"Sequential gives '{name}' a value at every reading; "
                         "its `size`, `range` and `basis` apply to position only."
                     )
-            elif options.method == "beck" or problem.features & _CHANGING:
+            elif options.method == "beck" or problem.features & CHANGING:
                 raise InputError(
                     "does not depend on t. Sequential estimates such an unknown only by the kalman method, "
                     "and only where the properties are constant",
@@ -61,7 +60,7 @@ class Sequential:
     def solve(self, problem: Problem, model: Model, options: Options, context: Context) -> Estimate:
         setup, readings, parameters = Setup(problem, model), problem.readings, model.parameters
         plant: Plant
-        if not problem.features & _CHANGING and isinstance(model, HasStateSpace):
+        if not problem.features & CHANGING and isinstance(model, HasStateSpace):
             plant = ModalPlant(setup.system(model.state_space()))
             resting = _coefficients(model, np.tile(setup.guess, (len(readings.times) + 1, 1)))
             residuals = readings.values - model.predict(resting)
