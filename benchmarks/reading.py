@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks import peers
 from benchmarks.harness import Figure
-from heatinv.datafile import read_log
+from heatinv.io.datafile import read_log
 
 ROWS = 1_000_000
 TARGET = 3.0  # times what pandas takes, on a clean file

@@ -21,7 +21,7 @@ def invert(settings: dict[str, Any], file: str, options: dict[str, Any], save: b
     """`file` holds the readings, as a user's would, so that making them is not timed."""
     import numpy as np
 
-    import heatinv.pipeline
+    import heatinv.workflows.pipeline
     import heatinv_backends.fenicsx.models  # noqa: F401  Imports count in the whole process only.
 
     problem = torch.Torch(**settings).problem(np.load(file))

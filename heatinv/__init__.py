@@ -6,22 +6,24 @@ The names below and those in `heatinv.plugin` and `heatinv.testing` are the publ
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from heatinv.version import __version__ as __version__
+
 if TYPE_CHECKING:
-    from heatinv.case.load import Case, load_case
+    from heatinv.analysis.record import Recovered, Trace
     from heatinv.errors import ComputationError, HeatinvError, InputError
-    from heatinv.pipeline import run, simulate
-    from heatinv.planning.check import Check, check
-    from heatinv.planning.design import design
-    from heatinv.planning.rehearsal import rehearse
+    from heatinv.io.case.load import Case, load_case
     from heatinv.problem.parts import Boundary, Contact, Data, Geometry, Initial, Layer, Region, Sensor, Time
     from heatinv.problem.problem import Problem
     from heatinv.problem.values import Column, Table, Uncertain, Unknown
-    from heatinv.realtime.prepared import Prepared
-    from heatinv.realtime.preparing import prepare
-    from heatinv.realtime.stream import Instant, Stream
-    from heatinv.result import Recovered, Result, Trace
+    from heatinv.workflows.pipeline import run, simulate
+    from heatinv.workflows.planning.check import Check, check
+    from heatinv.workflows.planning.design import design
+    from heatinv.workflows.planning.rehearsal import rehearse
+    from heatinv.workflows.realtime.prepared import Prepared
+    from heatinv.workflows.realtime.preparing import prepare
+    from heatinv.workflows.realtime.stream import Instant, Stream
+    from heatinv.workflows.result import Result
 
-__version__ = "0.1.0"
 __all__ = [
     "Boundary",
     "Case",
@@ -62,15 +64,16 @@ _HOMES = (
     "problem.values",
     "problem.parts",
     "problem.problem",
-    "result",
-    "case.load",
-    "pipeline",
-    "realtime.stream",
-    "realtime.prepared",
-    "realtime.preparing",
-    "planning.check",
-    "planning.design",
-    "planning.rehearsal",
+    "analysis.record",
+    "workflows.result",
+    "io.case.load",
+    "workflows.pipeline",
+    "workflows.realtime.stream",
+    "workflows.realtime.prepared",
+    "workflows.realtime.preparing",
+    "workflows.planning.check",
+    "workflows.planning.design",
+    "workflows.planning.rehearsal",
 )
 
 

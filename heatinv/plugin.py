@@ -1,9 +1,10 @@
 """What a plugin may use besides the names in `heatinv` itself. See docs/plugins.md."""
 
-from heatinv.algebra.covariance import Covariance
-from heatinv.algebra.factored import FactoredJacobian, Factors
-from heatinv.algebra.jacobian import Jacobian, Stage
-from heatinv.capabilities import (
+from heatinv.errors import ComputationError, InputError, suggest
+from heatinv.fit.regularised import regularised_fit
+from heatinv.fit.smoothing import Smoothing
+from heatinv.model.arc import ArcAxis, Path
+from heatinv.model.capabilities import (
     Freezable,
     HasPencil,
     HasStateSpace,
@@ -16,20 +17,19 @@ from heatinv.capabilities import (
     Transition,
     WritesFields,
 )
-from heatinv.errors import ComputationError, InputError, suggest
-from heatinv.inversion.fit import regularised_fit
-from heatinv.inversion.smoothing import Smoothing
+from heatinv.model.covariance import Covariance
+from heatinv.model.factored import FactoredJacobian, Factors
+from heatinv.model.jacobian import Jacobian, Stage
+from heatinv.model.parameters import Parameters
+from heatinv.model.protocols import PROTOCOL, Backend, Context, Estimate, Model, Solver
 from heatinv.parallel import Ranks
-from heatinv.pipeline import build_model
+from heatinv.problem.basis import Axis, Basis
 from heatinv.problem.problem import CHANGING, Problem
 from heatinv.problem.quantity import Quantity
 from heatinv.problem.readings import Readings
-from heatinv.protocols import PROTOCOL, Backend, Context, Estimate, Model, Solver
-from heatinv.realtime.baseline import decay_moments
-from heatinv.realtime.protocol import Estimator, Moment, Streaming
-from heatinv.unknowns.arc import ArcAxis, Path
-from heatinv.unknowns.basis import Axis, Basis
-from heatinv.unknowns.parameters import Parameters
+from heatinv.workflows.pipeline import build_model
+from heatinv.workflows.realtime.baseline import decay_moments
+from heatinv.workflows.realtime.protocol import Estimator, Moment, Streaming
 
 __all__ = [
     "CHANGING",

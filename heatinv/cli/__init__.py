@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-import heatinv
 from heatinv.cli import commands
+from heatinv.version import __version__
 
 app = typer.Typer(
     help="Inverse heat conduction: from temperatures logged inside a part to what could not be measured.",
@@ -24,7 +24,7 @@ app = typer.Typer(
 
 def _version(asked: bool) -> None:
     if asked:
-        print(f"heatinv {heatinv.__version__}")
+        print(f"heatinv {__version__}")
         raise typer.Exit
 
 

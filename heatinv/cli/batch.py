@@ -10,7 +10,7 @@ from pathlib import Path
 from heatinv.cli.exits import all_arrive, explain, guarded, patience
 from heatinv.cli.solving import beside, solve_into
 from heatinv.errors import InputError
-from heatinv.inversion.checkpoint import Resumable
+from heatinv.fit.checkpoint import Resumable
 from heatinv.parallel import Ranks
 
 _OUTCOMES = {0: "done", 1: "fault", 2: "bad input", 3: "no result"}

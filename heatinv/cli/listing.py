@@ -4,7 +4,7 @@ import dataclasses
 import textwrap
 
 from heatinv.cli.exits import guarded
-from heatinv.registry import Entry, installed, objection
+from heatinv.workflows.registry import Entry, installed, objection
 
 _SLOW = 2.0  # seconds
 

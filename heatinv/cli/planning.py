@@ -3,16 +3,16 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from heatinv.case.load import Case
 from heatinv.cli.exits import guarded
 from heatinv.cli.progress import progress_display
 from heatinv.errors import InputError
-from heatinv.output.staging import RECORD, check_destination, writing
-from heatinv.pipeline import as_case
-from heatinv.planning.candidates import Within
-from heatinv.planning.check import Check, checked
-from heatinv.protocols import Context
-from heatinv.result import Result
+from heatinv.io.case.load import Case
+from heatinv.io.output.staging import RECORD, check_destination, writing
+from heatinv.model.protocols import Context
+from heatinv.workflows.pipeline import as_case
+from heatinv.workflows.planning.candidates import Within
+from heatinv.workflows.planning.check import Check, checked
+from heatinv.workflows.result import Result
 
 _MARK = "<!-- Drawn by heatinv check -->\n"
 _SVG = '<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" font-family="sans-serif"'

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from heatinv.model.protocols import Display, Tick, no_progress
 from heatinv.parallel import Ranks
-from heatinv.protocols import Display, Tick, no_progress
 
 
 @contextmanager

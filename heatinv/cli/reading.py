@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from heatinv.cli.exits import guarded
-from heatinv.datafile import read_log
+from heatinv.io.datafile import read_log
 
 
 def print_log(path: Path, time: list[str] | None, **settings: str | None) -> None:

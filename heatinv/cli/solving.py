@@ -5,11 +5,11 @@ from pathlib import Path
 
 from heatinv.cli.exits import guarded
 from heatinv.cli.progress import progress_display
-from heatinv.inversion.checkpoint import Resumable
-from heatinv.output.checkpoint_file import checkpointed
-from heatinv.output.staging import RECORD, check_destination
-from heatinv.output.stored import ARRAYS
-from heatinv.pipeline import as_case, solve
+from heatinv.fit.checkpoint import Resumable
+from heatinv.io.output.checkpoint_file import checkpointed
+from heatinv.io.output.staging import RECORD, check_destination
+from heatinv.io.output.stored import ARRAYS
+from heatinv.workflows.pipeline import as_case, solve
 
 
 def solve_case(

@@ -12,12 +12,12 @@ import numpy as np
 
 from heatinv.cli.exits import guarded
 from heatinv.cli.progress import progress_display
-from heatinv.datafile.text import ascii_digits
 from heatinv.errors import InputError
-from heatinv.realtime.archive import check_destination
-from heatinv.realtime.prepared import Prepared
-from heatinv.realtime.rows import SOURCE, Row, Rows
-from heatinv.realtime.stream import Instant
+from heatinv.io.datafile.text import ascii_digits
+from heatinv.workflows.realtime.archive import check_destination
+from heatinv.workflows.realtime.prepared import Prepared
+from heatinv.workflows.realtime.rows import SOURCE, Row, Rows
+from heatinv.workflows.realtime.stream import Instant
 
 _LONGEST_LINE = 1_000_000
 _TOLD_IN_FULL = 20  # skipped lines; after that only every tenfold count is told
@@ -26,9 +26,9 @@ _LEAP = 20
 
 
 def prepare_file(case: Path, output: Path, backend: str | None, strategy: str | None, allow_commands: bool) -> None:
-    from heatinv.pipeline import as_case
-    from heatinv.protocols import Context
-    from heatinv.realtime.preparing import prepare_case
+    from heatinv.model.protocols import Context
+    from heatinv.workflows.pipeline import as_case
+    from heatinv.workflows.realtime.preparing import prepare_case
 
     with guarded() as ranks:
         ranks.from_first(lambda: check_destination(output))

@@ -11,9 +11,9 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
 from heatinv.errors import InputError, suggest
+from heatinv.problem.basis import Basis
 from heatinv.problem.expression import ARGUMENTS, parse
 from heatinv.problem.record import Count, Number, Positive, build, frozen_array, record
-from heatinv.unknowns.basis import Basis
 
 # An unknown's name becomes a file name beside these.
 _TAKEN_NAMES = ("fit", "sensors", "temperature_field")

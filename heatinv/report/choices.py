@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Any
 
-from heatinv.output.record import plain
+from heatinv.io.output.record import plain
 from heatinv.report.words import number, short
 
 type Rows = list[tuple[str, str]]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+from heatinv.analysis.record import ResultRecord
 from heatinv.problem.experiments import parts_of
 from heatinv.problem.problem import Problem
 from heatinv.report.curves import Curve, draw_curves
@@ -14,7 +15,6 @@ from heatinv.report.placement import Outline
 from heatinv.report.style import COLOURS, FULL, INK, LEFT, heading, legend, legend_height, new_figure, panel
 from heatinv.report.thinning import thin, typical
 from heatinv.report.words import argument_units, difference_unit, labelled, number, short, source_name
-from heatinv.result import Result
 
 type Table = Mapping[str, np.ndarray]
 
@@ -39,7 +39,7 @@ class Face(NamedTuple):
     words: str
 
 
-def faces(result: Result, name: str, problem: Problem, outline: Outline | None) -> Iterator[Face]:
+def faces(result: ResultRecord, name: str, problem: Problem, outline: Outline | None) -> Iterator[Face]:
     """Each face on which a flux stands."""
     parts = parts_of(problem)
     first = next(iter(parts.values()))
@@ -69,7 +69,7 @@ def _extent(problem: Problem, outline: Outline | None) -> tuple[str, str]:
     return "/mⁿ", "per metre of each direction that the mesh leaves out"
 
 
-def _totals(result: Result, name: str, whole: Table, extent: str) -> str:
+def _totals(result: ResultRecord, name: str, whole: Table, extent: str) -> str:
     if "t" in whole:
         end, heat = number(whole["t"][-1], 6), number(whole["heat"][-1])
         return f"By {end} s, the net heat that {name} has brought into the body is {heat} J {extent}."
@@ -78,7 +78,7 @@ def _totals(result: Result, name: str, whole: Table, extent: str) -> str:
     return f"The net heat rate of {name} into the body is {rate} W {extent}. The face's mean temperature is {mean}."
 
 
-def _plots(result: Result, whole: Table, local: Table | None, per: str) -> Iterator[_Plot]:
+def _plots(result: ResultRecord, whole: Table, local: Table | None, per: str) -> Iterator[_Plot]:
     degrees, htc = argument_units(result)["T"], "W/(m²·K)"
     if "t" in whole:
         yield _Plot(whole, "t", "temperature", "Mean surface temperature" if local else "Surface temperature", degrees)
@@ -93,7 +93,7 @@ def _plots(result: Result, whole: Table, local: Table | None, per: str) -> Itera
                 yield _Plot(local, axes[0], column, title, unit, *axes[1:])
 
 
-def _draw(result: Result, figure: Figure, plot: _Plot, left: float, top: float) -> None:
+def _draw(result: ResultRecord, figure: Figure, plot: _Plot, left: float, top: float) -> None:
     units = argument_units(result)
     names = {key: labelled(key, unit) for key, unit in units.items()}
     across = names.get(plot.across, labelled("Surface temperature", units["T"]))
@@ -120,7 +120,7 @@ def _draw(result: Result, figure: Figure, plot: _Plot, left: float, top: float) 
         axes.set_ylim(typical(values, 2) - reach / 6, typical(values, 98) + reach / 6)
 
 
-def draw_contributions(result: Result, name: str) -> Figure:
+def draw_contributions(result: ResultRecord, name: str) -> Figure:
     """The half-width of a curve's band, and that which each source would give alone."""
     (argument, x), (_, total), *sources = result.tables[f"{name}.contributions"].items()
     top = legend_height(len(sources) + 1, 3)

@@ -9,17 +9,17 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from heatinv.analysis.record import ResultRecord, Trace
 from heatinv.report.style import COLOURS, FULL, INK, LEFT, MUTED, legend, legend_height, literal, new_figure, panel
 from heatinv.report.thinning import envelope, thin
 from heatinv.report.words import difference_unit, labelled, number, quantity_name, short
-from heatinv.result import Result, Trace
 
 _MAIN, _RESIDUAL, _BELOW = 2.4, 1.25, 0.55  # inches
 _MOST_DOTS, _MOST_NAMED = 150, 12
 _NOISE, _OTHERS = "#dde2e8", "#b9c1ca"
 
 
-def draw_fit(result: Result) -> Figure:
+def draw_fit(result: ResultRecord) -> Figure:
     """For each quantity, readings and model above and residuals below. Of many sensors, the worst are named."""
     groups: dict[tuple[str, str], list[Trace]] = {}
     for trace in result.sensors.values():

@@ -5,7 +5,7 @@ from importlib.resources import files
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
-import heatinv
+from heatinv.analysis.record import ResultRecord
 from heatinv.problem.problem import Problem
 from heatinv.report import tables
 from heatinv.report.choices import choice_rows
@@ -16,10 +16,10 @@ from heatinv.report.plans import sentences
 from heatinv.report.svg import inline
 from heatinv.report.unknown import draw_unknown
 from heatinv.report.words import argument_units
-from heatinv.result import Result
+from heatinv.version import __version__
 
 
-def render(result: Result, problem: Problem, outline: Outline | None) -> str:
+def render(result: ResultRecord, problem: Problem, outline: Outline | None) -> str:
     """One HTML page that needs no other file, no script and no network."""
     templates = files(__package__) / "templates"
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
@@ -31,7 +31,7 @@ def render(result: Result, problem: Problem, outline: Outline | None) -> str:
     ]
     return environment.from_string((templates / "page.html").read_text(encoding="utf-8")).render(
         style=Markup((templates / "page.css").read_text(encoding="utf-8")),
-        version=heatinv.__version__,
+        version=__version__,
         result=result,
         answers=list(about.values()),
         constants=[about[name] for name, unknown in result.unknowns.items() if not unknown.axes],

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 
+from heatinv.analysis.record import ResultRecord
 from heatinv.problem.experiments import parts_of
 from heatinv.problem.parts import Sensor
 from heatinv.problem.problem import Problem
@@ -18,7 +19,6 @@ from heatinv.report.labels import Labels
 from heatinv.report.markers import arc_key, mark_arc, mark_sensors, sensor_keys
 from heatinv.report.style import COLOURS, FULL, LEFT, MUTED, legend, legend_height, new_figure, panel, write
 from heatinv.report.words import number, short
-from heatinv.result import Result
 
 type Outline = Mapping[str, np.ndarray]
 type Paths = Sequence[Mapping[str, np.ndarray]]  # the s, x and y of curves
@@ -30,7 +30,7 @@ _REST = "#8a949f"
 _OBLIQUE = np.array([[0.82, 0.57, 0.0], [-0.24, 0.35, 0.91]])
 
 
-def draw_placement(result: Result, problem: Problem, outline: Outline | None) -> Figure:
+def draw_placement(result: ResultRecord, problem: Problem, outline: Outline | None) -> Figure:
     constants = {name: unknown.value for name, unknown in result.unknowns.items()}
     label, first = next(iter(parts_of(problem).items()))
     along = [

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
+from heatinv.analysis.record import ResultRecord
 from heatinv.report.words import difference_unit, number
-from heatinv.result import Result
 
 
-def sentences(result: Result) -> Iterator[str]:
+def sentences(result: ResultRecord) -> Iterator[str]:
     def sized(name: str, value: float) -> str:
         return f"{number(value)} {difference_unit(result[name].unit)}".rstrip()
 

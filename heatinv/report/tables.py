@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from heatinv.analysis.record import Recovered, ResultRecord
+from heatinv.analysis.summary import banded, extremes, rounded
 from heatinv.errors import Key
-from heatinv.output.summary import banded, extremes, rounded
 from heatinv.problem.experiments import parts_of
 from heatinv.problem.problem import Problem
 from heatinv.report.fit import worst
 from heatinv.report.words import argument_units, difference_unit, number, place_words, quantity_name, source_name
-from heatinv.result import Recovered, Result
 
 _MOST_SENSORS, _MOST_ITEMS, _MOST_SOURCES = 40, 6, 10
 
@@ -64,7 +64,7 @@ def _place(problem: Problem, key: Key) -> str:
     return f"{key[0]} {key[1]}"
 
 
-def resolution_sentences(result: Result, name: str) -> Iterator[str]:
+def resolution_sentences(result: ResultRecord, name: str) -> Iterator[str]:
     if seconds := result.findings.get("time_resolution", {}).get(name):
         yield f"The time resolution is {number(seconds, 2)} s: a briefer event in mid-record comes out that wide."
     for argument, runs in result.findings.get("undetermined", {}).get(name, {}).items():
@@ -72,7 +72,7 @@ def resolution_sentences(result: Result, name: str) -> Iterator[str]:
         yield f"The readings do not determine it at {argument} = {where} {argument_units(result)[argument]}."
 
 
-def contribution_rows(result: Result) -> dict[str, list[tuple[str, str, float]]]:
+def contribution_rows(result: ResultRecord) -> dict[str, list[tuple[str, str, float]]]:
     """For each unknown, the largest sources of its band: their half-width alone, and their share in per cent."""
     return {
         name: [
@@ -95,7 +95,7 @@ def _typeset(digits: str) -> str:
     return number(float(digits.replace(",", "")), 10)
 
 
-def fit_sentence(result: Result, problem: Problem) -> str:
+def fit_sentence(result: ResultRecord, problem: Problem) -> str:
     fitted = [trace for trace in result.sensors.values() if trace.use == "fit"]
     counts = [int(np.isfinite(trace.measured).sum()) for trace in fitted]
     words = f"Fitted to {_count(sum(counts), 'reading')} from {_count(len(fitted), 'sensor')}"
@@ -117,7 +117,7 @@ def _count(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def sensor_rows(result: Result, problem: Problem) -> list[dict[str, str]]:
+def sensor_rows(result: ResultRecord, problem: Problem) -> list[dict[str, str]]:
     places = {
         sensor.name: ", ".join(number(x, 5) for x in sensor.at) if sensor.at else f"mean over {sensor.on}"
         for sensor in problem.sensor
@@ -141,6 +141,6 @@ def sensor_rows(result: Result, problem: Problem) -> list[dict[str, str]]:
     return rows
 
 
-def strongest_correlations(result: Result) -> list[tuple[str, str, float]]:
+def strongest_correlations(result: ResultRecord) -> list[tuple[str, str, float]]:
     pairs = [(one, other, result.correlations[one][other]) for one, other in combinations(result.correlations, 2)]
     return sorted(pairs, key=lambda pair: -abs(pair[2]))[:15]

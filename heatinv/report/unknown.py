@@ -7,19 +7,19 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from heatinv.analysis.record import Recovered, ResultRecord
 from heatinv.report.curves import Curve, draw_curves, spans_decades
 from heatinv.report.maps import colour_bar, doubt_scale, draw_map, value_scale
 from heatinv.report.style import COLOURS, FULL, INK, LEFT, heading, legend, new_figure, panel
 from heatinv.report.thinning import thin, typical
 from heatinv.report.words import argument_units, difference_unit, labelled, place_words, short
-from heatinv.result import Recovered, Result
 
 type Point = Mapping[str, int]  # an index along each argument
 
 _MAP_ROW, _SLICE_ROW, _CUT_ROW = 3.3, 2.45, 3.0
 
 
-def draw_unknown(result: Result, name: str) -> Figure:
+def draw_unknown(result: ResultRecord, name: str) -> Figure:
     """A constant's interval, a curve in its band, or maps and cuts for two arguments or more."""
     unknown = result[name]
     if not unknown.axes:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from heatinv.result import Result
+from heatinv.analysis.record import ResultRecord
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _QUANTITIES = {
@@ -44,7 +44,7 @@ def difference_unit(unit: str) -> str:
     return "K" if unit == "°C" else unit
 
 
-def argument_units(result: Result) -> dict[str, str]:
+def argument_units(result: ResultRecord) -> dict[str, str]:
     return {"x": "m", "y": "m", "z": "m", "s": "m", "t": "s", "T": "K" if result.temperature_unit == "K" else "°C"}
 
 

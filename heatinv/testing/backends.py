@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from heatinv.algebra.jacobian import Jacobian
 from heatinv.errors import InputError, Key
-from heatinv.pipeline import simulate
+from heatinv.model.jacobian import Jacobian
+from heatinv.model.protocols import Model
+from heatinv.problem.basis import grid_points
 from heatinv.problem.problem import Problem
-from heatinv.protocols import Model
 from heatinv.testing.exact import Exact, L, heated, steady_cases, transient_cases
 from heatinv.testing.report import Failure, Finding, Report, attempt, compare, require
 from heatinv.testing.subject import Subject
-from heatinv.unknowns.basis import grid_points
+from heatinv.workflows.pipeline import simulate
 
 _SLOPE_TOLERANCE = 1e-4
 

@@ -9,12 +9,12 @@ from threadpoolctl import threadpool_limits
 
 from heatinv.errors import InputError, suggest
 from heatinv.parallel import launched_ranks
-from heatinv.registry import GROUPS, Entry, installed
 from heatinv.testing.backends import check_backend
 from heatinv.testing.offers import check_offers
 from heatinv.testing.report import Failure, Report, attempt, require
 from heatinv.testing.strategies import check_strategy
 from heatinv.testing.subject import Subject
+from heatinv.workflows.registry import GROUPS, Entry, installed
 
 TOLERANCES = {"backend": 5e-3, "strategy": 5e-2}
 

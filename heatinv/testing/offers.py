@@ -8,8 +8,8 @@ import numpy as np
 from scipy.linalg import eigvals
 from scipy.special import exprel
 
-from heatinv.capabilities import Freezable, HasPencil, HasStateSpace, HasSurfaces, HasTransitions, WritesFields
 from heatinv.errors import InputError
+from heatinv.model.capabilities import Freezable, HasPencil, HasStateSpace, HasSurfaces, HasTransitions, WritesFields
 from heatinv.problem.parts import Boundary
 from heatinv.testing.backends import true_coefficients
 from heatinv.testing.exact import ALPHA, FLUX, PLACES, START, TIMES, Exact, K, L, heated, wall

@@ -6,17 +6,17 @@ from contextlib import suppress
 import numpy as np
 
 from heatinv.errors import InputError
-from heatinv.fitting import first_model
-from heatinv.pipeline import build_model, run
+from heatinv.model.protocols import Context, Model
+from heatinv.problem.basis import grid_points
 from heatinv.problem.problem import Problem
-from heatinv.protocols import Context, Model
-from heatinv.registry import choose, installed
-from heatinv.result import Result
 from heatinv.testing.inverse import Inverse, inverse_cases
 from heatinv.testing.offers import PROTOCOLS
 from heatinv.testing.report import Report, attempt, compare, require
 from heatinv.testing.subject import Subject
-from heatinv.unknowns.basis import grid_points
+from heatinv.workflows.pipeline import build_model, run
+from heatinv.workflows.registry import choose, installed
+from heatinv.workflows.result import Result
+from heatinv.workflows.selection import first_model
 
 
 def check_strategy(subject: Subject, report: Report) -> None:

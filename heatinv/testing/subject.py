@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from heatinv.pipeline import build_model
+from heatinv.model.protocols import Model
 from heatinv.problem.problem import Problem
-from heatinv.protocols import Model
 from heatinv.testing.exact import Exact, settled
 from heatinv.testing.strip import on_mesh
+from heatinv.workflows.pipeline import build_model
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 import heatinv
 from case.cases import STEADY, contents, write_case
 from heatinv import InputError, Recovered, Result
-from heatinv.output.record import plain
+from heatinv.io.output.record import plain
 
 STORED = Path(__file__).parent / "format1" / "result"
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import brentq
 
 from heatinv import Result, load_case
-from heatinv.starters import template_names
+from heatinv.io.starters import template_names
 from launch import assert_refused, in_process
 
 K, C, LENGTH, FLUX, HTC, RESISTANCE = 15, 4e6, 0.01, 5e4, 3000, 2e-4

@@ -97,7 +97,7 @@ def test_a_slow_plugin_is_named_and_not_imported_for_other_runs(add, tmp_path, m
 
 def test_a_plugin_that_hangs_holds_up_no_listing_and_no_message(add, tmp_path, monkeypatch):
     in_process("plugins")  # so that the others are imported, however busy the machine
-    monkeypatch.setattr("heatinv.registry._PATIENCE", 0.5)
+    monkeypatch.setattr("heatinv.workflows.registry._PATIENCE", 0.5)
     add("stranger", "try: time.sleep(60)\nexcept Exception: pass\nclass Plugin(Galerkin): pass")
     listing = in_process("plugins").stdout
     assert "did not load within 0.5 s" in listing

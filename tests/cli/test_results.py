@@ -10,7 +10,7 @@ import pytest
 
 from case.cases import STEADY, contents, write_case
 from heatinv import InputError
-from heatinv.output.staging import Staging, check_destination
+from heatinv.io.output.staging import Staging, check_destination
 from launch import assert_refused, heatinv, in_process, python
 
 

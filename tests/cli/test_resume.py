@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from case.cases import STEADY, write_case
 from cli.square import ON_A_MESH, SQUARE
 from heatinv import Result
-from heatinv.output.checkpoint_file import NAME, CheckpointFile, read_checkpoint
+from heatinv.io.output.checkpoint_file import NAME, CheckpointFile, read_checkpoint
 from launch import assert_refused, in_process, python
 
 STORED = Path(__file__).parent / "format1"
@@ -79,7 +79,7 @@ def test_a_resumed_run_gives_the_same_answer_with_less_work(case, change, tmp_pa
 
 # The command, with a checkpoint at each iteration, and killed as it is about to put the fourth in place.
 KILLED = """
-import os, signal, sys, heatinv.cli, heatinv.output.checkpoint_file as file
+import os, signal, sys, heatinv.cli, heatinv.io.output.checkpoint_file as file
 file._INTERVAL, written = 0, []
 def hook(event, arguments):
     if event == "os.rename" and str(arguments[1]).endswith(file.NAME):
@@ -154,7 +154,7 @@ def test_a_damaged_or_newer_checkpoint_is_refused(case, checkpoint):
 
 
 def test_a_checkpoint_that_cannot_be_written_does_not_end_the_run(case, tmp_path, monkeypatch):
-    monkeypatch.setattr("heatinv.output.checkpoint_file._INTERVAL", 0)
+    monkeypatch.setattr("heatinv.io.output.checkpoint_file._INTERVAL", 0)
     (tmp_path / "case-result" / NAME).mkdir(parents=True)
     run = in_process("run", case)
     assert run.returncode == 0

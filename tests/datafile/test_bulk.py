@@ -6,9 +6,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from heatinv.datafile import bulk, grid, read_log
-from heatinv.datafile.digits import parse_block
 from heatinv.errors import InputError
+from heatinv.io.datafile import bulk, grid, read_log
+from heatinv.io.datafile.digits import parse_block
 
 PAIR = np.dtype([("0", float), ("1", float)])
 

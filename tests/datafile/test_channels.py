@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from heatinv.datafile import read_log, spreadsheet_text
 from heatinv.errors import InputError
+from heatinv.io.datafile import read_log, spreadsheet_text
 
 NOISE = np.random.default_rng(1).normal(size=3000)
 RAMP = np.linspace(0, 1, 3000)

@@ -9,9 +9,9 @@ import openpyxl
 import pytest
 from numpy.testing import assert_array_equal
 
-from heatinv.datafile import decode_text, read_log
-from heatinv.datafile.text import MAX_BYTES
 from heatinv.errors import InputError
+from heatinv.io.datafile import decode_text, read_log
+from heatinv.io.datafile.text import MAX_BYTES
 
 
 @pytest.mark.parametrize(
@@ -114,7 +114,7 @@ def test_far_off_cell_is_refused_before_the_sheet_is_loaded(tmp_path):
 
 def test_clean_file_needs_no_heavy_imports(save):
     script = (
-        "import sys, pathlib, heatinv.datafile as d; d.read_log(pathlib.Path(sys.argv[1])).column('A');"
+        "import sys, pathlib, heatinv.io.datafile as d; d.read_log(pathlib.Path(sys.argv[1])).column('A');"
         "print([m for m in ('pandas', 'charset_normalizer', 'python_calamine') if m in sys.modules])"
     )
     done = subprocess.run(

@@ -3,8 +3,8 @@
 import pytest
 from numpy.testing import assert_array_equal
 
-from heatinv.datafile import read_log, read_table
 from heatinv.errors import InputError
+from heatinv.io.datafile import read_log, read_table
 
 ROWS = "0,20.5,30\n1,21.25,31.5\n2,-3,1250.5\n"
 PLAIN = "t,A,B\n" + ROWS

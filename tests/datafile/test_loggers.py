@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 
 from case.cases import write_case
 from heatinv import InputError, load_case
-from heatinv.datafile import read_log
+from heatinv.io.datafile import read_log
 
 EXPORTS = {
     "LabVIEW": (

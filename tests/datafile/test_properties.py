@@ -8,8 +8,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from heatinv.datafile import read_log, read_table
 from heatinv.errors import InputError
+from heatinv.io.datafile import read_log, read_table
 
 quick = settings(
     max_examples=150,

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from heatinv.datafile import read_log
+from heatinv.io.datafile import read_log
 
 SHARED = Path(__file__).resolve().parents[3] / "shared"
 

@@ -1,8 +1,8 @@
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from heatinv.datafile import read_log
 from heatinv.errors import InputError
+from heatinv.io.datafile import read_log
 
 
 def table(heading, cells):

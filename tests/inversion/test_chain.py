@@ -7,9 +7,9 @@ import pytest
 from scipy.optimize import lsq_linear
 
 import heatinv as hi
-from heatinv.inversion.objective import Objective
-from heatinv.inversion.smoothing import Smoothing
-from heatinv.inversion.steps import bounded_minimum
+from heatinv.fit.objective import Objective
+from heatinv.fit.smoothing import Smoothing
+from heatinv.fit.steps import bounded_minimum
 from heatinv.plugin import Context, build_model, regularised_fit
 from inversion.slab import noisy, slab
 
@@ -90,7 +90,7 @@ def test_bounds_give_the_constrained_minimum():
 def test_leaving_a_sensor_out_needs_no_new_fit(case):
     context = Context()
     estimate = regularised_fit(case.problem, case.model, Smoothing(), context)
-    linear, dropped = context._linear, np.broadcast_to([False, True], case.residual.shape)
+    linear, dropped = estimate.linearisation, np.broadcast_to([False, True], case.residual.shape)
     penalty, readings, side = dense(case, linear.precisions)
     kept = ~dropped.ravel()
     rows, side = np.vstack([penalty, readings[kept]]), np.append(np.zeros(len(penalty)), side[kept])

@@ -8,8 +8,8 @@ import pytest
 import heatinv
 from benchmarks import torch
 from heatinv import Boundary, Data, Initial, Uncertain, Unknown
-from heatinv.inversion import spectral_fit
-from heatinv.inversion.objective import Objective
+from heatinv.fit import spectral_fit
+from heatinv.fit.objective import Objective
 from heatinv.plugin import FactoredJacobian, Jacobian, build_model
 
 TORCH = torch.Torch(0.004, grid=(6,), steps=40)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.interpolate import BSpline
 
-from heatinv.algebra.penalty import Penalty
-from heatinv.unknowns.basis import Axis, Basis
+from heatinv.fit.priors.penalty import Penalty
+from heatinv.problem.basis import Axis, Basis
 
 
 def uneven(decades):

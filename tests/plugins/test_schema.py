@@ -7,7 +7,7 @@ import pytest
 
 from case.cases import WALL, write_case
 from heatinv import load_case
-from heatinv.starters import template_names, write_starter
+from heatinv.io.starters import template_names, write_starter
 from launch import ROOT, assert_refused, in_process
 
 

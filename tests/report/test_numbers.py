@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from heatinv.output.tables import write_tables
+from heatinv.io.output.tables import write_tables
 
 
 def written(result, folder, **columns):

@@ -31,7 +31,7 @@ def design(
     Needs no readings, but a `nominal` value for each unknown. Writes what `run` would, for noiseless readings.
     """
     from heatinv.cli.planning import parse_within, save_work
-    from heatinv.planning.design import designed
+    from heatinv.workflows.planning.design import designed
 
     work = partial(designed, sensors=sensors, within=parse_within(within), noise=noise)
     save_work(work, case, output or case.parent / f"{case.stem}-design", backend, strategy, allow_commands)

@@ -27,7 +27,7 @@ def new(
     mesh        the flux along a boundary of a 2D or 3D mesh, against position and time
     """
     from heatinv.cli.exits import guarded
-    from heatinv.starters import write_starter
+    from heatinv.io.starters import write_starter
 
     with guarded() as ranks:
         ranks.from_first(lambda: print(write_starter(case, template, data)))

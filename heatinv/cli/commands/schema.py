@@ -8,8 +8,8 @@ def schema() -> None:
     """
     import json
 
-    from heatinv.case.schema import case_schema
     from heatinv.cli.exits import guarded
+    from heatinv.workflows.schema import case_schema
 
     with guarded() as ranks:
         if ranks.rank == 0:

@@ -40,8 +40,8 @@ def simulate(
         solve_case(case, output, backend, None, allow_commands, inverse=False)
         return
     from heatinv.cli.planning import save_work
-    from heatinv.pipeline import noisy_log
-    from heatinv.planning.rehearsal import rehearsed
+    from heatinv.workflows.pipeline import noisy_log
+    from heatinv.workflows.planning.rehearsal import rehearsed
 
     if repeats is None:
         work, ending = partial(noisy_log, noise=noise, seed=seed), "log"

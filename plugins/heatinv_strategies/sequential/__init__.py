@@ -85,6 +85,7 @@ class Sequential:
             covariance=_covariance(model, np.array([moment.covariance for moment in moments])),
             noise=readings.noise if settings["stated"] else np.where(alike, online.noise_factor, readings.noise),
             choices={"method": options.method, "lookahead": float(settings["lookahead"])},
+            causal=True,
         )
 
     def prepare(

@@ -1,1 +1,0 @@
-"""Penalised linear least squares: Jacobians, penalties, the two solvers and their covariances."""

@@ -1,8 +1,0 @@
-"""Reads data files as loggers and spreadsheets save them."""
-
-from heatinv.datafile.channel import Channel
-from heatinv.datafile.log import Log, read_log
-from heatinv.datafile.sheet import Sheet, read_table
-from heatinv.datafile.text import decode_text, spreadsheet_text
-
-__all__ = ["Channel", "Log", "Sheet", "decode_text", "read_log", "read_table", "spreadsheet_text"]

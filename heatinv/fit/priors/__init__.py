@@ -1,0 +1,1 @@
+"""What an unknown is expected to look like before the readings are seen."""

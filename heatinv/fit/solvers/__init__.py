@@ -1,0 +1,1 @@
+"""The minimum of a penalised linear least-squares problem, and its covariance."""

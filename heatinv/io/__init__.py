@@ -1,0 +1,1 @@
+"""Case files, loggers' files and result folders."""

@@ -1,0 +1,71 @@
+"""result.json: what was run, what was chosen, and how well it fits."""
+
+import math
+import platform
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from heatinv.analysis.record import ResultRecord
+from heatinv.version import __version__
+
+FORMAT = 1
+
+
+def as_record(result: ResultRecord) -> dict[str, Any]:
+    if stored := result._stored:
+        # The versions and the ranks are those that computed it, and its plugins need not be installed here.
+        return plain(_contents(result) | {key: stored.record.get(key) for key in ("ranks", "versions")})
+    libraries = ("numpy", "scipy", "dolfinx", "petsc4py")
+    origin = {
+        "ranks": result._live.ranks.size if result._live else 1,
+        "versions": {
+            "heatinv": __version__,
+            "python": platform.python_version(),
+            **{name: sys.modules[name].__version__ for name in libraries if name in sys.modules},
+            **(result._live.sources if result._live else {}),
+        },
+    }
+    return plain(_contents(result) | origin)
+
+
+def _contents(result: ResultRecord) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "program": "heatinv",
+        "title": result.title,
+        "temperature_unit": result.temperature_unit,
+        "backend": result.backend,
+        "strategy": result.strategy,
+        "converged": result.converged,
+        "transient": result.times is not None,
+        "warnings": result.warnings,
+        "unknowns": {
+            name: {"quantity": unknown.quantity, "unit": unknown.unit, "of": list(unknown.axes)}
+            | ({} if unknown.axes else {"value": unknown.value, "lower": unknown.lower, "upper": unknown.upper})
+            for name, unknown in result.unknowns.items()
+        },
+        "tables": list(result.tables),
+        "correlations": result.correlations,
+        "findings": result.findings,
+        "sensors": {
+            name: {key: getattr(trace, key) for key in ("quantity", "unit", "use", "noise", "misfit")}
+            for name, trace in result.sensors.items()
+        },
+        "choices": result.choices,
+        "timings": result.timings,
+        "inputs": result.inputs,
+    }
+
+
+def plain(item: Any) -> Any:
+    """The same in JSON's own types, which have no NaN or infinity."""
+    if isinstance(item, np.ndarray | np.generic):
+        item = item.tolist()
+    if isinstance(item, Mapping):
+        return {str(key): plain(value) for key, value in item.items()}
+    if isinstance(item, list | tuple):
+        return [plain(value) for value in item]
+    return None if isinstance(item, float) and not math.isfinite(item) else item

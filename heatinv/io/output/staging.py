@@ -1,0 +1,183 @@
+"""Replaces the result in a folder whole or not at all, and never touches a file that heatinv did not write.
+
+Files are first written to a hidden folder inside the destination, which may be a mount point or hold the user's own
+files. One rename then marks them complete, and they are moved out. If that is cut short, the next use finishes it.
+"""
+
+import json
+import os
+import shutil
+import signal
+import socket
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from heatinv.errors import InputError
+from heatinv.io.hashing import digest
+
+RECORD = "result.json"
+_WRITING, _COMPLETE = ".heatinv-writing-", ".heatinv-complete"
+_EARLIER = ".earlier-record"  # the replaced record, inside the complete folder
+
+
+@contextmanager
+def writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"cannot write the result ({error.strerror or error}). Free some space or choose another folder; "
+            "any earlier result there is untouched",
+            source=str(folder),
+        ) from None
+
+
+def check_destination(folder: Path, names: list[str]) -> None:
+    """Refuse a folder that cannot take files of these names. Call it before the work, so that none is wasted."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(
+            f"cannot hold the result, as {nearest} is not a folder that can be written to", source=str(folder)
+        )
+    with writing(folder), _alone_in(folder):
+        _make_ready(folder, names)
+
+
+def _make_ready(folder: Path, names: list[str]) -> None:
+    finish_moving(folder)
+    _refuse_foreign(folder, names, _own_files(folder, folder / RECORD))
+
+
+def _refuse_foreign(folder: Path, names: list[str], own: set[str]) -> None:
+    if foreign := [name for name in names if name not in own and os.path.lexists(folder / name)]:
+        raise InputError(
+            f"holds {', '.join(foreign)}, which heatinv did not write or which changed since. "
+            "Move that away, or choose another folder",
+            source=str(folder),
+        )
+
+
+class Staging:
+    """`path` is where the new result's files go until `commit`."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        check_destination(folder, [RECORD])
+        with writing(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            mine = f"{_WRITING}{socket.gethostname()}-"
+            for left in folder.glob(f"{mine}*"):
+                if not _alive(left.name.removeprefix(mine).partition("-")[0]):
+                    shutil.rmtree(left, ignore_errors=True)
+            self.path = Path(tempfile.mkdtemp(prefix=f"{mine}{os.getpid()}-", dir=folder))
+
+    def commit(self, record: dict[str, Any]) -> None:
+        files = {path.name: digest(path) for path in sorted(self.path.iterdir())}
+        # An earlier output that this run read, such as simulated readings, stays a part of the result.
+        read = set(record.get("inputs", {}).values())
+        kept = {name: hashed for name, hashed in _listed(self._folder / RECORD).items() if hashed in read}
+        text = json.dumps(record | {"files": kept | files}, indent=2, ensure_ascii=False)
+        (self.path / RECORD).write_text(text + "\n", "utf-8", errors="backslashreplace")
+        for path in self.path.iterdir():
+            with path.open("rb+") as file:
+                os.fsync(file.fileno())
+        with _alone_in(self._folder):
+            _make_ready(self._folder, [*files, RECORD])
+            with _uninterrupted():
+                self.path.rename(self._folder / _COMPLETE)
+                finish_moving(self._folder)
+
+    def discard(self) -> None:
+        shutil.rmtree(self.path, ignore_errors=True)
+
+
+def finish_moving(folder: Path) -> None:
+    """Put a complete result in place. Without its record, a folder never passes for a whole result meanwhile."""
+    complete = folder / _COMPLETE
+    if (complete / RECORD).is_file():
+        new, earlier = _listed(complete / RECORD), complete / _EARLIER
+        # The earlier record is set aside and not deleted: after a crash, it alone tells our files from the user's.
+        if _listed(folder / RECORD):
+            (folder / RECORD).replace(earlier)
+        own = _own_files(folder, earlier) - {RECORD}
+        waiting = [name for name in [*new, RECORD] if (complete / name).is_file()]
+        _refuse_foreign(folder, waiting, own)
+        for name in own - new.keys():
+            (folder / name).unlink()
+        for name in waiting:
+            (complete / name).replace(folder / name)
+    if complete.is_dir():
+        (complete / _EARLIER).unlink(missing_ok=True)
+        complete.rmdir()
+
+
+def _listed(path: Path) -> dict[str, str]:
+    """The files that a record lists, with their hashes; none if it is not a record of heatinv's."""
+    with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+        record = json.loads(path.read_text("utf-8")) if _is_plain(path) else {}
+        if record["program"] == "heatinv":
+            return {name: str(hashed) for name, hashed in record["files"].items() if Path(name).name == name}
+    return {}
+
+
+def _own_files(folder: Path, record: Path) -> set[str]:
+    listed = _listed(record)
+    return unchanged(folder, listed) | ({RECORD} if listed else set())
+
+
+def unchanged(folder: Path, hashes: Mapping[str, str]) -> set[str]:
+    """Which of these files are in the folder as they were written."""
+    present = [name for name in hashes if Path(name).name == name and _is_plain(folder / name)]
+    return {name for name in present if digest(folder / name) == hashes[name]}
+
+
+def _is_plain(path: Path) -> bool:
+    return path.is_file() and not path.is_symlink()
+
+
+@contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    """Make runs that share a folder take turns, where the file system has locks."""
+    with ExitStack() as stack:
+        with suppress(ImportError, OSError):
+            import fcntl
+
+            handle = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, handle)
+            fcntl.flock(handle, fcntl.LOCK_EX)
+        yield
+
+
+def _alive(process: str) -> bool:
+    if os.name != "posix" or not process.isdigit():
+        return True
+    try:
+        os.kill(int(process), 0)
+    except ProcessLookupError:
+        return False
+    except OSError:
+        pass
+    return True
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C and SIGTERM until the block ends."""
+    caught: list[int] = []
+    try:
+        before = {
+            number: signal.signal(number, lambda got, _: caught.append(got))
+            for number in (signal.SIGINT, signal.SIGTERM)
+        }
+    except ValueError:  # only the main thread receives signals
+        before = {}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+        for got in caught:
+            signal.raise_signal(got)

@@ -1,0 +1,103 @@
+"""result.npz, which holds a Result's arrays to the last bit, and the way back from a folder to a Result."""
+
+import json
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from heatinv.analysis.record import Recovered, ResultRecord, Stored, Trace
+from heatinv.errors import InputError
+from heatinv.io.hashing import digest
+from heatinv.io.output.record import FORMAT
+from heatinv.io.output.staging import RECORD
+
+ARRAYS = "result.npz"
+_BAND = ("value", "lower", "upper")
+
+
+def write_arrays(result: ResultRecord, folder: Path) -> None:
+    """Arrays are numbered in the record's order, as a user's names need not be valid in an archive."""
+    arrays: dict[str, Any] = {} if result.times is None else {"times": result.times}
+    for key in ("measured", "model"):
+        arrays[key] = np.array([getattr(trace, key) for trace in result.sensors.values()])
+    for number, unknown in enumerate(result.unknowns.values()):
+        parts = {**unknown.axes, **{key: getattr(unknown, key) for key in _BAND}}
+        arrays |= {f"unknown{number}.{key}": part for key, part in parts.items()}
+    for number, table in enumerate(result.tables.values()):
+        arrays[f"table{number}.names"] = np.array(list(table), str)
+        arrays |= {f"table{number}.{index}": column for index, column in enumerate(table.values())}
+    np.savez(folder / ARRAYS, **arrays)
+
+
+def load(folder: Path) -> ResultRecord:
+    try:
+        record = json.loads((folder / RECORD).read_text("utf-8"))
+        if record["program"] != "heatinv":
+            raise ValueError(f"{RECORD} is another program's")
+        if record["format"] != FORMAT:
+            raise InputError(
+                f"holds a result of format {record['format']!r}, and this heatinv reads format {FORMAT}; upgrade it",
+                source=str(folder),
+            )
+        if digest(folder / ARRAYS) != record["files"][ARRAYS]:
+            raise ValueError(f"{ARRAYS} has changed since it was written")
+        with np.load(folder / ARRAYS, allow_pickle=False) as archive:
+            return _result(record, dict(archive), folder)
+    except InputError:
+        raise
+    except OSError as error:
+        cause = f"{Path(error.filename or folder).name}: {error.strerror}"
+    except json.JSONDecodeError as error:
+        cause = f"{RECORD} is damaged on line {error.lineno}"
+    except KeyError as error:
+        cause = f"{error} is missing from its record"
+    except (ValueError, TypeError, AttributeError, RecursionError, zipfile.BadZipFile) as error:
+        cause = str(error)
+    raise InputError(
+        f"holds no whole result ({cause}). Name the folder that heatinv wrote, or run the case again",
+        source=str(folder),
+    )
+
+
+def _result(record: dict[str, Any], arrays: dict[str, np.ndarray], folder: Path) -> ResultRecord:
+    unknowns = {
+        name: Recovered(
+            name=name,
+            quantity=about["quantity"],
+            unit=about["unit"],
+            axes={argument: arrays[f"unknown{number}.{argument}"] for argument in about["of"]},
+            **{key: arrays[f"unknown{number}.{key}"][()] for key in _BAND},
+        )
+        for number, (name, about) in enumerate(record["unknowns"].items())
+    }
+    sensors = {
+        name: Trace(
+            name=name,
+            measured=measured,
+            model=model,
+            noise=np.nan if about["noise"] is None else about["noise"],
+            **{key: about[key] for key in ("quantity", "unit", "use")},
+        )
+        for (name, about), measured, model in zip(
+            record["sensors"].items(), arrays["measured"], arrays["model"], strict=True
+        )
+    }
+    tables = {
+        name: {
+            column: arrays[f"table{number}.{index}"]
+            for index, column in enumerate(arrays[f"table{number}.names"].tolist())
+        }
+        for number, name in enumerate(record["tables"])
+    }
+    same = ("title", "temperature_unit", "backend", "strategy", "converged", "correlations", "findings", "choices")
+    return ResultRecord(
+        **{key: record[key] for key in (*same, "timings", "inputs")},
+        times=arrays["times"] if record["transient"] else None,
+        unknowns=unknowns,
+        sensors=sensors,
+        tables=tables,
+        warnings=tuple(record["warnings"]),
+        _stored=Stored(folder.absolute(), record),
+    )

@@ -1,1 +1,0 @@
-"""The unknowns as sums of splines, and the vector of their coefficients."""

@@ -1,1 +1,0 @@
-"""Models made of other Models, so that every backend gains what they add."""
