@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from heatinv.errors import ComputationError, HeatinvError
+from heatinv.errors import HeatinvError
 from heatinv.fit.checkpoint import bookmark
 from heatinv.fit.objective import Objective
 from heatinv.fit.solvers.chain import Chain
 from heatinv.fit.steps import bounded_minimum, restraint, step_length
 from heatinv.fit.weights import likelier, most_likely
-from heatinv.model.protocols import Context, Estimate, Model
+from heatinv.model.protocols import Context, Estimate, Model, NotConverged
 
 _MOST_ITERATIONS = 200
 # After this many, the weights stay as they are, in case they and the fit are chasing each other.
@@ -168,9 +168,10 @@ def gauss_newton(
                 state.linearise(model, before)
                 continue
             if whole is None and gain > _rounding(objective, precisions, state) and relaxed:
-                raise ComputationError(
+                raise NotConverged(
                     f"the fit stalled after {iteration} iterations, short of a minimum.{state.last_failure} "
-                    "Check the case against the test, and give the unknowns better guesses or `bounds`"
+                    "Check the case against the test, and give the unknowns better guesses or `bounds`",
+                    objective.estimate(state.coefficients, precisions, solution, context),
                 )
             keeping_up = whole is not False
             if gain >= _CONVERGED and whole is not None:
@@ -182,9 +183,10 @@ def gauss_newton(
             elif relaxed:
                 break
         else:
-            raise ComputationError(
+            raise NotConverged(
                 f"the fit did not converge in {_MOST_ITERATIONS} iterations. The readings may not determine the "
-                "unknowns; give them better guesses or `bounds`, or make one of them known"
+                "unknowns; give them better guesses or `bounds`, or make one of them known",
+                objective.estimate(state.coefficients, precisions, solution, context),
             )
     if warning:
         context.warn(warning)

@@ -8,7 +8,7 @@ from heatinv.analysis.resolution import saturated
 from heatinv.errors import NOT_FINITE, ComputationError
 from heatinv.model.capabilities import Refinable
 from heatinv.model.linearised import Linearised
-from heatinv.model.protocols import Context, Estimate, Model
+from heatinv.model.protocols import Context, Estimate, Model, NotConverged
 from heatinv.problem.basis import Basis
 from heatinv.problem.problem import Problem
 from heatinv.workflows.selection import Plugins
@@ -34,6 +34,14 @@ class Fit:
             return []
         parameters = self.model.parameters
         return [name for name in parameters.bases if saturated(parameters, self.linear, self.estimate, name, argument)]
+
+
+class FitFailed(ComputationError):
+    """No answer was found. `fit` is the best state that was reached, which a user can examine."""
+
+    def __init__(self, message: str, fit: Fit | None = None) -> None:
+        super().__init__(message)
+        self.fit = fit
 
 
 def fit(problem: Problem, plugins: Plugins, context: Context) -> Fit:
@@ -66,7 +74,10 @@ def _refined_fit(problem: Problem, model: Model, plugins: Plugins, context: Cont
         if problem.unknowns:
             # What a coarser model's fit warned of need not hold for this one.
             context.warnings[:] = earlier
-            estimate = plugins.estimate(problem, model, context)
+            try:
+                estimate = plugins.estimate(problem, model, context)
+            except NotConverged as error:
+                raise FitFailed(str(error), _best_state(problem, model, error.best)) from None
             if estimate.linearisation and estimate.linearisation.covariance is estimate.covariance:
                 linear = estimate.linearisation
             estimate = replace(estimate, linearisation=None)
@@ -83,8 +94,17 @@ def _refined_fit(problem: Problem, model: Model, plugins: Plugins, context: Cont
     if not np.isfinite(predicted[readings.active]).all():
         raise ComputationError(NOT_FINITE)
     if estimate and not estimate.converged:
-        raise ComputationError(" ".join(["the fit did not converge.", *context.warnings[len(earlier) :]]))
+        message = " ".join(["the fit did not converge.", *context.warnings[len(earlier) :]])
+        raise FitFailed(message, _best_state(problem, model, estimate))
     return Fit(problem, model, estimate, linear, coefficients, predicted, noise)
+
+
+def _best_state(problem: Problem, model: Model, best: Estimate | None) -> Fit | None:
+    if best is None:
+        return None
+    best = replace(best, converged=False, linearisation=None)
+    noise = np.broadcast_to(best.noise, problem.readings.values.shape)
+    return Fit(problem, model, best, None, best.coefficients, model.predict(best.coefficients), noise)
 
 
 def per_sensor(problem: Problem, noise: np.ndarray) -> np.ndarray:
