@@ -149,8 +149,21 @@ class Problem:
 
     @property
     def is_linear(self) -> bool:
-        """Whether the temperature is linear in the loads."""
+        """Whether the heat equation is linear: nothing radiates, and no quantity depends on T.
+
+        The temperature is then linear in the loads, but not in an unknown property such as a conductivity.
+        To ask about the inverse problem, use `is_linear_in_unknowns`.
+        """
         return not self.features & {"radiation", "temperature dependence"}
+
+    @property
+    def is_linear_in_unknowns(self) -> bool:
+        """Whether one linearisation is exact: predict(c) = predict(c₀) + jacobian(c₀) (c − c₀), for any c and c₀.
+
+        That holds when the heat equation is linear and every unknown is a load: a flux, a source, a temperature or
+        a sensor's offset.
+        """
+        return self.is_linear and "unknown properties" not in self.features
 
     def unit(self, kind: str) -> str:
         """The unit of a kind of quantity, such as "flux"."""

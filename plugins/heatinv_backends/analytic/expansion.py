@@ -8,7 +8,7 @@ from numpy.polynomial import legendre
 from heatinv.plugin import Problem, Quantity
 from heatinv_backends.analytic.body import Body, Face, Field
 from heatinv_backends.analytic.eigenfunctions import Spectrum
-from heatinv_backends.conduction.loads import Loads
+from heatinv_backends.linear.loads import Loads
 from heatinv_backends.modal.modes import Modes
 
 _ENDS = {"left": 0, "right": 1}

@@ -12,10 +12,10 @@ from heatinv_backends.analytic.body import Body, Face
 from heatinv_backends.analytic.eigenfunctions import exact_spectrum, series_spectrum
 from heatinv_backends.analytic.expansion import Expansion, quadrature
 from heatinv_backends.conduction.layers import curvature, interfaces, kinks, layer_parameters, refuse_outside
-from heatinv_backends.conduction.loads import Loads
 from heatinv_backends.conduction.terms import FLOATING
 from heatinv_backends.differences import fill_by_differences
 from heatinv_backends.instruments import Instruments
+from heatinv_backends.linear.loads import Loads
 from heatinv_backends.modal.modes import Modes
 from heatinv_backends.modal.signals import values_at
 from heatinv_backends.modal.stages import staged_jacobian

@@ -1,1 +1,1 @@
-"""The heat equation on any nodal discretisation. The galerkin and fenicsx backends differ only in their Space."""
+"""The physics on any nodal discretisation: the terms of the heat balance, and what each sensor reads."""

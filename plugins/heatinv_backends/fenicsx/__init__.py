@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from heatinv.plugin import PROTOCOL, Context, InputError, Model, Problem
-from heatinv_backends.conduction.model import CAPABILITIES, FEATURES
+from heatinv_backends.models.fixed import CAPABILITIES, FEATURES
 
 _INSTALL = "Install heatinv with its `fem` extra, or use it where DOLFINx 0.11 is installed"
 

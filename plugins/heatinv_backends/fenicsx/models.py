@@ -9,16 +9,16 @@ from mpi4py import MPI  # noqa: F401  DOLFINx finds the MPI library only once mp
 
 from heatinv.plugin import Context, InputError, Jacobian, Parameters, Problem, Quantity, StateSpace, Surface
 from heatinv_backends.accuracy import bearable, largest_gap, too_coarse
-from heatinv_backends.conduction.layered import LayeredModel
-from heatinv_backends.conduction.linear import Transient
-from heatinv_backends.conduction.model import ConductionModel, Method
-from heatinv_backends.conduction.reduction import KrylovReduction
 from heatinv_backends.fenicsx import footprint
 from heatinv_backends.fenicsx.arc import trace
 from heatinv_backends.fenicsx.consistency import check_against_mesh
 from heatinv_backends.fenicsx.meshing import Domain, interval_domain, load_domain
 from heatinv_backends.fenicsx.space import MeshSpace, site_of
 from heatinv_backends.fenicsx.xdmf import write_fields
+from heatinv_backends.linear.physics import Transient
+from heatinv_backends.linear.reduction import KrylovReduction
+from heatinv_backends.models.fixed import ConductionModel, Method
+from heatinv_backends.models.layered import LayeredModel
 from heatinv_backends.stepping.clock import Clock
 from heatinv_backends.stepping.physics import Stepped
 

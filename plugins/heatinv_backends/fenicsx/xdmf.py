@@ -7,9 +7,9 @@ import dolfinx
 import numpy as np
 
 from heatinv_backends.conduction.contact import JointedSpace
-from heatinv_backends.conduction.model import ConductionModel
 from heatinv_backends.conduction.space import coordinates
 from heatinv_backends.fenicsx.space import MeshSpace, site_of
+from heatinv_backends.models.fixed import ConductionModel
 from heatinv_backends.stepping.motion import Motion
 
 

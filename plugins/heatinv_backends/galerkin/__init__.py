@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from heatinv.plugin import CHANGING, PROTOCOL, Context, InputError, Model, Problem
-from heatinv_backends.conduction.model import CAPABILITIES, FEATURES
 from heatinv_backends.galerkin.model import DEGREE, ElementModel, SineModel
+from heatinv_backends.models.fixed import CAPABILITIES, FEATURES
 
 # Steps cost the cube of the nodes, and kinks in tables leave less for a high degree to gain.
 _STEPPED_DEGREE = 4

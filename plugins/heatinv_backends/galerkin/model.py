@@ -6,15 +6,15 @@ import numpy as np
 
 from heatinv.plugin import Context, InputError, Problem
 from heatinv_backends.accuracy import bearable, largest_gap, too_coarse
-from heatinv_backends.conduction.layered import LayeredModel
 from heatinv_backends.conduction.layers import interfaces, layer_parameters
-from heatinv_backends.conduction.linear import Transient
-from heatinv_backends.conduction.model import Method
-from heatinv_backends.conduction.reduction import Subspace
-from heatinv_backends.conduction.system import System
 from heatinv_backends.galerkin.line import Line
 from heatinv_backends.galerkin.serial import Serial
 from heatinv_backends.galerkin.sines import SineLine
+from heatinv_backends.linear.physics import Transient
+from heatinv_backends.linear.reduction import Subspace
+from heatinv_backends.linear.system import System
+from heatinv_backends.models.fixed import Method
+from heatinv_backends.models.layered import LayeredModel
 from heatinv_backends.stepping.clock import Clock
 
 DEGREE = 6

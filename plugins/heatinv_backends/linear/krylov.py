@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.linalg import blas
 
 from heatinv_backends.conduction.space import Solve
-from heatinv_backends.conduction.system import Projected, System
+from heatinv_backends.linear.system import Projected, System
 
 # A direction that orthogonalisation shrinks by more than this holds nothing new.
 _SPENT = 1e-7

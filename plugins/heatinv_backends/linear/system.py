@@ -8,9 +8,9 @@ from scipy import sparse
 from scipy.linalg import eigh
 
 from heatinv.plugin import Quantity
-from heatinv_backends.conduction.loads import Loads
 from heatinv_backends.conduction.terms import Balance, Term
-from heatinv_backends.conduction.values import Values
+from heatinv_backends.linear.loads import Loads
+from heatinv_backends.linear.values import Values
 from heatinv_backends.modal.modes import Modes
 
 

@@ -20,10 +20,10 @@ from heatinv.plugin import (
     Transition,
 )
 from heatinv_backends.conduction.contact import JointedSpace
-from heatinv_backends.conduction.linear import Reduce, Steady, Transient
 from heatinv_backends.conduction.space import BaseSpace, Space, coordinates
 from heatinv_backends.conduction.terms import Balance
 from heatinv_backends.instruments import Instruments
+from heatinv_backends.linear.physics import Reduce, Steady, Transient
 from heatinv_backends.stepping import physics
 from heatinv_backends.stepping.clock import Clock
 from heatinv_backends.stepping.motion import Motion

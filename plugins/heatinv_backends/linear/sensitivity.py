@@ -6,11 +6,11 @@ from dataclasses import fields
 import numpy as np
 from scipy import sparse
 
-from heatinv_backends.conduction.loads import Loads
-from heatinv_backends.conduction.reduction import Reduction
-from heatinv_backends.conduction.system import Projected, System, coefficient
 from heatinv_backends.conduction.terms import Balance, Term
-from heatinv_backends.conduction.values import Values
+from heatinv_backends.linear.loads import Loads
+from heatinv_backends.linear.reduction import Reduction
+from heatinv_backends.linear.system import Projected, System, coefficient
+from heatinv_backends.linear.values import Values
 from heatinv_backends.modal.modes import Modes
 from heatinv_backends.modal.signals import Signal
 from heatinv_backends.modal.tangent import ModesChange, tangent_response

@@ -7,14 +7,14 @@ import numpy as np
 from scipy import sparse
 
 from heatinv.plugin import Context, FactoredJacobian, InputError, Jacobian, Parameters, StateSpace
-from heatinv_backends.conduction.krylov import added
-from heatinv_backends.conduction.loads import Loads
-from heatinv_backends.conduction.reduction import KrylovReduction, Reduction
-from heatinv_backends.conduction.sensitivity import modal_sensitivities, steady_sensitivities
 from heatinv_backends.conduction.space import Solve
-from heatinv_backends.conduction.system import System
 from heatinv_backends.conduction.terms import FLOATING, Balance
-from heatinv_backends.conduction.values import Values
+from heatinv_backends.linear.krylov import added
+from heatinv_backends.linear.loads import Loads
+from heatinv_backends.linear.reduction import KrylovReduction, Reduction
+from heatinv_backends.linear.sensitivity import modal_sensitivities, steady_sensitivities
+from heatinv_backends.linear.system import System
+from heatinv_backends.linear.values import Values
 from heatinv_backends.modal.factors import load_factors, worth_factoring
 from heatinv_backends.modal.modes import Modes
 from heatinv_backends.modal.signals import magnitudes, values_at

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from heatinv.plugin import Basis, Parameters, Problem, Quantity, Ranks
-from heatinv_backends.conduction.separate import separate
 from heatinv_backends.conduction.space import coordinates
+from heatinv_backends.linear.separate import separate
 from heatinv_backends.modal.signals import UNIT, Signal, spans
 
 

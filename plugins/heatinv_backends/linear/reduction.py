@@ -8,8 +8,8 @@ from typing import Protocol
 import numpy as np
 
 from heatinv.plugin import ComputationError, Context, Problem
-from heatinv_backends.conduction.krylov import Krylov, used_columns
-from heatinv_backends.conduction.system import Projected, System
+from heatinv_backends.linear.krylov import Krylov, used_columns
+from heatinv_backends.linear.system import Projected, System
 from heatinv_backends.modal.modes import Modes
 from heatinv_backends.modal.signals import Signal
 from heatinv_backends.timescales import shift_for, time_scales

@@ -9,9 +9,9 @@ import numpy as np
 from heatinv.plugin import Context, InputError, Jacobian, Problem, Quantity, StateSpace, Surface, Transition
 from heatinv_backends.accuracy import bearable, largest_gap, too_coarse
 from heatinv_backends.conduction.layers import Grid, interfaces, layer_parameters, refuse_outside
-from heatinv_backends.conduction.model import ConductionModel, Method
 from heatinv_backends.conduction.space import BaseSpace
 from heatinv_backends.differences import fill_by_differences
+from heatinv_backends.models.fixed import ConductionModel, Method
 from heatinv_backends.stepping.physics import Stepped
 
 # From the elements' edges and each element's layer.
