@@ -16,9 +16,9 @@ class MeshArrays:
     shape: str  # basix's name for the cell
     degree: int
     cells: np.ndarray  # (cells, nodes per cell), in basix's order: corners first
-    regions: dict[str, np.ndarray]  # cells
+    regions: dict[str, np.ndarray]  # the indices of each region's cells
     boundaries: dict[str, np.ndarray]  # cell × sides per cell + basix's number of the side
     groups: tuple[Group, ...]
     files: tuple[Path, ...] = ()
     warnings: tuple[str, ...] = ()
-    scale: float = 1.0
+    scale: float = 1.0  # metres per unit of the file; `points` are already converted

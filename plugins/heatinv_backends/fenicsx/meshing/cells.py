@@ -1,34 +1,47 @@
 """Reference cells: the order of their nodes, and the map from them into space."""
 
 from functools import cache
+from typing import NamedTuple
 
 import basix
 import numpy as np
 
 from heatinv.plugin import InputError
 
-from .source import Block
+from .source import DIMENSION, Block
 
 SHAPES = ("interval", "triangle", "quadrilateral", "tetrahedron", "hexahedron")
 
-# VTK's order, which Abaqus and MED share: the corners, then nodes at the centres of these corners.
+_HIGHEST_DEGREE = 5  # of a cell's geometry; above any order in common use, and each degree tried costs an element
+_SAME_POSITION = 1e-6  # in the reference cell: above a file's rounding, far below the spacing of nodes
+_SERENDIPITY = (("quadrilateral", 8), ("hexahedron", 20))  # second-order cells with no face or centre nodes
+
+
+class _VtkCell(NamedTuple):
+    """The order of a cell's nodes in VTK, which Abaqus and MED share."""
+
+    corners: list[tuple[int, ...]]
+    midpoints: list[tuple[int, ...]]  # each further node lies at the centre of these corners
+    node_counts: tuple[int, ...]
+
+
 _SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
-_RING = [(0, 1), (1, 2), (2, 3), (3, 0)]
-_VTK: dict[str, tuple[list[tuple[int, ...]], list[tuple[int, ...]], tuple[int, ...]]] = {
-    "interval": ([(0,), (1,)], [(0, 1)], (2, 3)),
-    "triangle": ([(0, 0), (1, 0), (0, 1)], [(0, 1), (1, 2), (2, 0)], (3, 6)),
-    "quadrilateral": ([*_SQUARE], [*_RING, (0, 1, 2, 3)], (4, 8, 9)),
-    "tetrahedron": (
+_SQUARE_EDGES = [(0, 1), (1, 2), (2, 3), (3, 0)]
+_VTK = {
+    "interval": _VtkCell([(0,), (1,)], [(0, 1)], (2, 3)),
+    "triangle": _VtkCell([(0, 0), (1, 0), (0, 1)], [(0, 1), (1, 2), (2, 0)], (3, 6)),
+    "quadrilateral": _VtkCell([*_SQUARE], [*_SQUARE_EDGES, (0, 1, 2, 3)], (4, 8, 9)),
+    "tetrahedron": _VtkCell(
         [(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1)],
         [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)],
         (4, 10),
     ),
-    "hexahedron": (
+    "hexahedron": _VtkCell(
         [(x, y, z) for z in (0, 1) for x, y in _SQUARE],
         [
-            *_RING,
-            *[(a + 4, b + 4) for a, b in _RING],
-            *[(a, a + 4) for a in range(4)],
+            *_SQUARE_EDGES,  # bottom
+            *[(a + 4, b + 4) for a, b in _SQUARE_EDGES],  # top
+            *[(a, a + 4) for a in range(4)],  # upright edges
             *[(0, 7), (1, 6), (0, 5), (3, 6), (0, 2), (4, 6), (0, 6)],  # faces and centre, by their diagonals
         ],
         (8, 20, 27),
@@ -37,11 +50,13 @@ _VTK: dict[str, tuple[list[tuple[int, ...]], list[tuple[int, ...]], tuple[int, .
 
 
 def vtk_layout(shape: str, count: int) -> np.ndarray | None:
-    """Reference positions of the nodes of a VTK cell with `count` of them."""
-    if shape not in _VTK or count not in _VTK[shape][2]:
+    """Reference positions of the nodes of a VTK cell with `count` of them; None if VTK has no such cell."""
+    cell = _VTK.get(shape)
+    if cell is None or count not in cell.node_counts:
         return None
-    corners = np.array(_VTK[shape][0], dtype=float)
-    return np.vstack([corners, *(corners[list(ends)].mean(axis=0) for ends in _VTK[shape][1])])[:count]
+    vertices = np.array(cell.corners, dtype=float)
+    midpoints = [vertices[list(ends)].mean(axis=0) for ends in cell.midpoints]
+    return np.vstack([vertices, *midpoints])[:count]
 
 
 @cache
@@ -51,78 +66,101 @@ def element(shape: str, degree: int) -> basix.finite_element.FiniteElement:
 
 
 def corners(shape: str) -> np.ndarray:
+    """The positions of the reference cell's corners."""
     return basix.geometry(basix.CellType[shape])
 
 
 def entities(shape: str, dim: int) -> np.ndarray:
-    """The corners of each vertex, edge or face of a cell. Dimension -2 gives its sides."""
+    """The corners of each vertex, edge or face of a cell."""
     return np.array(basix.topology(basix.CellType[shape])[dim])
 
 
-def columns(layout: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """For each wanted reference position, the node of `layout` that lies there, or -1."""
-    same = np.abs(wanted[:, None] - layout[None]).max(axis=2) < 1e-6
-    return np.where(same.any(axis=1), same.argmax(axis=1), -1)
+def side_corners(shape: str) -> np.ndarray:
+    """The corners of each side (facet) of a cell: (sides, corners per side)."""
+    return entities(shape, DIMENSION[shape] - 1)
 
 
 def corner_nodes(block: Block) -> np.ndarray:
     """The corners of a block's elements. Every format lists them first."""
-    return block.nodes[:, : 1 if block.shape == "point" else len(corners(block.shape))]
+    count = 1 if block.shape == "point" else len(corners(block.shape))
+    return block.nodes[:, :count]
 
 
 def row_ids(rows: np.ndarray) -> np.ndarray:
     """A number from 0 up for each row of nodes, shared by rows that hold the same nodes in any order."""
+    # Each row is read as the digits of one integer, which sorts much faster than the rows themselves.
     rows = np.sort(rows, axis=1).astype(np.int64)
     base = int(rows.max(initial=0)) + 1
     key = rows[:, 0]
     for column in rows.T[1:]:
-        if (int(key.max(initial=0)) + 1) * base >= 2**63:
-            key = np.unique(key, return_inverse=True)[1]
+        would_overflow = (int(key.max(initial=0)) + 1) * base >= 2**63
+        if would_overflow:
+            key = _ranks_of(key)
         key = key * base + column
-    return np.unique(key, return_inverse=True)[1]
+    return _ranks_of(key)
+
+
+def _ranks_of(values: np.ndarray) -> np.ndarray:
+    """The place of each value among the distinct values."""
+    return np.unique(values, return_inverse=True)[1]
 
 
 def in_basix_order(points: np.ndarray, block: Block) -> tuple[np.ndarray, np.ndarray, int]:
     """The points, the cells as DOLFINx orders their nodes, and their degree."""
     count = block.nodes.shape[1]
     if block.layout is not None:
-        for degree in range(1, 6):
-            order = columns(block.layout, element(block.shape, degree).points)
+        for degree in range(1, _HIGHEST_DEGREE + 1):
+            order = _matching_nodes(block.layout, element(block.shape, degree).points)
             if len(order) == count and (order >= 0).all():
                 return points, block.nodes[:, order], degree
-        if (block.shape, count) in (("quadrilateral", 8), ("hexahedron", 20)):
-            return *_completed(points, block, block.layout), 2
+        if (block.shape, count) in _SERENDIPITY:
+            points, cells = _completed(points, block, block.layout)
+            return points, cells, 2
     raise InputError(
         f"{block.shape} cells of {count} nodes are not supported. Mesh with cells of first or second order."
     )
 
 
+def _matching_nodes(layout: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """For each wanted reference position, the node of `layout` that lies there, or -1."""
+    same = np.abs(wanted[:, None] - layout[None]).max(axis=2) < _SAME_POSITION
+    return np.where(same.any(axis=1), same.argmax(axis=1), -1)
+
+
 def _completed(points: np.ndarray, block: Block, layout: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Add the face and centre nodes that serendipity cells lack, where they leave the shape unchanged."""
-    wanted = element(block.shape, 2).points
-    order = columns(layout, wanted)
-    serendipity = basix.create_element(
-        basix.ElementFamily.serendipity,
-        basix.CellType[block.shape],
-        2,
-        basix.LagrangeVariant.legendre,
-        basix.DPCVariant.legendre,
-    )
-    weights = serendipity.tabulate(0, wanted)[0, :, :, 0] @ np.linalg.inv(serendipity.tabulate(0, layout)[0, :, :, 0])
-    cells = block.nodes[:, order]
+    lagrange = element(block.shape, 2)
+    weights = _serendipity_weights(block.shape, layout, lagrange.points)
+    cells = block.nodes[:, _matching_nodes(layout, lagrange.points)]
     for dim in range(2, block.dim + 1):
-        slots = np.ravel(element(block.shape, 2).entity_dofs[dim])
+        missing = np.ravel(lagrange.entity_dofs[dim])
         around = entities(block.shape, dim)
         ids = row_ids(cells[:, around].reshape(-1, around.shape[1]))  # neighbours share their face's node
         added = np.empty((ids.max() + 1, points.shape[1]))
-        added[ids] = (weights[slots] @ points[block.nodes]).reshape(len(ids), -1)
-        cells[:, slots] = len(points) + ids.reshape(len(cells), -1)
+        added[ids] = (weights[missing] @ points[block.nodes]).reshape(len(ids), -1)
+        cells[:, missing] = len(points) + ids.reshape(len(cells), -1)
         points = np.vstack([points, added])
     return points, cells
 
 
+def _serendipity_weights(shape: str, layout: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The matrix W for which x(wanted) = W x(layout), for any serendipity map x of second order."""
+    serendipity = basix.create_element(
+        basix.ElementFamily.serendipity,
+        basix.CellType[shape],
+        2,
+        basix.LagrangeVariant.legendre,
+        basix.DPCVariant.legendre,
+    )
+    at_wanted = serendipity.tabulate(0, wanted)[0, :, :, 0]
+    at_nodes = serendipity.tabulate(0, layout)[0, :, :, 0]
+    return at_wanted @ np.linalg.inv(at_nodes)
+
+
 def push_forward(shape: str, degree: int, nodes: np.ndarray, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The position and Jacobian at one reference point in each of the cells whose node positions are `nodes`."""
+    """x(X) = Σ xᵢ φᵢ(X) and dx/dX, at one reference point X in each cell. `nodes` holds each cell's xᵢ."""
     table = element(shape, degree).tabulate(1, np.ascontiguousarray(reference))[..., 0]
     mapped = table.transpose(1, 0, 2) @ nodes
-    return mapped[:, 0], mapped[:, 1:].transpose(0, 2, 1)
+    positions = mapped[:, 0]
+    jacobians = mapped[:, 1:].transpose(0, 2, 1)
+    return positions, jacobians

@@ -10,13 +10,19 @@ from heatinv.plugin import InputError
 from .cells import SHAPES, element
 from .source import Block
 
+_FLAT_EXTENT = 1e-7  # of the body's size: an extent below this is the rounding of single precision
+_FLAT_VOLUME = 1e-12  # of the product of a cell's edges: a volume below this is rounding
+_SAMPLING_DEGREE = 4  # of the quadrature rule whose points look for a fold; more points find smaller folds, slowly
+_CELLS_AT_ONCE = 20_000  # bounds the memory that the cells' Jacobians take
+
 
 def position(point: np.ndarray) -> str:
+    """A point as a message shows it."""
     return "(" + ", ".join(f"{value:.6g}" for value in point) + ")"
 
 
 def check_one_type(blocks: list[Block]) -> None:
-    """`blocks` are those of the highest dimension."""
+    """Refuse mixed or unsupported cells. `blocks` are those of the highest dimension."""
     counts: dict[tuple[str, int], int] = {}
     for block in blocks:
         kind = block.shape, block.nodes.shape[1]
@@ -37,7 +43,7 @@ def flattened(points: np.ndarray, dim: int) -> np.ndarray:
     if not np.isfinite(points).all():
         raise InputError("some nodes have coordinates that are not finite numbers. Export the mesh again.")
     extent = np.ptp(points, axis=0)
-    flat = extent <= 1e-7 * extent.max()
+    flat = extent <= _FLAT_EXTENT * extent.max()
     if len(extent) >= dim and flat[dim:].all():
         return np.ascontiguousarray(points[:, :dim])
     if len(extent) < dim:
@@ -57,15 +63,15 @@ def flattened(points: np.ndarray, dim: int) -> np.ndarray:
 
 
 def check_volumes(points: np.ndarray, cells: np.ndarray, shape: str, degree: int) -> None:
-    """Refuse cells that are flat or folded. A cell may be numbered in either sense."""
+    """Refuse cells that are flat or folded: det(dx/dX) must keep one sign in each cell, either sign."""
     affine = cells.shape[1] == points.shape[1] + 1
-    samples = basix.make_quadrature(basix.CellType[shape], 1 if affine else 4)[0]
-    slopes = element(shape, degree).tabulate(1, samples)[1:, :, :, 0].transpose(1, 0, 2)
-    for start in range(0, len(cells), 20_000):
-        nodes = points[cells[start : start + 20_000]]
-        jacobians = slopes @ (nodes - nodes[:, :1])[:, None]
+    samples = basix.make_quadrature(basix.CellType[shape], 1 if affine else _SAMPLING_DEGREE)[0]
+    gradients = element(shape, degree).tabulate(1, samples)[1:, :, :, 0].transpose(1, 0, 2)
+    for start in range(0, len(cells), _CELLS_AT_ONCE):
+        nodes = points[cells[start : start + _CELLS_AT_ONCE]]
+        jacobians = gradients @ (nodes - nodes[:, :1])[:, None]
         volumes = np.linalg.det(jacobians)
-        least = 1e-12 * np.linalg.norm(jacobians, axis=3).prod(axis=2)
+        least = _FLAT_VOLUME * np.linalg.norm(jacobians, axis=3).prod(axis=2)
         sound = (volumes > least).all(axis=1) | (volumes < -least).all(axis=1)
         if not sound.all():
             raise InputError(
@@ -76,10 +82,13 @@ def check_volumes(points: np.ndarray, cells: np.ndarray, shape: str, degree: int
 
 def piece_warnings(side_ids: np.ndarray) -> list[str]:
     """Say so if the cells, given by the numbers of their sides, do not all hang together."""
-    count, sides = side_ids.shape
-    size = count + side_ids.max() + 1
-    links = np.repeat(np.arange(count), sides), count + side_ids.ravel()
-    pieces = connected_components(coo_array((np.ones(side_ids.size, bool), links), (size, size)), directed=False)[0]
+    # A graph whose vertices are the cells, then the sides, and which links each cell to its sides.
+    cell_count, sides_per_cell = side_ids.shape
+    size = cell_count + side_ids.max() + 1
+    cells = np.repeat(np.arange(cell_count), sides_per_cell)
+    sides = cell_count + side_ids.ravel()
+    graph = coo_array((np.ones(side_ids.size, bool), (cells, sides)), (size, size))
+    pieces, _ = connected_components(graph, directed=False)
     if pieces == 1:
         return []
     return [

@@ -12,8 +12,10 @@ import ufl
 from heatinv.plugin import Ranks
 
 from .arrays import MeshArrays
-from .cells import entities
+from .cells import side_corners
 from .groups import Group, resolve
+
+_FEWEST_CELLS_PER_RANK = 16  # for a graph partitioner, which is not made for a handful of cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,38 +43,55 @@ class Domain:
 def distribute(arrays: MeshArrays | None, ranks: Ranks) -> Domain:
     """Share out the first rank's arrays; the other ranks pass None. Collective."""
 
-    def outline() -> tuple[MeshArrays, int]:
+    def without_nodes() -> tuple[MeshArrays, int]:
         assert arrays is not None
         return replace(arrays, points=arrays.points[:0], cells=arrays.cells[:0]), len(arrays.cells)
 
-    shared, count = ranks.from_first(outline)
-    mine = arrays if arrays is not None and ranks.rank == 0 else shared
-    dim = shared.points.shape[1]
-    geometry = basix.ufl.element(
-        "Lagrange", shared.shape, shared.degree, basix.LagrangeVariant.equispaced, shape=(dim,)
-    )
-    # Graph partitioners are not made for a handful of cells, and a line needs none.
-    in_order = ranks.size > 1 and (dim == 1 or count < 16 * ranks.size)
-    partitioner = dolfinx.mesh.create_cell_partitioner(_in_order, dolfinx.mesh.GhostMode.none, 2) if in_order else None
-    mesh = dolfinx.mesh.create_mesh(ranks.comm, mine.cells, ufl.Mesh(geometry), mine.points, partitioner)
-
-    topology = mesh.topology
-    topology.create_connectivity(dim - 1, dim)
-    topology.create_connectivity(dim, dim - 1)
-    original = np.asarray(topology.original_cell_index)
-    per_cell = len(entities(shared.shape, -2))
-    sides = (original[:, None] * per_cell + np.arange(per_cell)).ravel()
-    facets = topology.connectivity(dim, dim - 1).array
+    outline, cell_count = ranks.from_first(without_nodes)
+    mine = arrays if arrays is not None and ranks.rank == 0 else outline
+    mesh = _create_mesh(mine, cell_count, ranks)
     return Domain(
-        mesh,
-        {key: np.flatnonzero(np.isin(original, cells)).astype(np.int32) for key, cells in shared.regions.items()},
-        {key: np.sort(facets[np.isin(sides, members)]).astype(np.int32) for key, members in shared.boundaries.items()},
-        shared.groups,
-        list(shared.files),
-        list(shared.warnings),
-        shared.scale,
-        ranks,
+        mesh=mesh,
+        regions=_local_regions(mesh, outline),
+        boundaries=_local_boundaries(mesh, outline),
+        groups=outline.groups,
+        files=list(outline.files),
+        warnings=list(outline.warnings),
+        scale=outline.scale,
+        ranks=ranks,
     )
+
+
+def _create_mesh(mine: MeshArrays, cell_count: int, ranks: Ranks) -> dolfinx.mesh.Mesh:
+    dim = mine.points.shape[1]
+    geometry = basix.ufl.element("Lagrange", mine.shape, mine.degree, basix.LagrangeVariant.equispaced, shape=(dim,))
+    partitioner = None
+    few_cells = cell_count < _FEWEST_CELLS_PER_RANK * ranks.size
+    if ranks.size > 1 and (dim == 1 or few_cells):
+        cells_per_facet = 2
+        partitioner = dolfinx.mesh.create_cell_partitioner(_in_order, dolfinx.mesh.GhostMode.none, cells_per_facet)
+    mesh = dolfinx.mesh.create_mesh(ranks.comm, mine.cells, ufl.Mesh(geometry), mine.points, partitioner)
+    mesh.topology.create_connectivity(dim - 1, dim)
+    mesh.topology.create_connectivity(dim, dim - 1)
+    return mesh
+
+
+def _local_regions(mesh: dolfinx.mesh.Mesh, outline: MeshArrays) -> dict[str, np.ndarray]:
+    """This rank's cells of each region."""
+    original = np.asarray(mesh.topology.original_cell_index)
+    return {key: np.flatnonzero(np.isin(original, cells)).astype(np.int32) for key, cells in outline.regions.items()}
+
+
+def _local_boundaries(mesh: dolfinx.mesh.Mesh, outline: MeshArrays) -> dict[str, np.ndarray]:
+    """This rank's facets of each boundary."""
+    topology = mesh.topology
+    original = np.asarray(topology.original_cell_index)
+    per_cell = len(side_corners(outline.shape))
+    sides = (original[:, None] * per_cell + np.arange(per_cell)).ravel()
+    facets = topology.connectivity(topology.dim, topology.dim - 1).array
+    return {
+        key: np.sort(facets[np.isin(sides, members)]).astype(np.int32) for key, members in outline.boundaries.items()
+    }
 
 
 def _in_order(comm: Any, parts: int, graph: Any, ghosting: bool) -> Any:

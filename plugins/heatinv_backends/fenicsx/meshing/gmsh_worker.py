@@ -11,6 +11,8 @@ import threading
 from pathlib import Path
 from typing import Any
 
+_RAISE_ON_ERROR = 2  # the value of General.AbortOnError that makes gmsh throw an exception
+
 
 def _end_with_parent() -> None:
     """The parent holds the other end of standard input and never writes to it."""
@@ -19,6 +21,7 @@ def _end_with_parent() -> None:
 
 
 def _generate(gmsh: Any) -> None:
+    """Mesh the open script at its highest dimension, unless it has meshed itself."""
     model = gmsh.model
     dim = model.getDimension()
 
@@ -27,7 +30,7 @@ def _generate(gmsh: Any) -> None:
 
     if dim < 1:
         return
-    gmsh.option.setNumber("General.AbortOnError", 2)
+    gmsh.option.setNumber("General.AbortOnError", _RAISE_ON_ERROR)
     for name in ("General.NumThreads", *(f"Mesh.MaxNumThreads{n}D" for n in (1, 2, 3))):
         gmsh.option.setNumber(name, 1)  # threads make the mesh differ from run to run
     order = int(gmsh.option.getNumber("Mesh.ElementOrder"))
@@ -35,33 +38,38 @@ def _generate(gmsh: Any) -> None:
         model.mesh.generate(dim)
     elif order > 1:  # The script made its own mesh, and may have refined it.
         model.mesh.setOrder(order)
-    if missing := unmeshed():
-        raise RuntimeError(f"no cells were made in the {('curve', 'surface', 'volume')[dim - 1]} numbered {missing[0]}")
+    missing = unmeshed()
+    if missing:
+        entity = ("curve", "surface", "volume")[dim - 1]
+        raise RuntimeError(f"no cells were made in the {entity} numbered {missing[0]}")
 
 
-def _extract(gmsh: Any, by_element: bool, arrays: dict[str, Any]) -> dict[str, Any]:
+def _extract(gmsh: Any, by_element: bool) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The open mesh: a description of its blocks and groups, and its arrays."""
     model = gmsh.model
-    arrays["tags"], arrays["points"], _ = model.mesh.getNodes(returnParametricCoord=False)
+    tags, points, _ = model.mesh.getNodes(returnParametricCoord=False)
+    arrays = {"tags": tags, "points": points}
     blocks: list[dict[str, Any]] = []
     for dim, tag in model.getEntities():
         numbers = [tag] if by_element else model.getPhysicalGroupsForEntity(dim, tag)
+        groups = [abs(int(number)) for number in numbers if number]
         kinds, _, nodes = model.mesh.getElements(dim, tag)
         for kind, flat in zip(kinds, nodes, strict=True):
             name, _, _, count, layout, _ = model.mesh.getElementProperties(kind)
             arrays[f"block{len(blocks)}"] = flat.reshape(-1, count)
-            groups = [abs(int(number)) for number in numbers if number]
             blocks.append({"name": name, "dim": dim, "layout": list(layout), "groups": groups})
     known = {(block["dim"], number) for block in blocks for number in block["groups"]}
-    known |= set() if by_element else {(dim, abs(number)) for dim, number in model.getPhysicalGroups() if number}
-    return {"blocks": blocks, "groups": [(dim, tag, model.getPhysicalName(dim, tag)) for dim, tag in sorted(known)]}
+    if not by_element:
+        known |= {(dim, abs(number)) for dim, number in model.getPhysicalGroups() if number}
+    named = [(dim, tag, model.getPhysicalName(dim, tag)) for dim, tag in sorted(known)]
+    return {"blocks": blocks, "groups": named}, arrays
 
 
-def _run(request: dict[str, Any], folder: Path) -> dict[str, Any]:
-    import gmsh
-    import numpy as np
-
-    settings = [word for name, value in request["parameters"].items() for word in ("-setnumber", name, repr(value))]
-    gmsh.initialize(["gmsh", *settings], readConfigFiles=False)
+def _start(gmsh: Any, request: dict[str, Any]) -> None:
+    arguments = ["gmsh"]
+    for name, value in request["parameters"].items():
+        arguments += ["-setnumber", name, repr(value)]
+    gmsh.initialize(arguments, readConfigFiles=False)
     gmsh.option.setNumber("General.Terminal", 0)
     gmsh.option.setNumber("General.NoPopup", 1)
     gmsh.logger.start()
@@ -69,6 +77,13 @@ def _run(request: dict[str, Any], folder: Path) -> dict[str, Any]:
     # elements in one entity. With the two tags switched, each group becomes an entity.
     gmsh.option.setNumber("Mesh.SwitchElementTags", int(request["by_element"]))
     gmsh.option.setNumber("Mesh.PartitionConvertMsh2", 0)  # which would number the entities anew
+
+
+def _run(request: dict[str, Any], folder: Path) -> dict[str, Any]:
+    import gmsh
+    import numpy as np
+
+    _start(gmsh, request)
     reply: dict[str, Any] = {}
     try:
         gmsh.open(request["path"])
@@ -76,8 +91,8 @@ def _run(request: dict[str, Any], folder: Path) -> dict[str, Any]:
             reply["parameters"] = {name: list(gmsh.parser.getNumber(name)) for name in request["parameters"]}
             reply["factor"] = gmsh.option.getNumber("Mesh.ScalingFactor")
             _generate(gmsh)
-        arrays: dict[str, Any] = {}
-        reply |= _extract(gmsh, request["by_element"], arrays)
+        description, arrays = _extract(gmsh, request["by_element"])
+        reply |= description
         np.savez(folder / "arrays.npz", **arrays)
     except UnicodeDecodeError:
         reply["error"] = "a group's name is not in UTF-8"

@@ -15,6 +15,7 @@ from .prepare import prepare
 from .read_abaqus import read_abaqus
 from .read_gmsh import read_gmsh
 from .read_meshio import read_meshio
+from .source import Source
 
 
 def load_domain(
@@ -35,19 +36,14 @@ def read_arrays(
     path: Path, *, scale: float = 1.0, parameters: Mapping[str, float] = {}, allow_commands: bool = False
 ) -> MeshArrays:
     """Read and check a mesh file, in this process alone."""
-    suffix = path.suffix.lower()
     try:
         if not (math.isfinite(scale) and scale > 0):
             raise InputError(f"`scale` must be a positive number, not {scale}. Use 0.001 for a mesh in millimetres.")
         if not path.is_file():
             raise InputError("there is no such mesh file. Its path is taken from the folder of the case file.")
-        if parameters and suffix != ".geo":
+        if parameters and path.suffix.lower() != ".geo":
             raise InputError("`parameters` apply only to a .geo script. Remove them, or give the script as the mesh.")
-        if suffix in (".geo", ".msh"):
-            source = read_gmsh(path.absolute(), parameters, allow_commands)
-        else:
-            source = (read_abaqus if suffix == ".inp" else read_meshio)(path.absolute())
-        return prepare(source, scale)
+        return prepare(_read(path.absolute(), parameters, allow_commands), scale)
     except InputError as error:
         raise InputError(f"{path}: {error.message}") from None
     except OSError as error:
@@ -58,23 +54,35 @@ def read_arrays(
         raise InputError(f"{path}: its contents do not form a mesh ({error!r}). Export it again.") from error
 
 
+def _read(path: Path, parameters: Mapping[str, float], allow_commands: bool) -> Source:
+    suffix = path.suffix.lower()
+    if suffix in (".geo", ".msh"):
+        return read_gmsh(path, parameters, allow_commands)
+    if suffix == ".inp":
+        return read_abaqus(path)
+    return read_meshio(path)
+
+
 def interval_domain(edges: np.ndarray, region_of_cell: np.ndarray, region_names: Sequence[str], ranks: Ranks) -> Domain:
     """A 1D mesh with the boundaries "left" and "right"; `region_of_cell` indexes `region_names`. Collective."""
+    return _from_first(lambda: _interval_arrays(edges, region_of_cell, region_names), ranks)
 
-    def build() -> MeshArrays:
-        x, region = np.asarray(edges, dtype=float), np.asarray(region_of_cell)
-        if x.ndim != 1 or len(x) < 2 or not np.isfinite(x).all() or (np.diff(x) <= 0).any():
-            raise InputError("the edges of a 1D grid must be two or more increasing numbers.")
-        count = len(x) - 1
-        if region.shape != (count,) or not np.isin(region, np.arange(len(region_names))).all():
-            raise InputError(f"each of the {count} cells of the 1D grid needs one of the {len(region_names)} regions.")
-        names = np.array(region_names)[region.astype(int)]
-        regions = {name: np.flatnonzero(names == name) for name in region_names}
-        boundaries = {"left": np.array([0]), "right": np.array([2 * count - 1])}
-        groups = *(Group(name, (), 1) for name in regions), *(Group(name, (), 0) for name in boundaries)
-        return MeshArrays(x[:, None], "interval", 1, np.arange(count)[:, None] + [0, 1], regions, boundaries, groups)
 
-    return _from_first(build, ranks)
+def _interval_arrays(edges: np.ndarray, region_of_cell: np.ndarray, region_names: Sequence[str]) -> MeshArrays:
+    x = np.asarray(edges, dtype=float)
+    if x.ndim != 1 or len(x) < 2 or not np.isfinite(x).all() or (np.diff(x) <= 0).any():
+        raise InputError("the edges of a 1D grid must be two or more increasing numbers.")
+    count = len(x) - 1
+    region = np.asarray(region_of_cell)
+    if region.shape != (count,) or not np.isin(region, np.arange(len(region_names))).all():
+        raise InputError(f"each of the {count} cells of the 1D grid needs one of the {len(region_names)} regions.")
+    names = np.array(region_names)[region.astype(int)]
+    regions = {name: np.flatnonzero(names == name) for name in region_names}
+    last_side = 2 * count - 1
+    boundaries = {"left": np.array([0]), "right": np.array([last_side])}
+    groups = [Group(name, (), dim=1) for name in regions] + [Group(name, (), dim=0) for name in boundaries]
+    cells = np.arange(count)[:, None] + [0, 1]
+    return MeshArrays(x[:, None], "interval", 1, cells, regions, boundaries, tuple(groups))
 
 
 def _from_first(build: Callable[[], MeshArrays], ranks: Ranks) -> Domain:

@@ -5,6 +5,12 @@ from scipy.spatial import KDTree
 
 from .cells import corners, push_forward
 
+CURVED_REACH = 0.25  # of its size, by which a curved cell may reach beyond its nodes; more only adds candidates
+
+_MOST_ITERATIONS = 30  # a point in or near its cell needs a handful; this only ends the search for one far outside
+_CONVERGED = 1e-12  # a step in reference coordinates that is rounding
+_OVERSHOOT = 0.25  # how far iterates may leave the reference cell; a curved cell's map may fold further out
+
 
 def near_pairs(points: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Every pair of a point and a box that holds it, as two arrays of indices."""
@@ -12,7 +18,8 @@ def near_pairs(points: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[n
         return np.empty(0, np.int64), np.empty(0, np.int64)
     # In units of the usual box, so that a mesh of thin cells gives no more candidates than any other.
     unit = np.median(high - low, axis=0)
-    centres, radii = (low + high) / (2 * unit), ((high - low) / (2 * unit)).max(axis=1)
+    centres = (low + high) / (2 * unit)
+    radii = ((high - low) / (2 * unit)).max(axis=1)
     tree = KDTree(points / unit)
     counts = tree.query_ball_point(centres, radii, p=np.inf, return_length=True)
     hit = np.flatnonzero(counts)
@@ -24,16 +31,11 @@ def near_pairs(points: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[n
     return point[inside], box[inside]
 
 
-def least(group: np.ndarray, value: np.ndarray) -> np.ndarray:
+def argmin_by_group(group: np.ndarray, value: np.ndarray) -> np.ndarray:
     """The index of the least value in each group, in the order of the groups."""
     order = np.lexsort((value, group))
-    return order[np.unique(group[order], return_index=True)[1]]
-
-
-def clipped(local: np.ndarray, simplex: bool) -> np.ndarray:
-    """Reference coordinates moved into the unit simplex or cube."""
-    local = np.clip(local, 0, 1)
-    return local / np.maximum(local.sum(axis=1, keepdims=True), 1) if simplex else local
+    _, first_of_group = np.unique(group[order], return_index=True)
+    return order[first_of_group]
 
 
 def project(
@@ -41,38 +43,61 @@ def project(
 ) -> tuple[np.ndarray, np.ndarray]:
     """In each cell, the reference point of one entity that maps nearest to the target, and the gap that is left.
 
-    `entity` lists the corners of a vertex, edge or face, or of the whole cell. The result always lies on the
-    entity, and is the nearest point if the foot of the perpendicular does.
+    Minimises |x(X₀ + ξ A) − target| over ξ by Gauss–Newton, where x is the cell's map, X₀ the entity's first corner
+    and the rows of A its axes. `entity` lists the corners of a vertex, edge or face, or of the whole cell. The result
+    always lies on the entity, and is the nearest point if the foot of the perpendicular does.
     """
-    ends = corners(shape)[entity]
-    dim = np.linalg.matrix_rank(ends - ends[0])
+    origin, axes = _frame(corners(shape)[entity])
+    dim = len(axes)
     simplex = len(entity) == dim + 1
-    axes = (ends[1:] if simplex else ends[[1, 2, 4][:dim]]) - ends[0]
     # From the cell's own corner, so that small cells far from the origin keep their digits.
-    nodes, targets = nodes - nodes[:, :1], targets - nodes[:, 0]
-    local = np.full((len(nodes), dim), 1 / (dim + 1) if simplex else 0.5)
+    targets = targets - nodes[:, 0]
+    nodes = nodes - nodes[:, :1]
+
+    centre = 1 / (dim + 1) if simplex else 0.5
+    local = np.full((len(nodes), dim), centre)
     active = np.arange(len(nodes) if dim else 0)
-    for _ in range(30):
+    for _ in range(_MOST_ITERATIONS):
         if not len(active):
             break
-        position, jacobian = push_forward(shape, degree, nodes[active], ends[0] + local[active] @ axes)
-        step = _solve(jacobian @ axes.T, targets[active] - position)
-        # A curved cell's map may fold far outside the cell.
-        moved = np.clip(local[active] + step, -0.25, 1.25)
-        going = np.abs(moved - local[active]).max(axis=1) > 1e-12
+        position, jacobian = push_forward(shape, degree, nodes[active], origin + local[active] @ axes)
+        step = _least_squares(jacobian @ axes.T, targets[active] - position)
+        moved = np.clip(local[active] + step, -_OVERSHOOT, 1 + _OVERSHOOT)
+        still_moving = np.abs(moved - local[active]).max(axis=1) > _CONVERGED
         local[active] = moved
-        active = active[going]
-    reference = ends[0] + clipped(local, simplex) @ axes
+        active = active[still_moving]
+
+    reference = origin + _clipped(local, simplex) @ axes
     if not len(nodes):
         return reference, targets
-    return reference, targets - push_forward(shape, degree, nodes, reference)[0]
+    reached, _ = push_forward(shape, degree, nodes, reference)
+    return reference, targets - reached
 
 
-def _solve(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Least squares for each matrix; zero where it is singular."""
+def _frame(vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first corner of an entity, and the edges that leave it."""
+    origin = vertices[0]
+    dim = np.linalg.matrix_rank(vertices - origin)
+    if len(vertices) == dim + 1:
+        return origin, vertices[1:] - origin
+    # basix numbers the corners of a square or cube in binary, so those next to the first are 1, 2 and 4.
+    return origin, vertices[2 ** np.arange(dim)] - origin
+
+
+def _clipped(local: np.ndarray, simplex: bool) -> np.ndarray:
+    """Reference coordinates moved into the unit simplex or cube."""
+    local = np.clip(local, 0, 1)
+    if simplex:
+        return local / np.maximum(local.sum(axis=1, keepdims=True), 1)
+    return local
+
+
+def _least_squares(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The x that minimises |A x − b|, for each A and b of a stack; zero where A is singular."""
     right = right[:, :, None]
     if matrices.shape[1] != matrices.shape[2]:
-        matrices, right = matrices.mT @ matrices, matrices.mT @ right
+        right = matrices.mT @ right
+        matrices = matrices.mT @ matrices
     regular = np.linalg.det(matrices) != 0
     solution = np.zeros_like(right)
     solution[regular] = np.linalg.solve(matrices[regular], right[regular])

@@ -7,71 +7,67 @@ import numpy as np
 from heatinv.plugin import InputError
 
 from .arrays import MeshArrays
-from .cells import corner_nodes, entities, in_basix_order, row_ids
+from .cells import corner_nodes, in_basix_order, row_ids, side_corners
 from .checks import check_one_type, check_volumes, flattened, piece_warnings
 from .groups import Group
-from .sides import Sides
-from .source import Block, ElementSet, Source
+from .sides import Candidate, Sides
+from .source import DIMENSION, Block, ElementSet, Source
 
 type Parts = list[tuple[int, np.ndarray]]  # blocks, each with some of its elements
 
-_EMPTY = "holds no elements"
-
 
 def prepare(source: Source, scale: float) -> MeshArrays:
-    dim = max((block.dim for block in source.blocks if len(block.nodes)), default=0)
-    if dim == 0:
-        raise InputError("the file holds no cells. Mesh the geometry before saving it, with the body in a group.")
-    if any(
-        block.nodes.size and (block.nodes.min() < 0 or block.nodes.max() >= len(source.points))
-        for block in source.blocks
-    ):
-        raise InputError("some elements use nodes that the file does not hold. Export the mesh again.")
-    body = {index: block for index, block in enumerate(source.blocks) if block.dim == dim and len(block.nodes)}
-    check_one_type(list(body.values()))
-    block, cell_of = _joined(body)
+    """Check a file's contents and sort its groups into regions and boundaries. `scale` is metres per unit."""
+    block, cell_of = _joined(_body(source))
+    dim = block.dim
     points, cells, degree = in_basix_order(np.asarray(source.points, dtype=float), block)
     used, renumbered = np.unique(cells, return_inverse=True)
-    points, renumbered = flattened(points[used], dim), renumbered.reshape(cells.shape)
+    renumbered = renumbered.reshape(cells.shape)
+    points = flattened(points[used], dim)
     check_volumes(points, renumbered, block.shape, degree)
 
     named = _by_key(source.sets)
-    regions = {
-        group.key: np.unique(np.concatenate([cell_of[index][rows] for index, rows in parts]))
-        for group, parts in named.items()
-        if group.dim == dim and parts
-    }
-    groups = [group if parts else replace(group, fault=_EMPTY) for group, parts in named.items()]
+    groups = [group if parts else replace(group, fault="holds no elements") for group, parts in named.items()]
     warnings = list(source.warnings)
-    rest = np.ones(len(cells), dtype=bool)
-    for members in regions.values():
-        rest[members] = False
-    if rest.any():
-        key = "ungrouped" if regions else "body"
-        while any(group.key == key and group.dim == dim for group in groups):
-            key += "_"
+    regions = _regions(named, cell_of, dim)
+    rest = _in_no_region(regions, len(cells))
+    if len(rest):
+        key = _unused_key("ungrouped" if regions else "body", groups, dim)
         if regions:
-            warnings.append(f"{rest.sum()} of the {len(cells)} cells are in no group; they form the region '{key}'.")
-        regions[key] = np.flatnonzero(rest)
+            warnings.append(f"{len(rest)} of the {len(cells)} cells are in no group; they form the region '{key}'.")
+        regions[key] = rest
         groups.append(Group(key, (), dim))
 
-    sides, found = _boundaries(source, block.shape, cells, named, regions)
-    groups = [group for group in groups if group not in found]
-    groups += [replace(group, fault=fault) for group, (_, fault) in found.items()]
-    boundaries = {group.key: members for group, (members, fault) in found.items() if not fault}
+    sides, candidates = _boundaries(source, block.shape, cells, named, regions)
+    groups = [group for group in groups if group not in candidates]
+    groups += [replace(group, fault=candidate.fault) for group, candidate in candidates.items()]
     warnings += piece_warnings(sides.ids)
     return MeshArrays(
-        points * scale,
-        block.shape,
-        degree,
-        renumbered,
-        regions,
-        boundaries,
-        tuple(groups),
-        tuple(source.files),
-        tuple(warnings),
-        scale,
+        points=points * scale,
+        shape=block.shape,
+        degree=degree,
+        cells=renumbered,
+        regions=regions,
+        boundaries={group.key: candidate.sides for group, candidate in candidates.items() if not candidate.fault},
+        groups=tuple(groups),
+        files=tuple(source.files),
+        warnings=tuple(warnings),
+        scale=scale,
     )
+
+
+def _body(source: Source) -> dict[int, Block]:
+    """The blocks of the highest dimension, by their index in the source."""
+    filled = {index: block for index, block in enumerate(source.blocks) if len(block.nodes)}
+    dim = max((block.dim for block in filled.values()), default=0)
+    if dim == 0:
+        raise InputError("the file holds no cells. Mesh the geometry before saving it, with the body in a group.")
+    for block in filled.values():
+        if block.nodes.size and (block.nodes.min() < 0 or block.nodes.max() >= len(source.points)):
+            raise InputError("some elements use nodes that the file does not hold. Export the mesh again.")
+    body = {index: block for index, block in filled.items() if block.dim == dim}
+    check_one_type(list(body.values()))
+    return body
 
 
 def _joined(body: dict[int, Block]) -> tuple[Block, dict[int, np.ndarray]]:
@@ -79,13 +75,15 @@ def _joined(body: dict[int, Block]) -> tuple[Block, dict[int, np.ndarray]]:
 
     gmsh's format 2 repeats a cell for every group that it is in.
     """
-    block = replace(next(iter(body.values())), nodes=np.vstack([part.nodes for part in body.values()]))
+    parts = list(body.values())
+    block = replace(parts[0], nodes=np.vstack([part.nodes for part in parts]))
     ids = row_ids(corner_nodes(block))
-    first = np.unique(ids, return_index=True)[1]
-    kept = np.sort(first)
-    ends = np.cumsum([len(part.nodes) for part in body.values()])[:-1]
-    cell_of = np.split(np.searchsorted(kept, first)[ids], ends)
-    return replace(block, nodes=block.nodes[kept].astype(np.int64)), dict(zip(body, cell_of, strict=True))
+    _, first_with_id = np.unique(ids, return_index=True)
+    kept = np.sort(first_with_id)
+    cell_of_element = np.searchsorted(kept, first_with_id)[ids]
+    ends = np.cumsum([len(part.nodes) for part in parts])[:-1]
+    cell_of = dict(zip(body, np.split(cell_of_element, ends), strict=True))
+    return replace(block, nodes=block.nodes[kept].astype(np.int64)), cell_of
 
 
 def _by_key(sets: list[ElementSet]) -> dict[Group, Parts]:
@@ -97,33 +95,60 @@ def _by_key(sets: list[ElementSet]) -> dict[Group, Parts]:
     for (key, dim), members in alike.items():
         if len({one.name for one in members}) > 1:
             raise InputError(f"one group is named '{key}' and another has that number and no name. Rename one.")
-        # A number must not stand for more than its own set.
-        numbers = tuple(one.number for one in members if one.number is not None and len(members) == 1)
-        named[Group(key, numbers, dim)] = [part for one in members for part in one.rows.items() if len(part[1])]
+        # A group made of several sets has no number, since each number would stand for more than its own set.
+        number = members[0].number if len(members) == 1 else None
+        group = Group(key, () if number is None else (number,), dim)
+        named[group] = [(index, rows) for one in members for index, rows in one.rows.items() if len(rows)]
     return named
+
+
+def _regions(named: dict[Group, Parts], cell_of: dict[int, np.ndarray], dim: int) -> dict[str, np.ndarray]:
+    """The cells of each group of the body's dimension."""
+    regions = {}
+    for group, parts in named.items():
+        if group.dim == dim and parts:
+            regions[group.key] = np.unique(np.concatenate([cell_of[index][rows] for index, rows in parts]))
+    return regions
+
+
+def _in_no_region(regions: dict[str, np.ndarray], cell_count: int) -> np.ndarray:
+    left = np.ones(cell_count, dtype=bool)
+    for members in regions.values():
+        left[members] = False
+    return np.flatnonzero(left)
+
+
+def _unused_key(key: str, groups: list[Group], dim: int) -> str:
+    while any(group.key == key and group.dim == dim for group in groups):
+        key += "_"
+    return key
 
 
 def _boundaries(
     source: Source, shape: str, cells: np.ndarray, named: dict[Group, Parts], regions: dict[str, np.ndarray]
-) -> tuple[Sides, dict[Group, tuple[np.ndarray, str]]]:
-    """Each group that could be a boundary, with its sides and its fault."""
-    dim = max(block.dim for block in source.blocks if len(block.nodes)) - 1
-    width = entities(shape, -2).shape[1]
-    found: dict[Group, tuple[np.ndarray, str]] = {}
+) -> tuple[Sides, dict[Group, Candidate]]:
+    """The sides of all cells, and each group of elements or of nodes that could be a boundary."""
+    dim = DIMENSION[shape] - 1
+    corners_per_side = side_corners(shape).shape[1]
+    candidates: dict[Group, Candidate] = {}
     elements = {}
     for group, parts in named.items():
         if group.dim != dim or not parts:
             continue
         blocks = [(source.blocks[index], rows) for index, rows in parts]
-        if all(block.shape != "polygon" and corner_nodes(block).shape[1] == width for block, _ in blocks):
+        if all(block.shape != "polygon" and corner_nodes(block).shape[1] == corners_per_side for block, _ in blocks):
             elements[group] = np.vstack([corner_nodes(block)[rows] for block, rows in blocks])
         else:
-            found[group] = np.empty(0, np.int64), "holds elements of another shape than the sides of the cells"
+            fault = "holds elements of another shape than the sides of the cells"
+            candidates[group] = Candidate(np.empty(0, np.int64), fault)
     sides = Sides(cells, shape, list(elements.values()))
-    found |= {group: sides.of_elements(index) for index, group in enumerate(elements)}
+    for index, group in enumerate(elements):
+        candidates[group] = sides.of_elements(index)
+
     taken = {group.key for group in named if group.dim == dim}
     for key, nodes in source.node_sets.items():
-        # Exporters also list the nodes of each region, under the region's name.
-        if key not in taken and not (key in regions and np.isin(cells[regions[key], : width + 1], nodes).all()):
-            found[Group(key, (), dim)] = sides.of_nodes(nodes)
-    return sides, found
+        # Exporters also list the nodes of each region, under the region's name. No side has this many corners.
+        is_region = key in regions and np.isin(cells[regions[key], : corners_per_side + 1], nodes).all()
+        if key not in taken and not is_region:
+            candidates[Group(key, (), dim)] = sides.of_nodes(nodes)
+    return sides, candidates

@@ -17,20 +17,54 @@ from heatinv.plugin import InputError, suggest
 
 from .cells import SHAPES
 from .scripts import MESH_HEADERS, Survey
-from .source import DIMENSION, Block, ElementSet, Source
+from .source import DIMENSION, Block, ElementSet, Source, node_indices
 
 _REMEDY = "Open the file in gmsh to find the fault, or export it again."
+_HEAD_BYTES = 4096  # enough to reach a mesh's header past any leading comments of usual length
+_MOST_WARNINGS = 10  # gmsh can warn once for each cell
+_FORMAT_1_OR_2 = re.compile(rb"\A\$NO|\$MeshFormat\s+2")
+_READING = re.compile(r"Info\s*: Reading '(.*)'\.\.\.")
+# gmsh ends with a count of its warnings, between rules.
+_SUMMARY = re.compile(r"-+$|Mesh generation error|\d+ (warning|error)|Check the full")
+_MPI_LAUNCHER_VARIABLES = ("PMI_", "PMIX_", "OMPI_", "HYDRA_")
 
 
 def read_gmsh(path: Path, parameters: Mapping[str, float], allow_commands: bool) -> Source:
+    """Read a .msh file, or mesh a .geo script with its `parameters` set."""
     script = path.suffix.lower() == ".geo"
     with path.open("rb") as stream:
-        head = stream.read(4096)
+        head = stream.read(_HEAD_BYTES)
     if not script and not head.startswith(MESH_HEADERS):
         raise InputError(
             "this is not a gmsh mesh: it does not start with $MeshFormat. Export it from gmsh, "
             "or give it the ending of its own format (.geo for a script)."
         )
+    survey = _checked_survey(path, parameters, allow_commands)
+    request = {
+        "path": str(path),
+        "script": script,
+        "by_element": bool(_FORMAT_1_OR_2.search(head)),
+        "parameters": {name: float(value) for name, value in parameters.items()},
+        "sys_path": [str(Path(entry).absolute()) for entry in sys.path],
+    }
+    reply, arrays = _ask_gmsh(request, path.parent)
+    source = _source(reply, arrays)
+    files = survey.files + _files_read(reply["log"])
+    source.files = list(dict.fromkeys(file.resolve() for file in files if file.is_file()))
+    source.warnings += _warnings(reply["log"])
+    for name, value in parameters.items():
+        if reply.get("parameters", {}).get(name) != [value]:
+            source.warnings.append(f"{path.name} changes its parameter '{name}' after it is set to {value:g}.")
+    # gmsh applies this factor only when it saves, and a script must give the same body as its saved mesh.
+    factor = reply.get("factor", 1.0)
+    if factor != 1.0:
+        source.points = source.points * factor
+        source.warnings.append(f"{path.name} sets Mesh.ScalingFactor = {factor:g}; `scale` applies on top of that.")
+    return source
+
+
+def _checked_survey(path: Path, parameters: Mapping[str, float], allow_commands: bool) -> Survey:
+    """Refuse a file that gmsh should not be given, and parameters that it would ignore."""
     survey = Survey()
     survey.visit(path)
     if survey.dangers and not allow_commands:
@@ -47,48 +81,30 @@ def read_gmsh(path: Path, parameters: Mapping[str, float], allow_commands: bool)
             )
         if not math.isfinite(value):
             raise InputError(f"the parameter '{name}' must be a finite number, not {value}.")
-    request = {
-        "path": str(path),
-        "script": script,
-        "by_element": bool(re.search(rb"\A\$NO|\$MeshFormat\s+2", head)),
-        "parameters": {name: float(value) for name, value in parameters.items()},
-        "sys_path": [str(Path(entry).absolute()) for entry in sys.path],
-    }
-    reply, arrays = _ask_gmsh(request, path.parent)
-    source = _source(reply, arrays)
-    logged = [Path(match[1]) for line in reply["log"] if (match := re.match(r"Info\s*: Reading '(.*)'\.\.\.", line))]
-    source.files = list(dict.fromkeys(file.resolve() for file in survey.files + logged if file.is_file()))
-    said = [line.partition(":")[2].strip() for line in reply["log"] if line.startswith("Warning")]
-    # gmsh ends with a count of its warnings, between rules.
-    said = [
-        line for line in said if not re.match(r"-+$|Mesh generation error|\d+ (warning|error)|Check the full", line)
-    ]
-    source.warnings += [f"gmsh: {line}" for line in dict.fromkeys(said)][:10]
-    for name, value in parameters.items():
-        if reply.get("parameters", {}).get(name) != [value]:
-            source.warnings.append(f"{path.name} changes its parameter '{name}' after it is set to {value:g}.")
-    # gmsh applies this factor only when it saves, and a script must give the same body as its saved mesh.
-    if (factor := reply.get("factor", 1.0)) != 1.0:
-        source.points = source.points * factor
-        source.warnings.append(f"{path.name} sets Mesh.ScalingFactor = {factor:g}; `scale` applies on top of that.")
-    return source
+    return survey
+
+
+def _files_read(log: list[str]) -> list[Path]:
+    matches = map(_READING.match, log)
+    return [Path(match[1]) for match in matches if match]
+
+
+def _logged(log: list[str], level: str) -> list[str]:
+    """The messages of one level, such as "Warning", without that word."""
+    return [line.partition(":")[2].strip() for line in log if line.startswith(level)]
+
+
+def _warnings(log: list[str]) -> list[str]:
+    distinct = dict.fromkeys(line for line in _logged(log, "Warning") if not _SUMMARY.match(line))
+    return [f"gmsh: {line}" for line in distinct][:_MOST_WARNINGS]
 
 
 def _ask_gmsh(request: dict[str, Any], directory: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The worker's reply and arrays, or its failure as an InputError."""
     with TemporaryDirectory(prefix="heatinv-gmsh-") as name:
         folder = Path(name)
         (folder / "request.json").write_text(json.dumps(request))
-        # The worker is no rank, and a gmsh built with MPI must not take it for one.
-        launcher = ("PMI_", "PMIX_", "OMPI_", "HYDRA_")
-        with subprocess.Popen(
-            [sys.executable, "-P", Path(__file__).with_name("gmsh_worker.py"), folder],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            cwd=directory,
-            env={key: value for key, value in os.environ.items() if not key.startswith(launcher)},
-        ) as worker:
-            status = worker.wait()
+        status = _run_worker(folder, directory)
         if status or not (folder / "reply.json").exists():
             cause = "a script must not use `Exit`" if status == 0 else f"status {status}"
             raise InputError(f"gmsh stopped before it gave a mesh ({cause}). {_REMEDY}")
@@ -98,28 +114,51 @@ def _ask_gmsh(request: dict[str, Any], directory: Path) -> tuple[dict[str, Any],
                 f"gmsh is needed for this file and cannot be loaded ({reply['unavailable']}). Install heatinv's "
                 "`fem` extra and the system libraries libGLU, libGL, libXrender, libXcursor, libXft and libXinerama."
             )
-        errors = [line.partition(":")[2].strip() for line in reply["log"] if line.startswith("Error")]
-        if errors or "error" in reply:
-            raise InputError(f"gmsh reports: {(errors[0] if errors else reply['error']).rstrip('.')}. {_REMEDY}")
+        errors = _logged(reply["log"], "Error")
+        if "error" in reply:
+            errors.append(reply["error"])
+        if errors:
+            raise InputError(f"gmsh reports: {errors[0].rstrip('.')}. {_REMEDY}")
         with np.load(folder / "arrays.npz") as arrays:
             return reply, dict(arrays)
+
+
+def _run_worker(folder: Path, directory: Path) -> int:
+    """Run `gmsh_worker` in `directory` on the request in `folder`, and give its exit status."""
+    # The worker is no rank, and a gmsh built with MPI must not take it for one.
+    environment = {key: value for key, value in os.environ.items() if not key.startswith(_MPI_LAUNCHER_VARIABLES)}
+    with subprocess.Popen(
+        [sys.executable, "-P", Path(__file__).with_name("gmsh_worker.py"), folder],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        cwd=directory,
+        env=environment,
+    ) as worker:
+        return worker.wait()
 
 
 def _source(reply: dict[str, Any], arrays: dict[str, np.ndarray]) -> Source:
     order = np.argsort(arrays["tags"])
     tags = arrays["tags"][order]
+    points = arrays["points"].reshape(-1, 3)[order]
     sets = {(dim, number): ElementSet(name, number, dim) for dim, number, name in reply["groups"]}
     blocks = []
     for index, described in enumerate(reply["blocks"]):
-        listed = arrays[f"block{index}"]
-        nodes = np.where(np.isin(listed, tags), np.searchsorted(tags, listed), -1)
-        shape = described["name"].split()[0].lower().replace("line", "interval")
-        if shape not in DIMENSION:
-            shape = "polyhedron" if described["dim"] == 3 else "polygon"
-        layout = np.reshape(described["layout"], (nodes.shape[1], -1)) if shape in SHAPES else None
-        if layout is not None and layout.min() < -0.5:  # gmsh's lines, squares and cubes span -1 to 1
-            layout = (layout + 1) / 2
-        blocks.append(Block(shape, nodes, layout))
+        nodes = node_indices(tags, arrays[f"block{index}"])
+        blocks.append(_block(described, nodes))
         for number in described["groups"]:
             sets[described["dim"], number].rows[index] = np.arange(len(nodes))
-    return Source(arrays["points"].reshape(-1, 3)[order], blocks, list(sets.values()), [])
+    return Source(points, blocks, list(sets.values()), files=[])
+
+
+def _block(described: dict[str, Any], nodes: np.ndarray) -> Block:
+    shape = described["name"].split()[0].lower().replace("line", "interval")
+    if shape not in DIMENSION:
+        shape = "polyhedron" if described["dim"] == 3 else "polygon"
+    if shape not in SHAPES:
+        return Block(shape, nodes, None)
+    layout = np.reshape(described["layout"], (nodes.shape[1], -1))
+    if layout.min() < -0.5:  # gmsh's lines, squares and cubes span -1 to 1, and basix's 0 to 1
+        layout = (layout + 1) / 2
+    return Block(shape, nodes, layout)

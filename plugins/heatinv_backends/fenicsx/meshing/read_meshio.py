@@ -11,24 +11,27 @@ import numpy as np
 from heatinv.plugin import InputError
 
 from .cells import vtk_layout
-from .source import DIMENSION, Block, ElementSet, Source
+from .source import DIMENSION, Block, Source, sets_by_dimension
 
 _SHAPES = {"vertex": "point", "line": "interval", "quad": "quadrilateral", "tetra": "tetrahedron", "wedge": "prism"}
 # Arrays of cell data that are known to hold group numbers, the likeliest first.
 _TAGS = ("gmsh:physical", "cell_tags", "name_to_read", "CellEntityIds", "medit:ref", "MaterialIDs")
 _NOT_TAGS = ("gmsh:", "vtk")
 _MOST_GROUPS = 1000  # An array with more values than this numbers cells, not groups.
+_IN_NO_SET = -1  # meshio's mark in an array made from named sets
 
 
 def read_meshio(path: Path) -> Source:
-    mesh, said = _read(path)
+    """Groups come from named sets or MED's families if the file has them, and else from numbers on the cells."""
+    mesh, complaints = _read(path)
     blocks = [_block(cells.type, cells.data) for cells in mesh.cells]
-    source = Source(np.asarray(mesh.points, dtype=float), blocks, [], [path.resolve(), *_companions(path)])
-    source.warnings += [f"meshio: {said}"] if said else []
+    source = Source(np.asarray(mesh.points, dtype=float), blocks, sets=[], files=[path.resolve(), *_companions(path)])
+    if complaints:
+        source.warnings.append(f"meshio: {complaints}")
     source.node_sets = {name: np.asarray(nodes) for name, nodes in mesh.point_sets.items()}
     for name, members in mesh.cell_sets.items():
         if not name.startswith(_NOT_TAGS):
-            source.sets += _sets(blocks, name, None, [[] if rows is None else rows for rows in members])
+            source.sets += sets_by_dimension(blocks, name, None, [[] if rows is None else rows for rows in members])
     if hasattr(mesh, "cell_tags"):
         _add_families(mesh, source)
     elif not source.sets:
@@ -37,6 +40,7 @@ def read_meshio(path: Path) -> Source:
 
 
 def _read(path: Path) -> tuple[Any, str]:
+    """meshio's mesh, and what it printed."""
     output = io.StringIO()
     try:
         import meshio
@@ -52,10 +56,10 @@ def _read(path: Path) -> tuple[Any, str]:
             f"cannot be read as a mesh ({cause}). Export it again as .msh, .xdmf (one grid), .vtu, .inp or .med; "
             "mesh a CAD file through a .geo script that merges it."
         ) from None
-    said = " ".join(output.getvalue().split())
-    if "cannot handle" in said:
-        raise InputError(f"some cells would be lost ({said}). Export the mesh with standard cells.")
-    return mesh, said
+    complaints = " ".join(output.getvalue().split())
+    if "cannot handle" in complaints:
+        raise InputError(f"some cells would be lost ({complaints}). Export the mesh with standard cells.")
+    return mesh, complaints
 
 
 def _block(kind: str, data: Any) -> Block:
@@ -76,52 +80,80 @@ def _companions(path: Path) -> list[Path]:
     return [file for file in files if file.is_file()]
 
 
-def _sets(blocks: list[Block], name: str, number: int | None, members: list[Any]) -> list[ElementSet]:
-    """One set for each dimension that has members; `members` holds the rows of each block."""
-    sets: dict[int, ElementSet] = {}
-    for index, rows in enumerate(members):
-        if len(rows):
-            dim = blocks[index].dim
-            sets.setdefault(dim, ElementSet(name, number, dim)).rows[index] = np.asarray(rows, dtype=np.int64)
-    return list(sets.values())
-
-
 def _add_families(mesh: Any, source: Source) -> None:
     """MED gives each element and node a family, and each family a list of groups."""
-
-    def families(table: dict[int, list[str]]) -> dict[str, list[int]]:
-        names = dict.fromkeys(name for listed in table.values() for name in listed)
-        return {name: [family for family, listed in table.items() if name in listed] for name in names}
-
-    tags = mesh.cell_data.get("cell_tags", [])
-    for name, numbers in families(mesh.cell_tags).items():
-        source.sets += _sets(source.blocks, name, None, [np.flatnonzero(np.isin(part, numbers)) for part in tags])
-    for name, numbers in families(mesh.point_tags).items():
-        source.node_sets[name] = np.flatnonzero(np.isin(mesh.point_data.get("point_tags", []), numbers))
+    cell_families = mesh.cell_data.get("cell_tags", [])
+    for name, families in _families_by_group(mesh.cell_tags).items():
+        members = [np.flatnonzero(np.isin(part, families)) for part in cell_families]
+        source.sets += sets_by_dimension(source.blocks, name, None, members)
+    node_families = mesh.point_data.get("point_tags", [])
+    for name, families in _families_by_group(mesh.point_tags).items():
+        source.node_sets[name] = np.flatnonzero(np.isin(node_families, families))
     if not mesh.cell_tags:
         _add_cell_data(mesh, source)
 
 
+def _families_by_group(groups_by_family: dict[int, list[str]]) -> dict[str, list[int]]:
+    families: dict[str, list[int]] = {}
+    for family, names in groups_by_family.items():
+        for name in names:
+            families.setdefault(name, []).append(family)
+    return families
+
+
 def _add_cell_data(mesh: Any, source: Source) -> None:
     """Formats without sets keep groups as whole numbers on the cells."""
-    arrays = {}
-    for label, parts in mesh.cell_data.items():
-        if all(np.size(part) == len(block.nodes) for part, block in zip(parts, source.blocks, strict=True)):
-            values = np.unique(np.concatenate([np.ravel(part) for part in parts]))
-            whole = values.dtype.kind in "iu" or (label in _TAGS and (values == np.round(values)).all())
-            if whole and (label in _TAGS or (not label.startswith(_NOT_TAGS) and len(values) <= _MOST_GROUPS)):
-                arrays[label] = [int(value) for value in values]
-    labels = [label for label in _TAGS if label in arrays][:1] or list(arrays)
-    names = {(int(data[1]), int(data[0])): name for name, data in mesh.field_data.items() if np.shape(data) == (2,)}
-    for label in labels:
-        # meshio saves named sets as one array called "first-second-third", with -1 for cells in none.
-        joined = label.split("-")
-        named = label not in _TAGS and [value for value in arrays[label] if value != -1] == list(range(len(joined)))
-        for value in arrays[label]:
-            if (named and value == -1) or (label == "gmsh:physical" and value == 0):
+    arrays = _group_arrays(mesh, source.blocks)
+    gmsh_names = {}
+    for name, data in mesh.field_data.items():
+        if np.shape(data) == (2,):
+            number, dim = map(int, data)
+            gmsh_names[dim, number] = name
+    several = len(arrays) > 1
+    for label, values in arrays.items():
+        set_names = _set_names(label, values)
+        for value in values:
+            ungrouped = (set_names and value == _IN_NO_SET) or (label == "gmsh:physical" and value == 0)
+            if ungrouped:
                 continue
             members = [np.flatnonzero(np.ravel(part) == value) for part in mesh.cell_data[label]]
-            for one in _sets(source.blocks, "", value if len(labels) == 1 else None, members):
-                fallback = "" if len(labels) == 1 else f"{label}_{value}"
-                one.name = joined[value] if named else fallback or names.get((one.dim, value), "")
+            for one in sets_by_dimension(source.blocks, "", None if several else value, members):
+                if set_names:
+                    one.name = set_names[value]
+                elif several:
+                    one.name = f"{label}_{value}"
+                else:
+                    one.name = gmsh_names.get((one.dim, value), "")
                 source.sets.append(one)
+
+
+def _group_arrays(mesh: Any, blocks: list[Block]) -> dict[str, list[int]]:
+    """The arrays of cell data to take groups from, each with its distinct values."""
+    arrays = {}
+    for label, parts in mesh.cell_data.items():
+        one_per_cell = all(np.size(part) == len(block.nodes) for part, block in zip(parts, blocks, strict=True))
+        if not one_per_cell:
+            continue
+        values = np.unique(np.concatenate([np.ravel(part) for part in parts]))
+        if _are_group_numbers(label, values):
+            arrays[label] = [int(value) for value in values]
+    for label in _TAGS:
+        if label in arrays:
+            return {label: arrays[label]}
+    return arrays
+
+
+def _are_group_numbers(label: str, values: np.ndarray) -> bool:
+    integers = values.dtype.kind in "iu"
+    if label in _TAGS:
+        return integers or bool((values == np.round(values)).all())
+    return integers and not label.startswith(_NOT_TAGS) and len(values) <= _MOST_GROUPS
+
+
+def _set_names(label: str, values: list[int]) -> list[str]:
+    """meshio saves named sets as one array called "first-second-third". Gives those names, or none."""
+    names = label.split("-")
+    numbers = [value for value in values if value != _IN_NO_SET]
+    if label not in _TAGS and numbers == list(range(len(names))):
+        return names
+    return []

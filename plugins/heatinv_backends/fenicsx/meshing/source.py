@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -44,9 +45,26 @@ class ElementSet:
 
 @dataclass
 class Source:
+    """A mesh file's nodes, elements and groups, in the file's own units. `files` are all that were read."""
+
     points: np.ndarray
     blocks: list[Block]
     sets: list[ElementSet]
     files: list[Path]
     node_sets: dict[str, np.ndarray] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+
+
+def sets_by_dimension(blocks: list[Block], name: str, number: int | None, members: list[Any]) -> list[ElementSet]:
+    """One set for each dimension that has members; `members` holds the rows of each block."""
+    sets: dict[int, ElementSet] = {}
+    for index, rows in enumerate(members):
+        if len(rows):
+            dim = blocks[index].dim
+            sets.setdefault(dim, ElementSet(name, number, dim)).rows[index] = np.asarray(rows, dtype=np.int64)
+    return list(sets.values())
+
+
+def node_indices(tags: np.ndarray, listed: np.ndarray) -> np.ndarray:
+    """Where each listed node number stands among the sorted `tags`; -1 for one that is not there."""
+    return np.where(np.isin(listed, tags), np.searchsorted(tags, listed), -1)
