@@ -2,26 +2,36 @@
 
 from typing import TYPE_CHECKING
 
-from heatinv.errors import InputError, suggest
+from heatinv.errors import InputError, Key, suggest
+from heatinv.problem.kinds import kinds_in
+from heatinv.problem.own_parameters import check_parameters
+from heatinv.problem.parts import SENSOR_KINDS
+from heatinv.problem.parts.terms import far_temperatures
 from heatinv.problem.quantity import KINDS, Quantity
 from heatinv.problem.values import Table, Uncertain
 
 if TYPE_CHECKING:
     from heatinv.problem.problem import Problem
 
+_ABSOLUTE_ZERO = {"K": 0.0, "degC": -273.15}
+
 
 def check_consistency(problem: "Problem") -> None:
     _check_time(problem)
     _check_names(problem)
+    check_parameters(problem.parameter, problem.region)
     if problem.geometry.layers:
         _check_layers(problem)
+        _check_places_on_layers(problem)
     for quantity in problem.quantities.values():
-        _check_quantity(problem, quantity)
+        _check_arguments(problem, quantity)
+        _check_value(problem, quantity)
     check_unknowns(problem)
     _check_sensors(problem)
     for key, value in problem._values():
         if isinstance(value, Uncertain):
             _check_deviation(problem, problem.quantities[key], value)
+    # Gathering the readings checks the times and the sensors' windows.
     _ = problem.readings
 
 
@@ -41,28 +51,26 @@ def _check_time(problem: "Problem") -> None:
 
 
 def _check_names(problem: "Problem") -> None:
-    pairs = [set(contact.between) for contact in problem.contact.values()]
-    for index, (name, contact) in enumerate(problem.contact.items()):
-        if len(pairs[index]) < 2 or pairs[index] in pairs[:index]:
-            raise InputError(
-                "should name two different regions that have no other contact", ("contact", name, "between")
-            )
+    def require_region(name: str, key: Key) -> None:
+        if name not in problem.region:
+            raise InputError(f"there is no region '{name}'. {suggest(name, problem.region)}", key)
+
+    earlier_pairs = []
+    for name, contact in problem.contact.items():
+        key = ("contact", name, "between")
+        pair = set(contact.between)
+        if len(pair) < 2 or pair in earlier_pairs:
+            raise InputError("should name two different regions that have no other contact", key)
+        earlier_pairs.append(pair)
         for side in contact.between:
-            if side not in problem.region:
-                raise InputError(
-                    f"there is no region '{side}'. {suggest(side, problem.region)}", ("contact", name, "between")
-                )
+            require_region(side, key)
     for index, sensor in enumerate(problem.sensor):
-        if sensor.region is not None and sensor.region not in problem.region:
-            raise InputError(
-                f"there is no region '{sensor.region}'. {suggest(sensor.region, problem.region)}",
-                ("sensor", index, "region"),
-            )
+        if sensor.region is not None:
+            require_region(sensor.region, ("sensor", index, "region"))
 
 
 def _check_layers(problem: "Problem") -> None:
-    geometry = problem.geometry
-    layers = [layer.name for layer in geometry.layers]
+    layers = [layer.name for layer in problem.geometry.layers]
     for name in problem.region:
         if name not in layers:
             raise InputError(f"there is no layer '{name}'. {suggest(name, layers)}", ("region", name))
@@ -70,48 +78,75 @@ def _check_layers(problem: "Problem") -> None:
         if name not in problem.region:
             raise InputError(f"has no material; add [region.{name}]", ("geometry", "layers", index))
     thicknesses = [quantity for quantity in problem.quantities.values() if quantity.kind == "thickness"]
-    for quantity in thicknesses:
-        if "t" in quantity.arguments and (quantity is not thicknesses[-1] or any(q.unknown for q in thicknesses)):
+    all_known = not any(thickness.unknown for thickness in thicknesses)
+    for thickness in thicknesses:
+        may_move = thickness is thicknesses[-1] and all_known
+        if "t" in thickness.arguments and not may_move:
             raise InputError(
-                "only the last layer's thickness may depend on t, and then all must be known", quantity.key
+                "only the last layer's thickness may depend on t, and then all must be known", thickness.key
             )
     for name, contact in problem.contact.items():
-        if abs(layers.index(contact.between[0]) - layers.index(contact.between[1])) != 1:
+        one, other = map(layers.index, contact.between)
+        if abs(one - other) != 1:
             raise InputError("should name two layers that are neighbours", ("contact", name, "between"))
-    faces = {("boundary", name): name for name in problem.boundary}
-    gauges = {("sensor", index, "on"): sensor.on for index, sensor in enumerate(problem.sensor) if sensor.on}
-    for key, name in (faces | gauges).items():
+
+
+def _check_places_on_layers(problem: "Problem") -> None:
+    geometry = problem.geometry
+    faces: dict[Key, str] = {("boundary", name): name for name in problem.boundary}
+    faces |= {("sensor", index, "on"): sensor.on for index, sensor in enumerate(problem.sensor) if sensor.on}
+    is_solid = geometry.shape != "slab" and not geometry.inner_radius
+    for key, name in faces.items():
         if name not in ("left", "right"):
             raise InputError(f"there is no boundary '{name}'. {suggest(name, ['left', 'right'])}", key)
-        if name == "left" and geometry.shape != "slab" and not geometry.inner_radius:
+        if name == "left" and is_solid:
             raise InputError(f"`left` is the centre of a solid {geometry.shape}; its surface is `right`", key)
     for index, sensor in enumerate(problem.sensor):
         if sensor.at is not None and len(sensor.at) != 1:
             raise InputError("layers have the one coordinate x, so write at = [x]", ("sensor", index, "at"))
 
 
-def _check_quantity(problem: "Problem", quantity: Quantity) -> None:
-    table, arguments = quantity.key[0], quantity.arguments
-    banned = {
-        "t": (not problem.transient and "the case is steady, as it has no [initial]")
-        or (table == "initial" and "the initial state belongs to one time"),
-        "T": quantity.kind in ("temperature", "thickness") and f"a {quantity.kind} cannot",
-        "x": quantity.kind == "thickness" and "a thickness cannot",
-        **dict.fromkeys("yz", bool(problem.geometry.layers) and "layers have the one coordinate x"),
-    }
+def _check_arguments(problem: "Problem", quantity: Quantity) -> None:
+    for argument in sorted(quantity.arguments):
+        objection = _objection_to(argument, problem, quantity)
+        if objection:
+            raise InputError(f"depends on {argument}, but {objection}", quantity.key)
+
+
+def _objection_to(argument: str, problem: "Problem", quantity: Quantity) -> str | None:
+    """Why a quantity cannot depend on an argument, if it cannot."""
+    table = quantity.key[0]
+    on_layers = bool(problem.geometry.layers)
     if table == "sensor":
-        banned = dict.fromkeys("xyztT", f"a sensor's {quantity.kind} is one number")
-    elif quantity.unknown and table in ("boundary", "contact") and problem.geometry.layers:
-        banned["x"] = "a face of a layer is one point"
-    for argument in sorted(arguments):
-        if banned[argument]:
-            raise InputError(f"depends on {argument}, but {banned[argument]}", quantity.key)
-    if quantity.unknown and quantity.kind == "ambient" and not _uses_ambient(problem, quantity):
+        return f"a sensor's {quantity.kind} is one number"
+    match argument:
+        case "t" if not problem.transient:
+            return "the case is steady, as it has no [initial]"
+        case "t" if table == "initial":
+            return "the initial state belongs to one time"
+        case "T" if quantity.kind in ("temperature", "thickness"):
+            return f"a {quantity.kind} cannot"
+        case "x" if quantity.kind == "thickness":
+            return "a thickness cannot"
+        case "x" if on_layers and quantity.unknown and table in ("boundary", "contact"):
+            return "a face of a layer is one point"
+        case "y" | "z" if on_layers:
+            return "layers have the one coordinate x"
+    return None
+
+
+def _check_value(problem: "Problem", quantity: Quantity) -> None:
+    value = quantity.value
+    if quantity.unknown and _has_no_effect(problem, quantity):
         raise InputError("has no effect on the readings here, so it cannot be unknown", quantity.key)
-    if not isinstance(value := quantity.value, float | Table):
+    # Evaluating it checks its physical range. An expression is checked where a backend evaluates it.
+    if isinstance(value, Table):
+        lowest = quantity(**{value.of[0]: value.rows[:, 0]}).min()
+    elif isinstance(value, float):
+        lowest = quantity().min()
+    else:
         return
-    lowest = (quantity(**{value.of[0]: value.rows[:, 0]}) if isinstance(value, Table) else quantity()).min()
-    if KINDS[quantity.kind].unit == "{T}" and lowest < (0 if problem.temperature_unit == "K" else -273.15):
+    if quantity.is_temperature and lowest < _ABSOLUTE_ZERO[problem.temperature_unit]:
         raise InputError(
             f"{lowest:g} {problem.unit(quantity.kind)} is below absolute zero. Check it and `temperature_unit`",
             quantity.key,
@@ -119,49 +154,68 @@ def _check_quantity(problem: "Problem", quantity: Quantity) -> None:
 
 
 def _check_deviation(problem: "Problem", quantity: Quantity, value: Uncertain) -> None:
-    if value.relative_deviation and KINDS[quantity.kind].unit == "{T}":
+    if value.relative_deviation and quantity.is_temperature:
         raise InputError("a share of a temperature depends on its scale; give a `deviation` in kelvin", quantity.key)
-    if quantity.kind == "ambient" and not _uses_ambient(problem, quantity):
+    if _has_no_effect(problem, quantity):
         raise InputError("has no effect on the readings here, so no band can show its deviation", quantity.key)
 
 
-def _uses_ambient(problem: "Problem", quantity: Quantity) -> bool:
-    given = {key[2] for key in problem.quantities if key[:2] == quantity.key[:2]}
-    return bool(given & {"htc", "loss"}) or ("emissivity" in given and "surroundings" not in given)
+def _has_no_effect(problem: "Problem", quantity: Quantity) -> bool:
+    """Whether it is a far temperature that nothing exchanges heat with, as `ambient` beside an unknown flux."""
+    table = quantity.key[0]
+    if table not in ("region", "boundary"):
+        return False
+    part = getattr(problem, str(table))[quantity.key[1]]
+    is_far = any(quantity.kind in kind.towards for kind in kinds_in(part).values())
+    return is_far and quantity.kind not in far_temperatures(part)
 
 
 def check_unknowns(problem: "Problem") -> None:
-    first: dict[str, Quantity] = {}
+    """An unknown that stands in several places is the same kind of thing in all, and has a start."""
+    first_places: dict[str, Quantity] = {}
     for quantity in problem.quantities.values():
         if quantity.unknown is None:
             continue
-        other = first.setdefault(quantity.unknown.casefold(), quantity)
-        if other.unknown != quantity.unknown:
+        first = first_places.setdefault(quantity.unknown.casefold(), quantity)
+        if first.unknown != quantity.unknown:
             raise InputError(
-                f"'{quantity.unknown}' and '{other.unknown}' would share a file on some systems; rename one",
+                f"'{quantity.unknown}' and '{first.unknown}' would share a file on some systems; rename one",
                 quantity.key,
             )
-        if KINDS[other.kind].unit != KINDS[quantity.kind].unit or (
-            other.kind != quantity.kind and not KINDS[other.kind].unit
-        ):
+        if not _can_share_an_unknown(first, quantity):
             raise InputError(
-                f"'{quantity.unknown}' is already a {other.kind}; give this unknown another name", quantity.key
+                f"'{quantity.unknown}' is already a {first.kind}; give this unknown another name", quantity.key
             )
+        if KINDS[quantity.kind].needs_guess and not problem.unknowns[quantity.unknown].guess:
+            raise InputError("needs a `guess` other than zero, which tells the fit its size", quantity.key)
+
+
+def _can_share_an_unknown(one: Quantity, other: Quantity) -> bool:
+    """Kinds with one unit can, unless that is no unit at all or their ranges differ."""
+    if one.kind == other.kind:
+        return True
+    first = KINDS[one.kind]
+    second = KINDS[other.kind]
+    return bool(first.unit) and (first.unit, first.sign, first.is_load) == (second.unit, second.sign, second.is_load)
 
 
 def _check_sensors(problem: "Problem") -> None:
-    headers = {"t"}
+    headers = {"t"}  # of the result's table of readings
     for index, sensor in enumerate(problem.sensor):
         key = ("sensor", index)
-        own = {f"{sensor.name}", f"{sensor.name}_model"}
-        if own & headers:
+        own_headers = {f"{sensor.name}", f"{sensor.name}_model"}
+        if own_headers & headers:
             raise InputError(f"the name '{sensor.name}' is taken; give this sensor its own `name`", key)
-        headers |= own
-        if problem.transient and sensor.value is not None and sensor.quantity != "conductivity":
-            raise InputError("a transient case takes readings from a `column` and not from a `value`", key)
-        if not problem.transient:
-            for option in ("column", "start", "end", "time_constant"):
-                if getattr(sensor, option) is not None:
-                    raise InputError(
-                        "belongs to a transient case. Add [initial], or give the reading as `value`", (*key, option)
-                    )
+        headers |= own_headers
+        kind = SENSOR_KINDS[sensor.quantity]
+        if problem.transient:
+            if sensor.value is not None and not kind.is_sample:
+                raise InputError("a transient case takes readings from a `column` and not from a `value`", key)
+            continue
+        if not kind.reads_at_start:
+            raise InputError("belongs to a transient case. Add [initial]", (*key, "quantity"))
+        for option in ("column", "start", "end", "time_constant"):
+            if getattr(sensor, option) is not None:
+                raise InputError(
+                    "belongs to a transient case. Add [initial], or give the reading as `value`", (*key, option)
+                )

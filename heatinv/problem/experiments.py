@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from heatinv.errors import InputError, Key
 from heatinv.problem.consistency import check_unknowns
+from heatinv.problem.parts import Parameter
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import Quantity
 from heatinv.problem.readings import Readings
@@ -37,8 +37,9 @@ class Experiments(Problem):
         sensors = tuple(
             replace(sensor, name=f"{name}.{sensor.name}") for name, part in parts.items() for sensor in part.sensor
         )
+        # A Problem is frozen, so its fields are set through its dictionary.
         vars(self).update({field.name: getattr(first, field.name) for field in fields(Problem)})
-        vars(self).update(parts=dict(parts), title=title, sensor=sensors)
+        vars(self).update(parts=dict(parts), title=title, sensor=sensors, parameter=_all_parameters(parts))
         check_unknowns(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -51,11 +52,14 @@ class Experiments(Problem):
     @cached_property
     def blocks(self) -> Mapping[str, tuple[slice, slice]]:
         """Each part's rows and columns of the readings."""
-        corners = np.cumsum([(0, 0), *(part.readings.values.shape for part in self.parts.values())], axis=0).tolist()
-        return {
-            name: (slice(low[0], high[0]), slice(low[1], high[1]))
-            for name, (low, high) in zip(self.parts, pairwise(corners), strict=True)
-        }
+        blocks = {}
+        first_row = first_column = 0
+        for name, part in self.parts.items():
+            rows, columns = part.readings.values.shape
+            blocks[name] = slice(first_row, first_row + rows), slice(first_column, first_column + columns)
+            first_row += rows
+            first_column += columns
+        return blocks
 
     @cached_property
     def readings(self) -> Readings:
@@ -68,31 +72,41 @@ class Experiments(Problem):
                 whole[block] = getattr(own[name], field)
             return whole
 
-        # Each log has a noise level of its own. Steady readings are too few for that.
-        pools = [kind + f" of {name}" * self.parts[name].transient for name in own for kind in own[name].quantities]
-        warnings = [f"In '{name}': {warning}" for name in own for warning in own[name].warnings]
-        values, active, fitted = joined("values", np.nan), joined("active", False), joined("fitted", False)
-        return Readings(times, values, active, fitted, joined("noise", np.nan), tuple(pools), tuple(warnings))
+        quantities = []
+        for name, readings in own.items():
+            # Each log has a noise level of its own. Steady readings are too few for that.
+            suffix = f" of {name}" if self.parts[name].transient else ""
+            quantities += [quantity + suffix for quantity in readings.quantities]
+        return Readings(
+            times=times,
+            values=joined("values", np.nan),
+            active=joined("active", False),
+            fitted=joined("fitted", False),
+            noise=joined("noise", np.nan),
+            quantities=tuple(quantities),
+            warnings=tuple(f"In '{name}': {warning}" for name in own for warning in own[name].warnings),
+        )
 
     @cached_property
     def quantities(self) -> Mapping[Key, Quantity]:
-        return {
-            ("experiment", name, *key): replace(
-                quantity,
-                key=("experiment", name, *key),
-                value=self.unknowns[quantity.unknown] if quantity.unknown else quantity.value,
-            )
-            for name, part in self.parts.items()
-            for key, quantity in part.quantities.items()
-        }
+        found: dict[Key, Quantity] = {}
+        for name, part in self.parts.items():
+            for own_key, quantity in part.quantities.items():
+                key = ("experiment", name, *own_key)
+                # An unknown takes its options from all the parts.
+                value = self.unknowns[quantity.unknown] if quantity.unknown else quantity.value
+                found[key] = replace(quantity, key=key, value=value)
+        return found
 
     @cached_property
     def features(self) -> frozenset[str]:
         return frozenset({"several experiments"}).union(*(part.features for part in self.parts.values()))
 
     def with_values(self, values: Mapping[Key, Any]) -> "Experiments":
-        if stray := [key for key in values if key[:2] not in [("experiment", name) for name in self.parts]]:
-            raise InputError(f'the key {stray[0]!r} should begin with "experiment" and one of {", ".join(self.parts)}')
+        beginnings = [("experiment", name) for name in self.parts]
+        for key in values:
+            if key[:2] not in beginnings:
+                raise InputError(f'the key {key!r} should begin with "experiment" and one of {", ".join(self.parts)}')
         parts = {}
         for name, part in self.parts.items():
             own = {key[2:]: value for key, value in values.items() if key[1] == name}
@@ -104,7 +118,19 @@ class Experiments(Problem):
 
     def _values(self) -> Iterator[tuple[Key, Any]]:
         for name, part in self.parts.items():
-            yield from ((("experiment", name, *key), value) for key, value in part._values())
+            for key, value in part._values():
+                yield ("experiment", name, *key), value
+
+
+def _all_parameters(parts: Mapping[str, Problem]) -> dict[str, Parameter]:
+    """The declarations of the backend's own parameters, on which the parts must agree."""
+    declared: dict[str, Parameter] = {}
+    for label, part in parts.items():
+        for name, parameter in part.parameter.items():
+            if vars(declared.setdefault(name, parameter)) != vars(parameter):
+                key = ("experiment", label, "parameter", name)
+                raise InputError("has another `unit` or `sign` in an earlier experiment; use the same", key)
+    return declared
 
 
 def parts_of(problem: Problem) -> Mapping[str, Problem]:
@@ -113,6 +139,7 @@ def parts_of(problem: Problem) -> Mapping[str, Problem]:
 
 
 def blocks_of(problem: Problem) -> Mapping[str, tuple[slice, slice]]:
+    """Each experiment's rows and columns of the readings, by the names of `parts_of`."""
     return problem.blocks if isinstance(problem, Experiments) else {"": (slice(None), slice(None))}
 
 

@@ -12,8 +12,9 @@ import numpy as np
 from heatinv.errors import InputError, suggest
 
 ARGUMENTS = ("x", "y", "z", "t", "T")
-LONGEST = 10_000
-DEEPEST = 200
+LONGEST = 10_000  # characters; a longer text is a table in disguise, and slow to evaluate
+DEEPEST = 200  # levels of nesting; evaluation recurses, and must stay within Python's limit
+_LARGEST = 1e308  # Python's integers can be too large for a float
 
 _OPERATORS: dict[type, np.ufunc] = {
     ast.Add: np.add,
@@ -30,6 +31,7 @@ _FUNCTIONS: dict[str, np.ufunc] = {
     "max": np.maximum,
 }
 
+# A number, an argument's name, or a function with its operands.
 type Node = float | str | tuple[Callable[..., Any], tuple[Node, ...]]
 
 
@@ -47,12 +49,14 @@ class Expression:
 
 @functools.lru_cache(maxsize=1024)
 def parse(text: str) -> Expression:
+    """Raises InputError unless the text is plain arithmetic. Parts without arguments are worked out at once."""
     if len(text) > LONGEST:
         raise InputError(f"the expression is longer than {LONGEST} characters; use a table")
     try:
         with warnings.catch_warnings(action="ignore"):
             # '#' would start a comment and silently drop the rest.
-            tree = ast.parse(" ".join(text.replace("#", "?").split()), mode="eval").body
+            words = text.replace("#", "?").split()
+            tree = ast.parse(" ".join(words), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(
             f"cannot read the expression {text!r:.80}. Write arithmetic such as '1 + 0.4*x**2', with no units"
@@ -67,6 +71,7 @@ def parse(text: str) -> Expression:
 
 
 def _convert(node: ast.expr, used: set[str], depth: int) -> Node:
+    """From Python's syntax tree to ours. Adds the arguments that it meets to `used`."""
     if depth > DEEPEST:
         raise InputError(f"the expression is nested more than {DEEPEST} deep; use a table")
 
@@ -78,7 +83,7 @@ def _convert(node: ast.expr, used: set[str], depth: int) -> Node:
 
     match node:
         case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
-            return _finite(number if abs(number) < 1e308 else np.inf)
+            return _finite(number if abs(number) < _LARGEST else np.inf)
         case ast.Name(id="pi"):
             return np.pi
         case ast.Name(id=name) if name in ARGUMENTS:
@@ -97,7 +102,9 @@ def _convert(node: ast.expr, used: set[str], depth: int) -> Node:
                 raise InputError(f"there is no function '{name}'. {suggest(name, _FUNCTIONS)}")
             function = _FUNCTIONS[name]
             if function.nin == 2 and len(operands) > 2:
-                return apply(function, operands[0], ast.Call(ast.Name(name), operands[1:], []))
+                # min(a, b, c) is min(a, min(b, c)).
+                rest = ast.Call(ast.Name(name), operands[1:], [])
+                return apply(function, operands[0], rest)
             if len(operands) != function.nin:
                 raise InputError(f"{name} takes {'one argument' if function.nin == 1 else 'two or more arguments'}")
             return apply(function, *operands)

@@ -11,14 +11,27 @@ from pydantic import AfterValidator
 
 from heatinv.errors import InputError, Key, suggest
 from heatinv.problem.consistency import check_consistency
-from heatinv.problem.parts import Boundary, Contact, Data, Geometry, Initial, Name, Region, Sensor, Time
+from heatinv.problem.features import CHANGING as CHANGING
+from heatinv.problem.features import features_of, is_linear
+from heatinv.problem.kinds import kinds_in
+from heatinv.problem.own_parameters import with_kind
+from heatinv.problem.parts import (
+    SENSOR_KINDS,
+    Boundary,
+    Contact,
+    Data,
+    Geometry,
+    Initial,
+    Name,
+    Parameter,
+    Region,
+    Sensor,
+    Time,
+)
 from heatinv.problem.quantity import KINDS, Quantity
 from heatinv.problem.readings import Readings, gather_readings
-from heatinv.problem.record import FrozenDict, record
+from heatinv.problem.record import FrozenDict, record, replaced_at
 from heatinv.problem.values import Column, Table, Uncertain, Unknown
-
-# The features under which the equations' coefficients change as time goes on, so that no modes describe the body.
-CHANGING = frozenset({"temperature dependence", "radiation", "time-dependent properties", "moving face"})
 
 
 def _named(sensors: tuple[Sensor, ...]) -> tuple[Sensor, ...]:
@@ -28,25 +41,40 @@ def _named(sensors: tuple[Sensor, ...]) -> tuple[Sensor, ...]:
     )
 
 
-def _replaced(part: Any, key: Key, value: Any, done: int = 0) -> Any:
-    if done == len(key):
-        return value
-    step: Any = key[done]
-    inner = vars(part) if dataclasses.is_dataclass(part) else part
-    steps = range(len(inner)) if isinstance(inner, tuple) else inner if isinstance(inner, Mapping) else ()
-    if step not in steps:
-        raise InputError(f"the key {key} leads nowhere at {step!r}. {suggest(str(step), map(str, steps))}")
-    value = _replaced(inner[step], key, value, done + 1)
-    if isinstance(part, Mapping):
-        return {**part, step: value}
-    if isinstance(part, tuple):
-        return (*part[:step], value, *part[step + 1 :])
-    return dataclasses.replace(part, **{step: value})
-
-
 @record
 class Problem:
-    """A body, its loads, its sensors and their readings. The fields are the tables of the case file."""
+    """A body, its loads, its sensors and their readings. The fields are the tables of the case file.
+
+    It is checked when it is made, and cannot change; `with_values` and `dataclasses.replace` give variations.
+    Units are SI, but for temperatures. A dictionary of a part's arguments may stand for the part.
+
+    Args:
+        geometry: The layers or the mesh.
+        region: The material of each layer, or of each region of the mesh, by its name.
+        boundary: The conditions on the faces, by name. Layers have "left" and "right". Other faces are insulated.
+        contact: Thermal resistances between regions, by names of your choice.
+        initial: The state at the start. Without it the problem is steady.
+        sensor: The instruments, in the order of the columns of all readings.
+        data: The logged readings. A transient problem has either this or `time`.
+        time: When a simulation without data reports.
+        parameter: Declares the material parameters that only some backend knows, as in
+            {"perfusion": {"unit": "1/s", "sign": "non-negative"}}. `Region.parameters` gives their values.
+        title: For the summary and the report.
+        temperature_unit: Of all temperatures, of T in expressions and tables, and of the results.
+
+    Raises:
+        InputError: Its `key` leads to the value at fault.
+
+    Example:
+        Problem(
+            geometry=Geometry(layers=[Layer("wall", 0.01)]),
+            region={"wall": Region(conductivity=15, heat_capacity=4e6)},
+            boundary={"left": Boundary(flux=Unknown("q", of=["t"]))},
+            initial=Initial(20),
+            sensor=[Sensor(column="TC1", at=[0.002])],
+            data=Data(times, {"TC1": temperatures}),
+        )
+    """
 
     _: KW_ONLY
     geometry: Geometry
@@ -57,6 +85,7 @@ class Problem:
     sensor: Annotated[tuple[Sensor, ...], AfterValidator(_named)] = ()
     data: Data | None = None
     time: Time | None = None
+    parameter: Annotated[Mapping[str, Parameter], AfterValidator(FrozenDict)] = field(default_factory=FrozenDict)
     title: str = ""
     temperature_unit: Literal["degC", "K"] = "degC"
 
@@ -65,11 +94,12 @@ class Problem:
 
     @property
     def transient(self) -> bool:
+        """Whether it has an initial state, and so is not steady."""
         return self.initial is not None
 
     @property
     def start(self) -> float:
-        """The time of the initial state."""
+        """The time of the initial state, in s."""
         if self.initial is not None and self.initial.time is not None:
             return self.initial.time
         return 0.0 if self.data is None else float(self.data.times[0])
@@ -82,17 +112,9 @@ class Problem:
     @cached_property
     def typical_temperature(self) -> float:
         """A temperature near the body's first one, from what is known before any solving."""
-        stated = [quantity.value for quantity in self.quantities.values() if KINDS[quantity.kind].unit == "{T}"]
         if self.initial is not None and isinstance(self.initial.temperature, float):
             return self.initial.temperature
-        first = [
-            (column[np.isfinite(column)][0] - sensor.offset) / sensor.gain
-            for sensor, column in zip(self.sensor, self.readings.values.T, strict=True)
-            if sensor.quantity == "temperature" and np.isfinite(column).any()
-            if isinstance(sensor.gain, float) and isinstance(sensor.offset, float)
-        ]
-        tabled = [value.rows[0, 1] for value in stated if isinstance(value, Table)]
-        return float(np.mean(first or [value for value in stated if isinstance(value, float)] + tabled or [0.0]))
+        return float(np.mean(self._first_temperatures_read() or self._temperatures_stated() or [0.0]))
 
     @cached_property
     def unknowns(self) -> Mapping[str, Unknown]:
@@ -108,53 +130,26 @@ class Problem:
 
     @cached_property
     def quantities(self) -> Mapping[Key, Quantity]:
-        """Every quantity that was given, by its key, such as ("region", "wall", "conductivity")."""
-        found = {}
-        for key, value in self._values():
-            value = value.value if isinstance(value, Uncertain) else value
-            name = value.name if isinstance(value, Column) else None
-            if isinstance(value, Unknown):
-                value = self.unknowns[value.name]
-            elif isinstance(value, Column):
-                times, column = self._column(value.name, key)
-                value = Table(np.column_stack([times, column])[np.isfinite(column)], of=("t",))
-            found[key] = Quantity(key, value, name)
-        return FrozenDict(found)
+        """Every quantity that was given, by its key, such as ("region", "wall", "conductivity").
+
+        A backend's own parameter has a key such as ("region", "tissue", "parameters", "perfusion").
+        """
+        return FrozenDict({key: self._quantity(key, value) for key, value in self._values()})
 
     @cached_property
     def features(self) -> frozenset[str]:
-        """What a plugin must declare in `handles` to be given this problem."""
-        found = {"layers" if self.geometry.layers else "mesh", "transient" if self.transient else "steady"}
-        found |= {f"{sensor.quantity} sensors" for sensor in self.sensor}
-        found |= {"contact"} if self.contact else set()
-        found |= {"several regions"} if len(self.region) > 1 else set()
-        if any(sensor.time_constant is not None for sensor in self.sensor):
-            found.add("time constants")
-        if any(sensor.at_deviation for sensor in self.sensor) or any(
-            isinstance(value, Uncertain) for _, value in self._values()
-        ):
-            found.add("uncertain inputs")
-        for quantity in self.quantities.values():
-            if quantity.unknown:
-                found.add("unknown loads" if quantity.is_load else "unknown properties")
-            if quantity.arguments & set("xyz") and not quantity.is_load:
-                found.add("graded properties")
-            if quantity.kind == "emissivity":
-                found.add("radiation")
-            if "T" in quantity.arguments:
-                found.add("temperature dependence")
-            if "t" in quantity.arguments and not quantity.is_load:
-                found.add("moving face" if quantity.kind == "thickness" else "time-dependent properties")
-        return frozenset(found)
+        """What a plugin must declare in `handles` to be given this problem, such as "mesh" or "radiation"."""
+        return features_of(self)
 
     @property
     def is_linear(self) -> bool:
-        """Whether the heat equation is linear: nothing radiates, and no quantity depends on T.
+        """Whether the heat equation is known to be linear: nothing radiates, and no quantity depends on T.
 
         The temperature is then linear in the loads, but not in an unknown property such as a conductivity.
-        To ask about the inverse problem, use `is_linear_in_unknowns`.
+        To ask about the inverse problem, use `is_linear_in_unknowns`. A problem with a backend's own parameter
+        counts as nonlinear, as only the backend knows its term.
         """
-        return not self.features & {"radiation", "temperature dependence"}
+        return is_linear(self)
 
     @property
     def is_linear_in_unknowns(self) -> bool:
@@ -166,38 +161,60 @@ class Problem:
         return self.is_linear and "unknown properties" not in self.features
 
     def unit(self, kind: str) -> str:
-        """The unit of a kind of quantity, such as "flux"."""
-        return KINDS[kind].unit.format(T="°C" if self.temperature_unit == "degC" else "K")
+        """The unit of a `Quantity.kind` or a `Sensor.quantity`, such as "W/m²" for "flux"; "" if it has none."""
+        if kind in self.parameter:
+            kind = with_kind(kind, self.parameter[kind])
+        unit = SENSOR_KINDS[kind].unit if kind in SENSOR_KINDS else KINDS[kind].unit
+        return unit.format(T="°C" if self.temperature_unit == "degC" else "K")
 
     def with_values(self, values: Mapping[Key, Any]) -> "Problem":
-        """A copy with other values at some keys, such as {("boundary", "left", "flux"): 1e4}."""
+        """A checked copy with other values at some keys, such as {("boundary", "left", "flux"): 1e4}."""
         tables = {own.name: getattr(self, own.name) for own in dataclasses.fields(self)}
         for key, value in values.items():
             if not isinstance(key, tuple) or not key:
                 raise InputError(f'a key should be a tuple, such as ("boundary", "left", "flux"); got {key!r:.60}')
-            tables = _replaced(tables, key, value)
+            tables = replaced_at(tables, key, value)
         return dataclasses.replace(self, **tables)
 
     def _sensor_keys(self) -> list[Key]:
         return [("sensor", index) for index in range(len(self.sensor))]
 
+    def _parts(self) -> Iterator[tuple[Key, Any]]:
+        """The records that hold physical values."""
+        for index, layer in enumerate(self.geometry.layers):
+            yield ("geometry", "layers", index), layer
+        for table in ("region", "boundary", "contact"):
+            for name, part in getattr(self, table).items():
+                yield (table, name), part
+        if self.initial:
+            yield ("initial",), self.initial
+        for index, sensor in enumerate(self.sensor):
+            yield ("sensor", index), sensor
+
     def _values(self) -> Iterator[tuple[Key, Any]]:
-        parts: list[tuple[Key, Any]] = [
-            *((("geometry", "layers", index), layer) for index, layer in enumerate(self.geometry.layers)),
-            *(
-                ((table, name), part)
-                for table in ("region", "boundary", "contact")
-                for name, part in getattr(self, table).items()
-            ),
-            *([(("initial",), self.initial)] if self.initial else []),
-            *((("sensor", index), sensor) for index, sensor in enumerate(self.sensor)),
-        ]
-        for key, part in parts:
-            for kind, value in vars(part).items():
-                if kind in KINDS and value is not None:
+        """Every physical value, in the form in which it was given."""
+        for key, part in self._parts():
+            for kind in kinds_in(part):
+                value = getattr(part, kind)
+                if value is not None:
                     yield (*key, kind), value
+            if isinstance(part, Region):
+                for name, value in part.parameters.items():
+                    yield (*key, "parameters", with_kind(name, self.parameter[name])), value
+
+    def _quantity(self, key: Key, value: Any) -> Quantity:
+        if isinstance(value, Uncertain):
+            value = value.value
+        if isinstance(value, Unknown):
+            return Quantity(key, self.unknowns[value.name])
+        if isinstance(value, Column):
+            times, column = self._column(value.name, key)
+            rows = np.column_stack([times, column])[np.isfinite(column)]
+            return Quantity(key, Table(rows, of=("t",)), value.name)
+        return Quantity(key, value)
 
     def _column(self, name: str, key: Key) -> tuple[np.ndarray, np.ndarray]:
+        """The data's times and one of its columns, which the value at `key` asks for."""
         if self.data is None:
             raise InputError(f"uses the column '{name}', but there is no [data]", key)
         if name not in self.data.columns:
@@ -205,3 +222,20 @@ class Problem:
         if np.isnan(self.data.columns[name]).all():
             raise InputError(f"the column '{name}' holds no readings", key)
         return self.data.times, self.data.columns[name]
+
+    def _first_temperatures_read(self) -> list[float]:
+        """By the thermometers whose gain and offset are known."""
+        found = []
+        for sensor, column in zip(self.sensor, self.readings.values.T, strict=True):
+            read = column[np.isfinite(column)]
+            if sensor.quantity != "temperature" or not len(read):
+                continue
+            if isinstance(sensor.gain, float) and isinstance(sensor.offset, float):
+                found.append((read[0] - sensor.offset) / sensor.gain)
+        return found
+
+    def _temperatures_stated(self) -> list[float]:
+        stated = [quantity.value for quantity in self.quantities.values() if quantity.is_temperature]
+        numbers = [value for value in stated if isinstance(value, float)]
+        first_rows = [value.rows[0, 1] for value in stated if isinstance(value, Table)]
+        return numbers + first_rows

@@ -1,61 +1,58 @@
 """One physical quantity at one place in a problem, with what its kind allows."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from heatinv.errors import InputError, Key
 from heatinv.problem.expression import parse
+from heatinv.problem.kinds import TEMPERATURE, Kinds
+from heatinv.problem.parts import Boundary, Contact, Initial, Layer, Region, Sensor
 from heatinv.problem.slope import value_and_slope
 from heatinv.problem.values import Table, Unknown
 
-
-class Kind(NamedTuple):
-    unit: str  # {T} stands for the case's temperature unit
-    is_load: bool  # the temperature is linear in it
-    sign: Literal["any", "positive", "non-negative"] = "any"
-    most: float = np.inf
-
-
-KINDS = {
-    "flux": Kind("W/m²", True),
-    "source": Kind("W/m³", True),
-    "temperature": Kind("{T}", True),
-    "ambient": Kind("{T}", True),
-    "offset": Kind("", True),
-    "surroundings": Kind("{T}", True),
-    "gain": Kind("", False),
-    "time_constant": Kind("s", False, "positive"),
-    "conductivity": Kind("W/(m·K)", False, "positive"),
-    "heat_capacity": Kind("J/(m³·K)", False, "positive"),
-    "density": Kind("kg/m³", False, "positive"),
-    "specific_heat": Kind("J/(kg·K)", False, "positive"),
-    "thickness": Kind("m", False, "positive"),
-    "resistance": Kind("m²·K/W", False, "positive"),
-    "htc": Kind("W/(m²·K)", False, "non-negative"),
-    "loss": Kind("W/(m³·K)", False, "non-negative"),
-    "emissivity": Kind("", False, "non-negative", 1.0),
-}
+KINDS = Kinds(Layer, Region, Boundary, Contact, Initial, Sensor)
 
 
 @dataclass(frozen=True, eq=False)
 class Quantity:
-    """`key` says where it stands, such as ("boundary", "left", "flux"). A data column appears as a Table."""
+    """A physical value at its place in a problem, as `Problem.quantities` gives it.
+
+    Call a known one to evaluate it. `Parameters.evaluate` takes known and unknown ones alike.
+
+    Attributes:
+        key: Where it stands, such as ("boundary", "left", "flux").
+        value: A number, an expression, a `Table` or an `Unknown`, in SI units. A column of the data appears as a
+            Table of t, and an uncertain value as its stated value.
+        column: The name of the data's column, if the table is one.
+
+    Example:
+        problem.quantities["region", "wall", "conductivity"](x=np.linspace(0, 0.01, 5), T=20.0)  # shape (5,)
+    """
 
     key: Key
     value: float | str | Table | Unknown
-    column: str | None = None  # of the data, if the table is one
+    column: str | None = None
 
     @property
     def kind(self) -> str:
-        return str(self.key[-1])
+        """The last word of the key, such as "flux". `Problem.unit` gives its unit."""
+        word = self.key[-1]
+        # str() would strip a ParameterName of its Kind.
+        return word if isinstance(word, str) else str(word)
 
     @property
     def is_load(self) -> bool:
         """Whether the readings of a linear problem are linear in this quantity."""
         return KINDS[self.kind].is_load
+
+    @property
+    def is_temperature(self) -> bool:
+        """Whether it is a temperature, in the problem's `temperature_unit`."""
+        return KINDS[self.kind].unit == TEMPERATURE
 
     @property
     def unknown(self) -> str | None:
@@ -64,13 +61,28 @@ class Quantity:
 
     @cached_property
     def arguments(self) -> frozenset[str]:
+        """Those of "x", "y", "z", "t" and "T" that it depends on."""
         if isinstance(self.value, str):
             return parse(self.value).arguments
-        # An arc length is a function of the position.
-        return frozenset("".join(getattr(self.value, "of", ())).replace("s", "xy"))
+        stated = frozenset(getattr(self.value, "of", ()))
+        if "s" in stated:
+            # An arc length is a function of the position.
+            return stated - {"s"} | {"x", "y"}
+        return stated
 
     def __call__(self, **arguments: Any) -> np.ndarray:
-        """A known quantity's values at arrays of x, y, z, t and T, which broadcast together."""
+        """A known quantity's values.
+
+        Args:
+            arguments: Arrays of x, y, z (m), t (s) and T, which broadcast together. It needs all of
+                `self.arguments`, and any others only shape the result.
+
+        Returns:
+            A read-only array of the arguments' common shape.
+
+        Raises:
+            InputError: If it is unknown, or a value is outside its physical range.
+        """
         match self.value:
             case Unknown():
                 raise InputError("is unknown, so it has no value yet", self.key)
@@ -80,33 +92,54 @@ class Quantity:
                 values = parse(self.value)(arguments)
             case _:
                 values = self.value
-        values = np.broadcast_to(values, np.broadcast_shapes(*map(np.shape, arguments.values())))
-        sign, most = KINDS[self.kind][2:]
-        if not (sound := self.allows(values)).all():
-            first = np.unravel_index(np.argmin(sound), values.shape)
-            place = [f"{name} = {np.broadcast_to(arguments[name], values.shape)[first]:g}" for name in self.arguments]
-            raise InputError(
-                f"must be {'finite' if sign == 'any' else sign}{f' and at most {most:g}' * (most < np.inf)}, "
-                f"but is {values[first]:g}" + (f" at {', '.join(sorted(place))}" if place else ""),
-                self.key,
-            )
+        values = np.broadcast_to(values, _common_shape(arguments))
+        valid = self.allows(values)
+        if not valid.all():
+            raise self._out_of_range(values, valid, arguments)
         return values
 
     def with_slope(self, by: str, /, **arguments: Any) -> tuple[np.ndarray, np.ndarray]:
-        """A known quantity's values, unchecked, and their derivatives by one argument."""
+        """A known quantity's values, and their exact derivatives by the argument `by`.
+
+        Both have the arguments' common shape. Values that vary with `by` are not checked against the physical
+        range, since a solver may try temperatures that never occur; check them with `allows`.
+        """
         if isinstance(self.value, str):
             values, slopes = value_and_slope(parse(self.value).root, by, arguments)
         elif isinstance(self.value, Table) and by in self.arguments:
             points, heights = self.value.rows.T
             values = np.interp(arguments[by], points, heights)
-            slopes = np.pad(np.diff(heights) / np.diff(points), 1)[np.searchsorted(points, arguments[by], "right")]
+            # A table is constant beyond its ends.
+            segment_slopes = np.pad(np.diff(heights) / np.diff(points), 1)
+            slopes = segment_slopes[np.searchsorted(points, arguments[by], "right")]
         else:
-            values, slopes = self(**arguments), 0.0
-        shape = np.broadcast_shapes(*map(np.shape, arguments.values()))
+            values = self(**arguments)
+            slopes = 0.0
+        shape = _common_shape(arguments)
         return np.broadcast_to(values, shape), np.broadcast_to(slopes, shape)
 
     def allows(self, values: np.ndarray) -> np.ndarray:
-        """Which values this kind of quantity can have."""
-        sign, most = KINDS[self.kind][2:]
-        signed = True if sign == "any" else values > 0 if sign == "positive" else values >= 0
-        return np.isfinite(values) & signed & (values <= most)
+        """Which of `values` this kind of quantity can have, as a mask of their shape."""
+        kind = KINDS[self.kind]
+        valid = np.isfinite(values) & (values <= kind.most)
+        if kind.sign == "positive":
+            return valid & (values > 0)
+        if kind.sign == "non-negative":
+            return valid & (values >= 0)
+        return valid
+
+    def _out_of_range(self, values: np.ndarray, valid: np.ndarray, arguments: Mapping[str, Any]) -> InputError:
+        kind = KINDS[self.kind]
+        first = np.unravel_index(np.argmin(valid), values.shape)
+        message = "must be finite" if kind.sign == "any" else f"must be {kind.sign}"
+        if kind.most < np.inf:
+            message += f" and at most {kind.most:g}"
+        message += f", but is {values[first]:g}"
+        place = [f"{name} = {np.broadcast_to(arguments[name], values.shape)[first]:g}" for name in self.arguments]
+        if place:
+            message += f" at {', '.join(sorted(place))}"
+        return InputError(message, self.key)
+
+
+def _common_shape(arguments: Mapping[str, Any]) -> tuple[int, ...]:
+    return np.broadcast_shapes(*map(np.shape, arguments.values()))

@@ -7,54 +7,99 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from heatinv.errors import InputError
+from heatinv.problem.parts import SENSOR_KINDS, Sensor
 
 if TYPE_CHECKING:
     from heatinv.problem.problem import Problem
 
+# Limits that turn a slip of unit into a message, before it can exhaust the memory.
 MOST_TIMES = 20_000_000
 _MOST_READINGS = 500_000_000  # times by sensors
 # No model or instrument is better than this share of the signal.
 FINEST_NOISE = 1e-11
+# Readings that differ by less than this share of their size are constant but for rounding.
+_CONSTANT = 1e-9
+# With fewer readings than this their scatter says little, and the noise is taken as the share below of the signal.
+_FEWEST_FOR_SCATTER = 10
+_ASSUMED_NOISE = 1e-4
+# Third differences multiply the variance of white noise by 1² + 3² + 3² + 1².
+_THIRD_DIFFERENCE_VARIANCE = 20
+# The median of |x| for a standard normal x.
+_NORMAL_MEDIAN = 0.6745
+# For relative noise, no reading counts as smaller than this share of the largest; one of zero would be exact.
+_SMALLEST_SHARE = 1e-3
+# Times, or temperatures, this close in relative terms are equal but for rounding.
+_ROUNDING = 1e-12
+# A sensor this little beyond a moving face, in relative terms, is on it.
+_ON_THE_FACE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """A steady problem has one row, at time 0."""
+    """What a problem's sensors read, as `Problem.readings` gives it. A steady problem has one row, at time 0.
+
+    When there is something to fit, the rows in which no sensor has a reading are left out.
+
+    Attributes:
+        times: In s, from the start on; shape (times,). A Model predicts at just these.
+        values: In each sensor's own unit; shape (times, sensors). NaN where there is no reading, or it is outside
+            the sensor's window.
+        active: A mask of the same shape: inside the sensor's window.
+        fitted: A mask of the same shape: a reading that the fit uses.
+        noise: The stated standard deviation of each reading; NaN where none is stated.
+        quantities: What each sensor measures, such as "temperature". Sensors with the same word share a noise level.
+        warnings: About readings that do not count.
+    """
 
     times: np.ndarray
-    values: np.ndarray  # NaN where there is no reading, or it is outside the sensor's window
-    active: np.ndarray  # inside the sensor's window
-    fitted: np.ndarray  # a reading that the fit uses
-    noise: np.ndarray  # the stated standard deviation; NaN where none is stated
-    quantities: tuple[str, ...]  # what each sensor measures
+    values: np.ndarray
+    active: np.ndarray
+    fitted: np.ndarray
+    noise: np.ndarray
+    quantities: tuple[str, ...]
     warnings: tuple[str, ...] = ()
 
     def span(self, values: np.ndarray) -> np.ndarray:
-        """For each sensor, the spread of `values` over all the sensors that measure the same quantity."""
+        """The size of the signal: the spread of `values` over all the sensors that measure the same quantity.
+
+        Args:
+            values: Readings or predictions; shape (times, sensors).
+
+        Returns:
+            A positive number for each sensor. For constant values it is their size, and for none or zeros 1.
+        """
         spans = np.ones(len(self.quantities))
         for quantity in set(self.quantities):
             alike = np.array(self.quantities) == quantity
-            seen = values[:, alike][self.active[:, alike] & np.isfinite(values[:, alike])]
-            if seen.size:
-                largest = np.abs(seen).max()
-                spans[alike] = (np.ptp(seen) if np.ptp(seen) > 1e-9 * largest else largest) or 1.0
+            own = values[:, alike]
+            seen = own[self.active[:, alike] & np.isfinite(own)]
+            if not seen.any():
+                continue
+            spread = np.ptp(seen)
+            largest = np.abs(seen).max()
+            spans[alike] = spread if spread > _CONSTANT * largest else largest
         return spans
 
     @cached_property
     def rough_noise(self) -> np.ndarray:
-        """Each sensor's noise as far as it can be told before any fit."""
+        """Each sensor's noise as far as it can be told before any fit: stated, or else from its scatter."""
         spans = self.span(self.values)
-        rough = 1e-4 * spans
-        for index, (column, stated) in enumerate(zip(self.values.T, self.noise.T, strict=True)):
-            column, stated = column[np.isfinite(column)], stated[np.isfinite(stated)]
+        rough = _ASSUMED_NOISE * spans
+        for index, (column, noise) in enumerate(zip(self.values.T, self.noise.T, strict=True)):
+            read = column[np.isfinite(column)]
+            stated = noise[np.isfinite(noise)]
             if stated.size:
                 rough[index] = np.median(stated)
-            elif column.size >= 10:
-                # Third differences remove a smooth signal and multiply white noise's variance by 20.
-                jitter = np.abs(np.diff(column, 3)) / np.sqrt(20)
-                # The median resists steps in the signal, but is blind to coarse rounding.
-                rough[index] = max(np.median(jitter) / 0.6745, np.mean(jitter) / 2)
+            elif read.size >= _FEWEST_FOR_SCATTER:
+                rough[index] = _scatter(read)
         return np.maximum(rough, FINEST_NOISE * spans)
+
+
+def _scatter(readings: np.ndarray) -> float:
+    """The deviation of white noise on a smooth signal, from third differences, which remove the signal."""
+    jitter = np.abs(np.diff(readings, 3)) / np.sqrt(_THIRD_DIFFERENCE_VARIANCE)
+    # The median resists steps in the signal, but is zero for coarsely rounded readings. The mean then takes over.
+    return max(np.median(jitter) / _NORMAL_MEDIAN, np.mean(jitter) / 2)
 
 
 def check_size(times: float, sensors: int) -> None:
@@ -64,73 +109,118 @@ def check_size(times: float, sensors: int) -> None:
 
 
 def gather_readings(problem: "Problem") -> Readings:
-    times, rows = _times(problem)
+    times, data_rows = _times(problem)
     shape = (len(times), len(problem.sensor))
     check_size(*shape)
-    values, noise, active = np.full(shape, np.nan), np.full(shape, np.nan), np.ones(shape, bool)
-    slack = 1e-12 * np.abs(times).max()
-    face, warnings = _right_face(problem, times), []
+    values = np.full(shape, np.nan)
+    noise = np.full(shape, np.nan)
+    active = np.ones(shape, bool)
+    windows = _Windows(problem, times)
     for index, sensor in enumerate(problem.sensor):
-        start, end = -np.inf if sensor.start is None else sensor.start, np.inf if sensor.end is None else sensor.end
-        active[:, index] = (times >= start - slack) & (times <= end + slack)
-        if face is not None and sensor.at and sensor.at[0] <= face[0] and (passed := sensor.at[0] > face[1:]).any():
-            first = int(np.argmax(passed))
-            if active[first:, index].any():
-                warnings.append(
-                    f"The face has passed '{sensor.name}' by t = {times[first]:g} s; from then on it does not count."
-                )
-            if active[:, index].any() and not active[:first, index].any():
-                raise InputError(
-                    f"the face has passed it by t = {times[first]:g} s, before its first reading",
-                    ("sensor", index, "at"),
-                )
-            active[first:, index] = False
-        gauged = problem.boundary.get(sensor.on or "")
-        if problem.transient and sensor.quantity == "flux" and gauged and gauged.temperature is not None:
-            # At the first instant the flux through a held face is infinite, unless the initial state matches it.
-            active[:, index] &= (times > problem.start) | _starts_at_rest(problem, str(sensor.on))
-        if not active[:, index].any():
+        active[:, index] = windows.of(index)
+        if sensor.value is not None:
+            values[:, index] = sensor.value
+        elif sensor.column is not None and problem.data is not None:
+            _, column = problem._column(sensor.column, ("sensor", index, "column"))
+            values[:, index] = column[data_rows]
+        values[~active[:, index], index] = np.nan
+        if sensor.noise or sensor.relative_noise:
+            noise[:, index] = _stated_noise(sensor, values[:, index])
+    fitted = np.isfinite(values) & np.array([sensor.use == "fit" for sensor in problem.sensor], bool)
+
+    has_fit = problem.unknowns and fitted.any()
+    kept_rows = np.isfinite(values).any(axis=1) if has_fit else slice(None)
+
+    def kept(array: np.ndarray) -> np.ndarray:
+        rows = array[kept_rows]
+        rows.flags.writeable = False
+        return rows
+
+    return Readings(
+        times=kept(times),
+        values=kept(values),
+        active=kept(active),
+        fitted=kept(fitted),
+        noise=kept(noise),
+        quantities=tuple(sensor.quantity for sensor in problem.sensor),
+        warnings=tuple(windows.warnings),
+    )
+
+
+def _stated_noise(sensor: Sensor, values: np.ndarray) -> np.ndarray:
+    sizes = np.abs(np.nan_to_num(values))
+    smallest = _SMALLEST_SHARE * sizes.max() or 1.0
+    relative = (sensor.relative_noise or 0) * np.maximum(sizes, smallest)
+    return np.hypot(sensor.noise or 0, relative)
+
+
+class _Windows:
+    """The times at which each sensor counts."""
+
+    def __init__(self, problem: "Problem", times: np.ndarray) -> None:
+        self._problem = problem
+        self._times = times
+        self._slack = _ROUNDING * np.abs(times).max()
+        self._face = _moving_face(problem, times)
+        self.warnings: list[str] = []
+
+    def of(self, index: int) -> np.ndarray:
+        """A mask of the times."""
+        sensor = self._problem.sensor[index]
+        times = self._times
+        active = np.ones(len(times), bool)
+        if sensor.start is not None:
+            active &= times >= sensor.start - self._slack
+        if sensor.end is not None:
+            active &= times <= sensor.end + self._slack
+        self._end_where_the_face_passes(index, active)
+        if self._problem.transient and not _reads_at_start(self._problem, sensor):
+            active &= times > self._problem.start
+        if not active.any():
             raise InputError(
                 f"its `start` and `end` leave no time of the record, {times[0]:g} to {times[-1]:g} s", ("sensor", index)
             )
         if sensor.value is not None:
-            active[np.argmax(active[:, index]) + 1 :, index] = False
-            values[:, index] = sensor.value
-        elif sensor.column is not None and problem.data is not None:
-            values[:, index] = problem._column(sensor.column, ("sensor", index, "column"))[1][rows]
-        values[~active[:, index], index] = np.nan
-        if sensor.noise or sensor.relative_noise:
-            size = np.abs(np.nan_to_num(values[:, index]))
-            # A reading of zero would otherwise count as exact.
-            relative = (sensor.relative_noise or 0) * np.maximum(size, 1e-3 * size.max() or 1.0)
-            noise[:, index] = np.hypot(sensor.noise or 0, relative)
-    fitted = np.isfinite(values) & np.array([sensor.use == "fit" for sensor in problem.sensor], bool)
-    used = np.isfinite(values).any(axis=1) if problem.unknowns and fitted.any() else slice(None)
-    arrays = [array[used] for array in (times, values, active, fitted, noise)]
-    for array in arrays:
-        array.flags.writeable = False
-    times, values, active, fitted, noise = arrays
-    return Readings(
-        times, values, active, fitted, noise, tuple(sensor.quantity for sensor in problem.sensor), tuple(warnings)
-    )
+            # One reading counts once.
+            active[np.argmax(active) + 1 :] = False
+        return active
+
+    def _end_where_the_face_passes(self, index: int, active: np.ndarray) -> None:
+        sensor = self._problem.sensor[index]
+        # A sensor that is outside from the start is refused by the backend.
+        if self._face is None or not sensor.at or sensor.at[0] > self._face[0]:
+            return
+        passed = sensor.at[0] > self._face[1:]
+        if not passed.any():
+            return
+        first = int(np.argmax(passed))
+        when = f"by t = {self._times[first]:g} s"
+        if active[first:].any():
+            if not active[:first].any():
+                raise InputError(f"the face has passed it {when}, before its first reading", ("sensor", index, "at"))
+            self.warnings.append(f"The face has passed '{sensor.name}' {when}; from then on it does not count.")
+        active[first:] = False
 
 
-def _starts_at_rest(problem: "Problem", face: str) -> bool:
-    """Whether the initial temperature is known to be uniform, and that of a held face."""
-    initial, held = problem.quantities["initial", "temperature"], problem.quantities["boundary", face, "temperature"]
-    if initial.unknown or initial.arguments or held.unknown or held.arguments - {"t"}:
+def _reads_at_start(problem: "Problem", sensor: Sensor) -> bool:
+    """Whether a sensor has a finite value at the first instant of a transient problem."""
+    dirichlet = problem.quantities.get(("boundary", str(sensor.on), "temperature"))
+    if sensor.quantity != "flux" or dirichlet is None:
+        return SENSOR_KINDS[sensor.quantity].reads_at_start
+    # The flux through a face of fixed temperature starts infinite, unless the whole body is at that temperature.
+    initial = problem.quantities["initial", "temperature"]
+    if initial.unknown or initial.arguments or dirichlet.unknown or dirichlet.arguments - {"t"}:
         return False
-    return bool(np.isclose(initial(), held(t=problem.start), rtol=1e-12, atol=1e-12))
+    return bool(np.isclose(initial(), dirichlet(t=problem.start), rtol=_ROUNDING, atol=_ROUNDING))
 
 
-def _right_face(problem: "Problem", times: np.ndarray) -> np.ndarray | None:
+def _moving_face(problem: "Problem", times: np.ndarray) -> np.ndarray | None:
     """Where a moving face is at the start and then at each time, with a little slack."""
     if "moving face" not in problem.features:
         return None
-    thicknesses = [quantity for quantity in problem.quantities.values() if quantity.kind == "thickness"]
-    return (
-        problem.geometry.inner_radius + np.sum([q(t=np.append(problem.start, times)) for q in thicknesses], axis=0)
-    ) * (1 + 1e-9)
+    when = np.append(problem.start, times)
+    thicknesses = [quantity(t=when) for quantity in problem.quantities.values() if quantity.kind == "thickness"]
+    return (problem.geometry.inner_radius + np.sum(thicknesses, axis=0)) * (1 + _ON_THE_FACE)
 
 
 def _times(problem: "Problem") -> tuple[np.ndarray, slice]:
@@ -143,11 +233,13 @@ def _times(problem: "Problem") -> tuple[np.ndarray, slice]:
         rows = slice(int(np.searchsorted(times, start)), None)
         return times[rows], rows
     if problem.time is not None:
-        end, step = problem.time.end, problem.time.step
+        end = problem.time.end
+        step = problem.time.step
         if end <= start:
             raise InputError(f"should come after the start, {start:g} s", ("time", "end"))
         if (end - start) / step > MOST_TIMES:
             raise InputError(f"gives more than {MOST_TIMES:,} rows; make it longer", ("time", "step"))
-        steps = max(1, int(np.ceil((end - start) / step * (1 - 1e-12))))
+        # Rounding must not add a sliver of a step before the end.
+        steps = max(1, int(np.ceil((end - start) / step * (1 - _ROUNDING))))
         return np.append(start + step * np.arange(steps), end), slice(0)
     return np.zeros(1), slice(0)

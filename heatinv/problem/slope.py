@@ -1,4 +1,4 @@
-"""An expression's exact derivative, carried along with its value."""
+"""An expression's exact derivative, by forward-mode automatic differentiation."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from heatinv.problem.expression import Node
 
-# For each function, its partial derivatives from its result and its operands.
+# For each function, its partial derivatives from its result f and its operands a and b.
 _PARTIALS: dict[Any, tuple[Callable[..., Any], ...]] = {
     np.add: (lambda f, a, b: 1.0, lambda f, a, b: 1.0),
     np.subtract: (lambda f, a, b: 1.0, lambda f, a, b: -1.0),
@@ -30,10 +30,13 @@ _PARTIALS: dict[Any, tuple[Callable[..., Any], ...]] = {
 
 
 def value_and_slope(root: Node, by: str, arguments: Mapping[str, Any]) -> tuple[Any, Any]:
+    """An expression's value, and its derivative by the argument `by`: the chain rule, f' = Σ (∂f/∂a) a'."""
     with np.errstate(all="ignore"):
         value, slope = _carry(root, by, arguments)
-    # Free convection's |T - ambient|^(1/4) is infinitely steep just where it carries no heat.
-    return value, 0.0 if slope is None else np.nan_to_num(slope, posinf=0, neginf=0)
+    if slope is None:
+        return value, 0.0
+    # An infinite slope counts as none. Free convection's |T - ambient|^(1/4) has one, just where it carries no heat.
+    return value, np.nan_to_num(slope, posinf=0, neginf=0)
 
 
 def _carry(node: Node, by: str, arguments: Mapping[str, Any]) -> tuple[Any, Any]:

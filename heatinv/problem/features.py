@@ -1,0 +1,57 @@
+"""The words by which a problem is matched to the plugins that can take it."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from heatinv.problem.quantity import KINDS, Quantity
+from heatinv.problem.values import Uncertain
+
+if TYPE_CHECKING:
+    from heatinv.problem.problem import Problem
+
+_NONLINEAR_TERMS = frozenset(kind.feature for kind in KINDS.values() if kind.feature and kind.nonlinear)
+_NONLINEAR = _NONLINEAR_TERMS | {"temperature dependence"}
+# The features under which the equations' coefficients change as time goes on, so that no modes describe the body.
+CHANGING = _NONLINEAR | {"time-dependent properties", "moving face"}
+
+
+def features_of(problem: "Problem") -> frozenset[str]:
+    found = {
+        "layers" if problem.geometry.layers else "mesh",
+        "transient" if problem.transient else "steady",
+    }
+    if problem.contact:
+        found.add("contact")
+    if len(problem.region) > 1:
+        found.add("several regions")
+    for sensor in problem.sensor:
+        found.add(f"{sensor.quantity} sensors")
+        if sensor.time_constant is not None:
+            found.add("time constants")
+        if sensor.at_deviation:
+            found.add("uncertain inputs")
+    if any(isinstance(value, Uncertain) for _, value in problem._values()):
+        found.add("uncertain inputs")
+    for quantity in problem.quantities.values():
+        found.update(_features_of_quantity(quantity))
+    return frozenset(found)
+
+
+def is_linear(problem: "Problem") -> bool:
+    return not problem.features & _NONLINEAR and not problem.parameter
+
+
+def _features_of_quantity(quantity: Quantity) -> Iterator[str]:
+    kind = KINDS[quantity.kind]
+    if kind.feature:
+        yield kind.feature
+    if quantity.unknown:
+        yield "unknown loads" if kind.is_load else "unknown properties"
+    if "T" in quantity.arguments:
+        yield "temperature dependence"
+    if kind.is_load:
+        return
+    if quantity.arguments & set("xyz"):
+        yield "graded properties"
+    if "t" in quantity.arguments:
+        yield "moving face" if quantity.kind == "thickness" else "time-dependent properties"
