@@ -1,4 +1,4 @@
-"""The quick readers against Python's float() and against the reader that takes one row at a time."""
+"""The quick reader against Python's float() and against the reader that takes one row at a time."""
 
 import numpy as np
 import pytest
@@ -7,27 +7,27 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from heatinv.errors import InputError
-from heatinv.io.datafile import bulk, grid, read_log
-from heatinv.io.datafile.digits import parse_block
-
-PAIR = np.dtype([("0", float), ("1", float)])
+from heatinv.io.datafile import bulk, delimited, read_log
 
 
-@pytest.mark.parametrize("longest", [7, 15])
 @pytest.mark.parametrize("mark", ".,")
-def test_decimals_are_right_to_the_last_bit(longest, mark):
-    rng, cells = np.random.default_rng(0), ["9" * (longest + 1), "-0", "1e-3", "NAN", " 2", "1." + "3" * longest]
-    for count in rng.integers(1, longest + 1, 4000):
-        digits, place = "".join(map(str, rng.integers(0, 10, count))), rng.integers(0, count + 1)
+def test_decimals_are_right_to_the_last_bit(save, monkeypatch, mark):
+    monkeypatch.delattr(delimited, "gather")
+    rng = np.random.default_rng(0)
+    cells = ["0.5", "9" * 16, "-0", "1e-3", "NAN", " 2", "1." + "3" * 20]
+    for count in rng.integers(1, 19, 4000):
+        digits = "".join(map(str, rng.integers(0, 10, count)))
+        place = rng.integers(0, count + 1)
         cells.append(rng.choice(["", "-"]) + digits[:place] + rng.choice([".", ".", ""]) + digits[place:])
-    cells = [cell for cell in cells if len(cell.lstrip("-")) <= longest + 1 or longest > 8]
-    table = parse_block("\n".join(f"1;{cell}" for cell in cells).replace(".", mark), ";", mark, PAIR)
-    assert_array_equal(table["1"], [float(cell) for cell in cells])
+    text = "t;A\n" + "".join(f"{row};{cell}\n" for row, cell in enumerate(cells))
+    assert_array_equal(read_log(save(text.replace(".", mark))).column("A").values, [float(cell) for cell in cells])
 
 
-@pytest.mark.parametrize("cell", ["1.2.3", "-", ".", "-.", "1-2", "--1", "1_0", "1,5", "1;2", "1:2", "1\n"])
-def test_what_is_no_decimal_is_left_to_the_careful_reader(cell):
-    assert parse_block("1;2.5\n" * 20 + f"1;{cell}", ";", ".", PAIR) is None
+@pytest.mark.parametrize("cell", ["1.2.3", "-.", "1-2", "--1", "1_0", "1,5", "1;2", "1:2", "0x10"])
+def test_what_is_no_decimal_is_refused_by_its_line(save, cell):
+    text = "t;A\n" + "".join(f"{row};2.5\n" for row in range(200)) + f"200;{cell}\n"
+    with pytest.raises(InputError, match="line 202"):
+        read_log(save(text)).column("A")
 
 
 def understood(path):
@@ -68,12 +68,12 @@ def test_a_ragged_file_reads_the_same_both_ways(save, monkeypatch, rows, time, m
     with monkeypatch.context() as patch:
         patch.setattr(bulk, "BLOCK", block)
         quick = understood(path)
-        patch.setattr(grid, "read_bulk", lambda *_: None)
+        patch.setattr(delimited, "read_bulk", lambda *_: None)
         assert quick == understood(path)
 
 
 def test_gaps_and_notes_do_not_need_the_slow_reader(save, monkeypatch):
-    monkeypatch.delattr(grid, "gather")
+    monkeypatch.delattr(delimited, "gather")
     log = read_log(save("t,A,B,\n0,,1.5,\n\n1,2.5\nvalve opened\n# note\n2,OPEN,3.5,\n3,4.5,5.5,\n4,6"))
     assert_array_equal(log.times, [0, 1, 2, 3])
     assert_array_equal(log.column("A").values, [np.nan, 2.5, np.nan, 4.5])

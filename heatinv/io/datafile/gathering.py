@@ -3,78 +3,94 @@
 from collections.abc import Iterable
 from itertools import zip_longest
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from heatinv.io.datafile.bulk import Bulk, Cells
+from heatinv.io.datafile.bulk import Bulk
+from heatinv.io.datafile.grid import MAX_CELLS, Cells, Column, named_columns
 from heatinv.io.datafile.layout import Layout, leads_with_value
 from heatinv.io.datafile.messages import counted, fault, on_lines, quoted
 from heatinv.io.datafile.numbers import is_missing
 from heatinv.io.datafile.rows import Row, is_comment, is_value, split_rows
 from heatinv.io.datafile.units import fold
-from heatinv.io.datafile.workbook import MAX_CELLS
-
-# The columns of the rows that hold readings, their lines, and the lines that repeat the header.
-type Gathered = tuple[list[Cells], np.ndarray, list[int]]
 
 
-def gather(path: Path, rows: Iterable[Row], layout: Layout, separator: str | None, warnings: list[str]) -> Gathered:
-    names = layout.names.cells if layout.names else []
-    kept, notes, restarts = _sort(path, rows, names)
-    if not kept:
+class Gathered(NamedTuple):
+    columns: list[Column]  # of the rows that hold readings
+    lines: np.ndarray  # of those rows
+    restarts: list[int]  # the lines that repeat the header
+    warnings: list[str]
+
+
+class _Sorted(NamedTuple):
+    readings: list[Row]
+    notes: list[int]  # lines
+    restarts: list[int]  # lines
+
+
+def gather(path: Path, rows: Iterable[Row], layout: Layout, separator: str | None) -> Gathered:
+    """The readings among the rows below the header, looked at one by one. A workbook has no `separator`."""
+    readings, notes, restarts = _sort_rows(path, rows, layout.headings)
+    if not readings:
         raise fault(path, "there is no row of readings. Check the file, and set `separator` if it has some.")
-    _check_widths(path, kept, len(names), separator)
-    warnings += _skipped(path, notes + restarts)
-    columns: list[Cells] = list(zip_longest(*(row.cells for row in kept), fillvalue=""))
-    return columns[: len(names) or None], np.array([row.line for row in kept]), restarts
+    _check_widths(path, readings, len(layout.headings), separator)
+    cells: list[Cells] = list(zip_longest(*(row.cells for row in readings), fillvalue=""))
+    lines = np.array([row.line for row in readings])
+    return Gathered(_columns(layout, cells), lines, restarts, _skipped(path, notes + restarts))
 
 
-def from_bulk(
-    path: Path, bulk: Bulk, first: int, layout: Layout, separator: str, warnings: list[str]
-) -> Gathered | None:
-    """The same, unless what the quick reader passed over needs a closer look. Its lines begin at `first`."""
-    names = layout.names.cells if layout.names else []
-    width = len(names) or len(bulk.columns)
-    aside = [
-        Row(first + index, next(split_rows([line], separator)).cells) for index, line in sorted(bulk.aside.items())
+def gather_from_bulk(path: Path, bulk: Bulk, first_line: int, layout: Layout, separator: str) -> Gathered | None:
+    """The same from the quick reader; None if what that passed over needs `gather`."""
+    passed_over = [
+        Row(first_line + index, next(split_rows([line], separator)).cells) for index, line in sorted(bulk.aside.items())
     ]
-    kept, notes, restarts = _sort(path, aside, names)
-    if kept or restarts or any(isinstance(cells, np.ndarray) or any(cells) for cells in bulk.columns[width:]):
+    readings, notes, restarts = _sort_rows(path, passed_over, layout.headings)
+    width = len(layout.headings) or len(bulk.columns)
+    has_surplus = any(isinstance(cells, np.ndarray) or any(cells) for cells in bulk.columns[width:])
+    if readings or restarts or has_surplus:
         return None
-    warnings += _skipped(path, notes)
-    return bulk.columns[:width], first + bulk.rows, []
+    return Gathered(_columns(layout, bulk.columns), first_line + bulk.rows, [], _skipped(path, notes))
 
 
-def _sort(path: Path, rows: Iterable[Row], names: list[str]) -> tuple[list[Row], list[int], list[int]]:
-    """The rows of readings, the lines of notes, and the lines that repeat the header."""
-    known = {fold(name) for name in names if name}
-    kept: list[Row] = []
+def _columns(layout: Layout, cells: list[Cells]) -> list[Column]:
+    """One column for each heading. Cells beyond the headings are dropped, and headings beyond the cells get blanks."""
+    headings = layout.headings or [""] * len(cells)
+    blank_columns = [[""] * len(cells[0]) for _ in headings[len(cells) :]]
+    labels = [layout.labels_of(index) for index in range(len(headings))]
+    return named_columns(headings, labels, [*cells, *blank_columns])
+
+
+def _sort_rows(path: Path, rows: Iterable[Row], headings: list[str]) -> _Sorted:
+    known_names = {fold(heading) for heading in headings if heading}
+    readings: list[Row] = []
     notes: list[int] = []
     restarts: list[int] = []
     for row in rows:
         cells = row.cells
         if not any(cells) or (is_comment(cells) and not is_missing(cells[0])):
             continue
+        # This cheap test comes first, as it settles nearly every row.
         if cells[0][:1].isdigit() and (len(cells) > 1 or is_value(cells[0])):
-            kept.append(row)
-        elif cells[: len(names)] == names and names:
+            readings.append(row)
+        elif headings and cells[: len(headings)] == headings:
             restarts.append(row.line)
             # The settings above a repeated header are no readings either.
-            while kept and leads_with_value(kept[0].cells) and not leads_with_value(kept[-1].cells):
-                notes.append(kept.pop().line)
+            while readings and leads_with_value(readings[0].cells) and not leads_with_value(readings[-1].cells):
+                notes.append(readings.pop().line)
         elif any(map(is_value, cells)) or all(map(is_missing, cells)):
-            kept.append(row)
-        elif len(known & set(map(fold, cells))) > 1:
+            readings.append(row)
+        elif len(known_names & set(map(fold, cells))) > 1:
             raise fault(path, "a table with other columns begins here. Keep one table in the file.", row.line)
         else:
             notes.append(row.line)
-    return kept, notes, restarts
+    return _Sorted(readings, notes, restarts)
 
 
 def _skipped(path: Path, lines: list[int]) -> list[str]:
-    return (
-        [f"{path.name}: skipped {counted(len(lines), 'row')} of text, on {on_lines(sorted(lines))}."] if lines else []
-    )
+    if not lines:
+        return []
+    return [f"{path.name}: skipped {counted(len(lines), 'row')} of text, on {on_lines(sorted(lines))}."]
 
 
 def _check_widths(path: Path, rows: list[Row], named: int, separator: str | None) -> None:
@@ -87,8 +103,12 @@ def _check_widths(path: Path, rows: list[Row], named: int, separator: str | None
             continue
         surplus = next(filter(is_value, cells[width:]), None)
         if surplus is not None:
-            cause = "If numbers have decimal commas, export with semicolons between cells; otherwise name"
-            remedy = f"{cause if separator == ',' else 'Name'} every column, or set `separator`."
+            remedy = "Name every column, or set `separator`."
+            if separator == ",":
+                remedy = (
+                    "If numbers have decimal commas, export with semicolons between cells; "
+                    "otherwise name every column, or set `separator`."
+                )
             raise fault(path, f"{quoted(surplus)} lies beyond the table's {counted(width, 'column')}. {remedy}", line)
         if separator == " " and len(cells) < width and leads_with_value(cells):
             remedy = "Write NaN for missing readings, quote names that hold spaces, or set `separator`."

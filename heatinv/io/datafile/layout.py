@@ -3,12 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
+from pathlib import Path
 
+from heatinv.io.datafile.messages import fault
 from heatinv.io.datafile.numbers import is_missing
 from heatinv.io.datafile.rows import Row, is_comment, is_value
 from heatinv.io.datafile.units import fold, is_unit, says_time, time_unit
 
-HEAD_ROWS = 1000
+HEAD_ROWS = 1000  # in which the readings must begin; loggers' preambles are far shorter
+_SAMPLE_ROWS = 20  # of a block, which are enough to show its shape
+_COMMENT_MARKS = "#%/ "
 
 
 @dataclass(frozen=True)
@@ -17,97 +21,160 @@ class Layout:
     names: Row | None
     labels: list[Row]  # rows of units and the like, aligned with the columns
 
+    @property
+    def headings(self) -> list[str]:
+        """Empty if no row names the columns."""
+        return self.names.cells if self.names else []
+
+    def labels_of(self, column: int) -> list[str]:
+        return [row.cells[column] for row in self.labels if column < len(row.cells) and row.cells[column]]
+
 
 def leads_with_value(cells: list[str]) -> bool:
-    return is_value(next((cell for cell in cells if not is_missing(cell)), ""))
+    """Whether the first cell that is not missing is a number or a time."""
+    first = next((cell for cell in cells if not is_missing(cell)), "")
+    return is_value(first)
+
+
+def require_layout(path: Path, rows: list[Row]) -> Layout:
+    layout = find_layout(rows)
+    if layout is None:
+        remedy = "Check that the file holds readings, and set `separator` if it does."
+        raise fault(path, f"there is no row of numbers in the first {HEAD_ROWS} lines. {remedy}")
+    return layout
+
+
+def find_layout(rows: list[Row]) -> Layout | None:
+    """The layout of a file that begins with these rows; None if they hold no readings."""
+    # Settings such as "Samples, 10, 10" begin with a word, so rows that do are readings only as a last resort.
+    strict = _search(rows, leads_with_value)
+    if strict and (strict.names or strict.start == 0):
+        return strict
+    loose = _search(rows, _holds_values)
+    if loose and loose.names:
+        return loose
+    return strict or loose
 
 
 def _holds_values(cells: list[str]) -> bool:
     return not is_comment(cells) and sum(map(is_value, cells)) >= 2
 
 
-def find_layout(rows: list[Row]) -> Layout | None:
-    # Settings such as "Samples, 10, 10" begin with a word, so rows that do are readings only as a last resort.
-    strict = _search(rows, leads_with_value)
-    if strict and (strict.names or strict.start == 0):
-        return strict
-    loose = _search(rows, _holds_values)
-    return loose if loose and (loose.names or not strict) else strict
-
-
 def _search(rows: list[Row], is_data: Callable[[list[str]], bool]) -> Layout | None:
-    runs: list[list[int]] = []
-    broken = True
-    for index, (_, cells) in enumerate(rows):
-        if is_data(cells):
-            if broken:
-                runs.append([])
-            runs[-1].append(index)
-            broken = False
-        elif any(cells) and not is_comment(cells):
-            broken = True
-    if not runs:
+    """The layout of the first block of data, or of a later one with its own header if the first is only settings."""
+    blocks = _blocks(rows, is_data)
+    if not blocks:
         return None
-    best, layout = runs[0], _header(rows, 0, runs[0])
-    for before, run in pairwise(runs):
-        if not _is_settings([rows[index].cells for index in best], len(run)):
+    chosen = blocks[0]
+    layout = _layout_above(rows, 0, chosen)
+    for previous, block in pairwise(blocks):
+        if not _may_be_settings([rows[index].cells for index in chosen], len(block)):
             break
-        later = _header(rows, before[-1] + 1, run)
-        if later.names and not (layout.names and layout.names.cells == later.names.cells):
-            best, layout = run, later
+        later = _layout_above(rows, previous[-1] + 1, block)
+        if later.names and later.headings != layout.headings:
+            chosen = block
+            layout = later
     return layout
 
 
-def _is_settings(block: list[list[str]], following: int) -> bool:
+def _blocks(rows: list[Row], is_data: Callable[[list[str]], bool]) -> list[list[int]]:
+    """The indices of the rows of data, split wherever text stands between them. Blanks and comments do not split."""
+    blocks: list[list[int]] = []
+    after_text = True
+    for index, (_, cells) in enumerate(rows):
+        if is_data(cells):
+            if after_text:
+                blocks.append([])
+            blocks[-1].append(index)
+            after_text = False
+        elif any(cells) and not is_comment(cells):
+            after_text = True
+    return blocks
+
+
+def _may_be_settings(block: list[list[str]], next_length: int) -> bool:
     """Whether these rows may be a date in the title or a table of channels, and not the readings."""
-    cells = [cell for row in block[:20] for cell in row if not is_missing(cell)]
+    if len(block) <= 2 and next_length > len(block):
+        return True
+    sample = block[:_SAMPLE_ROWS]
+    cells = [cell for row in sample for cell in row if not is_missing(cell)]
     words = sum(not is_value(cell) for cell in cells)
-    return (len(block) <= 2 and following > len(block)) or (words > len(cells) / 3 and words > 2 * len(block[:20]))
+    # Readings may have a column or two of words, such as an alarm's state. A table of channels has more.
+    return words > len(cells) / 3 and words > 2 * len(sample)
 
 
-def _header(rows: list[Row], top: int, run: list[int]) -> Layout:
-    sample = [rows[index].cells for index in run[:20]]
-    used = {column for cells in sample for column, cell in enumerate(cells) if is_value(cell)}
+def _layout_above(rows: list[Row], top: int, block: list[int]) -> Layout:
+    """The header of a block of data, sought from the row `top` down to the block."""
+    sample = [rows[index].cells for index in block[:_SAMPLE_ROWS]]
+    value_columns = {column for cells in sample for column, cell in enumerate(cells) if is_value(cell)}
     widths = {len(cells) for cells in sample}
-    start = run[0]
-    # A first row of readings with a spoilt time is still no header. Whole numbers may be the names of channels.
-    while start > top and _is_spoilt(rows[start - 1].cells, widths):
+    start = block[0]
+    while start > top and _is_spoilt_reading(rows[start - 1].cells, widths):
         start -= 1
     above = [row for row in rows[top:start] if any(row.cells)]
-
-    def is_wide(cells: list[str]) -> bool:
-        filled = {column for column, cell in enumerate(cells) if cell}
-        # One word in the first column is a title, unless the table has no other column.
-        return len(filled & used) >= min(len(used) / 2, 2) and (filled != {0} or used == {0})
-
-    plain = [row for row in above if not is_comment(row.cells) and is_wide(row.cells)]
-    comments = [row for row in above if is_comment(row.cells) and is_wide(row.cells) and len(row.cells) in widths]
-    if comments and not any(len(row.cells) >= min(widths) for row in plain):
-        plain = [Row(line, [cells[0].lstrip("#%/ "), *cells[1:]]) for line, cells in comments]
-    if not plain:
+    candidates = _header_candidates(above, value_columns, widths)
+    if not candidates:
         return Layout(start, None, [])
-    # Of a few rows, the names stand above the units; "Avg, Avg" or a description may follow those.
-    pick = len(plain) - 1
-    if pick >= 2 and _is_units(plain[-2].cells) and not plain[-1].cells[0] and len(plain[-3].cells) in widths:
-        pick -= 1
-    while pick > 0 and _is_units(plain[pick].cells) and len(plain[pick - 1].cells) >= min(widths):
-        pick -= 1
-    names = plain[pick]
-    below = [row for row in above if row.line > names.line and (not is_comment(row.cells) or _is_units(row.cells))]
-    labels = [Row(row.line, [row.cells[0].lstrip("#%/ "), *row.cells[1:]]) for row in below]
-    # A row of settings such as "Y_Unit_Label, °C, V" has its own name where the time would be.
-    named = [row for row in above if row.line < names.line and "unit" in fold(row.cells[0])]
-    labels += [Row(row.line, ["", *row.cells[1:]]) for row in named]
-    return Layout(start, names, labels)
+    names = _row_of_names(candidates, widths)
+    return Layout(start, names, _rows_of_labels(above, names))
 
 
-def _is_spoilt(cells: list[str], widths: set[int]) -> bool:
+def _is_spoilt_reading(cells: list[str], widths: set[int]) -> bool:
+    """Whether this is a row of readings whose time is spoilt, and so no header."""
     if len(cells) not in widths or is_comment(cells) or says_time(cells[0]):
         return False
-    return any(is_value(cell) and not cell.isdigit() for cell in cells) and 2 * sum(map(is_value, cells)) >= len(cells)
+    values = [cell for cell in cells if is_value(cell)]
+    # Whole numbers may be the names of channels.
+    return 2 * len(values) >= len(cells) and not all(cell.isdigit() for cell in values)
+
+
+def _header_candidates(above: list[Row], value_columns: set[int], widths: set[int]) -> list[Row]:
+    """The rows that have text over the columns of values. Comments count only if no other row is wide enough."""
+    spanning = [row for row in above if _spans(row.cells, value_columns)]
+    plain = [row for row in spanning if not is_comment(row.cells)]
+    comments = [row for row in spanning if is_comment(row.cells) and len(row.cells) in widths]
+    if comments and not any(len(row.cells) >= min(widths) for row in plain):
+        return [_uncommented(row) for row in comments]
+    return plain
+
+
+def _spans(cells: list[str], value_columns: set[int]) -> bool:
+    """Whether a row has text over two columns of values, or over half of them."""
+    filled = {column for column, cell in enumerate(cells) if cell}
+    # One word in the first column is a title, unless the table has no other column.
+    if filled == {0} and value_columns != {0}:
+        return False
+    return len(filled & value_columns) >= min(len(value_columns) / 2, 2)
+
+
+def _row_of_names(candidates: list[Row], widths: set[int]) -> Row:
+    """The last candidate, but for rows of units under it, which "Avg, Avg" or a description may follow."""
+    index = len(candidates) - 1
+    if index >= 2:
+        names, units, last = (row.cells for row in candidates[-3:])
+        if _is_units(units) and not last[0] and len(names) in widths:
+            index -= 1
+    while index > 0 and _is_units(candidates[index].cells) and len(candidates[index - 1].cells) >= min(widths):
+        index -= 1
+    return candidates[index]
+
+
+def _rows_of_labels(above: list[Row], names: Row) -> list[Row]:
+    under_names = [row for row in above if row.line > names.line]
+    labels = [_uncommented(row) for row in under_names if not is_comment(row.cells) or _is_units(row.cells)]
+    # A row of settings such as "Y_Unit_Label, °C, V" has its own name where the time would be.
+    settings = [row for row in above if row.line < names.line and "unit" in fold(row.cells[0])]
+    return labels + [Row(row.line, ["", *row.cells[1:]]) for row in settings]
+
+
+def _uncommented(row: Row) -> Row:
+    return Row(row.line, [row.cells[0].lstrip(_COMMENT_MARKS), *row.cells[1:]])
 
 
 def _is_units(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     known = sum(map(is_unit, filled))
-    return known > len(filled) / 2 or (known > 0 and (cells[0] == "TS" or time_unit(cells[0]) == "s"))
+    if known > len(filled) / 2:
+        return True
+    # "TS" opens the row of units in Campbell's files.
+    return known > 0 and (cells[0] == "TS" or time_unit(cells[0]) == "s")

@@ -4,7 +4,8 @@ from pathlib import Path
 
 from heatinv.io.datafile.channel import Channel, read_channel
 from heatinv.io.datafile.columns import find_column, full_heading
-from heatinv.io.datafile.grid import Grid, read_grid
+from heatinv.io.datafile.formats import read_grid
+from heatinv.io.datafile.grid import Grid
 from heatinv.io.datafile.messages import counted, fault
 
 
@@ -21,18 +22,19 @@ class Sheet:
         return read_channel(self._grid, find_column(self._grid, name, self.names), series=False)
 
     def heading(self, name: str) -> str:
+        """The column's name in the file, with any unit that stands under it."""
         return full_heading(find_column(self._grid, name, self.names))
 
     def column_at(self, index: int) -> Channel:
-        """Columns of text count too, so that a spoilt column is refused and not replaced by the next."""
+        """A column by its place. Text counts too, so that a spoilt column is refused and not replaced by the next."""
         filled = [column for column in self._grid.columns if column.kind != "blank"]
         if index >= len(filled):
+            lack = f"the table has {counted(len(filled), 'column')} and needs {index + 1}."
             remedy = "Add what is missing, with commas, semicolons or tabs between the cells."
-            raise fault(
-                self._grid.path, f"the table has {counted(len(filled), 'column')} and needs {index + 1}. {remedy}"
-            )
+            raise fault(self._grid.path, f"{lack} {remedy}")
         return read_channel(self._grid, filled[index], series=False)
 
 
 def read_table(path: Path, decimal: str | None = None) -> Sheet:
+    """Reads a table of any format that a log may have. `decimal` is detected when left out."""
     return Sheet(read_grid(path, decimal=decimal))

@@ -10,8 +10,8 @@ import numpy as np
 
 from heatinv.io.datafile import units
 from heatinv.io.datafile.channel import OVERLOAD
-from heatinv.io.datafile.columns import cell_fault, keep_rows, numbers_of
-from heatinv.io.datafile.grid import Column, Grid
+from heatinv.io.datafile.columns import cell_fault, numbers_of
+from heatinv.io.datafile.grid import Column, Grid, keep_rows
 from heatinv.io.datafile.messages import counted, fault, on_lines
 from heatinv.io.datafile.numbers import CellError, is_missing, is_number
 from heatinv.io.datafile.rows import is_value

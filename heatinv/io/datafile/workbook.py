@@ -1,81 +1,105 @@
-"""From a spreadsheet to rows of cells."""
+"""From a spreadsheet to a Grid."""
 
-import datetime
 import io
 import re
 import zipfile
 import zlib
+from collections.abc import Sequence
 from pathlib import Path
 
 from heatinv.errors import suggest
-from heatinv.io.datafile.layout import HEAD_ROWS, find_layout
+from heatinv.io.datafile.gathering import gather
+from heatinv.io.datafile.grid import MAX_CELLS, Grid
+from heatinv.io.datafile.layout import HEAD_ROWS, find_layout, require_layout
 from heatinv.io.datafile.messages import fault
 from heatinv.io.datafile.rows import Row
-from heatinv.io.datafile.text import MAX_BYTES, ascii_digits
+from heatinv.io.datafile.text import MAX_BYTES, cell_text
 from heatinv.io.datafile.units import fold
 
-MAX_CELLS = 100_000_000
+type Values = Sequence[Sequence[object]]  # a sheet's rows
 
-_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"  # the first bytes of xlsx and ods
+_OLE = b"\xd0\xcf\x11\xe0"  # and of the older xls
+_FAR_CORNER = re.compile(rb'<dimension ref="\w+:([A-Z]+)(\d+)"')
+_OPENING_BYTES = 4096  # of a sheet's XML, which states its dimension near the top
 
 
 def is_workbook(data: bytes) -> bool:
     return data.startswith((_ZIP, _OLE))
 
 
-def read_workbook(data: bytes, path: Path, sheet: str | None) -> tuple[list[Row], list[str]]:
-    """The rows of the chosen sheet, or of the one with the most readings, and warnings."""
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        if data.startswith(_ZIP):
-            _check_size(data, path)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = book.sheet_names
-        if sheet is not None:
-            names = [name for name in names if fold(name) == fold(sheet)]
-            if not names:
-                raise fault(path, f"there is no `sheet` named {sheet!r}. {suggest(sheet, book.sheet_names)}")
-        sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
-    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, OSError, OverflowError) as error:
-        raise fault(path, f"this is not a readable workbook ({error}). Save it again as xlsx or CSV.") from None
-    tables = {}
-    for name, values in sheets.items():
-        rows = [Row(line, [_text(value) for value in row]) for line, row in enumerate(values, 1)]
-        # A table need not start in column A.
-        margin = min((next(i for i, cell in enumerate(cells) if cell) for _, cells in rows if any(cells)), default=0)
-        rows = [Row(line, cells[margin:]) for line, cells in rows]
-        if find_layout(rows[:HEAD_ROWS]):
-            tables[name] = rows
+def read_workbook(data: bytes, path: Path, sheet: str | None, decimal: str | None) -> Grid:
+    """The named sheet, or else the longest of those that hold readings."""
+    sheets = {name: _rows(values) for name, values in _sheets(data, path, sheet).items()}
+    tables = {name: rows for name, rows in sheets.items() if find_layout(rows[:HEAD_ROWS])}
     if not tables:
         raise fault(path, "no sheet holds rows of numbers. Check `sheet`, and that formulas were saved with values.")
     chosen = max(tables, key=lambda name: len(tables[name]))
-    others = ", ".join(repr(name) for name in tables if name != chosen)
-    warning = f"{path.name}: read the sheet {chosen!r}. Set `sheet` to choose it or another: {others}."
-    return tables[chosen], [warning] if others else []
+    warnings = []
+    if len(tables) > 1:
+        others = ", ".join(repr(name) for name in tables if name != chosen)
+        warnings.append(f"{path.name}: read the sheet {chosen!r}. Set `sheet` to choose it or another: {others}.")
+
+    rows = tables[chosen]
+    layout = require_layout(path, rows[:HEAD_ROWS])
+    gathered = gather(path, rows[layout.start :], layout, separator=None)
+    return Grid(
+        path,
+        gathered.columns,
+        gathered.lines,
+        preamble=rows[: layout.start],
+        decimal=None,
+        # The user's mark is for cells of text only: `cell_text` writes the true numbers with a point.
+        usual_decimal=decimal,
+        restarts=gathered.restarts,
+        warnings=warnings + gathered.warnings,
+    )
 
 
-def _check_size(data: bytes, path: Path) -> None:
+def _sheets(data: bytes, path: Path, wanted: str | None) -> dict[str, Values]:
+    """The values of the `wanted` sheet, or of all, by name."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        if data.startswith(_ZIP) and _is_too_large(data):
+            limits = f"{MAX_BYTES >> 20} MiB unpacked or {MAX_CELLS:,} cells a sheet"
+            raise fault(path, f"the workbook exceeds the limit of {limits}. Save the readings alone, as CSV.")
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = book.sheet_names
+        if wanted is not None:
+            names = [name for name in names if fold(name) == fold(wanted)]
+            if not names:
+                raise fault(path, f"there is no `sheet` named {wanted!r}. {suggest(wanted, book.sheet_names)}")
+        return {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, OSError, OverflowError) as error:
+        raise fault(path, f"this is not a readable workbook ({error}). Save it again as xlsx or CSV.") from None
+
+
+def _rows(values: Values) -> list[Row]:
+    """The sheet as text, without the empty columns to the left of its table."""
+    texts = [[cell_text(value) for value in row] for row in values]
+    first_filled = (next(index for index, cell in enumerate(cells) if cell) for cells in texts if any(cells))
+    margin = min(first_filled, default=0)
+    return [Row(line, cells[margin:]) for line, cells in enumerate(texts, 1)]
+
+
+def _is_too_large(data: bytes) -> bool:
     """A small archive can unpack to more than fits in memory, and one far-off cell makes a sheet huge."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        large = sum(member.file_size for member in archive.infolist()) > MAX_BYTES
-        for name in archive.namelist():
-            if not large and name.startswith("xl/worksheets/"):
-                with archive.open(name) as part:
-                    corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', part.read(4096))
-                if corner:
-                    columns = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(corner[1])))
-                    large = columns * int(corner[2]) > MAX_CELLS
-    if large:
-        limits = f"{MAX_BYTES >> 20} MiB unpacked or {MAX_CELLS:,} cells a sheet"
-        raise fault(path, f"the workbook exceeds the limit of {limits}. Save the readings alone, as CSV.")
+        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+            return True
+        sheets = [name for name in archive.namelist() if name.startswith("xl/worksheets/")]
+        return any(_stated_cells(archive, name) > MAX_CELLS for name in sheets)
 
 
-def _text(value: object) -> str:
-    if isinstance(value, float):
-        text = repr(value).removesuffix(".0")
-        # A fourth decimal shows that the point in 1.234 is not a thousands mark.
-        return text + "0" if text[-4:-3] == "." and "e" not in text else text
-    if isinstance(value, datetime.timedelta):
-        return f"{value.days} days {(datetime.datetime.min + value % datetime.timedelta(days=1)).time()}"
-    return " ".join(ascii_digits(str(value)).split())
+def _stated_cells(archive: zipfile.ZipFile, name: str) -> int:
+    """The rows times the columns that a sheet says it has; 0 if it does not say."""
+    with archive.open(name) as part:
+        corner = _FAR_CORNER.search(part.read(_OPENING_BYTES))
+    if corner is None:
+        return 0
+    letters, rows = corner.groups()
+    columns = 0
+    for letter in letters:  # A is 1, Z is 26 and AA is 27
+        columns = 26 * columns + letter - ord("A") + 1
+    return columns * int(rows)
