@@ -17,10 +17,22 @@ def launched_ranks() -> int:
 
 
 class Ranks:
-    """A group of ranks. Every method is collective."""
+    """A group of MPI ranks. Every method is collective: all the ranks call it, in the same order.
+
+    Args:
+        comm: An mpi4py communicator. Without one this process works alone, and MPI is not loaded.
+
+    Attributes:
+        rank: This process's number in the group, from 0.
+        size: The number of ranks in the group.
+
+    Example:
+        >>> ranks = Ranks()
+        >>> ranks.sum(sum(range(ranks.rank, 10, ranks.size)))  # each rank adds up its share
+        45
+    """
 
     def __init__(self, comm: Any = None) -> None:
-        """`comm` is an mpi4py communicator; without one this process works alone."""
         self._comm = comm
         self.rank: int = 0 if comm is None else comm.rank
         self.size: int = 1 if comm is None else comm.size
@@ -66,15 +78,15 @@ class Ranks:
         return group
 
     def gather[T](self, item: T) -> list[T]:
-        """Every rank's item, on every rank."""
+        """Every rank's `item`, in the order of the ranks, on every rank. Items are pickled."""
         return [item] if self.size == 1 else self._comm.allgather(item)
 
     def sum[T](self, item: T) -> T:
-        """The sum of numbers or arrays, the same to the last bit on every rank."""
+        """The sum over the ranks of `item`, a number or an array; the same to the last bit on every rank."""
         return item if self.size == 1 else self._comm.allreduce(item)
 
     def from_first[T](self, work: Callable[[], T]) -> T:
-        """Do `work` on the first rank alone, and give all ranks its result or its error."""
+        """Call `work` on the first rank alone, and give all ranks its result or its error. It must not communicate."""
         result = None
         with self.together():
             if self.rank == 0:

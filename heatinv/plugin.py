@@ -21,7 +21,7 @@ from heatinv.model.covariance import Covariance
 from heatinv.model.factored import FactoredJacobian, Factors
 from heatinv.model.jacobian import Jacobian, Stage
 from heatinv.model.parameters import Parameters
-from heatinv.model.protocols import PROTOCOL, Backend, Context, Estimate, Model, Solver
+from heatinv.model.protocols import PROTOCOL, Backend, Context, Estimate, Model, NotConverged, Solver
 from heatinv.parallel import Ranks
 from heatinv.problem.basis import Axis, Basis
 from heatinv.problem.problem import CHANGING, Problem
@@ -54,6 +54,7 @@ __all__ = [
     "Jacobian",
     "Model",
     "Moment",
+    "NotConverged",
     "Parameters",
     "Path",
     "Problem",

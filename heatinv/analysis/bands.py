@@ -13,57 +13,83 @@ from heatinv.problem.basis import Basis, grid_points
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import KINDS, Quantity
 
-NORMAL = float(ndtri(0.975))  # the half-width of a 95 % band, in deviations that are known
+_UPPER_PROBABILITY = 0.975  # leaves 2.5 % on each side of the band
+NORMAL = float(ndtri(_UPPER_PROBABILITY))  # the half-width of a 95 % band, in deviations that are known
+
+# Output points along each axis: enough for a smooth plot. A map has fewer, as its files grow with their product.
+CURVE_POINTS = 101
+_MAP_POINTS = 41
+# The value and its band take 4.8 GB at this many points.
 _MOST_POINTS = 200_000_000
+# Keeps the ends of a very wide band, and their squares, within floating point.
+_LARGEST_EXPONENT = 300
 
 
 def output_axes(problem: Problem, model: Model, name: str) -> dict[str, np.ndarray]:
     """The grid on which an unknown is reported, in the order of its basis."""
-    unknown, basis = problem.unknowns[name], model.parameters.bases[name]
-    counts = dict(zip(unknown.of, unknown.points or (), strict=False))
-    default = 101 if len(basis.space.axes) == 1 else 41
-    sizes = [
-        counts.get(axis.argument, len(problem.readings.times) if axis is basis.time else default) for axis in basis.axes
-    ]
-    if np.prod(sizes, dtype=float) > _MOST_POINTS:
+    unknown = problem.unknowns[name]
+    basis = model.parameters.bases[name]
+    asked = dict(zip(unknown.of, unknown.points or (), strict=False))
+    default = CURVE_POINTS if len(basis.space.axes) == 1 else _MAP_POINTS
+    counts = {axis.argument: default for axis in basis.axes}
+    if basis.time:
+        counts["t"] = len(problem.readings.times)
+    counts |= asked
+    if np.prod(list(counts.values()), dtype=float) > _MOST_POINTS:
         key = model.parameters.places[name][0].key
         raise InputError(f"would be reported at over {_MOST_POINTS:,} points; ask for fewer with `points`", key)
-    return {
-        axis.argument: problem.readings.times
-        if axis is basis.time and not counts
-        else np.linspace(axis.breaks[0], axis.breaks[-1], size)
-        for axis, size in zip(basis.axes, sizes, strict=True)
-    }
+    axes = {axis.argument: np.linspace(axis.breaks[0], axis.breaks[-1], counts[axis.argument]) for axis in basis.axes}
+    if basis.time and not asked:
+        axes["t"] = problem.readings.times
+    return axes
 
 
 def on_grid(basis: Basis, coefficients: np.ndarray, axes: Mapping[str, np.ndarray]) -> np.ndarray:
-    """The sum of the basis's functions: times by points."""
-    shapes = basis.space.design(grid_points({axis.argument: axes[axis.argument] for axis in basis.space.axes}))
-    total = (shapes @ coefficients.reshape(-1, shapes.shape[1]).T).T
-    return basis.time.design(axes["t"]) @ total if basis.time else total
+    """Σ c[i, j] B_i(t) S_j(x), with B the time functions and S the spatial ones: times by points."""
+    points = grid_points({axis.argument: axes[axis.argument] for axis in basis.space.axes})
+    spatial = basis.space.design(points)
+    by_time_function = (spatial @ coefficients.reshape(-1, spatial.shape[1]).T).T
+    if basis.time:
+        return basis.time.design(axes["t"]) @ by_time_function
+    return by_time_function
 
 
 def quantile(estimate: Estimate) -> float:
-    """The half-width of a 95 % band, in deviations."""
-    return float(stdtrit(estimate.freedom, 0.975)) if np.isfinite(estimate.freedom) else NORMAL
+    """The half-width of a 95 % band, in deviations: Student's t if the noise was estimated."""
+    if np.isfinite(estimate.freedom):
+        return float(stdtrit(estimate.freedom, _UPPER_PROBABILITY))
+    return NORMAL
 
 
 def band_on(
     problem: Problem, model: Model, estimate: Estimate, name: str, axes: Mapping[str, np.ndarray]
 ) -> np.ndarray:
-    """An unknown's value, lower and upper limit on a grid: three by times by points."""
-    unknown, parameters = problem.unknowns[name], model.parameters
-    basis, span, kind = parameters.bases[name], parameters.slices[name], KINDS[parameters.places[name][0].kind]
+    """An unknown's value, lower and upper limit on a grid: three by times by points.
+
+    The limits are value ± quantile × deviation, taken in the logarithm if the basis is, and cut to the bounds.
+    Without a covariance they are NaN.
+    """
+    parameters = model.parameters
+    basis = parameters.bases[name]
+    span = parameters.slices[name]
+    kind = KINDS[parameters.places[name][0].kind]
+
     centre = on_grid(basis, estimate.coefficients[span], axes)
-    half = quantile(estimate) * estimate.covariance.deviation(basis, span, axes)
-    band = np.array([centre, centre - half, centre + half])
+    if estimate.covariance is None:
+        half_width = np.full(centre.shape, np.nan)
+    else:
+        half_width = quantile(estimate) * estimate.covariance.deviation(basis, span, axes)
+    band = np.array([centre, centre - half_width, centre + half_width])
     if basis.logarithmic and kind.sign == "non-negative" and not basis.axes:
         # Such a constant may truly be zero, where a band in its logarithm says nothing.
         band = np.exp(centre) * (1 + band - centre)
     elif basis.logarithmic:
-        band = np.exp(np.clip(band, -300, 300))
-    low, high = unknown.bounds or (-np.inf, np.inf)
-    return np.clip(band, low if kind.sign == "any" else max(low, 0), min(high, kind.most))
+        band = np.exp(np.clip(band, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+
+    low, high = problem.unknowns[name].bounds or (-np.inf, np.inf)
+    if kind.sign != "any":
+        low = max(low, 0)
+    return np.clip(band, low, min(high, kind.most))
 
 
 def coverage(model: Model, places: Sequence[Quantity], axes: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -76,15 +102,19 @@ def coverage(model: Model, places: Sequence[Quantity], axes: Mapping[str, np.nda
 
 
 def recover(problem: Problem, model: Model, estimate: Estimate, name: str) -> Recovered:
-    unknown, places, axes = problem.unknowns[name], model.parameters.places[name], output_axes(problem, model, name)
+    """An unknown on its output grid, with the axes in the order of its `of`."""
+    arguments = problem.unknowns[name].of
+    places = model.parameters.places[name]
+    axes = output_axes(problem, model, name)
     band = band_on(problem, model, estimate, name, axes).reshape(3, *map(len, axes.values()))
     band = np.where(coverage(model, places, axes), band, np.nan)
-    value, lower, upper = band.transpose(0, *(1 + list(axes).index(argument) for argument in unknown.of))
+    order = [1 + list(axes).index(argument) for argument in arguments]
+    value, lower, upper = band.transpose(0, *order)
     return Recovered(
         name=name,
         quantity=places[0].kind,
         unit=problem.unit(places[0].kind),
-        axes={argument: axes[argument] for argument in unknown.of},
+        axes={argument: axes[argument] for argument in arguments},
         value=value,
         lower=lower,
         upper=upper,
@@ -92,12 +122,18 @@ def recover(problem: Problem, model: Model, estimate: Estimate, name: str) -> Re
 
 
 def correlations(model: Model, estimate: Estimate) -> dict[str, dict[str, float]]:
-    """Between the constant unknowns, if there are several and one window holds them all."""
-    starts = {
-        name: model.parameters.slices[name].start for name, basis in model.parameters.bases.items() if not basis.axes
-    }
-    if len(starts) < 2 or (rows := estimate.covariance.root_at(np.array(list(starts.values())))) is None:
+    """Between the constant unknowns, if there are several and one window of the covariance holds them all.
+
+    With the covariance R Rᵀ, the correlation of i and j is the cosine of the angle between rows i and j of R.
+    """
+    parameters = model.parameters
+    columns = {name: parameters.slices[name].start for name, basis in parameters.bases.items() if not basis.axes}
+    if len(columns) < 2:
         return {}
-    rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
-    matrix = np.clip(rows @ rows.T, -1, 1).tolist()
-    return {name: dict(zip(starts, row, strict=True)) for name, row in zip(starts, matrix, strict=True)}
+    root = estimate.covariance.root_at(np.array(list(columns.values())))
+    if root is None:
+        return {}
+    deviations = np.linalg.norm(root, axis=1, keepdims=True)
+    directions = root / np.maximum(deviations, np.finfo(float).tiny)
+    matrix = np.clip(directions @ directions.T, -1, 1).tolist()
+    return {name: dict(zip(columns, row, strict=True)) for name, row in zip(columns, matrix, strict=True)}

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from heatinv.analysis.bands import band_on, coverage, output_axes
+from heatinv.analysis.bands import CURVE_POINTS, band_on, coverage, output_axes
 from heatinv.errors import InputError
 from heatinv.model.arc import ArcAxis, Path
 from heatinv.model.capabilities import HasSurfaces, Spatial, Surface
@@ -14,6 +14,9 @@ from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import Quantity
 
 type Columns = dict[str, np.ndarray]
+
+# No htc is given where ambient - T is below this share of its largest value: there, any htc would do.
+_LEAST_DIFFERENCE = 0.01
 
 
 def surface_tables(problem: Problem, model: Model, estimate: Estimate) -> Iterator[tuple[str, Columns]]:
@@ -34,10 +37,8 @@ def surface_tables(problem: Problem, model: Model, estimate: Estimate) -> Iterat
         for number, place in enumerate(places, 1):
             suffix = f"{number}" if len(places) > 1 else ""
             surface = model.surface(place, estimate.coefficients)
-            whole, local = (
-                _whole(problem, model, estimate, name, surface),
-                _local(problem, model, estimate, place, surface),
-            )
+            whole = _whole_face(problem, model, estimate, name, surface)
+            local = _along_face(problem, model, estimate, place, surface)
             if model.parameters.bases[name].space.axes:
                 yield f"{name}.surface{suffix}", whole
                 yield f"{name}.local{suffix}", local
@@ -45,69 +46,87 @@ def surface_tables(problem: Problem, model: Model, estimate: Estimate) -> Iterat
                 yield f"{name}.surface{suffix}", whole | local
 
 
-def _whole(problem: Problem, model: Model, estimate: Estimate, name: str, surface: Surface) -> Columns:
-    basis, times = model.parameters.bases[name], problem.readings.times
-    own = estimate.coefficients[model.parameters.slices[name]].reshape(-1, len(surface.areas))
+def _whole_face(problem: Problem, model: Model, estimate: Estimate, name: str, surface: Surface) -> Columns:
+    """The mean temperature ∫T dA / A, the heat rate ∫q dA, and the heat ∫∫q dA dt since the start."""
+    basis = model.parameters.bases[name]
+    times = problem.readings.times
+    coefficients = estimate.coefficients[model.parameters.slices[name]].reshape(-1, len(surface.areas))
+    over_face = coefficients @ surface.areas  # one for each time function
 
     def heat_rate(at: np.ndarray) -> np.ndarray:
-        flux = basis.time.design(at) @ (own @ surface.areas) if basis.time else own[0] @ surface.areas
-        return flux * np.interp(at, times, surface.growth)
+        on_first_area = basis.time.design(at) @ over_face if basis.time else over_face[0]
+        return on_first_area * np.interp(at, times, surface.growth)
 
     columns = {"temperature": surface.temperatures @ surface.areas / surface.areas.sum(), "heat_rate": heat_rate(times)}
     if not problem.transient:
         return columns
-    edges = np.union1d(
-        [problem.start, *times], np.clip(basis.time.breaks, problem.start, times[-1]) if basis.time else []
-    )
-    # Simpson's rule is exact for a cubic.
-    gains = (
-        np.diff(edges)
-        * (heat_rate(edges[:-1]) + 4 * heat_rate((edges[:-1] + edges[1:]) / 2) + heat_rate(edges[1:]))
-        / 6
-    )
-    return {"t": times, **columns, "heat": np.append(0, np.cumsum(gains))[np.searchsorted(edges, times)]}
+    edges = np.union1d(problem.start, times)
+    if basis.time:
+        edges = np.union1d(edges, np.clip(basis.time.breaks, problem.start, times[-1]))
+    # Simpson's rule, which is exact for a cubic between two edges.
+    middles = (edges[:-1] + edges[1:]) / 2
+    mean_rates = (heat_rate(edges[:-1]) + 4 * heat_rate(middles) + heat_rate(edges[1:])) / 6
+    heat = np.append(0, np.cumsum(np.diff(edges) * mean_rates))
+    return {"t": times, **columns, "heat": heat[np.searchsorted(edges, times)]}
 
 
-def _local(problem: Problem, model: Model, estimate: Estimate, place: Quantity, surface: Surface) -> Columns:
-    name, times = str(place.unknown), problem.readings.times
-    shapes: Basis = model.parameters.bases[name].space
-    along = {argument: line for argument, line in output_axes(problem, model, name).items() if argument != "t"}
-    points, covered, grids = grid_points(along), coverage(model, [place], along).ravel(), [along]
-    if path := _path(model, place, shapes):
-        lengths = along.get("s", np.linspace(0, path.lengths[-1], 101))
-        points, covered = {"s": lengths} | path.at(lengths), np.ones(len(lengths), bool)
-        if "s" not in along:
-            # A grid in x and y would miss the curve, so each of the curve's points is a grid of its own.
-            grids = [{"x": x[None], "y": y[None]} for x, y in zip(points["x"], points["y"], strict=True)]
-    temperature = (shapes.design(points) @ surface.temperatures.T).T
-    columns = {"t": np.repeat(times, len(covered))} if problem.transient else {}
-    columns |= {key: np.tile(line, len(times)) for key, line in points.items()} | {"temperature": temperature.ravel()}
-    ambient = problem.quantities.get((*place.key[:2], "ambient"))
+def _along_face(problem: Problem, model: Model, estimate: Estimate, place: Quantity, surface: Surface) -> Columns:
+    """The temperature, and the htc if there is an ambient, with a row for each time and point."""
+    name = str(place.unknown)
+    times = problem.readings.times
+    points, on_face, grids = _face_points(problem, model, place)
+    temperature = (model.parameters.bases[name].space.design(points) @ surface.temperatures.T).T
+
+    columns = {"t": np.repeat(times, len(on_face))} if problem.transient else {}
+    columns |= {argument: np.tile(line, len(times)) for argument, line in points.items()}
+    columns["temperature"] = temperature.ravel()
+    ambient = _ambient_of(problem, place)
+    if ambient and ambient.arguments <= {*columns, "T"}:
+        difference = ambient(T=columns["temperature"], **columns) - columns["temperature"]
+        flux = np.concatenate([band_on(problem, model, estimate, name, {"t": times} | grid) for grid in grids], axis=2)
+        columns |= _htc(flux, difference.reshape(temperature.shape))
+    kept = np.tile(on_face, len(times))
+    return {heading: column[kept] for heading, column in columns.items()}
+
+
+def _face_points(problem: Problem, model: Model, place: Quantity) -> tuple[Columns, np.ndarray, list[Columns]]:
+    """The points of the table, which of them lie on the face, and grids that make up the same points in order."""
+    name = str(place.unknown)
+    grid = {argument: line for argument, line in output_axes(problem, model, name).items() if argument != "t"}
+    path = _path(model, place, model.parameters.bases[name].space)
+    if path is None:
+        return grid_points(grid), coverage(model, [place], grid).ravel(), [grid]
+    lengths = grid.get("s", np.linspace(0, path.lengths[-1], CURVE_POINTS))
+    points = {"s": lengths} | path.at(lengths)
+    grids = [grid]
+    if "s" not in grid:
+        # A grid in x and y would miss the curve, so each of the curve's points is a grid of its own.
+        grids = [{"x": x[None], "y": y[None]} for x, y in zip(points["x"], points["y"], strict=True)]
+    return points, np.ones(len(lengths), bool), grids
+
+
+def _ambient_of(problem: Problem, flux: Quantity) -> Quantity | None:
+    """The known temperature of the fluid that a flux comes from, if the case gives one."""
+    boundary = flux.key[:2]
+    ambient = problem.quantities.get((*boundary, "ambient"))
     # Beside an `htc`, the ambient belongs to that and the flux is something else.
-    if (
-        ambient
-        and not ambient.unknown
-        and (*place.key[:2], "htc") not in problem.quantities
-        and ambient.arguments <= {*columns, "T"}
-    ):
-        drive = (ambient(T=columns["temperature"], **columns) - columns["temperature"]).reshape(temperature.shape)
-        # Where the surface is at the ambient temperature, any htc would do.
-        drive = np.where(np.abs(drive) > 0.01 * np.abs(drive).max(), drive, np.nan)
-        bands = [band_on(problem, model, estimate, name, {"t": times} | grid) for grid in grids]
-        value, *ends = np.concatenate(bands, axis=2) / drive
-        columns |= {
-            "htc": value.ravel(),
-            "htc_lower": np.minimum(*ends).ravel(),
-            "htc_upper": np.maximum(*ends).ravel(),
-        }
-    return {key: column[np.tile(covered, len(times))] for key, column in columns.items()}
+    if ambient is None or ambient.unknown or (*boundary, "htc") in problem.quantities:
+        return None
+    return ambient
 
 
-def _path(model: Model, place: Quantity, shapes: Basis) -> Path | None:
+def _htc(flux: np.ndarray, difference: np.ndarray) -> Columns:
+    """htc = q / (ambient - T). `flux` is the value, lower and upper limit, each of the shape of `difference`."""
+    is_clear = np.abs(difference) > _LEAST_DIFFERENCE * np.abs(difference).max()
+    value, *limits = flux / np.where(is_clear, difference, np.nan)
+    return {"htc": value.ravel(), "htc_lower": np.minimum(*limits).ravel(), "htc_upper": np.maximum(*limits).ravel()}
+
+
+def _path(model: Model, place: Quantity, spatial: Basis) -> Path | None:
     """The curve on which a function of s, or of x and y, stands."""
-    if shapes.axes and isinstance(shapes.axes[0], ArcAxis):
-        return shapes.axes[0].path
-    if len(shapes.axes) != 2 or not isinstance(model, Spatial):
+    if spatial.axes and isinstance(spatial.axes[0], ArcAxis):
+        return spatial.axes[0].path
+    if len(spatial.axes) != 2 or not isinstance(model, Spatial):
         return None
     try:
         return Path(model.path(place))

@@ -6,14 +6,16 @@ import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from heatinv.cli.exits import all_arrive, explain, guarded, patience
+from heatinv.cli.exits import Outcome, all_arrive, explain, guarded, patience
+from heatinv.cli.no_answer import NO_ANSWER
 from heatinv.cli.solving import beside, solve_into
 from heatinv.errors import InputError
 from heatinv.fit.checkpoint import Resumable
 from heatinv.parallel import Ranks
 
-_OUTCOMES = {0: "done", 1: "fault", 2: "bad input", 3: "no result"}
+_STATUS_WORDS = {0: "done", 1: "fault", 2: "bad input", 3: "no result"}
 
 
 def run_cases(
@@ -26,25 +28,23 @@ def run_cases(
     groups: int | None,
     resume: bool,
 ) -> None:
-    """The groups take the cases in turn, as cards are dealt."""
+    """Split the ranks into groups. Of n groups, each takes every n-th case."""
     with guarded() as world:
         folders = _folders(paths, output)
-        count = min(groups or world.size, world.size, len(paths))
-        number = world.rank * count // world.size
-        group = world._detach(number)
-        side = group.comm.Dup() if group.size > 1 else None
+        group_count = min(groups or world.size, world.size, len(paths))
+        group_number = world.rank * group_count // world.size
+        group = world._detach(group_number)
+        side_channel = group.comm.Dup() if group.size > 1 else None
         statuses = {}
-        for index in range(number, len(paths), count):
+        for index in range(group_number, len(paths), group_count):
             context = Resumable(group, allow_commands)
             work = partial(
                 solve_into, folders[index], paths[index], context, backend, strategy, inverse=True, resume=resume
             )
-            statuses[index], words = _attempt(work, group, side)
+            outcome = _attempt(work, group, side_channel)
+            statuses[index] = outcome.status
             if group.rank == 0:
-                stream = sys.stderr if statuses[index] else sys.stdout
-                # In one piece, as other groups write too.
-                stream.write(f"== {paths[index]}\n{words}\n\n")
-                stream.flush()
+                _print_outcome(paths[index], outcome)
             # A model's cycles hold memory and communicators, which all its ranks must free at the same point.
             del context, work
             gc.collect()
@@ -52,39 +52,56 @@ def run_cases(
             all_arrive(world.comm)
         statuses = {index: status for share in world.gather(statuses) for index, status in share.items()}
         if world.rank == 0:
-            print(f"{sum(not status for status in statuses.values())} of {len(paths)} cases done")
-            for index, status in sorted(statuses.items()):
-                print(f"  {_OUTCOMES[status]:9}  {paths[index]}" + ("" if status else f" -> {folders[index]}"))
-    if failures := set(statuses.values()) - {0}:
+            _print_list(paths, folders, statuses)
+    failures = set(statuses.values()) - {0}
+    if failures:
         raise SystemExit(min(failures))
 
 
-def _attempt(work: Callable[[], str], group: Ranks, side: object) -> tuple[int, str]:
-    """The status and the words for one case, the same on all the ranks of its group."""
+def _attempt(work: Callable[[], str], group: Ranks, side_channel: Any) -> Outcome:
+    """The outcome of one case, the same on all the ranks of its group."""
     try:
-        outcome = 0, work()
-        if side is not None:
-            all_arrive(side)
+        outcome = Outcome(0, work())
+        if side_channel is not None:
+            all_arrive(side_channel)
     except (Exception, SystemExit) as error:
-        if side is not None and not all_arrive(side, patience(group)):
+        if side_channel is not None and not all_arrive(side_channel, patience(group)):
             # The rest of the group waits for this rank inside MPI, which only ending them all can break.
             raise
         outcome = explain(error)
-    return next((failed for failed in group.gather(outcome) if failed[0]), outcome)
+    return next((other for other in group.gather(outcome) if other.status), outcome)
+
+
+def _print_outcome(path: Path, outcome: Outcome) -> None:
+    stream = sys.stderr if outcome.status else sys.stdout
+    # In one piece, as other groups write too.
+    stream.write(f"== {path}\n{outcome.message}\n\n")
+    stream.flush()
+
+
+def _print_list(paths: list[Path], folders: list[Path], statuses: dict[int, int]) -> None:
+    print(f"{list(statuses.values()).count(0)} of {len(paths)} cases done")
+    for index, status in sorted(statuses.items()):
+        line = f"  {_STATUS_WORDS[status]:9}  {paths[index]}"
+        print(line if status else f"{line} -> {folders[index]}")
 
 
 def _folders(paths: list[Path], output: Path | None) -> list[Path]:
     """Under `output`, each case keeps its path from the folder that holds them all."""
-    whole = [Path(os.path.normpath(path.absolute())) for path in paths]
-    common = Path(os.path.commonpath([path.parent for path in whole]))
     if output is None:
         folders = [beside(path) for path in paths]
     else:
-        folders = [output / path.parent.relative_to(common) / path.stem for path in whole]
-    taken: dict[str, Path] = {}
+        absolute = [Path(os.path.normpath(path.absolute())) for path in paths]
+        common = Path(os.path.commonpath([path.parent for path in absolute]))
+        folders = [output / path.parent.relative_to(common) / path.stem for path in absolute]
+    owners: dict[str, Path] = {}
     for path, folder in zip(paths, folders, strict=True):
-        # Some file systems ignore letter case.
-        if (place := os.path.realpath(folder).casefold()) in taken:
-            raise InputError(f"{taken[place]} and {path} would share the folder {folder}. Leave one out, or rename it")
-        taken[place] = path
+        for used in (folder, folder / NO_ANSWER):
+            # Some file systems ignore letter case.
+            place = os.path.realpath(used).casefold()
+            if place in owners:
+                raise InputError(
+                    f"{owners[place]} and {path} would share the folder {used}. Leave one out, or rename it"
+                )
+            owners[place] = path
     return folders

@@ -11,21 +11,37 @@ import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from heatinv.errors import ComputationError, HeatinvError, InputError
 from heatinv.parallel import Ranks
 
 # Seconds that a failed rank waits for the others to fail in the same way, before it ends them by force.
 _PATIENCE = 5.0
+# Each later rank waits so many seconds longer, so that only the first of several failed ones speaks.
+_STAGGER = 0.5
+_MOST_STAGGERED_RANKS = 10  # keeps the wait short in a large job
+# Seconds for the launcher to pass a message on before it is torn down.
+_FORWARDING_TIME = 0.2
+# Seconds between looks at a barrier: short beside a run, and long enough to leave the core idle.
+_POLLING_INTERVAL = 0.01
+# Shells give a process that a signal ended this status, plus the signal's number.
+_SIGNALLED = 128
 
 
-class _Stopped(BaseException):
+class Outcome(NamedTuple):
+    """How a piece of work ended."""
+
+    status: int
+    message: str
+
+
+class _Terminated(BaseException):
     """SIGTERM, which unwinds like Ctrl-C so that partial files are removed."""
 
 
-def _stop(*_: Any) -> None:
-    raise _Stopped
+def _terminate(*_: Any) -> None:
+    raise _Terminated
 
 
 @contextmanager
@@ -35,25 +51,28 @@ def guarded() -> Iterator[Ranks]:
         if isinstance(stream, io.TextIOWrapper):
             # A terminal without ² or ° must not fail a finished run.
             stream.reconfigure(errors="backslashreplace")
-    ranks, side = Ranks(), None
-    before = {signal.SIGTERM: signal.signal(signal.SIGTERM, _stop), signal.SIGINT: signal.getsignal(signal.SIGINT)}
+    ranks = Ranks()
+    side_channel = None
+    earlier_handlers = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGINT)}
+    signal.signal(signal.SIGTERM, _terminate)
     try:
         ranks = Ranks.world()
-        # Its own channel, since a failure may leave others waiting in any collective call.
-        side = ranks.comm.Dup() if ranks.size > 1 else None
+        if ranks.size > 1:
+            # A failure may leave the others waiting in any collective call on the main communicator.
+            side_channel = ranks.comm.Dup()
         yield ranks
         sys.stdout.flush()
     # SystemExit too: a library that exits on one rank would leave the others waiting, or pass for success.
-    except (Exception, KeyboardInterrupt, SystemExit, _Stopped) as error:
-        for number in before:
+    except (Exception, KeyboardInterrupt, SystemExit, _Terminated) as error:
+        for number in earlier_handlers:
             signal.signal(number, signal.SIG_IGN)
         if isinstance(error, BrokenPipeError) and _reader_left():
             # The reader, such as `head`, has seen enough.
             sys.stdout = None
             raise SystemExit(0) from None
-        _end(ranks, side, *explain(error))
+        _end(ranks, side_channel, explain(error))
     finally:
-        for number, handler in before.items():
+        for number, handler in earlier_handlers.items():
             signal.signal(number, handler)
 
 
@@ -61,55 +80,59 @@ def _reader_left() -> bool:
     """Whether the broken pipe is standard output. Any other is a failure."""
     if not hasattr(select, "poll"):
         return True
-    output = select.poll()
-    output.register(1, select.POLLERR | select.POLLHUP)
-    return bool(output.poll(0))
+    standard_output = 1
+    poller = select.poll()
+    poller.register(standard_output, select.POLLERR | select.POLLHUP)
+    return bool(poller.poll(0))
 
 
-def explain(error: BaseException) -> tuple[int, str]:
-    """The exit status and the message."""
+def explain(error: BaseException) -> Outcome:
+    """The exit status and the message for an error."""
     match error:
         case HeatinvError():
-            return error.status, f"heatinv: error: {error}"
+            return Outcome(error.status, f"heatinv: error: {error}")
         case MemoryError():
             remedy = "Use a coarser mesh, a smaller `size` for the unknowns, or more nodes"
-            return ComputationError.status, f"heatinv: error: out of memory. {remedy}"
+            return Outcome(ComputationError.status, f"heatinv: error: out of memory. {remedy}")
         case OSError(errno=errno.ENOSPC | errno.EFBIG | errno.EDQUOT):
-            return InputError.status, f"heatinv: error: cannot write ({error.strerror}). Free some space"
+            return Outcome(InputError.status, f"heatinv: error: cannot write ({error.strerror}). Free some space")
         case KeyboardInterrupt():
-            return 130, "heatinv: interrupted"
-        case _Stopped():
-            return 143, "heatinv: terminated"
+            return Outcome(_SIGNALLED + signal.SIGINT, "heatinv: interrupted")
+        case _Terminated():
+            return Outcome(_SIGNALLED + signal.SIGTERM, "heatinv: terminated")
     trace = "".join(traceback.format_exception(error))
-    return 1, f"{trace}heatinv: this is a fault in heatinv or in a plugin; please report it"
+    return Outcome(HeatinvError.status, f"{trace}heatinv: this is a fault in heatinv or in a plugin; please report it")
 
 
-def _end(ranks: Ranks, side: Any, status: int, message: str) -> NoReturn:
+def _end(ranks: Ranks, side_channel: Any, outcome: Outcome) -> NoReturn:
+    """Exit with one message if all the ranks have failed, and otherwise end the others by force."""
     try:
         sys.stdout.flush()
     except OSError:
         # Python would try again as it exits, and replace the status with its own.
         sys.stdout = None
-    if side is not None and not all_arrive(side, patience(ranks)):
-        print(f"{message} (on rank {ranks.rank})", file=sys.stderr, flush=True)
-        # Let the launcher pass the message on before it is torn down.
-        time.sleep(0.2)
-        ranks.comm.Abort(status)
+    if side_channel is not None and not all_arrive(side_channel, patience(ranks)):
+        print(f"{outcome.message} (on rank {ranks.rank})", file=sys.stderr, flush=True)
+        time.sleep(_FORWARDING_TIME)
+        ranks.comm.Abort(outcome.status)
         # Abort can return before the launcher has ended this rank.
-        os._exit(status)
+        os._exit(outcome.status)
     if ranks.rank == 0:
-        print(message, file=sys.stderr, flush=True)
-    raise SystemExit(status)
+        print(outcome.message, file=sys.stderr, flush=True)
+    raise SystemExit(outcome.status)
 
 
 def patience(ranks: Ranks) -> float:
-    """Later ranks wait longer, so that only the first of several failed ones speaks."""
-    return _PATIENCE + min(ranks.rank, 10) / 2
+    """The seconds for which this rank, having failed, waits for the others."""
+    return _PATIENCE + _STAGGER * min(ranks.rank, _MOST_STAGGERED_RANKS)
 
 
 def all_arrive(comm: Any, seconds: float = math.inf) -> bool:
-    """A barrier that leaves the core to others, and can give up."""
-    request, deadline = comm.Ibarrier(), time.monotonic() + seconds
-    while not (arrived := request.Test()) and time.monotonic() < deadline:
-        time.sleep(0.01)
-    return bool(arrived)
+    """A barrier that leaves the core to others. False if it gave up after so many seconds."""
+    request = comm.Ibarrier()
+    deadline = time.monotonic() + seconds
+    while not request.Test():
+        if time.monotonic() >= deadline:
+            return False
+        time.sleep(_POLLING_INTERVAL)
+    return True

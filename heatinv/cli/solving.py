@@ -4,7 +4,9 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from heatinv.cli.exits import guarded
+from heatinv.cli.no_answer import remove_best_state, save_best_state
 from heatinv.cli.progress import progress_display
+from heatinv.errors import ComputationError
 from heatinv.fit.checkpoint import Resumable
 from heatinv.io.output.checkpoint_file import checkpointed
 from heatinv.io.output.staging import RECORD, check_destination
@@ -33,6 +35,7 @@ def solve_case(
 
 
 def beside(case: Path) -> Path:
+    """The default folder for a case's result."""
     return case.parent / f"{case.stem}-result"
 
 
@@ -49,12 +52,24 @@ def solve_into(
     """Solve a case file and save its result. Returns what to tell the user."""
     with context.progress("Reading"):
         case = as_case(path, context.ranks, backend, strategy, None)
-    names = (
-        ["fit.csv", "report.html", *(f"{name}.csv" for name in case.problem.unknowns)] if inverse else ["sensors.csv"]
-    )
+    if inverse:
+        names = ["fit.csv", "report.html", *(f"{name}.csv" for name in case.problem.unknowns)]
+        pointer = f"Report: {folder / 'report.html'}"
+    else:
+        names = ["sensors.csv"]
+        pointer = f"Readings: {folder / 'sensors.csv'}"
     context.ranks.from_first(lambda: check_destination(folder, [RECORD, ARRAYS, *names]))
-    with checkpointed(context, case, folder, resume) if inverse else nullcontext():
-        result = solve(case, context, inverse=inverse)
+    try:
+        with checkpointed(context, case, folder, resume) if inverse else nullcontext():
+            result = solve(case, context, inverse=inverse)
+            with context.progress("Writing"):
+                result.save(folder)
+    except ComputationError as error:
+        if error.result is None:
+            raise
         with context.progress("Writing"):
-            result.save(folder)
-    return f"{result}\n" + (f"Report: {folder / 'report.html'}" if inverse else f"Readings: {folder / 'sensors.csv'}")
+            whereabouts = save_best_state(error.result, folder, context.ranks)
+        raise ComputationError(f"{error}\n{whereabouts}") from None
+    if inverse:
+        context.ranks.from_first(lambda: remove_best_state(folder))
+    return f"{result}\n{pointer}"

@@ -13,8 +13,9 @@ from heatinv.testing.inverse import Inverse, inverse_cases
 from heatinv.testing.offers import PROTOCOLS
 from heatinv.testing.report import Report, attempt, compare, require
 from heatinv.testing.subject import Subject
+from heatinv.workflows.pairing import choose
 from heatinv.workflows.pipeline import build_model, run
-from heatinv.workflows.registry import choose, installed
+from heatinv.workflows.registry import installed
 from heatinv.workflows.result import Result
 from heatinv.workflows.selection import first_model
 

@@ -1,6 +1,7 @@
 """From a Fit to a Result: the bands, what follows from the answer, and the diagnostics."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,7 @@ from heatinv.analysis.record import Live, Recovered, Trace
 from heatinv.analysis.resolution import stretch_warnings, time_resolution, undetermined
 from heatinv.analysis.surfaces import surface_tables
 from heatinv.analysis.uncertainty import Effect, contributions, effects, widened
+from heatinv.errors import HeatinvError, InputError
 from heatinv.io.hashing import hashes
 from heatinv.model.capabilities import Spatial, WritesFields
 from heatinv.model.joint import JointModel, parts_with_models
@@ -25,17 +27,62 @@ from heatinv.workflows.selection import Plugins
 type Tables = dict[str, Any]
 
 
-def assemble(fit: Fit, doubts: Sequence[Doubt], plugins: Plugins, context: Context) -> Result:
-    problem, model = fit.problem, fit.model
-    answer: dict[str, Any] = {"unknowns": {}, "correlations": {}}
-    choices = {"backend": dict(model.choices)}
-    if fit.estimate:
-        answer = _answer(fit, fit.estimate, doubts, plugins, context)
-        bases = model.parameters.bases
-        sizes = {name: {axis.argument: axis.size for axis in basis.axes} for name, basis in bases.items()}
-        choices |= {"strategy": dict(fit.estimate.choices), "basis_size": sizes}
+@dataclass
+class _Answer:
+    """The fields of a Result that only an inversion fills."""
+
+    unknowns: dict[str, Recovered] = field(default_factory=dict)
+    tables: Tables = field(default_factory=dict)
+    correlations: dict[str, dict[str, float]] = field(default_factory=dict)
+    findings: dict[str, Any] = field(default_factory=dict)
+
+
+def assemble(fit: Fit, uncertain_inputs: Sequence[Doubt], plugins: Plugins, context: Context) -> Result:
+    """The result of a fit that converged, or of a simulation."""
+    if fit.estimate is None:
+        answer = _Answer()
+    elif fit.estimate.covariance is None:
+        answer = _answer_without_band(fit, fit.estimate, uncertain_inputs, plugins, context)
+    else:
+        answer = _answer_with_band(fit, fit.estimate, uncertain_inputs, plugins, context)
+    return _result(fit, answer, plugins, context)
+
+
+def assemble_failure(best: Fit, reason: str, plugins: Plugins, context: Context) -> Result | None:
+    """The best state of a fit that failed, without bands or anything else that would pass for an answer.
+
+    None if the model cannot be evaluated there, so that the reason for the failure is not lost behind another.
+    """
+    assert best.estimate
+    try:
+        unknowns, tables = _recovered(best, replace(best.estimate, covariance=None), context)
+    except HeatinvError:
+        return None
+    context.warnings.insert(0, f"This is no answer: {reason.rstrip('.')}.")
+    try:
+        context.warnings += _start_warnings(best)
+    except InputError as error:
+        # An initial state that is far off may be why the fit failed.
+        context.warn(f"{error}.")
+    result = _result(best, _Answer(unknowns, tables), plugins, context)
+    assert result._live
+    # Files for a viewer would carry no mark that they are no answer.
+    return replace(result, converged=False, _live=replace(result._live, write_fields=None))
+
+
+def _result(fit: Fit, answer: _Answer, plugins: Plugins, context: Context) -> Result:
+    problem = fit.problem
+    model = fit.model
     times = np.unique(problem.readings.times)
-    shown = next(iter(parts_with_models(problem, model).values()))[1]
+    # Of several experiments, the report draws the first one's body.
+    _, drawn_model = next(iter(parts_with_models(problem, model).values()))
+    live = Live(
+        problem=problem,
+        ranks=context.ranks,
+        outline=drawn_model.outline if isinstance(drawn_model, Spatial) else None,
+        write_fields=partial(model.write_fields, fit.coefficients) if isinstance(model, WritesFields) else None,
+        sources=plugins.sources(inverse=fit.estimate is not None),
+    )
     return Result(
         title=problem.title,
         temperature_unit=problem.temperature_unit,
@@ -44,50 +91,76 @@ def assemble(fit: Fit, doubts: Sequence[Doubt], plugins: Plugins, context: Conte
         converged=True,
         times=times if problem.transient else None,
         sensors=_traces(fit, times),
-        **answer,
+        **vars(answer),
         warnings=tuple(context.warnings),
-        choices=choices,
+        choices=_choices(fit),
         timings=dict(context.timings),
         inputs=context.ranks.from_first(lambda: hashes(context.inputs)),
-        _live=Live(
-            problem,
-            context.ranks,
-            shown.outline if isinstance(shown, Spatial) else None,
-            partial(model.write_fields, fit.coefficients) if isinstance(model, WritesFields) else None,
-            plugins.sources(inverse=fit.estimate is not None),
-        ),
+        _live=live,
     )
 
 
-def _answer(fit: Fit, narrow: Estimate, doubts: Sequence[Doubt], plugins: Plugins, context: Context) -> dict[str, Any]:
-    """The fields of a Result that only an inversion has."""
-    estimate, found, findings = narrow, dict[str, Effect](), dict[str, Any]()
-    if doubts:
+def _choices(fit: Fit) -> dict[str, Any]:
+    choices = {"backend": dict(fit.model.choices)}
+    if fit.estimate:
+        bases = fit.model.parameters.bases
+        choices["strategy"] = dict(fit.estimate.choices)
+        choices["basis_size"] = {
+            name: {axis.argument: axis.size for axis in basis.axes} for name, basis in bases.items()
+        }
+    return choices
+
+
+def _answer_with_band(
+    fit: Fit, from_noise: Estimate, uncertain_inputs: Sequence[Doubt], plugins: Plugins, context: Context
+) -> _Answer:
+    """`from_noise` is the strategy's estimate, whose band does not yet allow for the uncertain inputs."""
+    estimate = from_noise
+    input_effects: dict[str, Effect] = {}
+    if uncertain_inputs:
         refit = partial(plugins.estimate, context=context)
-        found = effects(fit.problem, doubts, fit.model, narrow, fit.linear, refit, context)
-        estimate = widened(narrow, found)
+        input_effects = effects(fit.problem, uncertain_inputs, fit.model, from_noise, fit.linear, refit, context)
+        estimate = widened(from_noise, input_effects)
     unknowns, tables = _recovered(fit, estimate, context)
-    for name, unknown in unknowns.items() if found else ():
-        findings.setdefault("contributions", {})[name], curves = contributions(
-            fit.model.parameters, narrow, found, unknown
-        )
-        tables |= {f"{name}.contributions": curves} if curves else {}
+    findings: dict[str, Any] = {}
+    if input_effects:
+        findings["contributions"] = {}
+        for name, unknown in unknowns.items():
+            shares, curves = contributions(fit.model.parameters, from_noise, input_effects, unknown)
+            findings["contributions"][name] = shares
+            if curves:
+                tables[f"{name}.contributions"] = curves
     with context.progress("Checking the fit"):
-        _check_residuals(fit, narrow, found, context)
-        findings |= _resolved(fit, unknowns, context)
-    return {
-        "unknowns": unknowns,
-        "correlations": correlations(fit.model, estimate),
-        "tables": tables | dict(estimate.tables),
-        "findings": findings,
-    }
+        _check_residuals(fit, from_noise, input_effects, context)
+        findings |= _check_resolution(fit, unknowns, context)
+    return _Answer(unknowns, tables | dict(estimate.tables), correlations(fit.model, estimate), findings)
+
+
+def _answer_without_band(
+    fit: Fit, estimate: Estimate, uncertain_inputs: Sequence[Doubt], plugins: Plugins, context: Context
+) -> _Answer:
+    assert plugins.strategy
+    context.warn(
+        f"The strategy '{plugins.strategy.name}' gives no covariance, so the answer has no band and nothing says how "
+        "far off it may be."
+    )
+    if uncertain_inputs:
+        context.warn("The deviations of the uncertain inputs had no effect, as there is no band for them to widen.")
+    unknowns, tables = _recovered(fit, estimate, context)
+    with context.progress("Checking the fit"):
+        _check_residuals(fit, estimate, {}, context)
+    return _Answer(unknowns, tables | dict(estimate.tables))
 
 
 def _recovered(fit: Fit, estimate: Estimate, context: Context) -> tuple[dict[str, Recovered], Tables]:
-    unknowns, tables = dict[str, Recovered](), {}
+    """Each unknown on its output grid, and the tables of the surfaces."""
+    unknowns: dict[str, Recovered] = {}
+    tables: Tables = {}
+    parts = parts_with_models(fit.problem, fit.model)
+    last_times = {label: part.readings.times[-1] for label, (part, _) in parts.items()}
     # An unknown that several experiments share is reported at the times of the longest.
-    parts = sorted(parts_with_models(fit.problem, fit.model).items(), key=lambda item: -item[1][0].readings.times[-1])
-    for label, (part, model) in parts:
+    for label in sorted(parts, key=last_times.__getitem__, reverse=True):
+        part, model = parts[label]
         own = fit.model.estimate_of(label, estimate) if isinstance(fit.model, JointModel) else estimate
         with context.progress("Computing the bands"):
             unknowns |= {name: recover(part, model, own, name) for name in part.unknowns if name not in unknowns}
@@ -97,13 +170,19 @@ def _recovered(fit: Fit, estimate: Estimate, context: Context) -> tuple[dict[str
     return {name: unknowns[name] for name in fit.problem.unknowns}, tables
 
 
-def _check_residuals(fit: Fit, estimate: Estimate, found: dict[str, Effect], context: Context) -> None:
-    problem = fit.problem
-    for label, part in parts_of(problem).items():
+def _start_warnings(fit: Fit) -> Iterator[str]:
+    blocks = blocks_of(fit.problem)
+    for label, part in parts_of(fit.problem).items():
         with within(label):
-            for warning in check_start(part, fit.predicted[blocks_of(problem)[label]]):
-                context.warn(f"In '{label}': {warning}" if label else warning)
-    traces = [effect.residual for effect in found.values() if effect.residual is not None]
+            for warning in check_start(part, fit.predicted[blocks[label]]):
+                yield f"In '{label}': {warning}" if label else warning
+
+
+def _check_residuals(fit: Fit, estimate: Estimate, input_effects: dict[str, Effect], context: Context) -> None:
+    problem = fit.problem
+    for warning in _start_warnings(fit):
+        context.warn(warning)
+    traces = [effect.residual for effect in input_effects.values() if effect.residual is not None]
     residual = unexplained(problem, problem.readings.values - fit.predicted, fit.noise, traces)
     for warning in residual_warnings(
         problem, residual, fit.noise, fit.linear, robust=estimate.robust, causal=estimate.causal
@@ -111,18 +190,22 @@ def _check_residuals(fit: Fit, estimate: Estimate, found: dict[str, Effect], con
         context.warn(warning)
 
 
-def _resolved(fit: Fit, unknowns: dict[str, Recovered], context: Context) -> dict[str, Any]:
-    findings: dict[str, Any] = {}
-    for argument in "tT":
+def _check_resolution(fit: Fit, unknowns: dict[str, Recovered], context: Context) -> dict[str, Any]:
+    """Warn of what the basis or the readings cannot resolve. Returns the findings."""
+    for argument in ("t", "T"):
         for name in fit.limited_by_basis(argument):
             context.warn(
                 f"The readings show finer detail of '{name}' in {argument} than its functions can hold, so the band "
                 "is too narrow where it turns sharply. If it does, raise its `size`."
             )
+    findings: dict[str, Any] = {}
+    parameters = fit.model.parameters
     for name, unknown in unknowns.items():
-        if fit.linear and (seconds := time_resolution(fit.model.parameters, fit.linear, name)):
+        seconds = time_resolution(parameters, fit.linear, name) if fit.linear else None
+        if seconds:
             findings.setdefault("time_resolution", {})[name] = seconds
-        if stretches := undetermined(fit.model.parameters, fit.linear, unknown):
+        stretches = undetermined(parameters, fit.linear, unknown)
+        if stretches:
             findings.setdefault("undetermined", {})[name] = stretches
             for warning in stretch_warnings(unknown, stretches):
                 context.warn(warning)
@@ -130,12 +213,16 @@ def _resolved(fit: Fit, unknowns: dict[str, Recovered], context: Context) -> dic
 
 
 def _traces(fit: Fit, times: np.ndarray) -> dict[str, Trace]:
-    problem, readings, noise = fit.problem, fit.problem.readings, per_sensor(fit.problem, fit.noise)
-    places = np.searchsorted(times, readings.times)
+    """Each sensor's readings and model at `times`, which hold those of every experiment."""
+    problem = fit.problem
+    readings = problem.readings
+    noise = per_sensor(problem, fit.noise)
+    rows = np.searchsorted(times, readings.times)
 
-    def along(values: np.ndarray, index: int) -> np.ndarray:
-        line, rows = np.full(len(times), np.nan), readings.active[:, index]
-        line[places[rows]] = values[rows, index]
+    def at_times(values: np.ndarray, index: int) -> np.ndarray:
+        active = readings.active[:, index]
+        line = np.full(len(times), np.nan)
+        line[rows[active]] = values[active, index]
         return line
 
     return {
@@ -145,8 +232,8 @@ def _traces(fit: Fit, times: np.ndarray) -> dict[str, Trace]:
             # Behind a gain, a reading is in the instrument's own unit.
             unit=problem.unit(sensor.quantity) if sensor.gain in (1, -1) else "",
             use=sensor.use,
-            measured=along(readings.values, index),
-            model=along(fit.predicted, index),
+            measured=at_times(readings.values, index),
+            model=at_times(fit.predicted, index),
             noise=float(noise[index]),
         )
         for index, sensor in enumerate(problem.sensor)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from heatinv.errors import InputError
+from heatinv.errors import ComputationError, InputError
 from heatinv.io.case.load import Case, load_case
 from heatinv.model.protocols import Context, Model
 from heatinv.parallel import Ranks
@@ -18,14 +18,15 @@ from heatinv.problem.problem import Problem
 from heatinv.problem.synthetic import at_nominal, scattered, with_noise
 from heatinv.problem.task import check_task
 from heatinv.problem.uncertain import Doubt, moved, separated
-from heatinv.workflows.assembly import assemble
-from heatinv.workflows.fitting import Fit, fit
+from heatinv.workflows.assembly import assemble, assemble_failure
+from heatinv.workflows.fitting import Fit, FitFailed, fit
 from heatinv.workflows.result import Result
 from heatinv.workflows.selection import Plugins
 
 type Source = Problem | Case | str | PathLike[str] | Mapping[str, Problem]
 type Options = Mapping[str, Mapping[str, Any]]
 
+# Of the uncertain inputs. If so many in a row are impossible, the deviations are at fault and not the luck.
 _MOST_DRAWS = 30
 
 
@@ -38,10 +39,26 @@ def run(
     comm: Any = None,
     allow_commands: bool = False,
 ) -> Result:
-    """Estimate the unknowns of a Problem, a Case or a case file; or of several Problems by name, fitted as one.
+    """Estimate a case's unknowns, with 95 % bands. No file is written.
 
-    `options` holds each plugin's options under its name. `comm` is an mpi4py communicator; by default all the
-    ranks that were launched together share the work. `allow_commands` lets a .geo script run commands.
+    Args:
+        case: A `Problem`, a `Case` or the path of a case file; or several Problems by name, to be fitted as one.
+        backend: The name of the forward model. By default the case's own, or else the first that can take it.
+        strategy: The name of the inverse method, with the same default.
+        options: Each plugin's options under its name, as in `{NAME: {KEY: VALUE}}`. They go on top of the case's.
+        comm: An mpi4py communicator. By default all the ranks that were launched together share the work.
+        allow_commands: Whether the case may run programs, as a .geo script or an outside solver does.
+
+    Returns:
+        The estimates and the fit. Read its `warnings`, which are not raised.
+
+    Raises:
+        InputError: If the case is at fault.
+        ComputationError: If no answer can be trusted. Its `result` is the best state that was reached, or None.
+
+    Example:
+        result = heatinv.run("examples/wall/case.toml")
+        print(result["q"].value.max(), result.warnings)
     """
     context = new_context(comm, allow_commands)
     return solve(as_case(case, context.ranks, backend, strategy, options), context, inverse=True)
@@ -59,8 +76,18 @@ def simulate(
 ) -> Result:
     """Compute what the sensors read, with any unknown at its `nominal` value.
 
-    With a `seed` or a `noise`, the readings are noisy and the uncertain inputs are drawn; `noise` serves the
-    temperature sensors that state none. The other arguments are those of `run`.
+    With a `seed` or a `noise`, the readings are noisy and the uncertain inputs are drawn.
+
+    Args:
+        case, backend, options, comm, allow_commands: As in `run`.
+        noise: The standard deviation, in K, for the temperature sensors that state none.
+        seed: The seed of the noise and the draws, from 0 up; 0 if only `noise` is given.
+
+    Returns:
+        A result in which `sensors[NAME].model` holds a sensor's readings at `times`.
+
+    Example:
+        readings = heatinv.simulate(problem, noise=0.1, seed=1).sensors["TC1"].model
     """
     context = new_context(comm, allow_commands)
     case = as_case(case, context.ranks, backend, None, options)
@@ -69,10 +96,27 @@ def simulate(
     return noisy_log(case, context, noise, seed)
 
 
-def build_model(case: Source, *, backend: str | None = None, options: Options | None = None, comm: Any = None) -> Model:
-    """A backend's Model of a problem, for those who want its numbers themselves. The arguments are those of `run`."""
-    context = new_context(comm, False)
+def build_model(
+    case: Source,
+    *,
+    backend: str | None = None,
+    options: Options | None = None,
+    comm: Any = None,
+    allow_commands: bool = False,
+) -> Model:
+    """A backend's Model of a problem, outside any run. It is not refined, and uncertain inputs have their values.
+
+    Args:
+        case, backend, options, comm, allow_commands: As in `heatinv.run`.
+
+    Example:
+        model = build_model("examples/wall/case.toml")
+        readings = model.predict(model.parameters.guess)  # times by sensors
+    """
+    context = new_context(comm, allow_commands)
     case = as_case(case, context.ranks, backend, None, options)
+    if case._origin:
+        context.folder = case._origin.path.parent
     problem = separated(case.problem)[0]
     return Plugins.of(replace(case, problem=problem), context, inverse=False).build(problem, context)
 
@@ -83,62 +127,80 @@ def new_context(comm: Any, allow_commands: bool) -> Context:
 
 def as_case(source: Source, ranks: Ranks, backend: str | None, strategy: str | None, options: Options | None) -> Case:
     """The case, with the caller's choices in place of its own."""
-    source = Experiments(source) if isinstance(source, Mapping) else source
+    if isinstance(source, Mapping):
+        source = Experiments(source)
     if not isinstance(source, Problem | Case | str | PathLike):
         raise InputError(f"the case should be a Problem, a Case or a path; got {source!r:.60}")
     if not isinstance(backend, str | None) or not isinstance(strategy, str | None):
         raise InputError("`backend` and `strategy` should be plugins' names")
-    if not isinstance(options or {}, Mapping) or not all(isinstance(own, Mapping) for own in (options or {}).values()):
-        raise InputError('`options` holds each plugin\'s options under its name, as in {"galerkin": {"degree": 3}}')
+    options = options or {}
+    if not isinstance(options, Mapping) or not all(isinstance(own, Mapping) for own in options.values()):
+        raise InputError('`options` holds each plugin\'s options under its name, as in {"NAME": {"KEY": 3}}')
     if isinstance(source, Problem):
         case = Case(source)
+    elif isinstance(source, Case):
+        case = source
     else:
-        case = source if isinstance(source, Case) else ranks.from_first(lambda: load_case(source))
-    options = options or {}
+        case = ranks.from_first(lambda: load_case(source))
     merged = {name: {**case.options.get(name, {}), **options.get(name, {})} for name in {*case.options, *options}}
     return replace(case, backend=backend or case.backend, strategy=strategy or case.strategy, options=merged)
 
 
 def solve(case: Case, context: Context, *, inverse: bool) -> Result:
+    """An inversion, or a simulation without noise."""
     with working_on(case, context):
         check_task(case.problem, inverse)
-        problem, doubts = separated(case.problem if inverse else at_nominal(case.problem))
+        problem, uncertain_inputs = separated(case.problem if inverse else at_nominal(case.problem))
         plugins = Plugins.of(replace(case, problem=problem), context, inverse=inverse)
-        return assemble(fit(problem, plugins, context), doubts, plugins, context)
+        try:
+            found = fit(problem, plugins, context)
+        except FitFailed as failure:
+            error = ComputationError(str(failure))
+            if failure.fit is not None:
+                error.result = assemble_failure(failure.fit, str(failure), plugins, context)
+            raise error from None
+        return assemble(found, uncertain_inputs, plugins, context)
 
 
 def noisy_log(case: Case, context: Context, noise: float | None, seed: int | None) -> Result:
     """A simulation of one real test: the uncertain inputs are drawn, and the readings have their noise."""
     with working_on(case, context):
         check_task(case.problem, inverse=False)
-        problem, doubts = separated(with_noise(at_nominal(case.problem), noise))
-        plugins, random = Plugins.of(replace(case, problem=problem), context, inverse=False), generator(seed or 0)
-        true, errors = drawn(problem, doubts, plugins, context, random)
+        problem, uncertain_inputs = separated(with_noise(at_nominal(case.problem), noise))
+        plugins = Plugins.of(replace(case, problem=problem), context, inverse=False)
+        random = generator(seed or 0)
+        true, errors = drawn(problem, uncertain_inputs, plugins, context, random)
         true = replace(true, predicted=scattered(problem, true.predicted, random))
         result = assemble(true, [], plugins, context)
-    tables, places = {}, [sensor.at for sensor in problem.sensor if sensor.at and sensor.quantity == "temperature"]
+    tables = {}
+    places = [sensor.at for sensor in problem.sensor if sensor.at and sensor.quantity == "temperature"]
     if true.predicted.shape == (1, len(places)) and not problem.transient:
         # As a [[sensor]] `file`, with the positions that the case believes.
         tables["points"] = dict(zip("xyz", np.array(places).T, strict=False)) | {"value": true.predicted[0]}
     return replace(result, tables=tables, findings={"seed": seed or 0, "input_errors": errors})
 
 
+def is_whole_number(value: object) -> bool:
+    return isinstance(value, int | np.integer) and not isinstance(value, bool)
+
+
 def generator(seed: int, *repeat: int) -> np.random.Generator:
-    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
+    """The random numbers of a seed; each `repeat` of a rehearsal has its own."""
+    if not is_whole_number(seed) or seed < 0:
         raise InputError(f"the seed should be a whole number from 0 up; got {seed!r:.60}")
     return np.random.default_rng([seed, *repeat])
 
 
 def drawn(
-    problem: Problem, doubts: Sequence[Doubt], plugins: Plugins, context: Context, random: np.random.Generator
+    problem: Problem, inputs: Sequence[Doubt], plugins: Plugins, context: Context, random: np.random.Generator
 ) -> tuple[Fit, dict[str, float]]:
     """The solution with each input off by a draw, and those draws in deviations. Impossible ones are drawn again."""
     for _ in range(_MOST_DRAWS):
-        errors = dict(zip(doubts, random.standard_normal(len(doubts)).tolist(), strict=True))
+        errors = dict(zip(inputs, random.standard_normal(len(inputs)).tolist(), strict=True))
         try:
-            return fit(moved(problem, errors), plugins, context), {doubt.name: z for doubt, z in errors.items()}
+            return fit(moved(problem, errors), plugins, context), {one.name: draw for one, draw in errors.items()}
         except InputError as error:
-            if not doubts:
+            if not inputs:
                 raise
             failure = error
     # If the stated values fail too, the fault is theirs.
@@ -151,8 +213,10 @@ def drawn(
 
 @contextmanager
 def working_on(case: Case, context: Context) -> Iterator[None]:
+    """Tell the context where the case came from, and add its file and line to any error about a key."""
     origin = case._origin
     if origin:
+        context.folder = origin.path.parent
         context.inputs += [origin.path, *origin.files.paths]
         context.warnings += list(dict.fromkeys(origin.files.warnings))
     # The matrices are small, so threads only cost time; and under MPI they would fight the ranks for cores.

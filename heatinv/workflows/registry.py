@@ -1,36 +1,39 @@
 """Finds plugins through their entry points, and imports one only when it is needed."""
 
 import dataclasses
-import logging
 import signal
 import sys
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from importlib import import_module
 from importlib.metadata import EntryPoint, EntryPoints, entry_points
 from pathlib import Path
 from threading import current_thread, main_thread
 from time import perf_counter
-from typing import Any, Self, get_type_hints
+from typing import Any, NamedTuple, Self, get_type_hints
 
-from heatinv.errors import InputError, suggest
+from heatinv.errors import InputError
 from heatinv.model.protocols import PROTOCOL
 from heatinv.problem.problem import Problem
 from heatinv.problem.record import build_options
 
 GROUPS = {"backend": "heatinv.backends", "strategy": "heatinv.strategies"}
-# The core adds these to any backend, so no plugin is asked for them.
-_ADDED = {"uncertain inputs", "time constants", "several experiments"}
-_MEMBERS = {"backend": ("offers", "build"), "strategy": ("needs", "solve")}
-# Tried first, in this order, so that installing another plugin never changes an answer or slows a run.
-_PREFERRED = {"backend": ("galerkin", "fenicsx"), "strategy": ("influence", "tikhonov")}
+# Besides the members that every plugin has: its set of capabilities, and the method that does its work.
+_CAPABILITIES = {"backend": "offers", "strategy": "needs"}
+_METHODS = {"backend": "build", "strategy": "solve"}
 # Seconds for which a plugin that nobody asked for may hold up a listing or a message.
 _PATIENCE = 10.0
 
 
 class _TooSlow(BaseException):
     """No Exception, so that a plugin's own `except` lets it pass."""
+
+
+class _Loaded(NamedTuple):
+    plugin: Any
+    fault: str | None
 
 
 @dataclass(eq=False)
@@ -41,29 +44,37 @@ class Entry:
     name: str
     claims: tuple[EntryPoint, ...]
     rivals: str = ""  # other packages that claim a name of heatinv's own, in vain
+    is_preferred: bool = False  # one of heatinv's own general plugins, which are tried before all others
     seconds: float = 0.0  # that it took to load
     gave_up: bool = False  # waiting for it to load
 
     @property
     def source(self) -> str:
+        """Its distribution and version."""
         return _sources(self.claims)
 
     @property
     def plugin(self) -> Any:
         if self.fault:
             raise InputError(f"the {self.role} '{self.name}' cannot be used: {self.fault}", ("solver", self.role))
-        return self._loaded[0]
+        return self._loaded.plugin
 
     @property
     def fault(self) -> str | None:
         """Why it cannot be used."""
-        return self._loaded[1]
+        return self._loaded.fault
+
+    @property
+    def is_automatic(self) -> bool:
+        """Whether it may be chosen without being named."""
+        return bool(getattr(self._loaded.plugin, "automatic", True))
 
     @property
     def clash(self) -> str:
         return f"The {self.role} '{self.name}' of {self.rivals} is ignored, as that name is taken. Rename it."
 
     def options(self, table: Mapping[str, Any]) -> Any:
+        """Its own dataclass of options, from the keys of its [solver.NAME] table."""
         return build_options(self.plugin.options, table, ("solver", self.name))
 
     def impatiently(self) -> Self:
@@ -73,36 +84,79 @@ class Entry:
                 _ = self._loaded
         except _TooSlow:
             self.gave_up = True
-            self._loaded = None, f"it did not load within {_PATIENCE:g} s. A run that names it will wait for it"
+            self._loaded = _Loaded(
+                None, f"it did not load within {_PATIENCE:g} s. A run that names it will wait for it"
+            )
         return self
 
     @cached_property
-    def _loaded(self) -> tuple[Any, str | None]:
+    def _loaded(self) -> _Loaded:
         if len(self.claims) > 1:
             # Ranks could list them in different orders, and so choose differently.
-            return None, f"its name is claimed more than once ({self.source}). Uninstall or rename one"
+            return _Loaded(None, f"its name is claimed more than once ({self.source}). Uninstall or rename one")
         start = perf_counter()
         try:
             # What a plugin prints must not end up in a command's output.
             with redirect_stdout(sys.stderr):
                 plugin = self.claims[0].load()()
-                return plugin, _fault(plugin, self.role)
+                return _Loaded(plugin, _fault(plugin, self.role))
         except (Exception, SystemExit) as error:
-            return None, f"loading {self.claims[0].value} raised {type(error).__name__}: {error}"
+            return _Loaded(None, f"loading {self.claims[0].value} raised {type(error).__name__}: {error}")
         finally:
             self.seconds = perf_counter() - start
 
 
+def installed(role: str, problem: Problem | None = None) -> dict[str, Entry]:
+    """The plugins of one role, by name: those preferred for `problem`, then the rest by the alphabet.
+
+    No plugin is imported.
+    """
+    claims: dict[str, list[EntryPoint]] = {}
+    for point in _entry_points(tuple(map(_stamped, sys.path))).select(group=GROUPS[role]):
+        claims.setdefault(point.name, []).append(point)
+    built_in = [point for points in claims.values() for point in points if _is_built_in(point)]
+    preferred = [name for name in _preferred(built_in, problem) if name in claims]
+    entries = {}
+    for name in preferred + sorted(claims.keys() - set(preferred)):
+        # Installing a package must not take a built-in plugin away.
+        kept = [claim for claim in claims[name] if _is_built_in(claim)] or claims[name]
+        rivals = _sources(claim for claim in claims[name] if claim not in kept)
+        entries[name] = Entry(role, name, tuple(kept), rivals, is_preferred=name in preferred)
+    return entries
+
+
+def _preferred(built_in: Iterable[EntryPoint], problem: Problem | None) -> list[str]:
+    """Each package of built-in plugins names its general ones, in its module `defaults`.
+
+    Other distributions have no such say, so that installing a plugin never changes an answer or slows a run.
+    """
+    packages = sorted({point.module.partition(".")[0] for point in built_in})
+    return [name for package in packages for name in import_module(f"{package}.defaults").preferred(problem)]
+
+
+@lru_cache
+def _distribution_name(distribution: Any) -> str:
+    """Kept, as each look parses the whole of its metadata."""
+    return distribution.name
+
+
+def _is_built_in(point: EntryPoint) -> bool:
+    return point.dist is not None and _distribution_name(point.dist) == "heatinv"
+
+
 def _fault(plugin: Any, role: str) -> str | None:
-    if (version := getattr(plugin, "protocol", None)) != PROTOCOL:
+    """What is wrong with a plugin's declarations, or why it cannot run here."""
+    version = getattr(plugin, "protocol", None)
+    if version != PROTOCOL:
         return f"it targets protocol version {version}, and this heatinv speaks version {PROTOCOL}"
-    if missing := [name for name in ("summary", "handles", "options", *_MEMBERS[role]) if not hasattr(plugin, name)]:
+    members = ("summary", "handles", "options", _CAPABILITIES[role], _METHODS[role])
+    missing = [name for name in members if not hasattr(plugin, name)]
+    if missing:
         return f"it lacks {', '.join(missing)}"
     if not isinstance(plugin.summary, str):
         return "its `summary` is not text"
-    for name in ("handles", _MEMBERS[role][0]):
-        words = getattr(plugin, name)
-        if isinstance(words, str) or not isinstance(words, Collection) or not all(isinstance(w, str) for w in words):
+    for name in ("handles", _CAPABILITIES[role]):
+        if not _is_set_of_words(getattr(plugin, name)):
             return f"its `{name}` is not a set of words"
     if not dataclasses.is_dataclass(plugin.options) or not isinstance(plugin.options, type):
         return "its `options` is not a dataclass"
@@ -110,10 +164,17 @@ def _fault(plugin: Any, role: str) -> str | None:
     return plugin.unavailable() if hasattr(plugin, "unavailable") else None
 
 
+def _is_set_of_words(words: Any) -> bool:
+    if isinstance(words, str) or not isinstance(words, Collection):
+        return False
+    return all(isinstance(word, str) for word in words)
+
+
 @contextmanager
 def _time_limit(seconds: float) -> Iterator[None]:
     """By an alarm, as some libraries cannot be imported in a thread. Without a free alarm there is no limit."""
-    if not hasattr(signal, "setitimer") or current_thread() is not main_thread() or signal.getsignal(signal.SIGALRM):
+    can_ring = hasattr(signal, "setitimer") and current_thread() is main_thread()
+    if not can_ring or signal.getsignal(signal.SIGALRM):
         yield
         return
 
@@ -134,6 +195,7 @@ def _sources(claims: Iterable[EntryPoint]) -> str:
 
 
 def _stamped(folder: str) -> tuple[str, int]:
+    """A folder, with the time at which it last changed."""
     with suppress(OSError):
         return folder, Path(folder).stat().st_mtime_ns
     return folder, 0
@@ -143,72 +205,3 @@ def _stamped(folder: str) -> tuple[str, int]:
 def _entry_points(folders: tuple[tuple[str, int], ...]) -> EntryPoints:
     """Reading every package's metadata is slow, so it is done again only when a folder on the path has changed."""
     return entry_points()
-
-
-def installed(role: str) -> dict[str, Entry]:
-    """The plugins of one role, the preferred ones first. Nothing is imported."""
-    claims: dict[str, list[EntryPoint]] = {}
-    for point in _entry_points(tuple(map(_stamped, sys.path))).select(group=GROUPS[role]):
-        claims.setdefault(point.name, []).append(point)
-    entries = {}
-    for name in [name for name in _PREFERRED[role] if name in claims] + sorted(claims.keys() - set(_PREFERRED[role])):
-        # Installing a package must not take a built-in plugin away.
-        several = len(claims[name]) > 1
-        kept = [claim for claim in claims[name] if several and claim.dist and claim.dist.name == "heatinv"]
-        rivals = _sources(claim for claim in claims[name] if kept and claim not in kept)
-        entries[name] = Entry(role, name, tuple(kept or claims[name]), rivals)
-    return entries
-
-
-def objection(problem: Problem | None, backend: Entry, strategy: Entry | None) -> str | None:
-    """Why a backend, alone or with a strategy, cannot take a problem; without one, why the two cannot work together."""
-    features = problem.features - _ADDED if problem else frozenset()
-    for entry in filter(None, (backend, strategy)):
-        if entry.fault:
-            return f"the {entry.role} '{entry.name}' cannot be used: {entry.fault}"
-        asked = {feature for feature in features if entry is backend or feature.startswith("unknown")}
-        if lacking := asked - set(entry.plugin.handles):
-            return f"the {entry.role} '{entry.name}' does not handle {' or '.join(sorted(lacking))}"
-    if strategy and (lacking := set(strategy.plugin.needs) - {*backend.plugin.offers, *backend.plugin.handles}):
-        needs = " and ".join(sorted(lacking))
-        return f"the strategy '{strategy.name}' needs {needs}, which '{backend.name}' does not offer"
-    return None
-
-
-def choose(problem: Problem, backend: str | None, strategy: str | None, *, inverse: bool) -> tuple[Entry, Entry | None]:
-    """The plugins that were named, or the first that can take the problem. Only an inversion has a strategy."""
-    everything = {role: installed(role) for role in GROUPS}
-    asked = {}
-    for role, name in (("backend", backend), ("strategy", strategy)):
-        if name is not None and name not in everything[role]:
-            raise InputError(f"there is no {role} '{name}'. {suggest(name, everything[role])}", ("solver", role))
-        asked[role] = everything[role] if name is None else {name: everything[role][name]}
-
-    def pairs(entries: Mapping[str, Mapping[str, Entry]]) -> list[tuple[Entry, Entry | None]]:
-        strategies = list(entries["strategy"].values()) if inverse else [None]
-        # Frozen coefficients converge slowly, so influence takes a nonlinear problem only when asked to.
-        strategies.sort(key=lambda entry: not problem.is_linear and entry is not None and entry.name == "influence")
-        found = [(one, other) for other in strategies for one in entries["backend"].values()]
-        return sorted(found, key=lambda pair: sum(e.name not in _PREFERRED[e.role] for e in pair if e))
-
-    reasons: dict[str, None] = {}
-    for pair in pairs(asked):
-        unasked = [e for e in pair if e and e.name not in (backend, strategy, *_PREFERRED[e.role])]
-        if slow := next((entry for entry in unasked if entry.impatiently().gave_up), None):
-            # To pass over it would let the clock choose the method, and perhaps differently on each rank.
-            reasons[f"the {slow.role} '{slow.name}' was next to be tried, but {slow.fault}"] = None
-            break
-        if (reason := objection(problem, *pair)) is None:
-            for entry in pair:
-                if entry and entry.rivals:
-                    logging.getLogger("heatinv").warning(entry.clash)
-            return pair
-        reasons[reason] = None
-    for role in GROUPS if inverse else ["backend"]:
-        for entry in everything[role].values():
-            entry.impatiently()
-    working = [" with ".join(e.name for e in pair if e) for pair in pairs(everything) if not objection(problem, *pair)]
-    remedy = (
-        f"These can take this case: {'; '.join(working)}." if working else "No installed plugins can take this case."
-    )
-    raise InputError(f"{'; '.join(reasons) or 'no plugins are installed'}. {remedy}")

@@ -5,7 +5,7 @@ import pytest
 
 from case.cases import write_case
 from cli.strangers import adding
-from heatinv import run
+from heatinv import InputError, check, load_case, run
 from launch import assert_refused, in_process
 
 add = pytest.fixture(adding)
@@ -105,3 +105,42 @@ def test_a_plugin_that_hangs_holds_up_no_listing_and_no_message(add, tmp_path, m
     refusal = in_process("run", write_case(tmp_path), "--strategy", "algebraization")
     assert_refused(refusal, "'stranger' was next to be tried", "galerkin with influence")
     assert "stranger with" not in refusal.stderr
+
+
+PASSED_ON = """
+class Plugin:
+    protocol, summary, options = 1, "a stranger", Influence.options
+    handles, needs = {handles}, {needs}
+    def solve(self, *arguments): return Influence().solve(*arguments)
+"""
+JOINT = {"unknown loads", "several experiments"}
+
+
+@pytest.mark.parametrize(
+    ("handles", "needs", "refusal"),
+    [
+        (JOINT, {"jacobian"}, None),
+        (JOINT, {"jacobian", "layers"}, None),
+        ({"unknown loads"}, {"jacobian"}, "does not declare that it handles several experiments; use influence or"),
+        (JOINT, {"state space"}, "needs state space, which cannot show several experiments"),
+    ],
+)
+def test_joint_experiments_take_a_strategy_by_what_it_declares(add, handles, needs, refusal, tmp_path):
+    add("stranger", PASSED_ON.format(handles=handles, needs=needs), group="strategies")
+    both = dict.fromkeys(["one", "other"], load_case(write_case(tmp_path)).problem)
+    if refusal:
+        with pytest.raises(InputError, match=refusal):
+            run(both, strategy="stranger")
+    else:
+        assert run(both, strategy="stranger")["q"].value == pytest.approx(run(both)["q"].value)
+
+
+def test_an_error_about_any_option_names_its_strategy(add, tmp_path):
+    source = "class Plugin(Influence):\n    def solve(self, *_): raise InputError('is odd', ('colour',))"
+    add("stranger", source, group="strategies")
+    assert_refused(in_process("run", write_case(tmp_path), "--strategy", "stranger"), "solver.stranger.colour: is odd")
+
+
+def test_the_default_strategy_follows_the_problem(tmp_path):
+    assert check(write_case(tmp_path), timing=False).strategy == "influence"
+    assert check(write_case(tmp_path, "= 15", '= "15 + T / 100"'), timing=False).strategy == "tikhonov"

@@ -17,6 +17,8 @@ from heatinv.workflows.fitting import Fit, fit
 from heatinv.workflows.result import Result
 from heatinv.workflows.selection import Plugins
 
+type Figures = dict[str, dict[str, float]]  # for each unknown: its error, half_width and coverage
+
 
 def planned(problem: Problem) -> Problem:
     """The problem without whatever readings it has, once it is clear that there is something to plan."""
@@ -29,27 +31,43 @@ def planned(problem: Problem) -> Problem:
 
 
 def noiseless_fit(problem: Problem, plugins: Plugins, context: Context) -> Fit:
-    earlier = list(context.warnings)
-    true = fit(at_nominal(problem), plugins, context).predicted
-    context.warnings[:] = earlier
-    return fit(with_readings(problem, true), plugins, context)
+    """The fit to the readings that the nominal values give."""
+    earlier_warnings = list(context.warnings)
+    true_readings = fit(at_nominal(problem), plugins, context).predicted
+    context.warnings[:] = earlier_warnings
+    return fit(with_readings(problem, true_readings), plugins, context)
 
 
-def against_nominal(found: Fit, result: Result) -> tuple[dict[str, dict[str, float]], dict[str, Any]]:
-    """Each unknown's rms error, mean half-width and share of points in the band; and the nominal curves."""
-    parameters, figures, tables = found.model.parameters, {}, {}
+def against_nominal(found: Fit, result: Result) -> tuple[Figures, dict[str, Any]]:
+    """Each unknown's rms error, mean half-width and share of points in the band; and the nominal curves.
+
+    Without a band, the last two figures are NaN.
+    """
+    figures: Figures = {}
+    curves = {}
     for name, unknown in result.unknowns.items():
-        known, nominal = np.isfinite(unknown.value).ravel(), found.problem.unknowns[name].nominal
-        assert isinstance(nominal, float | str | Table)
-        points = {argument: line[known] for argument, line in grid_points(unknown.axes).items()}
-        arcs = [axis.path.at(points["s"]) for axis in parameters.bases[name].axes if isinstance(axis, ArcAxis)]
-        truth = Quantity(parameters.places[name][0].key, nominal)(**points, **next(iter(arcs), {}))
-        value, lower, upper = (np.ravel(part)[known] for part in (unknown.value, unknown.lower, unknown.upper))
+        on_place = np.isfinite(unknown.value).ravel()
+        points = {argument: line[on_place] for argument, line in grid_points(unknown.axes).items()}
+        truth = _nominal_at(found, name, points)
+        value, lower, upper = (np.ravel(part)[on_place] for part in (unknown.value, unknown.lower, unknown.upper))
+        half_width = float(np.mean(upper - lower) / 2)
+        in_band = (lower <= truth) & (truth <= upper)
         figures[name] = {
             "error": float(np.sqrt(np.mean((value - truth) ** 2))),
-            "half_width": float(np.mean(upper - lower) / 2),
-            "coverage": float(np.mean((lower <= truth) & (truth <= upper))),
+            "half_width": half_width,
+            "coverage": np.nan if np.isnan(half_width) else float(np.mean(in_band)),
         }
         if len(points) == 1:
-            tables[f"{name}.nominal"] = points | {"value": np.array(truth)}
-    return figures, tables
+            curves[f"{name}.nominal"] = points | {"value": np.array(truth)}
+    return figures, curves
+
+
+def _nominal_at(found: Fit, name: str, points: dict[str, np.ndarray]) -> np.ndarray:
+    parameters = found.model.parameters
+    nominal = found.problem.unknowns[name].nominal
+    assert isinstance(nominal, float | str | Table)
+    for axis in parameters.bases[name].axes:
+        if isinstance(axis, ArcAxis):
+            # The nominal value of a function of the arc length is stated in x and y.
+            points = points | axis.path.at(points["s"])
+    return Quantity(parameters.places[name][0].key, nominal)(**points)
