@@ -9,55 +9,86 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullLocator
 
 from heatinv.problem.quantity import KINDS
-from heatinv.report.style import COLOURS, MUTED, SIZE, Ticks, write
+from heatinv.report.style import COLOURS, MUTED, SMALL, Ticks, write
 from heatinv.report.thinning import envelope, thin, typical
+
+BAND_OPACITY = 0.25
+
+# Beyond these ratios a linear scale would flatten a curve's low part against the axis.
+_LOG_VALUES = 50  # its highest value to its lowest
+_LOG_BAND = 7  # the band's typical upper limit to the value
+_DECADES_ONLY = 300  # over a wider ratio of limits, ticks at 3, 30, … would crowd those at 1, 10, …
+_LOG_RANGE = (1e-130, 1e130)  # keeps the limits of a logarithmic axis, with their margins, finite
+
+# How far a plot reaches beyond its curve to show the band: the larger of these two. More would flatten the curve.
+_REACH_IN_RANGES = 0.75  # of the curve
+_REACH_IN_WIDTHS = 3  # of the band where it is narrow, at the lower quartile of its widths
+_MARGIN = 0.05  # of the plot's height
+_LEAST_MARGIN = 1e-10  # of the values, so that rounding errors are not blown up to fill the plot
+
+_MOST_ARROWS = 40  # across a plot, so that they do not merge into a bar
+_FEWEST_FOR_LINE = 3  # points; fewer get markers, or they might not show
 
 
 class Curve(NamedTuple):
+    """Values with the limits of their band, which are NaN where there is none."""
+
     value: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
 
 
 def draw_curves(axes: Axes, x: np.ndarray, curves: Sequence[Curve], quantity: str) -> list[Line2D]:
-    whole = Curve(*map(np.concatenate, zip(*curves, strict=True)))
-    if logarithmic := spans_decades(whole, quantity):
-        low, high = np.exp(_limits(Curve(*np.log(np.clip(whole, 1e-130, 1e130)))))
-        axes.set_yscale("log")
-        axes.yaxis.set_major_locator(LogLocator(numticks=7, subs=(1,) if high > 300 * low else (1, 3)))
-        axes.yaxis.set_minor_locator(NullLocator())
-        axes.yaxis.set_major_formatter(Ticks())
-    else:
-        low, high = _limits(whole)
+    """Draw each curve in its band, and return their lines for a legend. `quantity` is the kind, such as "htc"."""
+    together = Curve(*(np.concatenate(parts) for parts in zip(*curves, strict=True)))
+    logarithmic = spans_decades(together, quantity)
+    low, high = _set_logarithmic_scale(axes, together) if logarithmic else _limits(together)
     axes.set_ylim(low, high)
     if x[-1] > x[0]:
         axes.set_xlim(x[0], x[-1])
+    # Renderers overflow on a band that is many decades off the plot, so it is cut a little way outside.
+    cut = (low / 10, high * 10) if logarithmic else (2 * low - high, 2 * high - low)
 
-    lines, leaves = [], False
+    lines = []
+    band_leaves = False
     for curve, colour in zip(curves, COLOURS, strict=False):
         at, lower, upper = envelope(x, curve.lower, curve.upper)
-        # Renderers overflow on a band that is many decades off the plot.
-        reach = (low / 10, high * 10) if logarithmic else (2 * low - high, 2 * high - low)
-        axes.fill_between(at, np.clip(lower, *reach), np.clip(upper, *reach), color=colour, alpha=0.25, linewidth=0)
-        marker = "o" if np.isfinite(curve.value).sum() < 3 else ""
+        if not np.isnan(lower).all():
+            axes.fill_between(at, np.clip(lower, *cut), np.clip(upper, *cut), color=colour, alpha=BAND_OPACITY, lw=0)
+        marker = "o" if np.isfinite(curve.value).sum() < _FEWEST_FOR_LINE else ""
         lines += axes.plot(*thin(x, curve.value), color=colour, linewidth=1.3, marker=marker)
         for outside, edge, arrow in ((lower < low, low, "v"), (upper > high, high, "^")):
             if outside.any():
-                leaves = True
-                slots = np.round(40 * (at[outside] - x[0]) / ((x[-1] - x[0]) or 1))
-                marks = at[outside][np.unique(slots, return_index=True)[1]]
-                axes.plot(marks, np.full(len(marks), edge), arrow, color=colour, markersize=4.5, clip_on=False)
-    if leaves:
-        write(axes, "▲▼ the band leaves the plot", (1, 1), (-4, -14), ha="right", color=MUTED, fontsize=SIZE - 1)
+                band_leaves = True
+                places = _spaced_out(at[outside], x)
+                axes.plot(places, np.full(len(places), edge), arrow, color=colour, markersize=4.5, clip_on=False)
+    if band_leaves:
+        write(axes, "▲▼ the band leaves the plot", (1, 1), (-4, -14), ha="right", color=MUTED, fontsize=SMALL)
     return lines
 
 
 def spans_decades(curve: Curve, quantity: str) -> bool:
     """Whether a property that cannot be negative, or most of its band, needs a logarithmic scale."""
-    value = curve.value[np.isfinite(curve.value)]
-    if quantity not in KINDS or KINDS[quantity].sign == "any" or not len(value) or value.min() <= 0:
+    if quantity not in KINDS or KINDS[quantity].sign == "any":
         return False
-    return bool(value.max() > 50 * value.min() or typical(curve.upper / curve.value) > 7)
+    value = curve.value[np.isfinite(curve.value)]
+    if not len(value) or value.min() <= 0:
+        return False
+    if value.max() > _LOG_VALUES * value.min():
+        return True
+    return typical(curve.upper / curve.value) > _LOG_BAND
+
+
+def _set_logarithmic_scale(axes: Axes, curve: Curve) -> tuple[float, float]:
+    """Returns the limits."""
+    logarithms = Curve(*np.log(np.clip(curve, *_LOG_RANGE)))
+    low, high = np.exp(_limits(logarithms))
+    ticks_in_decade = (1,) if high > _DECADES_ONLY * low else (1, 3)
+    axes.set_yscale("log")
+    axes.yaxis.set_major_locator(LogLocator(numticks=7, subs=ticks_in_decade))
+    axes.yaxis.set_minor_locator(NullLocator())
+    axes.yaxis.set_major_formatter(Ticks())
+    return low, high
 
 
 def _limits(curve: Curve) -> tuple[float, float]:
@@ -66,8 +97,21 @@ def _limits(curve: Curve) -> tuple[float, float]:
     if not known.any():
         return 0.0, 1.0
     value, lower, upper = (part[known] for part in curve)
-    reach = max(0.75 * np.ptp(value), 3 * typical(upper - lower, 25))
-    low = np.fmax(np.fmin.reduce(lower, initial=value.min()), value.min() - reach)
-    high = np.fmin(np.fmax.reduce(upper, initial=value.max()), value.max() + reach)
-    margin = max(0.05 * (high - low), 1e-10 * abs(high)) if high > low else 0.05 * abs(high) or 1.0
-    return float(low - margin), float(high + margin)
+    reach = max(_REACH_IN_RANGES * np.ptp(value), _REACH_IN_WIDTHS * typical(upper - lower, 25))
+    lowest = np.fmin.reduce(lower, initial=value.min())
+    highest = np.fmax.reduce(upper, initial=value.max())
+    low = float(np.fmax(lowest, value.min() - reach))
+    high = float(np.fmin(highest, value.max() + reach))
+    if high > low:
+        margin = max(_MARGIN * (high - low), _LEAST_MARGIN * abs(high))
+        return low - margin, high + margin
+    margin = _MARGIN * abs(high) or 1.0
+    return low - margin, high + margin
+
+
+def _spaced_out(places: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """The first of the places in each of equal stretches of x."""
+    span = (x[-1] - x[0]) or 1
+    stretches = np.round(_MOST_ARROWS * (places - x[0]) / span)
+    _, firsts = np.unique(stretches, return_index=True)
+    return places[firsts]

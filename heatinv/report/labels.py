@@ -1,54 +1,99 @@
 """Names beside the points of a drawing, clear of each other, of the points and of the outline."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox
 
-from heatinv.report.style import INK, SIZE, write
+from heatinv.report.style import INK, POINTS_PER_INCH, SMALL, write
 
 _SIDES = np.array([(1, 1), (-1, 1), (1, -1), (-1, -1), (0, 1), (0, -1), (1, 0), (-1, 0)])
-_HEIGHT = SIZE - 2  # of a capital, with a little room
+
+# All lengths are in points.
+_HEIGHT = SMALL - 1  # of a capital, with a little room
+_CHARACTER_WIDTH = 0.62 * SMALL  # on the wide side, as the browser picks the font
+_BASELINE_DROP = 0.4 * _HEIGHT  # below the middle of a name
+_MARKER_RADIUS = 3
+# From a point to its name: along each axis at a corner, and along the one axis at a side.
+_CORNER_GAP = 3.5
+_SIDE_GAP = 6.5
+_SECOND_LINE_GAP = 7 + _HEIGHT
+_OUTLINE_STEP = 3  # between the dots that stand for the outline; less than a name's height, so that none slips through
+_OUTLINE_GAP = 1
+_OVERHANG = 10  # by which a name may pass the right edge of the axes and stay on the figure
 
 
 class Labels:
-    """The axes' limits must be final, as names are placed by the room that they have. All lengths are in points."""
+    """The axes' limits must be final, as names are placed by the room that they have.
+
+    `points` and the outline's `segments` are in the axes' data coordinates.
+    """
 
     def __init__(self, axes: Axes, points: np.ndarray, segments: np.ndarray | None = None) -> None:
-        self._axes, self._scale = axes, 72 / axes.figure.dpi
-        self._taken = [Bbox([spot - 3, spot + 3]) for spot in self._spots(points) if np.isfinite(spot).all()]
-        self._outline = np.empty((0, 2))
-        if segments is not None:
-            first, last = self._spots(segments[:, 0]), self._spots(segments[:, 1])
-            counts = (np.linalg.norm(last - first, axis=1) // 3).astype(int) + 1
-            own = np.repeat(np.arange(len(counts)), counts)
-            shares = (np.arange(len(own)) - (np.cumsum(counts) - counts)[own]) / counts[own]
-            self._outline = first[own] + shares[:, None] * (last - first)[own]
+        self._axes = axes
+        self._points_per_pixel = POINTS_PER_INCH / axes.figure.dpi
+        spots = [spot for spot in self._on_page(points) if np.isfinite(spot).all()]
+        self._taken = [Bbox([spot - _MARKER_RADIUS, spot + _MARKER_RADIUS]) for spot in spots]
+        self._outline = np.empty((0, 2)) if segments is None else self._dots_along(segments)
 
     def add(self, name: str, point: np.ndarray, away_from: np.ndarray | None = None, colour: str = INK) -> None:
         """On the side away from the outline, unless told. A name with no room is left out."""
-        spot, half = self._spots(point), np.array([0.31 * (SIZE - 1) * len(name), _HEIGHT / 2])
+        spot = self._on_page(point)
         if not np.isfinite(spot).all():
             return
-        wish = np.array([1.0, 1.0])
-        if away_from is not None:
-            wish = spot - self._spots(away_from)
-        elif len(self._outline):
-            wish = spot - self._outline[np.argmin(np.linalg.norm(self._outline - spot, axis=1))]
-        free = []
-        sides = sorted(_SIDES, key=lambda side: -(side @ wish) / np.hypot(*side))
-        shifts = [side * (half + (3.5 if side.all() else 6.5)) for side in sides]
-        # In a crowded row, a name may step one line further off.
-        for shift in shifts + [side * (half + 7 + _HEIGHT) for side in sides if not side[0]]:
-            box = Bbox([spot + shift - half, spot + shift + half])
-            if box.x1 < self._axes.bbox.x1 * self._scale + 10 and not box.count_overlaps(self._taken):
-                free.append(((np.abs(self._outline - spot - shift) < half + 1).all(axis=1).any(), shift, box))
-                if not free[-1][0]:
-                    break
-        if free:
-            _, (right, up), box = min(free, key=lambda place: bool(place[0]))
-            style = {"xycoords": "data", "ha": "center", "fontsize": SIZE - 1, "color": colour}
-            write(self._axes, name, tuple(point), (right, up - 0.4 * _HEIGHT), **style)
-            self._taken.append(box)
+        half_size = np.array([_CHARACTER_WIDTH * len(name), _HEIGHT]) / 2
+        shift = self._best_shift(spot, half_size, self._preferred_direction(spot, away_from))
+        if shift is None:
+            return
+        right, up = shift
+        style = {"xycoords": "data", "ha": "center", "fontsize": SMALL, "color": colour}
+        write(self._axes, name, tuple(point), (right, up - _BASELINE_DROP), **style)
+        self._taken.append(Bbox([spot + shift - half_size, spot + shift + half_size]))
 
-    def _spots(self, points: np.ndarray) -> np.ndarray:
-        return self._axes.transData.transform(points) * self._scale
+    def _preferred_direction(self, spot: np.ndarray, away_from: np.ndarray | None) -> np.ndarray:
+        if away_from is not None:
+            return spot - self._on_page(away_from)
+        if len(self._outline):
+            nearest = np.argmin(np.linalg.norm(self._outline - spot, axis=1))
+            return spot - self._outline[nearest]
+        return np.array([1.0, 1.0])
+
+    def _best_shift(self, spot: np.ndarray, half_size: np.ndarray, direction: np.ndarray) -> np.ndarray | None:
+        """From the point to the middle of its name: the first free place off the outline, or else the first on it."""
+        right_edge = self._axes.bbox.x1 * self._points_per_pixel + _OVERHANG
+        on_outline = []
+        for shift in _shifts(half_size, direction):
+            centre = spot + shift
+            box = Bbox([centre - half_size, centre + half_size])
+            if box.x1 >= right_edge or box.count_overlaps(self._taken):
+                continue
+            covered_dots = (np.abs(self._outline - centre) < half_size + _OUTLINE_GAP).all(axis=1)
+            if not covered_dots.any():
+                return shift
+            on_outline.append(shift)
+        return on_outline[0] if on_outline else None
+
+    def _dots_along(self, segments: np.ndarray) -> np.ndarray:
+        starts = self._on_page(segments[:, 0])
+        spans = self._on_page(segments[:, 1]) - starts
+        counts = (np.linalg.norm(spans, axis=1) // _OUTLINE_STEP).astype(int) + 1
+        segment = np.repeat(np.arange(len(counts)), counts)  # of each dot
+        first_dots = np.cumsum(counts) - counts
+        shares = (np.arange(len(segment)) - first_dots[segment]) / counts[segment]
+        return starts[segment] + shares[:, None] * spans[segment]
+
+    def _on_page(self, points: np.ndarray) -> np.ndarray:
+        return self._axes.transData.transform(points) * self._points_per_pixel
+
+
+def _shifts(half_size: np.ndarray, direction: np.ndarray) -> Iterator[np.ndarray]:
+    """The places to try, beginning with those most nearly in this direction."""
+    sides = sorted(_SIDES, key=lambda side: -(side @ direction) / np.hypot(*side))
+    for side in sides:
+        gap = _CORNER_GAP if side.all() else _SIDE_GAP
+        yield side * (half_size + gap)
+    # In a crowded row, a name may step one line further up or down.
+    for side in sides:
+        if side[0] == 0:
+            yield side * (half_size + _SECOND_LINE_GAP)

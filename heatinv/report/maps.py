@@ -7,39 +7,60 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-from heatinv.report.style import MUTED, SIZE, Ticks, blank
+from heatinv.report.style import MUTED, PALE, ROUND_STEPS, SMALL, Box, Ticks, blank
 from heatinv.report.thinning import thin_map, typical
 
+VALUE_COLOURS = "inferno"
+WIDTH_COLOURS = "Blues"
+HUGE = 1e300  # stands in for infinity, which matplotlib would draw as missing
 
-def value_scale(values: np.ndarray, logarithmic: bool) -> Normalize:
+# The scale of half-widths ends at this multiple of a typical one, so that a few very wide points wash nothing out.
+_WIDTHS_SHOWN = 6
+_TYPICAL_PERCENTILE = 60
+_BAR_GAP = 0.08  # inches
+_BAR_WIDTH = 0.11  # inches
+
+
+def value_scale(values: np.ndarray, *, logarithmic: bool) -> Normalize:
+    """From the lowest value to the highest; logarithmic only if that is asked for and they span a decade."""
     finite = values[np.isfinite(values)]
-    low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 1.0)
-    return LogNorm(low, high) if logarithmic and high > 10 * low else Normalize(low, high)
+    if not len(finite):
+        return Normalize(0.0, 1.0)
+    if logarithmic and finite.max() > 10 * finite.min():
+        return LogNorm(finite.min(), finite.max())
+    return Normalize(finite.min(), finite.max())
 
 
-def doubt_scale(half: np.ndarray) -> Normalize:
-    """A few very wide points must not wash out the rest."""
-    widest = half[np.isfinite(half)].max(initial=0)
-    return Normalize(0, min(widest, 6 * typical(half, 60) or widest) or 1.0)
+def width_scale(half_widths: np.ndarray) -> Normalize:
+    top = half_widths[np.isfinite(half_widths)].max(initial=0)
+    usual = typical(half_widths, _TYPICAL_PERCENTILE)
+    if usual:
+        top = min(top, _WIDTHS_SHOWN * usual)
+    return Normalize(0, top or 1.0)
 
 
 def draw_map(axes: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, scale: Normalize, colours: str) -> QuadMesh:
+    """`values` is x by y, and NaN where the map is to be grey."""
     across, up, values = thin_map(x, y, values)
-    axes.set_facecolor("#eceff2")
-    values = np.minimum(values, 1e300).T  # An infinite band is wide, not missing.
-    return axes.pcolormesh(_edges(across, x), _edges(up, y), values, norm=scale, cmap=colours, rasterized=True)
+    axes.set_facecolor(PALE)
+    shown = np.minimum(values, HUGE).T
+    return axes.pcolormesh(_edges(across, x), _edges(up, y), shown, norm=scale, cmap=colours, rasterized=True)
 
 
-def colour_bar(figure: Figure, mesh: QuadMesh, left: float, top: float, height: float) -> None:
+def colour_bar(figure: Figure, mesh: QuadMesh, beside: Box) -> None:
+    """To the right of the map's box, with a pointed end if values go beyond the scale."""
     beyond = np.ma.filled(mesh.get_array() > mesh.norm.vmax, False).any()  # type: ignore[operator]
-    ticks = LogLocator(numticks=6) if isinstance(mesh.norm, LogNorm) else MaxNLocator(5, steps=[1, 2, 5, 10])
-    axes = blank(figure, left, top, 0.11, height)
+    ticks = LogLocator(numticks=6) if isinstance(mesh.norm, LogNorm) else MaxNLocator(5, steps=ROUND_STEPS)
+    axes = blank(figure, Box(beside.left + beside.width + _BAR_GAP, beside.top, _BAR_WIDTH, beside.height))
     bar = figure.colorbar(mesh, axes, ticks=ticks, format=Ticks(), extend="max" if beyond else "neither")
     bar.outline.set_visible(False)
     axes.yaxis.set_minor_locator(NullLocator())
-    axes.tick_params(labelsize=SIZE - 1, colors=MUTED, length=2)
+    axes.tick_params(labelsize=SMALL, colors=MUTED, length=2)
 
 
 def _edges(centres: np.ndarray, line: np.ndarray) -> np.ndarray:
+    """The cells' edges: halfway between the centres, and at the ends of the whole line."""
+    # A line of one point gets a cell of unit width.
     pad = 0.0 if line[-1] > line[0] else 0.5
-    return np.concatenate([[line[0] - pad], (centres[1:] + centres[:-1]) / 2, [line[-1] + pad]])
+    between = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[line[0] - pad], between, [line[-1] + pad]])

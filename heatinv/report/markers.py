@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
@@ -14,50 +13,77 @@ from matplotlib.transforms import Affine2D
 
 from heatinv.problem.parts import Sensor
 from heatinv.report.labels import Labels
-from heatinv.report.style import INK
+from heatinv.report.style import INK, ROUND_STEPS, Entry
 from heatinv.report.words import number, short
 
-_MOST_NAMED = 40
-_ARC = "#5b3aa8"
+type Arc = Mapping[str, np.ndarray]  # the s, x and y of a curve's points
+
+MOST_NAMED = 40  # sensors; the names of more would hide the body
+_MOST_LARGE = 150  # sensors; more get small markers, drawn as an image
+_ARC_COLOUR = "#5b3aa8"
+_ARROWHEAD = Path([(1, 0), (-1, 0.7), (-0.5, 0), (-1, -0.7), (1, 0)], closed=True)
+# As shares of a curve's length.
+_LAST_MARK = 0.95  # a closed curve ends where it starts, so a later mark would crowd that of s = 0
+_TANGENT_STEP = 0.01
 
 
-def sensor_keys(sensors: Sequence[Sensor]) -> list[tuple[Artist, str]]:
-    return [(Line2D([], [], **_look(kind)), kind) for kind in dict.fromkeys(map(_kind, sensors))]
+def sensor_positions(sensors: Sequence[Sensor], boundaries: Mapping[str, np.ndarray], dimension: int) -> np.ndarray:
+    """Sensors by coordinates. One over a whole face stands at that face's point in `boundaries`, or else at NaN."""
+    nowhere = np.full(dimension, np.nan)
+    positions: list[Any] = []
+    for sensor in sensors:
+        if sensor.at:
+            positions.append((*sensor.at, 0, 0)[:dimension])
+        else:
+            positions.append(boundaries.get(str(sensor.on), nowhere))
+    return np.array(positions)
+
+
+def sensor_keys(sensors: Sequence[Sensor]) -> list[Entry]:
+    kinds = dict.fromkeys(map(_kind, sensors))
+    return [(Line2D([], [], **_look(kind)), kind) for kind in kinds]
 
 
 def mark_sensors(axes: Axes, sensors: Sequence[Sensor], points: np.ndarray, labels: Labels | None = None) -> None:
-    kinds, many = np.array([_kind(sensor) for sensor in sensors]), len(sensors) > 150
+    """`points` is sensors by the two coordinates of the axes."""
+    kinds = np.array([_kind(sensor) for sensor in sensors])
     for kind in dict.fromkeys(kinds):
-        look: dict[str, Any] = _look(kind) | ({"markersize": 2, "rasterized": True} if many else {})
+        look = _look(kind)
+        if len(sensors) > _MOST_LARGE:
+            look |= {"markersize": 2, "rasterized": True}
         axes.plot(*points[kinds == kind].T, zorder=5, **look)
-    if len(sensors) <= _MOST_NAMED:
+    if len(sensors) <= MOST_NAMED:
         labels = labels or Labels(axes, points)
         for sensor, point in zip(sensors, points, strict=True):
             labels.add(short(str(sensor.name), 20), point)
 
 
-def mark_arc(axes: Axes, path: Mapping[str, np.ndarray], labels: Labels) -> None:
+def mark_arc(axes: Axes, arc: Arc, labels: Labels) -> None:
     """Round values of the arc length along a curve, as arrowheads that point the way it grows."""
-    s, line = path["s"], np.column_stack([path["x"], path["y"]])
+    total = arc["s"][-1]
+    centre = np.array([arc["x"].mean(), arc["y"].mean()])
 
-    def at(length: float) -> np.ndarray:
-        return np.array([np.interp(length, s, coordinate) for coordinate in line.T])
+    def point_at(length: float) -> np.ndarray:
+        return np.array([np.interp(length, arc["s"], arc[coordinate]) for coordinate in "xy"])
 
-    # A closed curve ends where it starts, so a mark near its end would crowd that of s = 0.
-    for length in (tick for tick in MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(0, s[-1]) if tick < 0.95 * s[-1]):
-        start, ahead = axes.transData.transform([at(length), at(length + 0.01 * s[-1])])
-        turn = Affine2D().rotate(np.arctan2(*(ahead - start)[::-1]))
-        head = MarkerStyle(Path([(1, 0), (-1, 0.7), (-0.5, 0), (-1, -0.7), (1, 0)], closed=True), transform=turn)
-        axes.plot(*at(length), marker=head, color=_ARC, markersize=9 if length else 13, mew=0, zorder=4)
-        labels.add(f"s = {number(length)}", at(length), away_from=line.mean(axis=0), colour=_ARC)
+    for length in MaxNLocator(8, steps=ROUND_STEPS).tick_values(0, total):
+        if length >= _LAST_MARK * total:
+            break
+        point = point_at(length)
+        start, ahead = axes.transData.transform([point, point_at(length + _TANGENT_STEP * total)])
+        right, up = ahead - start
+        head = MarkerStyle(_ARROWHEAD, transform=Affine2D().rotate(np.arctan2(up, right)))
+        axes.plot(*point, marker=head, color=_ARC_COLOUR, markersize=9 if length else 13, mew=0, zorder=4)
+        labels.add(f"s = {number(length)}", point, away_from=centre, colour=_ARC_COLOUR)
 
 
-def arc_key() -> tuple[Artist, str]:
-    return Line2D([], [], linestyle="", marker=">", color=_ARC), "s (m); the arrows point the way it grows"
+def arc_key() -> Entry:
+    return Line2D([], [], linestyle="", marker=">", color=_ARC_COLOUR), "s (m); the arrows point the way it grows"
 
 
 def _kind(sensor: Sensor) -> str:
-    return ("check sensor" if sensor.use == "check" else "sensor") + (" over a whole face" if sensor.on else "")
+    kind = "check sensor" if sensor.use == "check" else "sensor"
+    return f"{kind} over a whole face" if sensor.on else kind
 
 
 def _look(kind: str) -> dict[str, Any]:

@@ -1,60 +1,81 @@
 """The page, put together."""
 
 from importlib.resources import files
+from typing import NamedTuple
 
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
 from heatinv.analysis.record import ResultRecord
+from heatinv.problem.experiments import parts_of
 from heatinv.problem.problem import Problem
-from heatinv.report import tables
+from heatinv.report import plans, tables
+from heatinv.report.answers import Answer, answer_for
 from heatinv.report.choices import choice_rows
-from heatinv.report.derived import draw_contributions, faces
+from heatinv.report.derived import Face, draw_contributions, faces
+from heatinv.report.facets import Outline
 from heatinv.report.fit import draw_fit
-from heatinv.report.placement import Outline, draw_placement
-from heatinv.report.plans import sentences
+from heatinv.report.placement import draw_placement
 from heatinv.report.svg import inline
 from heatinv.report.unknown import draw_unknown
-from heatinv.report.words import argument_units
 from heatinv.version import __version__
 
 
+class _Section(NamedTuple):
+    """What the page shows of one unknown."""
+
+    answer: Answer
+    figure: Markup | None  # None for a constant, which stands in a table
+    faces: list[tuple[Face, Markup | None]]  # each with its figure
+
+
 def render(result: ResultRecord, problem: Problem, outline: Outline | None) -> str:
-    """One HTML page that needs no other file, no script and no network."""
-    templates = files(__package__) / "templates"
+    """One HTML page that needs no other file, no script and no network.
+
+    If the fit did not converge, the page says so first, and shows the state reached with no headline and no band.
+    """
+    sections = [_section(result, name, problem, outline) for name in result.unknowns]
+    answers = [section.answer for section in sections]
+    contributions = tables.contribution_rows(result) if result.converged else {}
+    contribution_figures = {
+        name: inline(draw_contributions(result, name), f"The sources of the band of {name}")
+        for name in contributions
+        if f"{name}.contributions" in result.tables
+    }
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    about = {name: tables.about(unknown, problem, argument_units(result)) for name, unknown in result.unknowns.items()}
-    functions = [
-        (about[name], unknown, inline(draw_unknown(result, name), f"{about[name]['label']} with its 95 % band"))
-        for name, unknown in result.unknowns.items()
-        if unknown.axes
-    ]
-    return environment.from_string((templates / "page.html").read_text(encoding="utf-8")).render(
-        style=Markup((templates / "page.css").read_text(encoding="utf-8")),
+    return environment.from_string(_template("page.html")).render(
+        style=Markup(_template("page.css")),
         version=__version__,
         result=result,
-        answers=list(about.values()),
-        constants=[about[name] for name, unknown in result.unknowns.items() if not unknown.axes],
-        functions=functions,
-        resolution={name: list(tables.resolution_sentences(result, name)) for name in result.unknowns},
-        derived=[
-            (name, face, face.figure and inline(face.figure, f"What follows from {name} at the surface"))
-            for name in result.unknowns
-            for face in faces(result, name, problem, outline)
-        ],
-        contributions=tables.contribution_rows(result),
-        sources={
-            name: inline(draw_contributions(result, name), f"The sources of the band of {name}")
-            for name in result.unknowns
-            if f"{name}.contributions" in result.tables
-        },
-        plan=list(sentences(result)),
+        plan=list(plans.sentences(result)),
+        answers=answers,
+        constants=[answer for answer in answers if not answer.unknown.axes],
+        sections=sections,
+        correlations=tables.strongest_correlations(result),
+        contributions=contributions,
+        contribution_figures=contribution_figures,
+        fit_sentence=tables.fit_sentence(result, problem),
+        fit_figure=inline(draw_fit(result), "The readings against the model, and the residuals"),
+        sensors=tables.sensor_rows(result, problem),
+        placement_figure=inline(draw_placement(result, problem, outline), "The sensors in the body"),
         layered=bool(problem.geometry.layers),
         several="several experiments" in problem.features,
-        correlations=tables.strongest_correlations(result),
-        fit_sentence=tables.fit_sentence(result, problem),
-        fit=inline(draw_fit(result), "The readings against the model, and the residuals"),
-        sensors=tables.sensor_rows(result, problem),
-        placement=inline(draw_placement(result, problem, outline), "The sensors in the body"),
-        choices=choice_rows(result.choices),
+        choices=choice_rows(result.choices, parts_of(problem)),
     )
+
+
+def _section(result: ResultRecord, name: str, problem: Problem, outline: Outline | None) -> _Section:
+    answer = answer_for(result, name, problem)
+    figure = None
+    if answer.unknown.axes:
+        band = "with its 95 % band" if answer.has_band else "with no band"
+        figure = inline(draw_unknown(result, name), f"{answer.label} {band}")
+    drawn_faces = [
+        (face, inline(face.figure, f"What follows from {name} at the surface") if face.figure else None)
+        for face in faces(result, name, problem, outline)
+    ]
+    return _Section(answer, figure, drawn_faces)
+
+
+def _template(name: str) -> str:
+    return (files("heatinv.report") / "templates" / name).read_text(encoding="utf-8")

@@ -1,35 +1,53 @@
 """The findings of a design or a rehearsal, in sentences for the terminal and the report."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from heatinv.analysis.record import ResultRecord
-from heatinv.report.words import difference_unit, number
+from heatinv.io.output.record import has_band
+from heatinv.report.words import difference, number
 
 
 def sentences(result: ResultRecord) -> Iterator[str]:
-    def sized(name: str, value: float) -> str:
-        return f"{number(value)} {difference_unit(result[name].unit)}".rstrip()
+    """None for an ordinary run."""
+    if result.findings.get("design"):
+        yield from _design(result, result.findings["design"])
+    if result.findings.get("rehearsal"):
+        yield from _rehearsal(result, result.findings["rehearsal"])
 
-    if design := result.findings.get("design"):
-        yield "This is a prediction, from noiseless readings of the nominal values."
-        for name, own in design["unknowns"].items():
-            smoothed = f"; smoothing alone misses by {sized(name, own['bias'])} (rms)" * bool(result[name].axes)
-            yield f"{name}: expect a 95 % band of ± {sized(name, own['half_width'])} on average{smoothed}."
-        for label, (first, last) in design.get("windows", {}).items():
-            yield (
-                f"The readings{f' of {label}' * bool(label)} from {number(first, 4)} to {number(last, 4)} s hold 80 % "
-                "of the information on the unknowns that do not depend on time."
-            )
-        for name, at in design.get("sensors", {}).items():
-            yield f"Sensor {name}: at = [{', '.join(f'{x:.6g}' for x in at)}]"
-    if rehearsal := result.findings.get("rehearsal"):
+
+def _design(result: ResultRecord, design: Mapping[str, Any]) -> Iterator[str]:
+    yield "This is a prediction, from noiseless readings of the nominal values."
+    for name, found in design["unknowns"].items():
+        unknown = result[name]
+        words = f"{name}: the strategy gives no band"
+        if has_band(unknown):
+            words = f"{name}: expect a 95 % band of ± {difference(found['half_width'], unknown.unit)} on average"
+        if unknown.axes:
+            words += f"; smoothing alone misses by {difference(found['bias'], unknown.unit)} (rms)"
+        yield f"{words}."
+    for experiment, (first, last) in design.get("windows", {}).items():
+        readings = f"The readings of {experiment}" if experiment else "The readings"
         yield (
-            f"This is the first of {rehearsal['repeats']} simulated tests; {rehearsal['warned']} of them drew warnings "
-            f"and {rehearsal['failed']} failed."
+            f"{readings} from {number(first, 4)} to {number(last, 4)} s hold 80 % "
+            "of the information on the unknowns that do not depend on time."
         )
-        for name, own in rehearsal["unknowns"].items():
-            yield (
-                f"{name}: the real error is {sized(name, own['error'])} (rms). The band is ± "
-                f"{sized(name, own['half_width'])} on average and holds the truth {100 * own['coverage']:.1f} % "
-                "of the time."
+    for name, at in design.get("sensors", {}).items():
+        coordinates = ", ".join(f"{x:.6g}" for x in at)
+        yield f"Sensor {name}: at = [{coordinates}]"
+
+
+def _rehearsal(result: ResultRecord, rehearsal: Mapping[str, Any]) -> Iterator[str]:
+    yield (
+        f"This is the first of {rehearsal['repeats']} simulated tests; {rehearsal['warned']} of them drew warnings "
+        f"and {rehearsal['failed']} failed."
+    )
+    for name, found in rehearsal["unknowns"].items():
+        unknown = result[name]
+        band = "The strategy gives no band."
+        if has_band(unknown):
+            band = (
+                f"The band is ± {difference(found['half_width'], unknown.unit)} on average "
+                f"and holds the truth {100 * found['coverage']:.1f} % of the time."
             )
+        yield f"{name}: the real error is {difference(found['error'], unknown.unit)} (rms). {band}"

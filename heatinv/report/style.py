@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -14,7 +14,13 @@ from matplotlib.ticker import Formatter, MaxNLocator
 
 from heatinv.report.words import number
 
-INK, MUTED, GRID = "#1f2933", "#5f6b78", "#e6e9ed"
+type Entry = tuple[Artist, str]  # of a legend
+
+INK = "#1f2933"
+MUTED = "#5f6b78"
+PALE = "#eceff2"
+_GRID = "#e6e9ed"
+_FRAME = "#b6bec7"
 COLOURS = (
     "#1768ac",
     "#d9631e",
@@ -29,8 +35,42 @@ COLOURS = (
     "#ee85a8",
     "#24405c",
 )
-WIDTH, LEFT, FULL = 9.0, 0.95, 7.85  # of a figure, of the margin for the y axis, and of axes that fill a row
-SIZE = 9  # points
+
+# Sizes of text, in points.
+SIZE = 9
+SMALL = 8
+_KEY_SIZE = 8.5  # of ticks and legends
+POINTS_PER_INCH = 72
+
+# The page's grid, in inches.
+WIDTH = 9.0  # of a figure
+LEFT = 0.95  # the margin for the y axis
+FULL = 7.85  # the width of axes that fill a row
+HALF = 3.35  # and of each of two in a row
+TITLE_ROOM = 0.35  # above axes, for a heading or one row of a legend
+AXIS_ROOM = 0.55  # below axes, for ticks and a label
+_SECOND_COLUMN = LEFT + 4.5
+_X_LABEL_GAP = 0.28  # below the axes
+_Y_LABEL_GAP = 0.72  # to their left
+_LEGEND_ROW = 0.19
+_LEGEND_PADDING = 0.12
+
+ROUND_STEPS = [1, 2, 5, 10]  # between ticks
+# Ticks for each inch of an axis. Numbers side by side need more room than numbers above each other.
+_X_TICK_DENSITY = 1.25
+_Y_TICK_DENSITY = 2.9
+_FEWEST_TICKS = 3
+_MOST_EVEN_STEPS = 50  # an axis that spans more of its smallest step is logarithmic
+_ROUNDING = 1e-6  # of a step; a tick nearer to zero than this is zero
+
+
+class Box(NamedTuple):
+    """A place in a figure, in inches from its top left corner."""
+
+    left: float
+    top: float
+    width: float
+    height: float
 
 
 class Ticks(Formatter):
@@ -41,15 +81,21 @@ class Ticks(Formatter):
 
     def format_ticks(self, values: Sequence[float]) -> list[str]:
         step = np.abs(np.diff(values)).min(initial=np.inf)
-        if not 0 < step < np.inf:
-            return [self(value) for value in values]
-        if np.ptp(values) > 50 * step:  # a logarithmic axis
+        if not 0 < step < np.inf or np.ptp(values) > _MOST_EVEN_STEPS * step:
             return [self(value) for value in values]
         largest = np.abs(values).max()
+        # Enough digits to tell neighbours apart, within those that a double has.
         digits = min(math.ceil(math.log10(largest / step)) + 3, 15)
         # One notation for the whole axis. Far from zero, a power of ten would save no digits.
-        as_power = (largest >= 1e6 or step < 1e-4) and largest < 1000 * step
-        return [number(value, digits, as_power=as_power) if abs(value) > 1e-6 * step else "0" for value in values]
+        are_long = largest >= 1e6 or step < 1e-4
+        near_zero = largest < 1000 * step
+        as_power = are_long and near_zero
+        return [number(value, digits, as_power=as_power) if abs(value) > _ROUNDING * step else "0" for value in values]
+
+
+def column_left(column: int) -> float:
+    """Where the first (0) or second (1) of two axes in a row begins."""
+    return _SECOND_COLUMN if column else LEFT
 
 
 def new_figure(height: float) -> Figure:
@@ -58,42 +104,47 @@ def new_figure(height: float) -> Figure:
     return figure
 
 
-def blank(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
-    """Axes at so many inches from the figure's top left corner."""
-    tall = figure.get_figheight()
-    axes = figure.add_axes((left / WIDTH, 1 - (top + height) / tall, width / WIDTH, height / tall), facecolor="white")
+def blank(figure: Figure, box: Box) -> Axes:
+    """Axes with no styling."""
+    figure_height = figure.get_figheight()
+    bottom = 1 - (box.top + box.height) / figure_height
+    fractions = (box.left / WIDTH, bottom, box.width / WIDTH, box.height / figure_height)
+    axes = figure.add_axes(fractions, facecolor="white")
     axes.set_title("", y=1)  # or matplotlib would measure every tick label to place it
     return axes
 
 
-def panel(figure: Figure, box: tuple[float, float, float, float], x: str, y: str, *, grid: bool = True) -> Axes:
+def panel(figure: Figure, box: Box, x_label: str, y_label: str, *, grid: bool = True) -> Axes:
     """Labelled axes. An axis with an empty label shows no numbers, as it repeats its neighbour's."""
-    axes = blank(figure, *box)
-    width, height = box[2:]
-    axes.tick_params(labelsize=SIZE - 0.5, colors=MUTED, length=3, labelbottom=bool(x), labelleft=bool(y))
-    for axis, count in ((axes.xaxis, width * 1.25), (axes.yaxis, height * 2.9)):
-        axis.set_major_locator(MaxNLocator(max(round(count), 3), steps=[1, 2, 5, 10]))
+    axes = blank(figure, box)
+    axes.tick_params(labelsize=_KEY_SIZE, colors=MUTED, length=3, labelbottom=bool(x_label), labelleft=bool(y_label))
+    for axis, count in ((axes.xaxis, box.width * _X_TICK_DENSITY), (axes.yaxis, box.height * _Y_TICK_DENSITY)):
+        axis.set_major_locator(MaxNLocator(max(round(count), _FEWEST_TICKS), steps=ROUND_STEPS))
         axis.set_major_formatter(Ticks())
     # Fixed places spare matplotlib from measuring every tick label.
-    axes.xaxis.set_label_coords(0.5, -0.28 / height)
-    axes.yaxis.set_label_coords(-0.72 / width, 0.5)
-    literal(axes.set_xlabel(x, fontsize=SIZE, color=INK))
-    literal(axes.set_ylabel(y, fontsize=SIZE, color=INK))
+    axes.xaxis.set_label_coords(0.5, -_X_LABEL_GAP / box.height)
+    axes.yaxis.set_label_coords(-_Y_LABEL_GAP / box.width, 0.5)
+    literal(axes.set_xlabel(x_label, fontsize=SIZE, color=INK))
+    literal(axes.set_ylabel(y_label, fontsize=SIZE, color=INK))
     for side, spine in axes.spines.items():
-        spine.set(color="#b6bec7", visible=side in ("left", "bottom") or not grid)
+        spine.set(color=_FRAME, visible=side in ("left", "bottom") or not grid)
     if grid:
-        axes.grid(color=GRID, linewidth=0.7)
+        axes.grid(color=_GRID, linewidth=0.7)
         axes.set_axisbelow(True)
     return axes
 
 
 def literal(text: Text) -> Text:
-    """Keep users' text as text. What the font lacks is drawn as �; the page takes the whole from the label."""
+    """Keep a user's words from being read as mathematics, and draw what the font lacks as �.
+
+    The artist's label then keeps the whole text for the page, where the browser has other fonts.
+    """
     whole = text.get_text()
     text.set(parse_math=False, usetex=False)
     if not whole.isascii():
         font = get_font(findfont(text.get_fontproperties()))
-        text.set(text="".join(char if font.get_char_index(ord(char)) else "�" for char in whole), label=whole)
+        drawable = "".join(character if font.get_char_index(ord(character)) else "�" for character in whole)
+        text.set(text=drawable, label=whole)
     return text
 
 
@@ -107,10 +158,8 @@ def heading(axes: Axes, words: str) -> None:
     write(axes, words, (0, 1), (0, 6))
 
 
-def legend(
-    axes: Axes, entries: Sequence[tuple[Artist, str]], columns: int = 4, at: tuple[float, float] = (0, 1)
-) -> None:
-    """Above the axes, where it hides nothing."""
+def legend(axes: Axes, entries: Sequence[Entry], columns: int = 4, at: tuple[float, float] = (0, 1)) -> None:
+    """Above the axes, where it hides nothing. `at` is its lower left corner, as a fraction of the axes."""
     box = axes.legend(
         [handle for handle, _ in entries],
         [label for _, label in entries],
@@ -118,7 +167,7 @@ def legend(
         bbox_to_anchor=at,
         ncols=columns,
         frameon=False,
-        fontsize=SIZE - 0.5,
+        fontsize=_KEY_SIZE,
         labelcolor=INK,
         borderaxespad=0.2,
         borderpad=0.2,
@@ -131,4 +180,5 @@ def legend(
 
 
 def legend_height(entries: int, columns: int = 4) -> float:
-    return 0.12 + 0.19 * math.ceil(entries / columns)
+    """In inches."""
+    return _LEGEND_PADDING + _LEGEND_ROW * math.ceil(entries / columns)

@@ -2,88 +2,85 @@
 
 import io
 import re
-from functools import partial
+from collections.abc import Iterator, Mapping
 from typing import Any
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
 
-from markupsafe import Markup, escape
-from matplotlib.axis import Axis
-from matplotlib.backends.backend_mixed import MixedModeRenderer
-from matplotlib.backends.backend_svg import RendererSVG
-from matplotlib.colors import to_hex
+import matplotlib
+from markupsafe import Markup
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
-from heatinv.report.style import Ticks
-
-_RASTER_DPI = 144
-_ANCHORS = {"left": (0, "start"), "center": (0.5, "middle"), "right": (1, "end")}
-
-
-class _Renderer(RendererSVG):
-    """`savefig` keeps text as text only through a global setting, which belongs to the user."""
-
-    def __init__(self, width: float, height: float, stream: io.StringIO) -> None:
-        super().__init__(width, height, stream, image_dpi=_RASTER_DPI)
-        self._stream = stream
-
-    def open_group(self, s: str, gid: str | None = None) -> None:
-        """Groups are left out, as their ids would repeat from figure to figure."""
-
-    def close_group(self, s: str) -> None:
-        """See `open_group`."""
-
-    def get_text_width_height_descent(self, s: str, prop: Any, ismath: Any) -> tuple[float, float, float]:
-        # The browser picks the font, so measuring glyphs here would be slow and no nearer.
-        size = prop.get_size_in_points()
-        return 0.55 * size * len(s), size, 0.22 * size
-
-    def draw_text(
-        self, gc: Any, x: float, y: float, s: str, prop: Any, angle: float, ismath: Any = False, mtext: Any = None
-    ) -> None:
-        share, anchor = _ANCHORS[mtext.get_horizontalalignment() if mtext else "left"]
-        along = share * self.get_text_width_height_descent(s, prop, False)[0]
-        self.writer.flush()
-        self._stream.write(
-            f'<text transform="translate({x:.1f} {y:.1f}) rotate({-angle:g})" x="{along:.1f}" text-anchor="{anchor}" '
-            f'font-size="{prop.get_size_in_points():g}" fill="{to_hex(gc.get_rgb())}">'
-            f"{escape((mtext and mtext.get_label()) or s)}</text>"
-        )
-
-    def draw_tex(self, gc: Any, x: float, y: float, s: str, prop: Any, angle: float, *, mtext: Any = None) -> None:
-        self.draw_text(gc, x, y, s, prop, angle, mtext=mtext)
-
-
-def _numbered_axes(figure: Figure) -> list[Axis]:
-    both = (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis))
-    return [axis for axis in both if isinstance(axis.get_major_formatter(), Ticks)]
-
-
-def _draw_axis(axis: Axis, renderer: Any) -> None:
-    """One tick, moved along. matplotlib would build five artists for each, which takes longer than drawing them."""
-    tick, places = axis.majorTicks[0], list(axis.get_majorticklocs())
-    low, high = sorted(axis.get_view_interval())
-    slack = 1e-10 * (low if axis.get_scale() == "log" else high - low)
-    for place, label in zip(places, axis.get_major_formatter().format_ticks(places), strict=True):
-        if low - slack <= place <= high + 1e-10 * (high - low):
-            tick.update_position(place)
-            tick.label1.set_text(label)
-            tick.label2.set_text(label)
-            tick.draw(renderer)
-    axis.label.draw(renderer)
+_RASTER_DPI = 144  # of maps and crowds of markers: sharp on a dense screen, and still small
+# In force only while a figure is written, whatever the user's own settings are.
+_SETTINGS: dict[Any, Any] = {
+    "svg.fonttype": "none",  # text stays text
+    "svg.hashsalt": None,  # ids are random, so that no two figures of a page or a notebook share one
+    "svg.image_inline": True,
+    "savefig.bbox": "standard",
+    "text.usetex": False,
+}
+_FONT_FAMILY = re.compile(r"font-family:[^;]*;? ?")
+# In a path: the digits beyond a hundredth of a point, and the blanks that are not needed.
+_NEEDLESS = re.compile(r"(?<=\.\d\d)\d+|\s+(?=[A-Za-z]|$)|(?<=[A-Za-z])\s+")
 
 
 def inline(figure: Figure, description: str) -> Markup:
-    stream = io.StringIO()
-    width, height = figure.get_size_inches()
-    figure.set_dpi(72)
-    numbered = _numbered_axes(figure)
-    for axis in numbered:
-        vars(axis)["draw"] = partial(_draw_axis, axis)
-    vector = _Renderer(72 * width, 72 * height, stream)
-    figure.draw(MixedModeRenderer(figure, width, height, _RASTER_DPI, vector))  # type: ignore[arg-type]
-    vector.finalize()
-    for axis in numbered:
-        del vars(axis)["draw"]
-    body = stream.getvalue().partition("</defs>")[2]  # What comes before is metadata and a style for the whole page.
-    body = re.sub(r' d="[^"]*"', lambda path: re.sub(r"(?<=\.\d\d)\d+| ?\n|(?<=[ML]) ", "", path[0]), body)
-    box = f"0 0 {72 * width:g} {72 * height:g}"
-    return Markup('<svg viewBox="{}" role="img" aria-label="{}">').format(box, description) + Markup(body)
+    """One `svg` element that scales with its container. `description` is for those who cannot see it."""
+    stream = io.BytesIO()
+    with matplotlib.rc_context(_SETTINGS):
+        whole_texts = _prepare_texts(figure)
+        figure.savefig(stream, format="svg", dpi=_RASTER_DPI)
+    written = ElementTree.fromstring(stream.getvalue())
+    svg = Element("svg", {"viewBox": written.attrib["viewBox"], "role": "img", "aria-label": description})
+    svg.extend(_for_page(written, whole_texts))
+    return Markup(ElementTree.tostring(svg, encoding="unicode"))
+
+
+def _prepare_texts(figure: Figure) -> dict[str, str]:
+    """Give an id to each text that `style.literal` had to change, and return the whole texts by id."""
+    whole_texts: dict[str, str] = {}
+    for text in figure.findobj(Text):
+        text.set_usetex(False)
+        if text.get_label():
+            text_id = f"whole-text-{len(whole_texts)}"
+            text.set_gid(text_id)
+            whole_texts[text_id] = str(text.get_label())
+    return whole_texts
+
+
+def _for_page(parent: Element, whole_texts: Mapping[str, str]) -> Iterator[Element]:
+    """The children of an element of matplotlib's file, as they should stand in HTML."""
+    for child in parent:
+        tag = _without_namespace(child.tag)
+        if tag in ("metadata", "style"):  # A style would apply to the whole page.
+            continue
+        attributes = {_attribute_name(name): value for name, value in child.attrib.items()}
+        children = list(_for_page(child, whole_texts))
+        if tag == "g":
+            # Groups are numbered afresh in each figure, so their ids would repeat. Nothing refers to them.
+            group_id = attributes.pop("id", "")
+            for text in (element for element in children if element.tag == "text"):
+                text.text = whole_texts.get(group_id, text.text)
+            if not attributes:
+                yield from children
+                continue
+        element = Element(tag, attributes)
+        element.extend(children)
+        if tag == "path":
+            element.set("d", _NEEDLESS.sub("", attributes.get("d", "")))
+        elif tag == "text":
+            element.text = child.text
+            element.set("style", _FONT_FAMILY.sub("", attributes.get("style", "")))  # It takes the page's font.
+        yield element
+
+
+def _without_namespace(name: str) -> str:
+    return name.rpartition("}")[2]
+
+
+def _attribute_name(name: str) -> str:
+    """HTML has no namespaces, but knows this one prefix."""
+    local = _without_namespace(name)
+    return "xlink:href" if local == "href" else local

@@ -1,85 +1,41 @@
-"""The page's sentences and the rows of its tables."""
+"""The rows of the page's tables, and its sentence on the fit."""
 
-import re
-from collections.abc import Iterator
 from itertools import combinations
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from heatinv.analysis.record import Recovered, ResultRecord
-from heatinv.analysis.summary import banded, extremes, rounded
-from heatinv.errors import Key
-from heatinv.problem.experiments import parts_of
+from heatinv.analysis.record import ResultRecord, Trace
+from heatinv.problem.parts import Sensor
 from heatinv.problem.problem import Problem
 from heatinv.report.fit import worst
-from heatinv.report.words import argument_units, difference_unit, number, place_words, quantity_name, source_name
+from heatinv.report.words import difference, number, source_name
 
-_MOST_SENSORS, _MOST_ITEMS, _MOST_SOURCES = 40, 6, 10
-
-
-def about(unknown: Recovered, problem: Problem, units: dict[str, str]) -> dict[str, Any]:
-    """What an unknown is, where it stands, and its estimate in words."""
-    places: list[str] = []
-    kinds = set()
-    for label, part in parts_of(problem).items():
-        keys = [key for key, quantity in part.quantities.items() if quantity.unknown == unknown.name]
-        places += [_place(part, key) + f" in {label}" * bool(label) for key in keys]
-        kinds |= {key[0] for key in keys}
-    if len(places) > 3:
-        places[2:] = [f"{len(places) - 2} more places"]
-    told: dict[str, Any] = {
-        "label": unknown.name + (f"({', '.join(unknown.axes)})" if unknown.axes else ""),
-        "what": ", ".join([quantity_name(unknown.quantity).capitalize(), *places]),
-        "unit": unknown.unit,
-        "on_face": kinds == {"boundary"},
-        "gaps": bool(np.isnan(unknown.value).any()),
-    }
-    known = np.isfinite(unknown.value)
-    if not known.any():
-        return told | {"value": "–", "band": "No output point lies on its region or boundary"}
-    value, lower, upper = (np.asarray(part)[known] for part in (unknown.value, unknown.lower, unknown.upper))
-    half = float(np.median(upper - lower)) / 2
-    if unknown.axes:
-        ends = []
-        for word, index in extremes(unknown).items():
-            end, band = banded(unknown, index)
-            sides = [re.sub(r"\d[\d,.]*(e[-+]\d+)?", lambda found: _typeset(found[0]), text) for text in (end, band)]
-            where = place_words(unknown.axes, dict(zip(unknown.axes, map(int, index), strict=True)), units)
-            ends.append((word, *(side.replace("-", "−") for side in sides), where))
-        typical = f"± {number(half, 2)} {difference_unit(unknown.unit)}".rstrip()
-        return told | {"extremes": ends, "band": f"95 % bands; elsewhere typically {typical}"}
-    low, high = _rounded(lower[0], half), _rounded(upper[0], half)
-    return told | {"value": _rounded(value[0], half), "low": low, "high": high, "band": f"95 % band {low} to {high}"}
+# So that a table fits on a screen. All the rows are in result.json.
+_MOST_SENSORS = 40
+_WORST_SENSORS = 12  # that are listed if there are more; as many as the figure names
+_MOST_SOURCES = 10
+_MOST_PAIRS = 15
 
 
-def _place(problem: Problem, key: Key) -> str:
-    match key:
-        case ("geometry", _, int(index), _):
-            return f"layer {problem.geometry.layers[index].name}"
-        case ("sensor", int(index), _):
-            return f"sensor {problem.sensor[index].name}"
-        case ("initial", _):
-            return "at the start"
-    return f"{key[0]} {key[1]}"
+class Contribution(NamedTuple):
+    source: str
+    half_width: str  # if it were the only source
+    share: float  # of the variance, in per cent
 
 
-def resolution_sentences(result: ResultRecord, name: str) -> Iterator[str]:
-    if seconds := result.findings.get("time_resolution", {}).get(name):
-        yield f"The time resolution is {number(seconds, 2)} s: a briefer event in mid-record comes out that wide."
-    for argument, runs in result.findings.get("undetermined", {}).get(name, {}).items():
-        where = ", ".join(f"{number(low, 4)} to {number(high, 4)}" for low, high in runs[:_MOST_ITEMS])
-        yield f"The readings do not determine it at {argument} = {where} {argument_units(result)[argument]}."
+class Correlation(NamedTuple):
+    one: str
+    other: str
+    value: float
 
 
-def contribution_rows(result: ResultRecord) -> dict[str, list[tuple[str, str, float]]]:
-    """For each unknown, the largest sources of its band: their half-width alone, and their share in per cent."""
+def contribution_rows(result: ResultRecord) -> dict[str, list[Contribution]]:
+    """For each unknown, the largest sources of its band."""
     return {
         name: [
-            (
-                source_name(row["source"]),
-                f"{number(row['half_width'])} {difference_unit(result[name].unit)}",
-                100 * row["share"],
+            Contribution(
+                source_name(row["source"]), difference(row["half_width"], result[name].unit), 100 * row["share"]
             )
             for row in rows[:_MOST_SOURCES]
         ]
@@ -87,60 +43,65 @@ def contribution_rows(result: ResultRecord) -> dict[str, list[tuple[str, str, fl
     }
 
 
-def _rounded(value: float, doubt: float) -> str:
-    return _typeset(rounded(value, doubt))
-
-
-def _typeset(digits: str) -> str:
-    return number(float(digits.replace(",", "")), 10)
+def strongest_correlations(result: ResultRecord) -> list[Correlation]:
+    matrix = result.correlations
+    pairs = [Correlation(one, other, matrix[one][other]) for one, other in combinations(matrix, 2)]
+    return sorted(pairs, key=lambda pair: -abs(pair.value))[:_MOST_PAIRS]
 
 
 def fit_sentence(result: ResultRecord, problem: Problem) -> str:
+    """How many readings were fitted, and how well."""
     fitted = [trace for trace in result.sensors.values() if trace.use == "fit"]
-    counts = [int(np.isfinite(trace.measured).sum()) for trace in fitted]
-    words = f"Fitted to {_count(sum(counts), 'reading')} from {_count(len(fitted), 'sensor')}"
+    readings = _counted(sum(map(_readings_of, fitted)), "reading")
+    opening = "Fitted to" if result.converged else "The fit was tried on"
+    words = f"{opening} {readings} from {_counted(len(fitted), 'sensor')}"
     if result.times is not None:
         words += f" between {number(result.times[0], 6)} and {number(result.times[-1], 6)} s"
-    judged = [(count, trace) for count, trace in zip(counts, fitted, strict=True) if count and trace.noise > 0]
+    judged = [trace for trace in fitted if _readings_of(trace) and trace.noise > 0]
     if not judged:
         return f"{words}."
-    ratio = np.average([(trace.misfit / trace.noise) ** 2 for _, trace in judged], weights=[n for n, _ in judged])
-    words += f". The model misses them by {np.sqrt(ratio):,.2f} times the noise (root mean square)"
-    if spikes := result.choices.get("strategy", {}).get("set_aside"):
-        words += f", counting {_count(spikes, 'reading')} that the fit set aside"
-    if (np.isnan(problem.readings.noise) & problem.readings.fitted).any():
+    squares = [np.square(trace.misfit / trace.noise) for trace in judged]
+    ratio = np.sqrt(np.average(squares, weights=[_readings_of(trace) for trace in judged]))
+    words += f". The model misses them by {ratio:,.2f} times the noise (root mean square, spikes included)"
+    noise_is_estimated = (np.isnan(problem.readings.noise) & problem.readings.fitted).any()
+    if noise_is_estimated:
         words += ". The noise is estimated from those same misses, so a ratio near 1 does not prove the model right"
     return f"{words}."
 
 
-def _count(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def sensor_rows(result: ResultRecord, problem: Problem) -> list[dict[str, str]]:
-    places = {
-        sensor.name: ", ".join(number(x, 5) for x in sensor.at) if sensor.at else f"mean over {sensor.on}"
-        for sensor in problem.sensor
-    }
-    rows = []
-    for trace in worst(result.sensors.values(), _MOST_SENSORS if len(places) <= _MOST_SENSORS else 12):
-        unit, misfit, count = difference_unit(trace.unit), trace.misfit, np.isfinite(trace.measured).sum()
-        row = {
-            "name": trace.name,
-            "use": trace.use,
-            "place": places.get(trace.name, ""),
-            "readings": f"{count:,}" if count else "none",
-            "misfit": f"{number(misfit, 2)} {unit}" if count else "–",
-            "noise": f"{number(trace.noise, 2)} {unit}" if trace.noise > 0 else "–",
-            "ratio": f"{misfit / trace.noise:,.2f}" if count and trace.noise > 0 else "–",
-        }
-        if result.times is None:
-            row["readings"] = f"{number(trace.measured[0], 6)} {trace.unit}" if count else "none"
-            row["model"] = f"{number(trace.model[0], 6)} {trace.unit}"
-        rows.append(row)
-    return rows
+    """The cells for each sensor by column, or for the worst of many."""
+    places = {sensor.name: _position(sensor) for sensor in problem.sensor}
+    most = _MOST_SENSORS if len(places) <= _MOST_SENSORS else _WORST_SENSORS
+    steady = result.times is None
+    return [_sensor_row(trace, places.get(trace.name, ""), steady) for trace in worst(result.sensors.values(), most)]
 
 
-def strongest_correlations(result: ResultRecord) -> list[tuple[str, str, float]]:
-    pairs = [(one, other, result.correlations[one][other]) for one, other in combinations(result.correlations, 2)]
-    return sorted(pairs, key=lambda pair: -abs(pair[2]))[:15]
+def _sensor_row(trace: Trace, place: str, steady: bool) -> dict[str, str]:
+    row = {"name": trace.name, "use": trace.use, "place": place}
+    row |= {"readings": "none", "misfit": "–", "noise": "–", "ratio": "–"}
+    count = _readings_of(trace)
+    if steady:
+        row["model"] = f"{number(trace.model[0], 6)} {trace.unit}"
+    if count:
+        row["readings"] = f"{number(trace.measured[0], 6)} {trace.unit}" if steady else f"{count:,}"
+        row["misfit"] = difference(trace.misfit, trace.unit, 2)
+    if trace.noise > 0:
+        row["noise"] = difference(trace.noise, trace.unit, 2)
+    if count and trace.noise > 0:
+        row["ratio"] = f"{trace.misfit / trace.noise:,.2f}"
+    return row
+
+
+def _position(sensor: Sensor) -> str:
+    if sensor.at:
+        return ", ".join(number(x, 5) for x in sensor.at)
+    return f"mean over {sensor.on}"
+
+
+def _readings_of(trace: Trace) -> int:
+    return int(np.isfinite(trace.measured).sum())
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -2,53 +2,67 @@
 
 import numpy as np
 
-BINS = 700
+# About one for each pixel across a plot and a map. More would only make the page larger.
+_CURVE_BINS = 700
+_MAP_BINS = 250
+_PERCENTILE_SAMPLE = 100_000  # values, which give a percentile closely enough for a scale
 
 
-def bin_starts(x: np.ndarray, bins: int = BINS) -> np.ndarray:
+def _bin_starts(x: np.ndarray, bins: int) -> np.ndarray:
     """The first index in each of equal stretches of a rising x. Equal counts would smear a slowly logged part."""
+    # Each bin is drawn with two points, so fewer than that need no thinning.
     if len(x) <= 2 * bins:
         return np.arange(len(x))
-    return np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], bins, endpoint=False)))
+    edges = np.linspace(x[0], x[-1], bins, endpoint=False)
+    return np.unique(np.searchsorted(x, edges))
 
 
 def thin(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The ends, and the lowest and highest point of each stretch. A stretch without values stays a gap."""
-    starts = bin_starts(x)
+    starts = _bin_starts(x, _CURVE_BINS)
     if len(starts) == len(x):
         return x, y
     counts = np.diff(starts, append=len(x))
     kept = [np.array([0, len(x) - 1])]
     for extreme in (np.fmin, np.fmax):
-        reached = np.where(y == np.repeat(extreme.reduceat(y, starts), counts), np.arange(len(x)), -1)
-        kept.append(np.maximum(np.maximum.reduceat(reached, starts), starts))
+        is_extreme = y == np.repeat(extreme.reduceat(y, starts), counts)
+        last_extreme = np.maximum.reduceat(np.where(is_extreme, np.arange(len(x)), -1), starts)
+        # A bin of NaN has no extreme, and keeps its first row.
+        kept.append(np.maximum(last_extreme, starts))
     rows = np.unique(np.concatenate(kept))
     return x[rows], y[rows]
 
 
 def envelope(x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A band that holds the whole of the given one."""
-    starts = bin_starts(x)
-    ends = np.append(starts[1:], len(x)) - 1
+    """A band with fewer points that holds the whole of the given one."""
+    starts = _bin_starts(x, _CURVE_BINS)
     if len(starts) == len(x):
         return x, lower, upper
-    low, high = np.fmin.reduceat(lower, starts), np.fmax.reduceat(upper, starts)
-    return x[np.column_stack([starts, ends]).ravel()], np.repeat(low, 2), np.repeat(high, 2)
+    ends = np.append(starts[1:], len(x)) - 1
+    rows = np.column_stack([starts, ends]).ravel()
+    lowest = np.fmin.reduceat(lower, starts)
+    highest = np.fmax.reduceat(upper, starts)
+    return x[rows], np.repeat(lowest, 2), np.repeat(highest, 2)
 
 
 def thin_map(x: np.ndarray, y: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each block of `values`, which is x by y, takes the value that stands out most from the map's median."""
-    middle = typical(values)
+    median = typical(values)
     lines = [x, y]
     for axis, line in enumerate((x, y)):
-        starts = bin_starts(line, 250)
+        starts = _bin_starts(line, _MAP_BINS)
         if len(starts) < len(line):
-            low, high = (extreme.reduceat(values, starts, axis) for extreme in (np.fmin, np.fmax))
-            values, lines[axis] = np.where(high - middle >= middle - low, high, low), line[starts]
+            lowest = np.fmin.reduceat(values, starts, axis)
+            highest = np.fmax.reduceat(values, starts, axis)
+            values = np.where(highest - median >= median - lowest, highest, lowest)
+            lines[axis] = line[starts]
     return lines[0], lines[1], values
 
 
 def typical(values: np.ndarray, percentile: float = 50) -> float:
     """A percentile of the finite values; 0 if there are none."""
     finite = values[np.isfinite(values)]
-    return float(np.percentile(finite[:: len(finite) // 100_000 + 1], percentile)) if len(finite) else 0.0
+    if not len(finite):
+        return 0.0
+    stride = len(finite) // _PERCENTILE_SAMPLE + 1
+    return float(np.percentile(finite[::stride], percentile))

@@ -6,9 +6,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from heatinv.analysis.record import ResultRecord
+from heatinv.analysis.record import Recovered, ResultRecord
 
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_PLAIN_EXPONENTS = range(-4, 6)  # from 0.0001 to 999,999, plain digits are no longer than a power of ten
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+_SINGLE_POINT_RANGE = 1e-6  # stands in for the range of an axis of one point, which is then given to 1e-8
 _QUANTITIES = {
     "flux": "heat flux",
     "source": "heat source",
@@ -21,15 +24,23 @@ _QUANTITIES = {
 
 
 def number(value: float, digits: int = 3, *, as_power: bool = False) -> str:
-    """To so many significant digits, with a power of ten only where plain digits would be long."""
-    if not math.isfinite(value):
-        return "–" if math.isnan(value) else "∞" if value > 0 else "−∞"
-    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
-    mantissa = f"{float(mantissa):.15g}"
-    if not as_power and (-4 <= int(exponent) < 6 or 0 < int(exponent) < len(mantissa.lstrip("-"))):
-        return f"{float(f'{mantissa}e{exponent}') + 0.0:,.15g}".replace("-", "−")
-    power = "10" + str(int(exponent)).translate(_RAISED)
-    return power if mantissa == "1" else f"{mantissa}×{power}".replace("-", "−")
+    """To so many significant digits, with a power of ten only where plain digits would be long or if asked for."""
+    if math.isnan(value):
+        return "–"
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    scientific = f"{value:.{digits - 1}e}"
+    mantissa, _, exponent_text = scientific.partition("e")
+    mantissa = f"{float(mantissa):.15g}"  # without its trailing zeros
+    exponent = int(exponent_text)
+    power_saves_nothing = 0 < exponent < len(mantissa.lstrip("-"))
+    if not as_power and (exponent in _PLAIN_EXPONENTS or power_saves_nothing):
+        rounded = float(scientific) + 0.0  # Adding zero turns -0 into 0.
+        return f"{rounded:,.15g}".replace("-", "−")
+    power = "10" + str(exponent).translate(_SUPERSCRIPTS)
+    if mantissa == "1":
+        return power
+    return f"{mantissa}×{power}".replace("-", "−")
 
 
 def quantity_name(kind: str) -> str:
@@ -40,28 +51,47 @@ def labelled(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 
 
+def unknown_label(unknown: Recovered) -> str:
+    return labelled(short(unknown.name), unknown.unit)
+
+
 def difference_unit(unit: str) -> str:
+    """The unit of a difference between two values in this unit."""
     return "K" if unit == "°C" else unit
 
 
+def difference(value: float, unit: str, digits: int = 3) -> str:
+    """A difference between two values in this unit, such as "0.25 K"."""
+    return f"{number(value, digits)} {difference_unit(unit)}".rstrip()
+
+
 def argument_units(result: ResultRecord) -> dict[str, str]:
-    return {"x": "m", "y": "m", "z": "m", "s": "m", "t": "s", "T": "K" if result.temperature_unit == "K" else "°C"}
+    degrees = "K" if result.temperature_unit == "K" else "°C"
+    return {"x": "m", "y": "m", "z": "m", "s": "m", "t": "s", "T": degrees}
 
 
 def place_words(axes: Mapping[str, np.ndarray], point: Mapping[str, int], units: Mapping[str, str]) -> str:
-    """A grid's point, to three digits of each range, which may lie far from zero."""
-    places = {
-        name: round(float(axes[name][index]), 2 - math.floor(math.log10(np.ptp(axes[name]) or 1e-6)))
-        for name, index in point.items()
-    }
-    return ", ".join(f"{name} = {number(at, 12)} {units[name]}" for name, at in places.items())
+    """A grid's point, given by an index for each argument, to three digits of each range."""
+    words = []
+    for name, index in point.items():
+        span = np.ptp(axes[name]) or _SINGLE_POINT_RANGE
+        decimals = 2 - math.floor(math.log10(span))
+        place = round(float(axes[name][index]), decimals)
+        # A range may lie far from zero, so all the digits that are left count.
+        words.append(f"{name} = {number(place, 12)} {units[name]}")
+    return ", ".join(words)
 
 
 def source_name(source: str) -> str:
+    """A source of uncertainty in words: "sensor.TC1.x" is "position x of TC1"."""
     return re.sub(r"^sensor\.(.+)\.([xyz])$", r"position \2 of \1", source)
 
 
 def short(text: str, most: int = 24) -> str:
-    """One line without control characters. The middle goes, as channels often differ only at their ends."""
-    text = re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", " ", text)
-    return text if len(text) <= most else f"{text[: most // 2]}…{text[most // 2 - most + 1 :]}"
+    """One line of at most so many characters. The middle goes, as channels often differ only at their ends."""
+    text = _UNPRINTABLE.sub(" ", text)
+    if len(text) <= most:
+        return text
+    head = most // 2
+    tail = most - head - 1
+    return f"{text[:head]}…{text[len(text) - tail :]}"

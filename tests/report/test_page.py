@@ -1,5 +1,6 @@
 import html
 import io
+import json
 import re
 import warnings
 from dataclasses import replace
@@ -56,7 +57,6 @@ def test_constants_warnings_and_choices(result, problem):
         unknowns=unknowns,
         correlations={"k": {"k": 1, "C": -0.987}, "C": {"k": -0.987, "C": 1}},
         warnings=("The log has a gap.",),
-        converged=False,
         tables={"lcurve": {"weight": np.ones(2)}},
         choices={"strategy": {"tried_weights": np.linspace(1, 5, 9000), "steps": [{"size": 0.5}] * 9000}},
     )
@@ -64,8 +64,8 @@ def test_constants_warnings_and_choices(result, problem):
     told = words(page)
     assert "15.03 14.91 15.15" in told
     assert "k and C −0.987 hard to tell apart" in told
-    assert page.index("did not converge") < page.index("The log has a gap.") < page.index("<table")
-    assert "strategy: tried weights 9,000 values from 1 to 5" in told
+    assert page.index("The log has a gap.") < page.index("<table")
+    assert "Strategy: tried weights 9,000 values from 1 to 5" in told
     assert "More numbers are in lcurve.csv" in told
     assert len(told) < 2500
 
@@ -80,20 +80,68 @@ def test_each_extreme_has_its_own_band_and_place(with_unknown, problem):
     assert "noise is estimated from those same misses" in told
 
 
-def test_choices_are_put_plainly_and_details_are_folded():
+def test_any_plugins_choices_are_shown_in_its_own_words_and_lists_are_folded():
     backend = {"cold": {"nodes": 1129, "petsc": {"ksp_type": "preonly"}}}
-    strategy = {"penalty": 2, "iterations": 1, "own_knob": 3}
-    main, details = choice_rows({"backend": backend, "strategy": strategy, "basis_size": {"q": {"t": 33, "x": 15}}})
+    strategy = {"penalty": 2, "own_knob": True, "stages": {"first": {"size": 0.25}}}
+    choices = {"backend": backend, "strategy": strategy, "basis_size": {"q": {"t": 33, "x": 15}, "k": {}}}
+    main, details = choice_rows(choices, ["cold"])
     assert dict(main) == {
-        "Nodes of the model, in cold": "1,129",
-        "Smoothing acts on": "the curvature",
+        "Backend, in cold: nodes": "1,129",
+        "Strategy: penalty": "2",
+        "Strategy: own knob": "yes",
         "Functions that make up q": "33 in t × 15 in x",
     }
-    assert dict(details) == {
-        "Options of the linear solver, PETSc, in cold": "ksp_type: preonly",
-        "Iterations of the last refit alone": "1",
-        "strategy: own knob": "3",
-    }
+    assert dict(details) == {"Backend, in cold: petsc": "ksp_type: preonly", "Strategy: stages": "first: (size: 0.25)"}
+
+
+def peaked(with_unknown, arguments, half_width):
+    """A result whose unknown is 1, but for 7,654 at the third point along each argument."""
+    value = np.ones((5,) * len(arguments))
+    value[(2,) * len(arguments)] = 7654
+    return with_unknown({name: np.arange(5.0) for name in arguments}, value, value - half_width, value + half_width)
+
+
+@pytest.mark.parametrize("arguments", ["", "t", "xt"])
+def test_a_failed_fit_says_so_first_and_gives_no_answer(with_unknown, problem, arguments):
+    good = peaked(with_unknown, arguments, 10)
+    assert "failed" not in words(render(good, problem, None)).lower()
+    failed = replace(good, converged=False, warnings=("The fit stalled.",))
+    page = render(failed, problem, None)
+    assert re.search("<title>FAILED FIT, NO ANSWER: Wall</title>", page)
+    body = page.partition("<body>")[2]
+    assert words(body).startswith("No answer: the fit failed The fit did not converge. This page shows the best state")
+    assert "What may have gone wrong The fit stalled." in words(body)
+    assert not re.search('class="answers"|95 %|Estimate|net heat', body)
+    assert ("7,654" in words(body)) == (not arguments)
+    drawn = figure_words(svg.inline(draw_unknown(failed, "q"), ""))[0]
+    assert any("failed fit, no answer" in text for text in drawn)
+    assert failed._repr_html_().startswith("<p><strong>No answer")
+
+
+@pytest.mark.parametrize("arguments", ["", "t", "xt"])
+@pytest.mark.parametrize("wild", [np.nan, np.inf, 1e200])
+def test_a_fit_that_ran_away_still_makes_a_page(with_unknown, problem, arguments, wild):
+    failed = replace(peaked(with_unknown, arguments, np.nan), converged=False, tables={})
+    failed["q"].value[(0,) * len(arguments)] = wild
+    assert "No answer" in words(render(failed, problem, None))
+
+
+@pytest.mark.parametrize("arguments", ["", "t", "xt", "xyt"])
+def test_an_answer_without_a_band_says_so_in_every_file(with_unknown, tmp_path, arguments):
+    found = peaked(with_unknown, arguments, np.nan)
+    found.save(tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert all(told in words(page) for told in ("7,654 W/m²", "No band: the strategy gives none", "There are no bands"))
+    assert "95 %" not in page
+    assert not re.search(r"\bnan\b", words(page))
+    figure = draw_unknown(found, "q")
+    assert any(line.get_xydata().max() == 7654 for axes in figure.axes for line in axes.lines)
+    assert any("no band" in text for text in figure_words(svg.inline(figure, ""))[0])
+    assert "7654,,\n" in (tmp_path / "q.csv").read_text()
+    assert json.loads((tmp_path / "result.json").read_text("utf-8"))["unknowns"]["q"]["band"] == "none"
+    loaded = hi.Result.load(tmp_path)["q"]
+    np.testing.assert_array_equal(loaded.value, found["q"].value)
+    assert np.isnan([loaded.lower, loaded.upper]).all()
 
 
 @pytest.mark.parametrize("times", [None, np.arange(5.0)], ids=["steady", "transient"])
@@ -130,15 +178,16 @@ def test_a_blank_or_flat_map_still_makes_a_page(with_unknown, problem, fill, tol
     assert told in words(render(with_unknown(axes, value, value, value), problem, None))
 
 
-@pytest.mark.parametrize("arguments", ["t", "xt"])
-def test_axes_come_out_as_matplotlib_would_draw_them(with_unknown, monkeypatch, arguments):
-    value = np.geomspace(1e-3, 1e4, 7 ** len(arguments)).reshape((7,) * len(arguments))
-    found = with_unknown({name: np.linspace(0, 0.3, 7) for name in arguments}, value, value / 2, 2 * value, "htc")
-    quick = svg.inline(draw_unknown(found, "q"), "")
-    monkeypatch.setattr(svg, "_numbered_axes", lambda _: [])
-    usual = svg.inline(draw_unknown(found, "q"), "")
-    names = r'(id="|#)\w+'
-    assert re.sub(names, "", quick).splitlines() == re.sub(names, "", usual).splitlines()
+def test_ids_are_unique_and_text_is_text_whatever_the_users_settings(with_unknown, problem):
+    settings = {"svg.hashsalt": "fixed", "svg.fonttype": "path", "svg.image_inline": False, "text.usetex": True}
+    with matplotlib.rc_context(settings):
+        page = render(peaked(with_unknown, "xt", 10), problem, None)
+    ids = re.findall(r'\sid="([^"]*)"', page)
+    assert len(ids) == len(set(ids))
+    assert set() < set(re.findall(r'(?:href="|url\()#([\w-]+)', page)) <= set(ids)
+    assert {"q (W/m²)", "2,000"} <= figure_words(page)[0]
+    assert 'href="data:image/png' in page
+    assert page.count("<style") == 1
 
 
 @pytest.mark.parametrize(

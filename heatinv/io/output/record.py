@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from heatinv.analysis.record import ResultRecord
+from heatinv.analysis.record import Recovered, ResultRecord
 from heatinv.version import __version__
 
 FORMAT = 1
@@ -42,11 +42,7 @@ def _contents(result: ResultRecord) -> dict[str, Any]:
         "converged": result.converged,
         "transient": result.times is not None,
         "warnings": result.warnings,
-        "unknowns": {
-            name: {"quantity": unknown.quantity, "unit": unknown.unit, "of": list(unknown.axes)}
-            | ({} if unknown.axes else {"value": unknown.value, "lower": unknown.lower, "upper": unknown.upper})
-            for name, unknown in result.unknowns.items()
-        },
+        "unknowns": {name: _about_unknown(unknown) for name, unknown in result.unknowns.items()},
         "tables": list(result.tables),
         "correlations": result.correlations,
         "findings": result.findings,
@@ -58,6 +54,21 @@ def _contents(result: ResultRecord) -> dict[str, Any]:
         "timings": result.timings,
         "inputs": result.inputs,
     }
+
+
+def _about_unknown(unknown: Recovered) -> dict[str, Any]:
+    """A function's numbers are in its CSV file; a constant's stand here too."""
+    about: dict[str, Any] = {"quantity": unknown.quantity, "unit": unknown.unit, "of": list(unknown.axes)}
+    if not unknown.axes:
+        about |= {"value": unknown.value, "lower": unknown.lower, "upper": unknown.upper}
+    if not has_band(unknown):
+        about["band"] = "none"
+    return about
+
+
+def has_band(unknown: Recovered) -> bool:
+    """A strategy that gives no band leaves both of its limits NaN throughout."""
+    return not (np.isnan(unknown.lower).all() and np.isnan(unknown.upper).all())
 
 
 def plain(item: Any) -> Any:
