@@ -1,42 +1,62 @@
 """Checks that a problem and its mesh belong together."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from heatinv.plugin import InputError, Problem
 from heatinv_backends.fenicsx.meshing import Domain
 
+_ON_AXIS = 1e-9  # of the outer radius: a node this far across the axis is on it, but for rounding
+
 
 def check_against_mesh(problem: Problem, domain: Domain) -> None:
-    mesh, ranks = domain.mesh, domain.ranks
-    dimension = mesh.topology.dim
-    named = [(("region", name), name, domain.region) for name in problem.region]
-    faces = [(("boundary", name), name, domain.boundary) for name in problem.boundary]
-    gauges = [
-        (("sensor", index, "on"), sensor.on, domain.boundary)
-        for index, sensor in enumerate(problem.sensor)
-        if sensor.on
-    ]
-    for key, name, resolve in [*named, *faces, *gauges]:
+    """Raise InputError, on every rank, if the problem does not fit the mesh."""
+    _check_names(problem, domain)
+    _check_materials(problem, domain)
+    dimension = domain.mesh.topology.dim
+    for quantity in problem.quantities.values():
+        absent = quantity.arguments & set("xyz"[dimension:])
+        if absent:
+            raise InputError(f"depends on {min(absent)}, but the mesh is {dimension}D", quantity.key)
+    if problem.geometry.axisymmetric:
+        _check_section(domain)
+
+
+def _check_names(problem: Problem, domain: Domain) -> None:
+    def check(resolve: Callable[[str], str], name: str, *key: str | int) -> None:
         try:
             resolve(name)
         except InputError as error:
             raise InputError(error.message, key) from None
 
-    materials = np.zeros(mesh.topology.index_map(dimension).size_local, int)
+    for name in problem.region:
+        check(domain.region, name, "region", name)
+    for name in problem.boundary:
+        check(domain.boundary, name, "boundary", name)
+    for index, sensor in enumerate(problem.sensor):
+        if sensor.on:
+            check(domain.boundary, sensor.on, "sensor", index, "on")
+
+
+def _check_materials(problem: Problem, domain: Domain) -> None:
+    """Each cell must have exactly one material."""
+    topology = domain.mesh.topology
+    has_material = np.zeros(topology.index_map(topology.dim).size_local, bool)
     for name in problem.region:
         cells = domain.regions[domain.region(name)]
-        if ranks.sum(materials[cells].sum()):
+        if any(domain.ranks.gather(has_material[cells].any())):
             raise InputError("shares cells with another region that has a material; keep one of them", ("region", name))
-        materials[cells] += 1
+        has_material[cells] = True
     for name, cells in domain.regions.items():
-        if ranks.sum(int((materials[cells] == 0).sum())):
+        if not all(domain.ranks.gather(has_material[cells].all())):
             raise InputError(f"the mesh's region '{name}' has no material; add [region.{name}]", ("region",))
 
-    for quantity in problem.quantities.values():
-        if absent := quantity.arguments & set("xyz"[dimension:]):
-            raise InputError(f"depends on {min(absent)}, but the mesh is {dimension}D", quantity.key)
-    if problem.geometry.axisymmetric:
-        x = mesh.geometry.x[:, 0]
-        low, high = min(ranks.gather(x.min(initial=np.inf))), max(ranks.gather(x.max(initial=-np.inf)))
-        if dimension == 3 or low < -1e-9 * abs(high):
-            raise InputError("needs a 2D mesh that lies in x ≥ 0, as x is the radius", ("geometry", "axisymmetric"))
+
+def _check_section(domain: Domain) -> None:
+    """The mesh must be the section of a body of revolution."""
+    x = domain.mesh.geometry.x[:, 0]
+    low = min(domain.ranks.gather(x.min(initial=np.inf)))
+    high = max(domain.ranks.gather(x.max(initial=-np.inf)))
+    if domain.mesh.topology.dim == 3 or low < -_ON_AXIS * abs(high):
+        raise InputError("needs a 2D mesh that lies in x ≥ 0, as x is the radius", ("geometry", "axisymmetric"))

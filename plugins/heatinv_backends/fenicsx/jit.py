@@ -3,6 +3,7 @@
 import shutil
 import sysconfig
 import tempfile
+from contextlib import suppress
 from typing import Any
 
 import dolfinx
@@ -11,14 +12,13 @@ from heatinv.plugin import InputError, Ranks
 
 # Seconds to wait for another process that is compiling the same form; a failed compile looks the same.
 _PATIENCE = 20
+_LONGEST_CAUSE = 300  # characters of a compiler's complaint to show; it can run to pages
 
 
 def compile_form(form: Any, ranks: Ranks) -> Any:
     """Collective. DOLFINx compiles on the first rank, and raises on all if that fails."""
-    try:
+    with suppress(Exception):
         return dolfinx.fem.compile_form(ranks.comm, form, jit_options={"timeout": _PATIENCE})
-    except Exception:
-        pass
     # Each rank now compiles for itself, since a private folder may not be visible from other nodes.
     with ranks.together(), tempfile.TemporaryDirectory(prefix="heatinv-forms-") as folder:
         try:
@@ -26,4 +26,4 @@ def compile_form(form: Any, ranks: Ranks) -> Any:
         except Exception as error:
             compiler = (sysconfig.get_config_var("CC") or "cc").split()[0]
             remedy = "" if shutil.which(compiler) else f" It needs the C compiler `{compiler}`; install that."
-            raise InputError(f"DOLFINx cannot compile its forms ({str(error)[:300]}).{remedy}") from None
+            raise InputError(f"DOLFINx cannot compile its forms ({str(error)[:_LONGEST_CAUSE]}).{remedy}") from None

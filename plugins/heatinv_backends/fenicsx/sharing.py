@@ -9,15 +9,19 @@ from heatinv.plugin import Ranks
 
 
 class Sharing:
-    """`order` lists the nodes as the index map has them, owned ones first, if that is not their own order."""
+    """Each node is owned by one rank, and is a ghost on any other that holds it.
+
+    `order` lists the nodes as the index map has them, owned ones first, if that is not their own order.
+    """
 
     def __init__(self, index_map: Any, ranks: Ranks, order: np.ndarray | None = None) -> None:
-        self._map, self.ranks = index_map, ranks
-        self.owned, self.total = index_map.size_local, index_map.size_global
+        self._map = index_map
+        self.ranks = ranks
+        self.owned = index_map.size_local  # how many nodes this rank owns
+        self.total = index_map.size_global  # how many all ranks own
         self._order = np.arange(self.owned + index_map.num_ghosts) if order is None else order
-        self.mine = self._order[: self.owned]
-        # Each node's number among those of all ranks.
-        self.numbers = np.empty(len(self._order), np.int64)
+        self.mine = self._order[: self.owned]  # the owned nodes
+        self.numbers = np.empty(len(self._order), np.int64)  # each node's number among those of all ranks
         self.numbers[self._order] = np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])
         self._vector = dolfinx.la.vector(index_map)
 
@@ -45,19 +49,24 @@ class Sharing:
 
     def with_copies(self, extra: np.ndarray) -> "Sharing":
         """These nodes followed by `extra` copies of each, which belong to the rank that owns the original."""
-        size, owned = len(extra), self.owned
+        owned = self.owned
         counts = self.ranks.gather(owned + int(extra[:owned].sum()))
+        own_count = counts[self.ranks.rank]
         offset = sum(counts[: self.ranks.rank])
-        before = np.cumsum(extra) - extra
+        copies_before = np.cumsum(extra) - extra
+
         # The owner numbers each node and its first copy, and tells the others.
-        firsts = self.spread(offset + np.column_stack([np.arange(owned), owned + before[:owned]]) * 1.0).astype(
-            np.int64
-        )
-        parents = np.repeat(np.arange(size), extra)
-        numbers = np.append(firsts[:, 0], firsts[parents, 1] + np.arange(len(parents)) - before[parents])
-        originals = np.append(np.arange(size), parents)
-        order = np.argsort(originals >= owned, kind="stable")
-        ghosts = order[counts[self.ranks.rank] :]
+        told = offset + np.column_stack([np.arange(owned), owned + copies_before[:owned]])
+        node_numbers, first_copy_numbers = self.spread(told.astype(float)).astype(np.int64).T
+        parents = np.repeat(np.arange(len(extra)), extra)
+        place_among_copies = np.arange(len(parents)) - copies_before[parents]
+        numbers = np.append(node_numbers, first_copy_numbers[parents] + place_among_copies)
+
+        originals = np.append(np.arange(len(extra)), parents)
+        is_ghost = originals >= owned
+        order = np.argsort(is_ghost, kind="stable")
+        ghosts = order[own_count:]
         owners = np.asarray(self._map.owners)[originals[ghosts] - owned]
-        index_map = dolfinx.common.IndexMap(self.ranks.comm, counts[self.ranks.rank], numbers[ghosts], owners, 1)
+        message_tag = 1
+        index_map = dolfinx.common.IndexMap(self.ranks.comm, own_count, numbers[ghosts], owners, message_tag)
         return Sharing(index_map, self.ranks, order)

@@ -14,8 +14,19 @@ from heatinv_backends.fenicsx.sharing import Sharing
 
 # Beyond this many unknowns a 3D factorisation takes too much memory, though its many solves would still be faster.
 _LARGEST_DIRECT_3D = 400_000
+# Below this many unknowns in 2D, finding a better ordering than minimum degree takes longer than the factorisation.
+_LARGEST_MINIMUM_DEGREE = 500_000
+_MINIMUM_DEGREE = {"mat_mumps_icntl_7": 0}
+_TOLERANCE = {"ksp_rtol": 1e-10}  # near a direct solver's error, so that the choice of solver does not show in a fit
 _DIRECT = {"ksp_type": "preonly", "pc_type": "cholesky"}
-_MULTIGRID = {"ksp_type": "cg", "pc_type": "gamg", "ksp_rtol": 1e-10, "ksp_max_it": 500, "pc_gamg_threshold": 0.02}
+_MULTIGRID = {
+    "ksp_type": "cg",
+    "pc_type": "gamg",
+    **_TOLERANCE,
+    "ksp_max_it": 500,  # multigrid needs tens of iterations where it works at all
+    "pc_gamg_threshold": 0.02,  # drops weak links when coarsening: fewer iterations on thin cells, dearer coarse grids
+}
+# The counterpart of each method that needs a symmetric matrix.
 _UNSYMMETRIC: dict[Any, str] = {"cholesky": "lu", "cg": "gmres", "icc": "ilu"}
 _prefixes = itertools.count()
 
@@ -24,32 +35,39 @@ class Distributed:
     """The NodeAlgebra of a distributed mesh. `petsc` holds the user's options."""
 
     def __init__(self, sharing: Sharing, dimension: int, petsc: Mapping[str, Any]) -> None:
-        self.sharing, self._dimension, self._petsc = sharing, dimension, petsc
+        self.sharing = sharing
+        self._dimension = dimension
+        self._petsc = petsc
         self.solver_chosen = bool(petsc)
         # A user who names the preconditioner gets none of the defaults that belong to another one.
-        self.options = ({"ksp_rtol": 1e-10} if "pc_type" in petsc else self._defaults()) | dict(petsc)
+        defaults = _TOLERANCE if "pc_type" in petsc else self._defaults()
+        self.options: dict[str, Any] = {**defaults, **petsc}
 
     def assembled(self, shares: np.ndarray) -> np.ndarray:
         return self.sharing.spread(self.sharing.collect(shares[:, None]))[:, 0]
 
-    def factorise(self, matrix: sparse.csr_array, held: np.ndarray) -> Solve:
+    def factorise(self, matrix: sparse.csr_array, dirichlet: np.ndarray) -> Solve:
         if self.sharing.ranks.size == 1:
-            operator = _whole(matrix, held, self.sharing)
+            operator = _serial_operator(matrix, dirichlet, self.sharing)
         else:
             entries = matrix.tocoo()
-            operator = _shared(entries.row, entries.col, held, self.sharing)(entries.data)
+            fill = _operator_filler(entries.row, entries.col, dirichlet, self.sharing)
+            operator = fill(entries.data)
         operator.setOption(PETSc.Mat.Option.SPD, True)
-        return Solver(operator, held, self.sharing, self.options)
+        return Solver(operator, dirichlet, self.sharing, self.options)
 
-    def refactoriser(self, rows: np.ndarray, columns: np.ndarray, held: np.ndarray) -> Refactorise:
+    def refactoriser(self, rows: np.ndarray, columns: np.ndarray, dirichlet: np.ndarray) -> Refactorise:
         options = {key: _UNSYMMETRIC.get(value, value) for key, value in self.options.items()}
-        fill, solvers = _shared(rows, columns, held, self.sharing), list[Solver]()
+        fill = _operator_filler(rows, columns, dirichlet, self.sharing)
+        solver: Solver | None = None
 
         def refactorise(entries: np.ndarray) -> Solve:
-            # A solver notices that its matrix has changed.
+            nonlocal solver
             operator = fill(entries)
-            solvers[:] = solvers or [Solver(operator, held, self.sharing, options)]
-            return solvers[0]
+            # One solver serves throughout, as it notices that its matrix has changed.
+            if solver is None:
+                solver = Solver(operator, dirichlet, self.sharing, options)
+            return solver
 
         return refactorise
 
@@ -57,77 +75,97 @@ class Distributed:
         return Distributed(self.sharing.with_copies(extra), self._dimension, self._petsc)
 
     def _defaults(self) -> dict[str, Any]:
+        """A direct solver wherever there is one that fits in memory, since it is used for many loads."""
         serial = self.sharing.ranks.size == 1
         if self._dimension == 3 and self.sharing.total > _LARGEST_DIRECT_3D:
-            return dict(_MULTIGRID)
+            return _MULTIGRID
         if PETSc.Sys.hasExternalPackage("mumps") and (self._dimension > 1 or not serial):
-            # In 2D, finding a better ordering than minimum degree takes longer than the whole factorisation.
-            ordering = {"mat_mumps_icntl_7": 0} if self._dimension == 2 and self.sharing.total < 500_000 else {}
-            return _DIRECT | {"pc_factor_mat_solver_type": "mumps"} | ordering
-        return _DIRECT | {"pc_factor_mat_ordering_type": "nd"} if serial else dict(_MULTIGRID)
+            options: dict[str, Any] = _DIRECT | {"pc_factor_mat_solver_type": "mumps"}
+            if self._dimension == 2 and self.sharing.total < _LARGEST_MINIMUM_DEGREE:
+                options |= _MINIMUM_DEGREE
+            return options
+        if serial:
+            return _DIRECT | {"pc_factor_mat_ordering_type": "nd"}
+        return _MULTIGRID
 
 
-def _whole(matrix: sparse.csr_array, held: np.ndarray, sharing: Sharing) -> Any:
-    """One rank's matrix, in which a held node's row and column are the identity's."""
-    if held.any():
-        free = sparse.diags_array(~held, dtype=float)
-        matrix = sparse.csr_array(free @ matrix @ free + sparse.diags_array(held, dtype=float))
+def _serial_operator(matrix: sparse.csr_array, dirichlet: np.ndarray, sharing: Sharing) -> Any:
+    """One rank's matrix, in which a Dirichlet node's row and column are the identity's."""
+    if dirichlet.any():
+        free = sparse.diags_array(~dirichlet, dtype=float)
+        matrix = sparse.csr_array(free @ matrix @ free + sparse.diags_array(dirichlet, dtype=float))
     matrix.sum_duplicates()
-    rows, columns = (index.astype(PETSc.IntType, copy=False) for index in (matrix.indptr, matrix.indices))
-    return PETSc.Mat().createAIJ(matrix.shape, csr=(rows, columns, matrix.data), comm=sharing.ranks.comm)
+    starts = matrix.indptr.astype(PETSc.IntType, copy=False)
+    columns = matrix.indices.astype(PETSc.IntType, copy=False)
+    return PETSc.Mat().createAIJ(matrix.shape, csr=(starts, columns, matrix.data), comm=sharing.ranks.comm)
 
 
-def _shared(rows: np.ndarray, columns: np.ndarray, held: np.ndarray, sharing: Sharing) -> Callable[[np.ndarray], Any]:
+def _operator_filler(
+    rows: np.ndarray, columns: np.ndarray, dirichlet: np.ndarray, sharing: Sharing
+) -> Callable[[np.ndarray], Any]:
     """The same for the sum of the ranks' shares: a function that fills it with entries at these places."""
-    free = ~(held[rows] | held[columns])
-    # Every diagonal entry is present, even if zero.
-    places = (sharing.numbers[np.append(index[free], sharing.mine)].astype(PETSc.IntType) for index in (rows, columns))
+    free = ~(dirichlet[rows] | dirichlet[columns])
+
+    def global_numbers(nodes: np.ndarray) -> np.ndarray:
+        # The diagonal is appended, so that all its entries are present, even if zero.
+        return sharing.numbers[np.append(nodes[free], sharing.mine)].astype(PETSc.IntType)
+
     operator = PETSc.Mat().create(sharing.ranks.comm)
-    operator.setSizes(((sharing.owned, sharing.total),) * 2)
+    sizes = (sharing.owned, sharing.total)
+    operator.setSizes((sizes, sizes))
     operator.setType("aij")
-    operator.setPreallocationCOO(*places)
+    operator.setPreallocationCOO(global_numbers(rows), global_numbers(columns))
+    diagonal = dirichlet[sharing.mine].astype(float)
 
     def fill(entries: np.ndarray) -> Any:
-        operator.setValuesCOO(np.append(entries[free], held[sharing.mine]))
+        operator.setValuesCOO(np.append(entries[free], diagonal))
         return operator
 
     return fill
 
 
 class Solver:
-    """Calling it solves for columns of loads."""
+    """Calling it solves A x = b for columns of loads b, with x = 0 at the Dirichlet nodes."""
 
-    def __init__(self, operator: Any, held: np.ndarray, sharing: Sharing, options: Mapping[str, Any]) -> None:
-        self._operator, self._held, self._sharing, self._options = operator, held[sharing.mine], sharing, options
+    def __init__(self, operator: Any, dirichlet: np.ndarray, sharing: Sharing, options: Mapping[str, Any]) -> None:
+        self._operator = operator
+        self._owned_dirichlet = dirichlet[sharing.mine]
+        self._sharing = sharing
+        self._options = options
         self._ksp = self._set_up()
 
     def __call__(self, loads: np.ndarray) -> np.ndarray:
-        sharing, ksp = self._sharing, self._ksp
         if loads.shape[1] == 0:
             return loads
-        sides = np.array(sharing.collect(loads), order="F")
-        sides[self._held] = 0
-        shape = ((sharing.owned, sharing.total), (PETSc.DECIDE, loads.shape[1]))
+        sides = np.array(self._sharing.collect(loads), order="F")
+        sides[self._owned_dirichlet] = 0
         solved = np.zeros_like(sides)
-        given, found = (
-            PETSc.Mat().createDense(shape, array=array.ravel("F"), comm=sharing.ranks.comm) for array in (sides, solved)
-        )
-        ksp.matSolve(given, found)
+        given = self._dense_view(sides)
+        found = self._dense_view(solved)
+        self._ksp.matSolve(given, found)
         given.destroy()
         found.destroy()
-        if (reason := ksp.getConvergedReason()) < 0:
+        reason = self._ksp.getConvergedReason()
+        if reason < 0:
             raise ComputationError(
                 f"PETSc's solver failed (reason {reason}). Check the mesh and the sizes of the properties, and that "
                 "every separate part of a steady body has a `temperature` or an `htc`"
             )
-        return np.ascontiguousarray(sharing.spread(solved))
+        return np.ascontiguousarray(self._sharing.spread(solved))
+
+    def _dense_view(self, owned: np.ndarray) -> Any:
+        """A PETSc matrix on the memory of an array in Fortran's order."""
+        sharing = self._sharing
+        shape = ((sharing.owned, sharing.total), (PETSc.DECIDE, owned.shape[1]))
+        return PETSc.Mat().createDense(shape, array=owned.ravel("F"), comm=sharing.ranks.comm)
 
     def _set_up(self) -> Any:
         # In parallel PETSc frees dropped solvers, and their communicators, only when all ranks ask together.
         PETSc.garbage_cleanup(self._operator.comm)
         ksp = PETSc.KSP().create(self._sharing.ranks.comm)
         ksp.setOperators(self._operator)
-        ksp.setOptionsPrefix(prefix := f"heatinv{next(_prefixes)}_")
+        prefix = f"heatinv{next(_prefixes)}_"
+        ksp.setOptionsPrefix(prefix)
         database = PETSc.Options(prefix)
         for key, value in self._options.items():
             database[key] = value

@@ -6,6 +6,7 @@ from typing import Any
 import dolfinx
 import numpy as np
 
+from heatinv.plugin import Parameters, Problem
 from heatinv_backends.conduction.contact import JointedSpace
 from heatinv_backends.conduction.space import coordinates
 from heatinv_backends.fenicsx.space import MeshSpace, site_of
@@ -13,40 +14,72 @@ from heatinv_backends.models.fixed import ConductionModel
 from heatinv_backends.stepping.motion import Motion
 
 
+def snapshot_times(problem: Problem, count: int) -> np.ndarray:
+    """Even times from the start to the last reading. A single one is the last."""
+    end = problem.readings.times[-1]
+    return np.linspace(end, problem.start, count if problem.transient else 1)[::-1]
+
+
 def write_fields(
     model: ConductionModel, space: MeshSpace, coefficients: np.ndarray, snapshots: int, folder: Path
 ) -> None:
-    problem, mesh, motion = model.problem, space.domain.mesh, Motion.of(model.problem)
-    end = problem.readings.times[-1]
-    times = np.linspace(end, problem.start, snapshots if problem.transient else 1)[::-1]
+    """Write all the files of a model on `space`. Collective."""
+    problem = model.problem
+    motion = Motion.of(problem)
+    times = snapshot_times(problem, snapshots)
     fields = model.physics.fields(coefficients, times)
-    # XDMF holds one value at a node, so where the temperature jumps each region gets a file of its own.
-    jointed = model.space if isinstance(model.space, JointedSpace) else None
-    for number, (region, side) in enumerate((jointed.sides if jointed else {"": np.arange(len(fields))}).items(), 1):
-        part, parents = mesh, np.arange(len(space.sides), dtype=np.int32)
-        if jointed:
-            part, cells = dolfinx.mesh.create_submesh(mesh, space.dimension, space.region(region).entities)[:2]
-            parents = cells.sub_topology_to_topology(
-                np.arange(len(space.region(region).entities), dtype=np.int32), False
-            )
-        shown = _at_mesh_nodes(part, "temperature")
-        with dolfinx.io.XDMFFile(
-            mesh.comm, folder / f"temperature_field{f'.{number}' * bool(jointed)}.xdmf", "w"
-        ) as file:
-            at_rest = part.geometry.x[:, 0].copy()
-            for index, (time, field) in enumerate(zip(times, fields[side].T, strict=True)):
-                if motion:
-                    part.name, part.geometry.x[:, 0] = f"mesh{index}", motion.positions(np.array([time]), at_rest)[0]
-                if motion or not index:
-                    file.write_mesh(part)
-                part.geometry.x[:, 0] = at_rest
-                space.scratch.x.array[:] = field
-                shown.interpolate(space.scratch, cells0=parents, cells1=np.arange(len(parents), dtype=np.int32))
-                shown.x.scatter_forward()
-                file.write_function(shown, time, f"/Xdmf/Domain/Grid[@Name='{part.name}']")
+    if isinstance(model.space, JointedSpace):
+        # XDMF holds one value at a node, so where the temperature jumps each region gets a file of its own.
+        for number, (region, nodes) in enumerate(model.space.sides.items(), 1):
+            path = folder / f"temperature_field.{number}.xdmf"
+            write_temperatures(path, space, times, fields[nodes], region=region, motion=motion)
+    else:
+        write_temperatures(folder / "temperature_field.xdmf", space, times, fields, motion=motion)
+    write_maps(folder, problem, space, model.parameters, coefficients, times)
 
-    for name, places in model.parameters.places.items():
-        if not places[0].arguments & set("xyz") or "T" in places[0].arguments:
+
+def write_temperatures(
+    path: Path,
+    space: MeshSpace,
+    times: np.ndarray,
+    fields: np.ndarray,
+    *,
+    region: str | None = None,
+    motion: Motion | None = None,
+) -> None:
+    """Write `fields`, given as nodes by times, on the whole mesh or on one region."""
+    part, parents = _part(space, region)
+    cells = np.arange(len(parents), dtype=np.int32)
+    shown = _at_mesh_nodes(part, "temperature")
+    at_rest = part.geometry.x[:, 0].copy()
+    with dolfinx.io.XDMFFile(space.domain.mesh.comm, path, "w") as file:
+        if not motion:
+            file.write_mesh(part)
+        for index, (time, field) in enumerate(zip(times, fields.T, strict=True)):
+            if motion:
+                part.name = f"mesh{index}"
+                part.geometry.x[:, 0] = motion.positions(np.array([time]), at_rest)[0]
+                file.write_mesh(part)
+                part.geometry.x[:, 0] = at_rest
+            space.scratch.x.array[:] = field
+            shown.interpolate(space.scratch, cells0=parents, cells1=cells)
+            shown.x.scatter_forward()
+            file.write_function(shown, time, _grid_of(part))
+
+
+def write_maps(
+    folder: Path,
+    problem: Problem,
+    space: MeshSpace,
+    parameters: Parameters,
+    coefficients: np.ndarray,
+    times: np.ndarray,
+) -> None:
+    """Write NAME.xdmf for each unknown that depends on position and not on T, on the place where it stands."""
+    mesh = space.domain.mesh
+    for name, places in parameters.places.items():
+        arguments = places[0].arguments
+        if not arguments & set("xyz") or "T" in arguments:
             continue
         sites = [site_of(problem, space, quantity) for quantity in places]
         dimension = max(site.dimension for site in sites)
@@ -56,10 +89,23 @@ def write_fields(
         where = coordinates(shown.function_space.tabulate_dof_coordinates())
         with dolfinx.io.XDMFFile(mesh.comm, folder / f"{name}.xdmf", "w") as file:
             file.write_mesh(part)
-            for time in times if "t" in places[0].arguments else times[:1]:
+            for time in times if "t" in arguments else times[:1]:
                 when = {"t": np.full(len(shown.x.array), time)}
-                shown.x.array[:] = model.parameters.evaluate(places[0], coefficients, where | when)
-                file.write_function(shown, time, f"/Xdmf/Domain/Grid[@Name='{part.name}']")
+                shown.x.array[:] = parameters.evaluate(places[0], coefficients, where | when)
+                file.write_function(shown, time, _grid_of(part))
+
+
+def _part(space: MeshSpace, region: str | None) -> tuple[Any, np.ndarray]:
+    """The mesh of a region or of the whole body, and the index in the whole of each of its cells."""
+    if region is None:
+        return space.domain.mesh, space.body().entities
+    cells = space.region(region).entities
+    part, cell_map = dolfinx.mesh.create_submesh(space.domain.mesh, space.dimension, cells)[:2]
+    return part, cell_map.sub_topology_to_topology(np.arange(len(cells), dtype=np.int32), False)
+
+
+def _grid_of(mesh: Any) -> str:
+    return f"/Xdmf/Domain/Grid[@Name='{mesh.name}']"
 
 
 def _at_mesh_nodes(mesh: Any, name: str) -> Any:
