@@ -5,6 +5,7 @@ from pathlib import Path
 
 
 def digest(path: Path) -> str:
+    """In hexadecimal."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -15,5 +16,6 @@ def hashes(paths: list[Path]) -> dict[str, str]:
     for path in dict.fromkeys(path.absolute() for path in paths):
         # A case given through a pipe cannot be read twice.
         if path.is_file():
-            found[path.name if path.name not in found else str(path)] = digest(path)
+            label = str(path) if path.name in found else path.name
+            found[label] = digest(path)
     return found

@@ -2,34 +2,44 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 
 from heatinv.errors import Key
 
 _PART = r"""(?:[\w-]+|"[^"]*"|'[^']*')"""
 _DOTTED = rf"{_PART}(?:\s*\.\s*{_PART})*"
-_HEADER = re.compile(rf"\s*(\[\[?)\s*({_DOTTED})\s*\]\]?\s*(?:#.*)?$")
-_ASSIGNMENT = re.compile(rf"\s*({_DOTTED})\s*=")
+_HEADER = re.compile(rf"\s*(?P<opening>\[\[?)\s*(?P<key>{_DOTTED})\s*\]\]?\s*(?:#.*)?$")
+_ASSIGNMENT = re.compile(rf"\s*(?P<key>{_DOTTED})\s*=")
 
 
 def line_of(text: str, key: Key) -> int | None:
     """The line of `key`, or else of the nearest table or key that holds it."""
+    best_line = None
+    best_depth = 0
+    for line, written in _written_keys(text):
+        depth = min(len(written), len(key))
+        if written[:depth] == key[:depth] and depth > best_depth:
+            best_line = line
+            best_depth = depth
+    return best_line
+
+
+def _written_keys(text: str) -> Iterator[tuple[int, Key]]:
+    """The line and the whole key of each table's header and each assignment."""
     table: Key = ()
-    counts: Counter[Key] = Counter()
-    best, depth = None, 0
+    lengths: Counter[Key] = Counter()  # of the lists of tables, so far
     for number, line in enumerate(text.split("\n"), 1):
-        if header := _HEADER.match(line):
-            here = table = _parts(header[2])
-            if header[1] == "[[":
-                here = table = (*here, counts[here])
-                counts[here[:-1]] += 1
-        elif assignment := _ASSIGNMENT.match(line):
-            here = table + _parts(assignment[1])
-        else:
-            continue
-        shared = min(len(here), len(key))
-        if here[:shared] == key[:shared] and shared > depth:
-            best, depth = number, shared
-    return best
+        header = _HEADER.match(line)
+        assignment = _ASSIGNMENT.match(line)
+        if header:
+            table = _parts(header["key"])
+            if header["opening"] == "[[":
+                index = lengths[table]
+                lengths[table] += 1
+                table = (*table, index)
+            yield number, table
+        elif assignment:
+            yield number, table + _parts(assignment["key"])
 
 
 def _parts(dotted: str) -> Key:

@@ -11,7 +11,7 @@ from itertools import repeat
 import numpy as np
 
 from heatinv.io.datafile.grid import Cells
-from heatinv.io.datafile.numbers import MISSING, is_missing, is_number
+from heatinv.io.datafile.numbers import MISSING, all_begin_with_digit, is_missing, is_number
 from heatinv.io.datafile.stamps import EvenStamps, stamp_kind
 
 # How numpy is to read a column: as float, as object (any text), or as "S20" (timestamps of one length).
@@ -44,7 +44,7 @@ def read_bulk(text: str, span: range, separator: str, sample: list[list[str]], m
         parser = _Parser(separator, types, decimal_comma=mark == "," and float in types)
         bulk = _read_blocks(text, span, parser)
         if bulk:
-            return bulk if _all_begin_with_digit(bulk.columns[0]) else None
+            return bulk if _holds_only_readings(bulk.columns[0]) else None
     return None
 
 
@@ -62,11 +62,9 @@ def _attempts(first_cells: list[str], may_read_numbers: bool) -> list[Sequence[C
     return list(dict.fromkeys([with_stamps, with_numbers, all_text]))
 
 
-def _all_begin_with_digit(first_column: Cells) -> bool:
-    """A row that does not may be a comment or a repeated header."""
-    if isinstance(first_column, np.ndarray | EvenStamps):
-        return True
-    return min(first_column) >= "0" and max(first_column) < ":"  # ":" follows "9"
+def _holds_only_readings(first_column: Cells) -> bool:
+    """A row that does not begin with a digit may be a comment or a repeated header."""
+    return isinstance(first_column, np.ndarray | EvenStamps) or all_begin_with_digit(first_column)
 
 
 class _Parser:

@@ -43,6 +43,11 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def all_begin_with_digit(cells: Sequence[str]) -> bool:
+    """By the cells that sort first and last, which is far quicker than a look at each. ":" follows "9"."""
+    return min(cells) >= "0" and max(cells) < ":"
+
+
 def spread_sample(cells: Sequence[str]) -> Sequence[str]:
     """Some cells from all parts of a column."""
     return cells[:: 1 + len(cells) // _SAMPLE_CELLS]

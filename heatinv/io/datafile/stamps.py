@@ -5,42 +5,26 @@ cut from all of its cells at a stroke, which keeps a million timestamps quick.
 """
 
 import re
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from heatinv.io.datafile.numbers import CellError
+from heatinv.io.datafile.stampforms import has_date, match_shape, month_number, shape_of, stamp_kind
+
+__all__ = ["DATE_ORDERS", "HOUR", "EvenStamps", "parse_stamps", "stamp_kind"]
 
 DATE_ORDERS = ("ymd", "dmy", "mdy")
-DAY = 86400
+HOUR = 3600
+_DAY = 24 * HOUR
 
-_ZEROS = str.maketrans("123456789", "0" * 9)
-_MONTHS = (
-    *("jan|jän|ene|gen", "feb|f[eé]v", "mar|mär|mrz", "apr|avr|abr", "ma[yig]", "jun|juin|giu"),
-    *("jul|juil|lug", "aug|ao[uû]|ago", "se[pt]", "o[ckt]t", "nov", "de[czs]|déc|dic"),
-)
-_NAME = rf"(?:{'|'.join(_MONTHS)})[^\W\d]{{0,6}}"
-_DATES = (
-    r"(?P<a>0000|00?)[-/.年] ?(?P<b>00?)[-/.月] ?(?P<c>0000|00?)[.日]?",
-    rf"(?P<a>0000|00?)[-/. ]{{0,2}}(?P<b>{_NAME})[-/., ]{{0,2}}(?P<c>0000|00?)",
-    rf"(?P<a>{_NAME})[-/. ]{{1,2}}(?P<b>00?)(?:st|nd|rd|th)?[-/, ]{{1,2}}(?P<c>0000|00)",
-)
-_CLOCK = (
-    r"(?P<h>0{1,6}):(?P<m>00?)(?::(?P<s>00?))?(?:(?:[.,]|:(?=000(?!0)))(?P<f>0+))?"
-    r"\s*(?:(?P<half>[ap])\.? ?m\.?)?\s*(?P<zone>z|utc|gmt|[a-z]{1,3}t)?\s*(?:(?P<sign>[-+])(?P<zh>00?):?(?P<zm>00)?)?"
-)
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-_FORMS = [
-    re.compile(form, re.IGNORECASE)
-    for form in (
-        *(rf"{_WEEKDAY}{date}(?:(?:,?\s+|[t_-]){_CLOCK})?" for date in _DATES),
-        rf"(?:(?P<days>0{{1,5}}) ?(?:days?,?|d) ?)?{_CLOCK}",
-        r"(?P<a>0000)(?P<b>00)(?P<c>00)[t_ -](?P<h>00):?(?P<m>00):?(?P<s>00)(?:\.(?P<f>0+))?z?",
-    )
-]
-_NUMERIC = ("a", "b", "c", "days", "h", "m", "s", "zh", "zm")
+_ZERO = ord("0")
+_CENTURY_PIVOT = 70  # a year of two digits below this is 20xx, as no logger is older than 1970
+_FRACTION_DIGITS = 15  # more would not fit in a double
+_ORDINARY_STEPS = 3  # a step of up to this many times the log's longest other step is no surprise
+_CHECKED_ROWS = 4096  # at a time, as numpy is slow along a short axis and quick on what fits in the cache
 
 
 class EvenStamps(Sequence[str]):
@@ -57,157 +41,207 @@ class EvenStamps(Sequence[str]):
         return codes[:-1].tobytes().decode() if codes.ndim == 1 else EvenStamps(codes)
 
     def are_even(self) -> bool:
+        """Whether all the cells do have the first one's shape, and fill their rows up to the NUL."""
         first = self.codes[0]
-        digit = (first >= 48) & (first <= 57)
-        low, spread = np.where(digit, 48, first).astype(np.uint8), np.where(digit, 9, 0).astype(np.uint8)
-        # Unsigned, so that a code below the lowest allowed wraps round to a large one.
-        low, spread = np.tile(low, 4096), np.tile(spread, 4096)
-        parts = np.split(self.codes.ravel(), range(len(low), self.codes.size, len(low)))
-        within = all((part - low[: len(part)] <= spread[: len(part)]).all() for part in parts)
-        return bool(first[-1] == 0 and first[-2] != 0 and within)
+        if first[-1] != 0 or first[-2] == 0:
+            return False
+        is_digit = (first >= _ZERO) & (first <= _ZERO + 9)
+        lowest = np.tile(np.where(is_digit, _ZERO, first).astype(np.uint8), _CHECKED_ROWS)
+        leeway = np.tile(np.where(is_digit, 9, 0).astype(np.uint8), _CHECKED_ROWS)
+        for start in range(0, len(self.codes), _CHECKED_ROWS):
+            part = self.codes[start : start + _CHECKED_ROWS].ravel()
+            # The codes are unsigned, so one below the lowest allowed wraps round to a large one.
+            if (part - lowest[: len(part)] > leeway[: len(part)]).any():
+                return False
+        return True
 
 
-@lru_cache(maxsize=4096)
-def _match(shape: str) -> re.Match[str] | None:
-    return next((match for form in _FORMS if (match := form.fullmatch(shape))), None)
+class _Group:
+    """The cells of one shape: their `rows`, and the `text` of each field that the shape has."""
+
+    def __init__(self, match: re.Match[str], rows: np.ndarray, codes: np.ndarray) -> None:
+        self.rows = rows
+        self.text = {name: found for name, found in match.groupdict().items() if found}
+        self._match = match
+        self._codes = codes
+
+    def field(self, name: str, most_digits: int | None = None) -> np.ndarray:
+        """A numeric field of each cell; 0 if the shape lacks it."""
+        total = np.zeros(len(self.rows), np.int64)
+        if name in self.text:
+            for place in range(*self._match.span(name))[:most_digits]:
+                total *= 10
+                total += self._codes[:, place] - _ZERO
+        return total
+
+    def fraction(self) -> np.ndarray:
+        """Of a second."""
+        digits = min(len(self.text["fraction"]), _FRACTION_DIGITS)
+        return self.field("fraction", digits) / 10**digits
+
+    @property
+    def zone(self) -> str:
+        """An offset is allowed for, so it counts as UTC. Any other zone's name says nothing that can be relied on."""
+        name = self.text.get("zone", "").lower()
+        return "utc" if "sign" in self.text or name in ("z", "gmt") else name
 
 
-def stamp_kind(cell: str) -> str | None:
-    """Which of "date", "clock" and "both" the cell is, if any."""
-    match = _match(cell.translate(_ZEROS)) if len(cell) < 80 else None
-    if match is None:
-        return None
-    return "clock" if "a" not in match.groupdict() else "both" if match["h"] else "date"
+class _Dates:
+    """The rows' days since 1970, under each order of year, month and day that is still possible."""
 
+    def __init__(self, count: int, orders: Sequence[str]) -> None:
+        self._days = {order: np.zeros(count, np.int64) for order in orders}
+        self._first_failure: dict[str, int] = {}  # by order, the first row that is no date in it
 
-def _integers(codes: np.ndarray, start: int, end: int) -> np.ndarray:
-    total = (codes[:, start] - 48).astype(np.int64)
-    for place in range(start + 1, end):
-        total *= 10
-        total += codes[:, place] - 48
-    return total
+    def add(self, group: _Group) -> None:
+        fields = {name: group.field(name) for name in "abc" if group.text[name].isdigit()}
+        # The date is worked out only where it changes.
+        changes = np.any([field[1:] != field[:-1] for field in fields.values()], axis=0)
+        starts = np.flatnonzero(np.append(True, changes))
+        lengths = np.diff(starts, append=len(group.rows))
+        distinct = {name: field[starts] for name, field in fields.items()}
+        for order, all_days in self._days.items():
+            days, valid = _days(group.text, distinct, order)
+            if valid.all():
+                all_days[group.rows] = np.repeat(days, lengths)
+            else:
+                row = int(group.rows[starts[valid.argmin()]])
+                self._first_failure[order] = min(row, self._first_failure.get(order, row))
 
-
-def _shapes(cells: Sequence[str]) -> list[tuple[str, np.ndarray, np.ndarray]]:
-    """Each shape, with its rows and their characters as a matrix of codes."""
-    if isinstance(cells, EvenStamps):
-        return [(cells[0].translate(_ZEROS), np.arange(len(cells)), cells.codes)]
-    joined = "\n".join(cells) + "\n"
-    shapes = joined.translate(_ZEROS)
-    codes = np.frombuffer(joined.encode("ascii", errors="replace"), dtype=np.uint8)
-    starts = np.concatenate([[0], np.flatnonzero(codes == 10) + 1])
-    groups: dict[str, list[int]] = {}
-    for row, shape in enumerate(shapes.split("\n")[:-1]):
-        groups.setdefault(shape, []).append(row)
-    windows = np.lib.stride_tricks.sliding_window_view
-    return [(shape, np.array(rows), windows(codes, len(shape) + 1)[starts[rows]]) for shape, rows in groups.items()]
-
-
-def _refuse(bad: np.ndarray, rows: np.ndarray, reason: str) -> None:
-    if bad.any():
-        raise CellError(int(rows[bad.argmax()]), reason)
+    def possible(self) -> dict[str, np.ndarray]:
+        possible = {order: days for order, days in self._days.items() if order not in self._first_failure}
+        if not possible:
+            # The order that holds out longest is the file's own.
+            row = max(self._first_failure.values())
+            raise CellError(row, "is not a date in the order of the others. Correct it or `date_order`.")
+        return possible
 
 
 def parse_stamps(cells: Sequence[str], date_order: str | None, leading: str | None) -> np.ndarray:
     """Seconds since the first cell. `leading` is the unit of the first field of a clock such as 12:30."""
-    count = len(cells)
-    whole, fraction = np.zeros(count, dtype=np.int64), np.zeros(count)
-    dates = {order: np.zeros(count, dtype=np.int64) for order in ((date_order,) if date_order else DATE_ORDERS)}
     dated = stamp_kind(cells[0]) != "clock"
+    whole_seconds = np.zeros(len(cells), np.int64)
+    fractions = np.zeros(len(cells))
+    dates = _Dates(len(cells), [date_order] if date_order else DATE_ORDERS)
     zones = set()
-    failures: dict[str, int] = {}
-    for shape, rows, codes in _shapes(cells):
-        first = int(rows[0])
-        match = _match(shape)
-        if match is None or ("a" in match.groupdict()) != dated:
-            raise CellError(first, "is not a time like those of the other rows. Correct or delete the row.")
-        text = {name: found for name, found in match.groupdict().items() if found}
-        field = {name: _integers(codes, *match.span(name)) for name in _NUMERIC if text.get(name, "").isdigit()}
-        if "h" in text:
-            whole[rows] = _clock(text, field, rows, leading)
-            # An offset is allowed for; a zone's name says nothing that can be relied on, unless it is UTC.
-            zone = text.get("zone", "").lower()
-            zones.add("utc" if "sign" in text or zone in ("z", "gmt") else zone)
+    for shape, rows, codes in _by_shape(cells):
+        match = match_shape(shape)
+        if match is None or has_date(match) != dated:
+            raise CellError(int(rows[0]), "is not a time like those of the other rows. Correct or delete the row.")
+        group = _Group(match, rows, codes)
+        if "hour" in group.text:
+            whole_seconds[rows] = _clock_seconds(group, leading)
+            zones.add(group.zone)
             if len(zones) > 1:
-                raise CellError(first, "is in another time zone than the rows above. Export the times in UTC.")
-        if "f" in text:
-            digits = min(len(text["f"]), 15)
-            fraction[rows] = _integers(codes, match.start("f"), match.start("f") + digits) / 10**digits
-        if not dated:
-            continue
-        # The date is worked out only where it changes.
-        date = {name: field[name] for name in "abc" if name in field}
-        new = np.flatnonzero(np.append(True, np.any([part[1:] != part[:-1] for part in date.values()], axis=0)))
-        for order in dates:
-            days, valid = _days(text, {name: part[new] for name, part in date.items()}, order)
-            if valid.all():
-                dates[order][rows] = np.repeat(days, np.diff(new, append=len(rows)))
-            else:
-                failures[order] = min(failures.get(order, count), int(rows[new[valid.argmin()]]))
-    if len(failures) == len(dates):
-        # The order that holds out longest is the file's own.
-        raise CellError(max(failures.values()), "is not a date in the order of the others. Correct it or `date_order`.")
-    dates = {order: days for order, days in dates.items() if order not in failures}
-    clock = (whole - whole[0]) + (fraction - fraction[0])
-    return np.round(_settle(dates, clock) if dated else _past_midnight(clock, whole), 9)
+                raise CellError(int(rows[0]), "is in another time zone than the rows above. Export the times in UTC.")
+        if "fraction" in group.text:
+            fractions[rows] = group.fraction()
+        if dated:
+            dates.add(group)
+    clock = (whole_seconds - whole_seconds[0]) + (fractions - fractions[0])
+    times = _in_likeliest_order(dates.possible(), clock) if dated else _through_midnight(clock, whole_seconds)
+    return np.round(times, 9)  # to nanoseconds, which drops the rounding errors of the fractions
 
 
-def _clock(text: dict[str, str], field: dict[str, np.ndarray], rows: np.ndarray, leading: str | None) -> np.ndarray:
-    hours, minutes, seconds = field["h"], field["m"], field.get("s", np.zeros_like(field["h"]))
-    of_day = "a" in text or "half" in text
-    _refuse((minutes > 59) | (seconds > 60) | (of_day & (hours > 24)), rows, "is not a clock time. Correct the cell.")
-    if "s" not in text and not of_day:
-        if "f" in text or leading == "min":
+def _by_shape(cells: Sequence[str]) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """Each shape, with its rows and their characters as a matrix of codes."""
+    if isinstance(cells, EvenStamps):
+        yield shape_of(cells[0]), np.arange(len(cells)), cells.codes
+        return
+    joined = "\n".join(cells) + "\n"
+    codes = np.frombuffer(joined.encode("ascii", errors="replace"), dtype=np.uint8)
+    starts = np.concatenate([[0], np.flatnonzero(codes == ord("\n")) + 1])
+    rows_by_shape: dict[str, list[int]] = {}
+    for row, shape in enumerate(shape_of(joined).split("\n")[:-1]):
+        rows_by_shape.setdefault(shape, []).append(row)
+    for shape, rows in rows_by_shape.items():
+        yield shape, np.array(rows), sliding_window_view(codes, len(shape) + 1)[starts[rows]]
+
+
+def _clock_seconds(group: _Group, leading: str | None) -> np.ndarray:
+    """The whole seconds since midnight in UTC, or those of a duration."""
+    text = group.text
+    hours = group.field("hour")
+    minutes = group.field("minute")
+    seconds = group.field("second")
+    is_time_of_day = "a" in text or "half" in text
+    invalid = (minutes > 59) | (seconds > 60)  # 60 is a leap second
+    if is_time_of_day:
+        invalid |= hours > 24
+    if invalid.any():
+        raise CellError(int(group.rows[invalid.argmax()]), "is not a clock time. Correct the cell.")
+
+    if "second" not in text and not is_time_of_day:
+        if "fraction" in text or leading == "min":
+            # The two fields are minutes and seconds.
             return hours * 60 + minutes
         if leading != "h":
             remedy = 'Set `time_unit` to "h" for the former or "min" for the latter.'
-            raise CellError(int(rows[0]), f"may be hours:minutes or minutes:seconds. {remedy}")
+            raise CellError(int(group.rows[0]), f"may be hours:minutes or minutes:seconds. {remedy}")
     if "half" in text:
-        hours = np.where(hours > 12, hours, hours % 12 + 12 * (text["half"] in "pP"))
-    offset = (field.get("zh", 0) * 3600 + field.get("zm", 0) * 60) * (-1 if text.get("sign") == "-" else 1)
-    return field.get("days", 0) * DAY + hours * 3600 + minutes * 60 + seconds - offset
+        half_day_start = 12 if text["half"].lower() == "p" else 0
+        hours = np.where(hours > 12, hours, hours % 12 + half_day_start)
+    total = hours * HOUR + minutes * 60 + seconds
+    if "days" in text:
+        total += group.field("days") * _DAY
+    if "sign" in text:
+        offset = group.field("zone_hours") * HOUR + group.field("zone_minutes") * 60
+        total += offset if text["sign"] == "-" else -offset
+    return total
 
 
-def _days(text: dict[str, str], field: dict[str, np.ndarray], order: str) -> tuple[np.ndarray, np.ndarray]:
-    """Days since 1970 with the fields taken in this order, and where that gives a date at all."""
-    y, m, d = ("abc"[order.index(part)] for part in "ymd")
-    if y not in field or d not in field or len(text[y]) == 1 or len(text[d]) == 4 or text[m] == "0000":
-        nothing = np.zeros_like(field["c"])
+def _days(text: dict[str, str], fields: dict[str, np.ndarray], order: str) -> tuple[np.ndarray, np.ndarray]:
+    """Days since 1970 with the fields a, b and c taken in this order, and where that gives a date at all."""
+    year_at, month_at, day_at = ("abc"[order.index(part)] for part in "ymd")
+    are_numbers = year_at in fields and day_at in fields
+    have_fitting_lengths = len(text[year_at]) > 1 and len(text[day_at]) != 4 and text[month_at] != "0000"
+    if not (are_numbers and have_fitting_lengths):
+        nothing = np.zeros_like(fields["c"])
         return nothing, nothing.astype(bool)
-    year = field[y] if len(text[y]) == 4 else field[y] + np.where(field[y] < 70, 2000, 1900)
-    if m in field:
-        month = field[m]
-    else:
-        month = np.full_like(year, next(n for n, name in enumerate(_MONTHS, 1) if re.match(name, text[m], re.I)))
+
+    year = fields[year_at]
+    if len(text[year_at]) == 2:
+        year = year + np.where(year < _CENTURY_PIVOT, 2000, 1900)
+    month = fields[month_at] if month_at in fields else np.full_like(year, month_number(text[month_at]))
+    day = fields[day_at]
     months = (year - 1970) * 12 + month - 1
-    starts = np.arange(months.min(), months.max() + 2).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
-    index = months - months.min()
-    days = starts[index] + field[d] - 1
-    return days, (month >= 1) & (month <= 12) & (field[d] >= 1) & (days < starts[index + 1])
+    days = _first_day(months) + day - 1
+    valid = (month >= 1) & (month <= 12) & (day >= 1) & (days < _first_day(months + 1))
+    return days, valid
 
 
-def _settle(dates: dict[str, np.ndarray], clock: np.ndarray) -> np.ndarray:
+def _first_day(months: np.ndarray) -> np.ndarray:
+    """Both are counted from January 1970."""
+    return months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+
+
+def _in_likeliest_order(dates: dict[str, np.ndarray], clock: np.ndarray) -> np.ndarray:
     """The times under the one date order that makes sense of them, or under any if they all agree."""
-    times = {order: (days - days[0]) * DAY + clock for order, days in dates.items()}
+    times = {order: (days - days[0]) * _DAY + clock for order, days in dates.items()}
     first = next(iter(times))
     if len(times) == 1:
         return times[first]
     steps = {order: np.diff(values) for order, values in times.items()}
     same_day = np.diff(dates[first]) == 0
-    longest = np.abs(steps[first][same_day]).max(initial=0)
+    ordinary = _ORDINARY_STEPS * np.abs(steps[first][same_day]).max(initial=0)
     # A log that runs through midnight at its usual pace did not skip a month there.
-    steady = [order for order in times if np.abs(steps[order]).max(initial=0) <= 3 * longest]
-    likely = steady or [order for order in times if (steps[order] >= 0).all()] or [first]
-    for order in likely[1:]:
-        choices = " or ".join(f'"{order}"' for order in likely)
-        reason = f"can be read in several orders of day, month and year. Set `date_order` to {choices}."
-        _refuse(times[order] != times[likely[0]], np.arange(len(clock)), reason)
-    return times[likely[0]]
+    steady = [order for order in times if np.abs(steps[order]).max(initial=0) <= ordinary]
+    forward = [order for order in times if (steps[order] >= 0).all()]
+    chosen, *rivals = steady or forward or [first]
+    for rival in rivals:
+        differs = times[rival] != times[chosen]
+        if differs.any():
+            choices = " or ".join(f'"{order}"' for order in (chosen, *rivals))
+            reason = f"can be read in several orders of day, month and year. Set `date_order` to {choices}."
+            raise CellError(int(differs.argmax()), reason)
+    return times[chosen]
 
 
-def _past_midnight(clock: np.ndarray, whole: np.ndarray) -> np.ndarray:
+def _through_midnight(clock: np.ndarray, whole_seconds: np.ndarray) -> np.ndarray:
+    """Clock times without a date, with a day added at each midnight."""
     steps = np.diff(clock)
     # Any step back could be a later day; believe it only where the step this implies is an ordinary one.
-    longest = min(max(3600, 3 * steps.max(initial=0)), DAY / 2)
-    wraps = (steps + DAY <= longest) & (whole[:-1] <= DAY)
-    return clock + DAY * np.concatenate([[0], np.cumsum(wraps)])
+    ordinary = np.clip(_ORDINARY_STEPS * steps.max(initial=0), HOUR, _DAY / 2)
+    is_time_of_day = whole_seconds[:-1] <= _DAY
+    passes_midnight = (steps + _DAY <= ordinary) & is_time_of_day
+    return clock + _DAY * np.concatenate([[0], np.cumsum(passes_midnight)])

@@ -1,1 +1,1 @@
-"""The files and the words in which a Result reaches its user."""
+"""The result folder: its tables, its record, its arrays and a run's checkpoint."""

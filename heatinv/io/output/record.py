@@ -12,23 +12,23 @@ from heatinv.analysis.record import Recovered, ResultRecord
 from heatinv.version import __version__
 
 FORMAT = 1
+_LIBRARIES = ("numpy", "scipy", "dolfinx", "petsc4py")  # whose versions are recorded, if the run imported them
 
 
 def as_record(result: ResultRecord) -> dict[str, Any]:
-    if stored := result._stored:
+    """The contents of result.json, but for its list of files."""
+    return plain(_contents(result) | _provenance(result))
+
+
+def _provenance(result: ResultRecord) -> dict[str, Any]:
+    if result._stored:
         # The versions and the ranks are those that computed it, and its plugins need not be installed here.
-        return plain(_contents(result) | {key: stored.record.get(key) for key in ("ranks", "versions")})
-    libraries = ("numpy", "scipy", "dolfinx", "petsc4py")
-    origin = {
-        "ranks": result._live.ranks.size if result._live else 1,
-        "versions": {
-            "heatinv": __version__,
-            "python": platform.python_version(),
-            **{name: sys.modules[name].__version__ for name in libraries if name in sys.modules},
-            **(result._live.sources if result._live else {}),
-        },
-    }
-    return plain(_contents(result) | origin)
+        return {key: result._stored.record.get(key) for key in ("ranks", "versions")}
+    versions = {"heatinv": __version__, "python": platform.python_version()}
+    versions |= {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
+    if result._live is None:
+        return {"ranks": 1, "versions": versions}
+    return {"ranks": result._live.ranks.size, "versions": versions | dict(result._live.sources)}
 
 
 def _contents(result: ResultRecord) -> dict[str, Any]:
@@ -79,4 +79,6 @@ def plain(item: Any) -> Any:
         return {str(key): plain(value) for key, value in item.items()}
     if isinstance(item, list | tuple):
         return [plain(value) for value in item]
-    return None if isinstance(item, float) and not math.isfinite(item) else item
+    if isinstance(item, float) and not math.isfinite(item):
+        return None
+    return item

@@ -19,12 +19,14 @@ from heatinv.errors import InputError
 from heatinv.io.hashing import digest
 
 RECORD = "result.json"
-_WRITING, _COMPLETE = ".heatinv-writing-", ".heatinv-complete"
+_WRITING = ".heatinv-writing-"  # the hidden folder, followed by the host and the process that write it
+_COMPLETE = ".heatinv-complete"  # the same folder, once it holds the whole result
 _EARLIER = ".earlier-record"  # the replaced record, inside the complete folder
 
 
 @contextmanager
 def writing(folder: Path) -> Iterator[None]:
+    """Turn the system's refusal to write into an error for the user."""
     try:
         yield
     except OSError as error:
@@ -52,7 +54,9 @@ def _make_ready(folder: Path, names: list[str]) -> None:
 
 
 def _refuse_foreign(folder: Path, names: list[str], own: set[str]) -> None:
-    if foreign := [name for name in names if name not in own and os.path.lexists(folder / name)]:
+    """Refuse to replace a file of one of these names, unless it is among heatinv's `own`."""
+    foreign = [name for name in names if name not in own and os.path.lexists(folder / name)]
+    if foreign:
         raise InputError(
             f"holds {', '.join(foreign)}, which heatinv did not write or which changed since. "
             "Move that away, or choose another folder",
@@ -68,49 +72,58 @@ class Staging:
         check_destination(folder, [RECORD])
         with writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
-            mine = f"{_WRITING}{socket.gethostname()}-"
-            for left in folder.glob(f"{mine}*"):
-                if not _alive(left.name.removeprefix(mine).partition("-")[0]):
-                    shutil.rmtree(left, ignore_errors=True)
-            self.path = Path(tempfile.mkdtemp(prefix=f"{mine}{os.getpid()}-", dir=folder))
+            prefix = f"{_WRITING}{socket.gethostname()}-"
+            _remove_abandoned(folder, prefix)
+            self.path = Path(tempfile.mkdtemp(prefix=f"{prefix}{os.getpid()}-", dir=folder))
 
     def commit(self, record: dict[str, Any]) -> None:
-        files = {path.name: digest(path) for path in sorted(self.path.iterdir())}
+        """Write the record, with the hash of each file, and put the whole in the earlier result's place."""
+        new_files = {path.name: digest(path) for path in sorted(self.path.iterdir())}
         # An earlier output that this run read, such as simulated readings, stays a part of the result.
-        read = set(record.get("inputs", {}).values())
-        kept = {name: hashed for name, hashed in _listed(self._folder / RECORD).items() if hashed in read}
-        text = json.dumps(record | {"files": kept | files}, indent=2, ensure_ascii=False)
+        input_hashes = set(record.get("inputs", {}).values())
+        kept_files = {name: hashed for name, hashed in _listed(self._folder / RECORD).items() if hashed in input_hashes}
+        text = json.dumps(record | {"files": kept_files | new_files}, indent=2, ensure_ascii=False)
         (self.path / RECORD).write_text(text + "\n", "utf-8", errors="backslashreplace")
         for path in self.path.iterdir():
             with path.open("rb+") as file:
                 os.fsync(file.fileno())
         with _alone_in(self._folder):
-            _make_ready(self._folder, [*files, RECORD])
+            _make_ready(self._folder, [*new_files, RECORD])
             with _uninterrupted():
                 self.path.rename(self._folder / _COMPLETE)
                 finish_moving(self._folder)
 
     def discard(self) -> None:
+        """Remove whatever was not committed."""
         shutil.rmtree(self.path, ignore_errors=True)
+
+
+def _remove_abandoned(folder: Path, prefix: str) -> None:
+    """Remove the hidden folders that killed runs left. Only of this host's can it be told whether they still run."""
+    for hidden in folder.glob(f"{prefix}*"):
+        process = hidden.name.removeprefix(prefix).partition("-")[0]
+        if not _may_be_running(process):
+            shutil.rmtree(hidden, ignore_errors=True)
 
 
 def finish_moving(folder: Path) -> None:
     """Put a complete result in place. Without its record, a folder never passes for a whole result meanwhile."""
     complete = folder / _COMPLETE
+    earlier_record = complete / _EARLIER
     if (complete / RECORD).is_file():
-        new, earlier = _listed(complete / RECORD), complete / _EARLIER
+        new_files = _listed(complete / RECORD)
         # The earlier record is set aside and not deleted: after a crash, it alone tells our files from the user's.
         if _listed(folder / RECORD):
-            (folder / RECORD).replace(earlier)
-        own = _own_files(folder, earlier) - {RECORD}
-        waiting = [name for name in [*new, RECORD] if (complete / name).is_file()]
-        _refuse_foreign(folder, waiting, own)
-        for name in own - new.keys():
+            (folder / RECORD).replace(earlier_record)
+        earlier_files = _own_files(folder, earlier_record) - {RECORD}
+        waiting = [name for name in [*new_files, RECORD] if (complete / name).is_file()]  # the record last
+        _refuse_foreign(folder, waiting, earlier_files)
+        for name in earlier_files - new_files.keys():
             (folder / name).unlink()
         for name in waiting:
             (complete / name).replace(folder / name)
     if complete.is_dir():
-        (complete / _EARLIER).unlink(missing_ok=True)
+        earlier_record.unlink(missing_ok=True)
         complete.rmdir()
 
 
@@ -119,19 +132,27 @@ def _listed(path: Path) -> dict[str, str]:
     with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
         record = json.loads(path.read_text("utf-8")) if _is_plain(path) else {}
         if record["program"] == "heatinv":
-            return {name: str(hashed) for name, hashed in record["files"].items() if Path(name).name == name}
+            return {name: str(hashed) for name, hashed in record["files"].items() if _is_bare(name)}
     return {}
 
 
 def _own_files(folder: Path, record: Path) -> set[str]:
+    """The files in the folder that heatinv wrote and nobody changed, according to this record."""
     listed = _listed(record)
-    return unchanged(folder, listed) | ({RECORD} if listed else set())
+    if not listed:
+        return set()
+    return unchanged(folder, listed) | {RECORD}
 
 
 def unchanged(folder: Path, hashes: Mapping[str, str]) -> set[str]:
     """Which of these files are in the folder as they were written."""
-    present = [name for name in hashes if Path(name).name == name and _is_plain(folder / name)]
+    present = [name for name in hashes if _is_bare(name) and _is_plain(folder / name)]
     return {name for name in present if digest(folder / name) == hashes[name]}
+
+
+def _is_bare(name: str) -> bool:
+    """A name with a folder in it could lead outside the result."""
+    return Path(name).name == name
 
 
 def _is_plain(path: Path) -> bool:
@@ -151,11 +172,11 @@ def _alone_in(folder: Path) -> Iterator[None]:
         yield
 
 
-def _alive(process: str) -> bool:
+def _may_be_running(process: str) -> bool:
     if os.name != "posix" or not process.isdigit():
         return True
     try:
-        os.kill(int(process), 0)
+        os.kill(int(process), 0)  # Signal 0 only asks whether it exists.
     except ProcessLookupError:
         return False
     except OSError:
@@ -167,17 +188,15 @@ def _alive(process: str) -> bool:
 def _uninterrupted() -> Iterator[None]:
     """Hold back Ctrl-C and SIGTERM until the block ends."""
     caught: list[int] = []
-    try:
-        before = {
-            number: signal.signal(number, lambda got, _: caught.append(got))
-            for number in (signal.SIGINT, signal.SIGTERM)
-        }
-    except ValueError:  # only the main thread receives signals
-        before = {}
+    handlers = {}
+    # Only the main thread receives signals; in any other, setting a handler raises ValueError.
+    with suppress(ValueError):
+        for number in (signal.SIGINT, signal.SIGTERM):
+            handlers[number] = signal.signal(number, lambda received, _: caught.append(received))
     try:
         yield
     finally:
-        for number, handler in before.items():
+        for number, handler in handlers.items():
             signal.signal(number, handler)
-        for got in caught:
-            signal.raise_signal(got)
+        for received in caught:
+            signal.raise_signal(received)

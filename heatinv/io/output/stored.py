@@ -15,6 +15,11 @@ from heatinv.io.output.staging import RECORD
 
 ARRAYS = "result.npz"
 _BAND = ("value", "lower", "upper")
+# The fields of a result that stand in result.json just as they are.
+_PLAIN_FIELDS = (
+    *("title", "temperature_unit", "backend", "strategy", "converged"),
+    *("correlations", "findings", "choices", "timings", "inputs"),
+)
 
 
 def write_arrays(result: ResultRecord, folder: Path) -> None:
@@ -32,19 +37,9 @@ def write_arrays(result: ResultRecord, folder: Path) -> None:
 
 
 def load(folder: Path) -> ResultRecord:
+    """The result in a folder. Whatever is wrong with the folder gives an InputError that names the cause."""
     try:
-        record = json.loads((folder / RECORD).read_text("utf-8"))
-        if record["program"] != "heatinv":
-            raise ValueError(f"{RECORD} is another program's")
-        if record["format"] != FORMAT:
-            raise InputError(
-                f"holds a result of format {record['format']!r}, and this heatinv reads format {FORMAT}; upgrade it",
-                source=str(folder),
-            )
-        if digest(folder / ARRAYS) != record["files"][ARRAYS]:
-            raise ValueError(f"{ARRAYS} has changed since it was written")
-        with np.load(folder / ARRAYS, allow_pickle=False) as archive:
-            return _result(record, dict(archive), folder)
+        return _read(folder)
     except InputError:
         raise
     except OSError as error:
@@ -61,43 +56,59 @@ def load(folder: Path) -> ResultRecord:
     )
 
 
-def _result(record: dict[str, Any], arrays: dict[str, np.ndarray], folder: Path) -> ResultRecord:
-    unknowns = {
-        name: Recovered(
-            name=name,
-            quantity=about["quantity"],
-            unit=about["unit"],
-            axes={argument: arrays[f"unknown{number}.{argument}"] for argument in about["of"]},
-            **{key: arrays[f"unknown{number}.{key}"][()] for key in _BAND},
+def _read(folder: Path) -> ResultRecord:
+    record = json.loads((folder / RECORD).read_text("utf-8"))
+    if record["program"] != "heatinv":
+        raise ValueError(f"{RECORD} is another program's")
+    if record["format"] != FORMAT:
+        raise InputError(
+            f"holds a result of format {record['format']!r}, and this heatinv reads format {FORMAT}; upgrade it",
+            source=str(folder),
         )
-        for number, (name, about) in enumerate(record["unknowns"].items())
-    }
-    sensors = {
-        name: Trace(
-            name=name,
-            measured=measured,
-            model=model,
-            noise=np.nan if about["noise"] is None else about["noise"],
-            **{key: about[key] for key in ("quantity", "unit", "use")},
-        )
-        for (name, about), measured, model in zip(
-            record["sensors"].items(), arrays["measured"], arrays["model"], strict=True
-        )
-    }
-    tables = {
-        name: {
-            column: arrays[f"table{number}.{index}"]
-            for index, column in enumerate(arrays[f"table{number}.names"].tolist())
-        }
-        for number, name in enumerate(record["tables"])
-    }
-    same = ("title", "temperature_unit", "backend", "strategy", "converged", "correlations", "findings", "choices")
+    if digest(folder / ARRAYS) != record["files"][ARRAYS]:
+        raise ValueError(f"{ARRAYS} has changed since it was written")
+    with np.load(folder / ARRAYS, allow_pickle=False) as archive:
+        arrays = dict(archive)
     return ResultRecord(
-        **{key: record[key] for key in (*same, "timings", "inputs")},
+        **{key: record[key] for key in _PLAIN_FIELDS},
         times=arrays["times"] if record["transient"] else None,
-        unknowns=unknowns,
-        sensors=sensors,
-        tables=tables,
+        unknowns=_unknowns(record, arrays),
+        sensors=_sensors(record, arrays),
+        tables=_tables(record, arrays),
         warnings=tuple(record["warnings"]),
         _stored=Stored(folder.absolute(), record),
     )
+
+
+def _unknowns(record: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict[str, Recovered]:
+    unknowns = {}
+    for number, (name, about) in enumerate(record["unknowns"].items()):
+        axes = {argument: arrays[f"unknown{number}.{argument}"] for argument in about["of"]}
+        # Indexing with () makes a constant's array a number, and leaves any other as it is.
+        band = {key: arrays[f"unknown{number}.{key}"][()] for key in _BAND}
+        unknowns[name] = Recovered(name=name, quantity=about["quantity"], unit=about["unit"], axes=axes, **band)
+    return unknowns
+
+
+def _sensors(record: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict[str, Trace]:
+    sensors = {}
+    rows = zip(record["sensors"].items(), arrays["measured"], arrays["model"], strict=True)
+    for (name, about), measured, model in rows:
+        sensors[name] = Trace(
+            name=name,
+            quantity=about["quantity"],
+            unit=about["unit"],
+            use=about["use"],
+            measured=measured,
+            model=model,
+            noise=np.nan if about["noise"] is None else about["noise"],
+        )
+    return sensors
+
+
+def _tables(record: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict[str, dict[str, np.ndarray]]:
+    tables = {}
+    for number, name in enumerate(record["tables"]):
+        headings = arrays[f"table{number}.names"].tolist()
+        tables[name] = {heading: arrays[f"table{number}.{index}"] for index, heading in enumerate(headings)}
+    return tables
