@@ -24,6 +24,11 @@ from heatinv.plugin import (
 )
 from heatinv_strategies.sequential.plant import ModalPlant, Plant, SteppedPlant
 from heatinv_strategies.sequential.setup import Options, Setup, estimator
+from heatinv_strategies.sequential.spikes import spike_warnings
+
+_STRATEGY = ("solver", "strategy")
+# A variance of zero is raised to this, so that it can be divided by.
+_LEAST_VARIANCE = 1e-300
 
 
 class Sequential:
@@ -32,14 +37,17 @@ class Sequential:
     handles = frozenset({"unknown loads"})
     needs = frozenset({"state space"})
     options = Options
+    streams_by_default = "transient"
 
     def bases(self, problem: Problem, model: Model, options: Options, context: Context) -> dict[str, Basis]:
         """A value at every reading, and straight lines in between."""
         if not problem.transient:
-            raise InputError("sequential is for a transient case; use influence or regional", ("solver", "strategy"))
-        time, bases = Axis("t", np.union1d(problem.start, problem.readings.times), 1), {}
+            raise InputError("sequential is for a transient case; use influence or regional", _STRATEGY)
+        time = Axis("t", np.union1d(problem.start, problem.readings.times), 1)
+        bases = {}
         for name, basis in model.parameters.bases.items():
-            key, unknown = model.parameters.places[name][0].key, problem.unknowns[name]
+            key = model.parameters.places[name][0].key
+            unknown = problem.unknowns[name]
             if "T" in unknown.of:
                 raise InputError("depends on T, which sequential cannot estimate; use tikhonov", key)
             if basis.time:
@@ -58,32 +66,29 @@ class Sequential:
         return bases
 
     def solve(self, problem: Problem, model: Model, options: Options, context: Context) -> Estimate:
-        setup, readings, parameters = Setup(problem, model), problem.readings, model.parameters
-        plant: Plant
-        if not problem.features & CHANGING and isinstance(model, HasStateSpace):
-            plant = ModalPlant(setup.system(model.state_space()))
-            resting = _coefficients(model, np.tile(setup.guess, (len(readings.times) + 1, 1)))
-            residuals = readings.values - model.predict(resting)
-        elif isinstance(model, HasTransitions):
-            plant, residuals = SteppedPlant(problem, model, model, setup.guess, setup.shapes), readings.values.copy()
-            residuals[readings.times == problem.start] = np.nan
-        else:
-            raise InputError("sequential takes properties that change only in 1D; use tikhonov", ("solver", "strategy"))
+        readings = problem.readings
+        setup = Setup(problem, model)
+        plant, targets = _plant(problem, model, setup)
         settings = setup.settings(plant, options)
-        online, moments = estimator(plant, settings), list[Moment]()
-        if readings.times[0] > problem.start:
-            moments += online.update(problem.start, np.full(len(problem.sensor), np.nan), readings.noise[0])
-        with context.progress("Filtering", len(readings.times)) as tick:
-            for row in zip(readings.times, np.where(readings.fitted, residuals, np.nan), readings.noise, strict=True):
-                moments += online.update(*row)
-                tick()
-        moments += online.finish()
+        online = estimator(plant, settings)
+        moments = _filtered(problem, online, targets, context)
         coefficients = _coefficients(model, setup.guess + np.array([moment.mean for moment in moments]))
-        alike = np.array(readings.quantities) == readings.quantities[int(np.argmax(readings.fitted.any(axis=0)))]
+
+        noise = readings.noise
+        if not settings["stated"]:
+            # The estimated level holds for all the sensors that measure what the fitted ones do.
+            quantities = np.array(readings.quantities)
+            fitted_quantity = quantities[readings.fitted.any(axis=0).argmax()]
+            noise = np.where(quantities == fitted_quantity, online.noise_factor, noise)
+        coefficients = np.clip(coefficients, *model.parameters.bounds)
+        if options.method == "kalman" and settings["burst_filters"]:
+            _, step, _ = setup.first_steps(plant)
+            for warning in spike_warnings(problem, step, noise, lambda: model.predict(coefficients)):
+                context.warn(warning)
         return Estimate(
-            coefficients=np.clip(coefficients, *parameters.bounds),
+            coefficients=coefficients,
             covariance=_covariance(model, np.array([moment.covariance for moment in moments])),
-            noise=readings.noise if settings["stated"] else np.where(alike, online.noise_factor, readings.noise),
+            noise=noise,
             choices={"method": options.method, "lookahead": float(settings["lookahead"])},
             causal=True,
         )
@@ -97,13 +102,43 @@ class Sequential:
         return estimator(ModalPlant(stored), stored)
 
 
+def _plant(problem: Problem, model: Model, setup: Setup) -> tuple[Plant, np.ndarray]:
+    """The plant, and what its readings should match, as times by sensors with NaN where nothing is fitted."""
+    readings = problem.readings
+    targets = np.where(readings.fitted, readings.values, np.nan)
+    if not problem.features & CHANGING and isinstance(model, HasStateSpace):
+        plant = ModalPlant(setup.system(model.state_space()))
+        at_guess = _coefficients(model, np.tile(setup.guess, (len(readings.times) + 1, 1)))
+        return plant, targets - model.predict(at_guess)
+    if isinstance(model, HasTransitions):
+        # A model's transitions give no readings at the start itself.
+        targets[readings.times == problem.start] = np.nan
+        return SteppedPlant(problem, model, model, setup.guess, setup.modes), targets
+    raise InputError("sequential takes properties that change only in 1D; use tikhonov", _STRATEGY)
+
+
+def _filtered(problem: Problem, online: Estimator, targets: np.ndarray, context: Context) -> list[Moment]:
+    """The estimates at the start and at every later reading."""
+    readings = problem.readings
+    moments: list[Moment] = []
+    if readings.times[0] > problem.start:
+        moments += online.update(problem.start, np.full(len(problem.sensor), np.nan), readings.noise[0])
+    with context.progress("Filtering", len(readings.times)) as tick:
+        for time, target, noise in zip(readings.times, targets, readings.noise, strict=True):
+            moments += online.update(time, target, noise)
+            tick()
+    moments += online.finish()
+    return moments
+
+
 def _spans(model: Model) -> list[tuple[slice, slice]]:
-    """For each unknown: the moments that give its coefficients, which for a constant is the last, and its shapes."""
-    spans, first = [], 0
+    """Each unknown's place in an array of moments by spatial basis functions. A constant's moment is the last."""
+    spans = []
+    first = 0
     for basis in model.parameters.bases.values():
-        spans.append(
-            (slice(-basis.time.size if basis.time else -1, None), slice(first, first := first + basis.space.size))
-        )
+        moments = basis.time.size if basis.time else 1
+        spans.append((slice(-moments, None), slice(first, first + basis.space.size)))
+        first += basis.space.size
     return spans
 
 
@@ -112,9 +147,12 @@ def _coefficients(model: Model, means: np.ndarray) -> np.ndarray:
 
 
 def _covariance(model: Model, covariances: np.ndarray) -> Covariance:
-    """Neighbouring times count as fully correlated, so that the band between them is never too narrow."""
-    sizes = np.sqrt(np.maximum(np.einsum("tii->ti", covariances), 1e-300))[:, :, None]
-    values, vectors = np.linalg.eigh(covariances / sizes / sizes.swapaxes(1, 2))
-    roots = sizes * (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.swapaxes(1, 2)
+    """Neighbouring times count as fully correlated, so that the band between them is never too narrow.
+
+    Each moment's rows of the root are D √R, where D holds its deviations and R its correlations.
+    """
+    deviations = np.sqrt(np.maximum(np.einsum("tii->ti", covariances), _LEAST_VARIANCE))[:, :, None]
+    values, vectors = np.linalg.eigh(covariances / deviations / deviations.swapaxes(1, 2))
+    roots = deviations * (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.swapaxes(1, 2)
     root = np.vstack([roots[span].reshape(-1, roots.shape[2]) for span in _spans(model)])
     return Covariance([(np.arange(len(root)), root)])

@@ -5,99 +5,129 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from heatinv_strategies.sequential.gains import Gains, Motion
+from heatinv_strategies.sequential.evidence import Evidence
+from heatinv_strategies.sequential.gains import Gains, Prediction
 from heatinv_strategies.sequential.plant import Plant
-from heatinv_strategies.sequential.window import UNTOLD, Lookahead, widening
+from heatinv_strategies.sequential.window import Lookahead
 
 # Steps within this share of each other have the same gains; the estimate itself uses the true step.
 _JITTER = 0.03
-_NOISE_MEMORY = 2000.0  # readings
-_NOISE_TRUST = 200.0  # the most readings that the past noise level counts for
 
 
 class Kalman(Lookahead):
+    """For each filter and row: x ← F x, and then x ← x + K (readings − H x), with the gain K from `Gains`."""
+
     def __init__(self, plant: Plant, settings: Mapping[str, np.ndarray]) -> None:
         super().__init__(plant, settings)
-        self._settings, self._gains = settings, Gains(settings, plant.size)
+        self._settings = settings
+        self._gains = Gains(settings, plant.size)
+        self._evidence = Evidence(settings)
         filters, self._count = settings["intensity"].shape
-        self._states = np.zeros((filters, 2 * self._count + plant.size))
-        self._lagged = np.zeros((filters, 0))
-        self._weights = np.full(filters, 1 / filters)
-        self._recall = float(settings["recall"])
-        self._motion: Motion | None = None
-        self._nominal: Motion | None = None
-        self._pattern, self._seen = b"", np.zeros(0, int)
-        # Fading sums over recent rows. The first few readings go into fixing the start, and tell nothing of the noise.
-        self._log_determinants, self._misfits, self._readings = np.zeros(filters), np.zeros(filters), 0.0
-        self._unspent, self._noise_sum, self._noise_count = float(settings["diffuse"]), 0.0, 0.0
+        self._has_constants = not settings["intensity"][0].all()
+        self._states = np.zeros((filters, 2 * self._count + plant.size))  # slopes, unknowns, body
+        self._lagged = np.zeros((filters, 0))  # the unknowns at the waiting rows, the newest first
+        self._prediction: Prediction | None = None
+
+        # What the gains are computed for: a step, and the sensors that have a reading, with their noise.
+        self._nominal: Prediction | None = None
+        self._pattern = b""
+        self._seen = np.zeros(0, int)
+
+        # Up to the row of its last restart, a filter's lagged unknowns are its donor's, and so are their variances.
+        self._filters = np.arange(filters)
+        self._donors = np.arange(filters)
+        self._restart_rows = np.full(filters, -1)
+        self._last_restart = -1
 
     @property
     def noise_factor(self) -> float:
-        return math.sqrt(max(self._noise_sum / max(self._noise_count, 1e-300), self._least_variance))
+        return math.sqrt(self._evidence.noise_variance)
 
     def _absorb(self, length: float, residuals: np.ndarray, noise: np.ndarray) -> None:
-        gains, motion, size = self._gains, self._next_motion(length), self._states.shape[1]
-        pattern = np.isnan(residuals).tobytes() + noise.tobytes()
-        nominal = self._nominal
-        if not self._plant.linear or nominal is None or abs(length - nominal.length) > _JITTER * nominal.length:
-            self._nominal, self._pattern = motion, b""
-        if pattern != self._pattern or not gains.settled or gains.variances.shape[1] < len(self._waiting):
-            self._seen = np.flatnonzero(residuals == residuals)
-            gains.advance(self._nominal or motion, self._seen, noise[self._seen], len(self._waiting) + 1)
-            gains.settled &= pattern == self._pattern
-            self._pattern = pattern
-        joint, count, seen = motion.mean(self._states), self._count, len(self._seen)
-        if not self._plant.linear:
-            joint[:, 2 * count :] += motion.step.offset
-        innovations = residuals - joint[:, size:]
-        changes = ((innovations if seen == len(residuals) else innovations[:, self._seen])[:, None] @ gains.gain)[:, 0]
-        kept = self._lagged[:, : (len(self._waiting) - 1) * count]
-        whole = np.concatenate([joint[:, :size], joint[:, count : 2 * count], kept], axis=1)
-        whole += changes[:, seen : seen + whole.shape[1]]
-        self._states, self._lagged = whole[:, :size], whole[:, size:]
-        self._weigh(length, np.vecdot(changes[:, :seen], changes[:, :seen]))
-
-    def _next_motion(self, length: float) -> Motion:
+        prediction = self._next_prediction(length)
+        self._renew_gains(prediction, residuals, noise)
         count = self._count
-        if self._plant.linear:
-            about = (self._weights,) * 3
-        else:
-            mean = self._weights @ self._states
-            about = (mean[2 * count :], mean[count : 2 * count], mean[count : 2 * count] + length * mean[:count])
-        step = self._plant.step(self._row, length, *about)
-        if self._motion is None or step is not self._motion.step:
-            self._motion = Motion(step, length, self._settings)
-        return self._motion
+        size = self._states.shape[1]
+        seen = len(self._seen)
 
-    def _weigh(self, length: float, misfits: np.ndarray) -> None:
-        spent = min(self._unspent, len(self._seen))
-        count, fading = len(self._seen) - spent, math.exp(-min(length, self._length * 2) / self._recall)
-        self._unspent -= spent
-        self._log_determinants = fading * self._log_determinants + self._gains.log_determinant
-        self._misfits, self._readings = fading * self._misfits + misfits, fading * self._readings + count
-        if self._stated:
-            cost = self._log_determinants + self._misfits
+        predicted = prediction.mean(self._states)
+        if not self._plant.linear:
+            predicted[:, 2 * count :] += prediction.step.offset
+        innovations = residuals - predicted[:, size:]
+        if seen < len(residuals):
+            innovations = innovations[:, self._seen]
+        changes = (innovations[:, None] @ self._gains.gain)[:, 0]
+
+        older = self._lagged[:, : (len(self._waiting) - 1) * count]
+        corrected = np.concatenate([predicted[:, :size], predicted[:, count : 2 * count], older], axis=1)
+        corrected += changes[:, seen : seen + corrected.shape[1]]
+        self._states = corrected[:, :size]
+        self._lagged = corrected[:, size:]
+
+        whitened = changes[:, :seen]
+        lost = self._evidence.add(length, seen, self._gains.log_determinant, np.vecdot(whitened, whitened))
+        if lost:
+            corrected[lost] = corrected[self._evidence.leader]
+            self._note_restart(lost)
+
+    def _next_prediction(self, length: float) -> Prediction:
+        if self._plant.linear:
+            # Its step is the same about any state.
+            about = self._states[0]
+            step = self._plant.step(self._row, length, about, about, about)
         else:
-            # With the noise level integrated out.
-            trust = min(self._noise_count, _NOISE_TRUST)
-            self._freedom = max(trust + self._readings, 1.0)
-            scales = (trust * self.noise_factor**2 + 1e-200 + self._misfits) / self._freedom
-            self._scales = np.maximum(scales, self._least_variance)
-            cost = self._log_determinants + (trust + self._readings) * (np.log(self._scales) + scales / self._scales)
-        # Of a dozen numbers, Python finds the least and the sum sooner than numpy.
-        weights = np.exp((min(cost.tolist()) - cost) / 2)
-        self._weights = weights / sum(weights.tolist())
-        keep = 1 - count / (_NOISE_MEMORY + count)
-        self._noise_sum = keep * self._noise_sum + float(self._weights @ misfits)
-        self._noise_count = keep * self._noise_count + count
+            mean = self._evidence.weights @ self._states
+            slopes, unknowns, body = np.split(mean, [self._count, 2 * self._count])
+            step = self._plant.step(self._row, length, body, unknowns, unknowns + length * slopes)
+        if self._prediction is None or step is not self._prediction.step:
+            self._prediction = Prediction(step, length, self._settings)
+        return self._prediction
+
+    def _renew_gains(self, prediction: Prediction, residuals: np.ndarray, noise: np.ndarray) -> None:
+        """Advance the gains, unless they have settled for rows like this one."""
+        gains = self._gains
+        nominal = self._nominal
+        if not self._plant.linear or not nominal or abs(prediction.length - nominal.length) > _JITTER * nominal.length:
+            nominal = self._nominal = prediction
+            self._pattern = b""
+        pattern = np.isnan(residuals).tobytes() + noise.tobytes()
+        is_like_the_last = pattern == self._pattern
+        if is_like_the_last and gains.settled and gains.variances.shape[1] >= len(self._waiting):
+            return
+        self._seen = np.flatnonzero(~np.isnan(residuals))
+        gains.advance(nominal, self._seen, noise[self._seen], len(self._waiting) + 1)
+        gains.settled = gains.settled and is_like_the_last
+        self._pattern = pattern
+
+    def _note_restart(self, lost: list[int]) -> None:
+        """The filters have taken the leader's state. As a rule they keep their own gains, which so stay settled.
+
+        They are then too sure of that state for a while, and the evidence shows whether that does harm.
+        """
+        leader = self._evidence.leader
+        if self._has_constants:
+            # No later reading would correct a constant of which a filter is too sure.
+            self._gains.copy(leader, lost)
+            return
+        oldest_row = self._row + 1 - len(self._waiting)
+        leader_has_inherited = self._restart_rows[leader] >= oldest_row
+        self._donors[lost] = self._donors[leader] if leader_has_inherited else leader
+        self._restart_rows[lost] = self._row
+        self._last_restart = self._row
 
     def _oldest(self, complete: bool) -> tuple[np.ndarray, np.ndarray]:
-        age, count, weights = len(self._waiting) - 1, self._count, self._weights
+        """The mixture's covariance is that within the filters plus that between their means."""
+        count = self._count
+        weights = self._evidence.weights
+        age = len(self._waiting) - 1
         means = self._lagged[:, age * count : (age + 1) * count]
         mean = weights @ means
-        scaled = weights
-        if not self._stated:
-            scaled = weights * (self._scales * widening(int(self._freedom)) if self._noise_count else UNTOLD)
-        within = (scaled @ self._gains.variances[:, age].reshape(len(weights), -1)).reshape(count, count)
+
+        row = self._row - len(self._waiting)
+        if row > self._last_restart:
+            variances = self._gains.variances[:, age]
+        else:
+            variances = self._gains.variances[np.where(self._restart_rows >= row, self._donors, self._filters), age]
+        within = self._evidence.covariance_weights() @ variances.reshape(len(weights), -1)
         apart = means - mean
-        return mean, within + (apart.T * weights) @ apart
+        return mean, within.reshape(count, count) + (apart.T * weights) @ apart

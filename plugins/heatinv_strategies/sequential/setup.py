@@ -10,20 +10,32 @@ from scipy.linalg import block_diag
 from heatinv.plugin import InputError, Model, Problem, StateSpace
 from heatinv_strategies.sequential.beck import Beck
 from heatinv_strategies.sequential.kalman import Kalman
-from heatinv_strategies.sequential.plant import ModalPlant, Plant
-from heatinv_strategies.sequential.shapes import smooth_shapes
+from heatinv_strategies.sequential.plant import ModalPlant, Plant, Step
+from heatinv_strategies.sequential.spatial import spatial_modes
 from heatinv_strategies.sequential.tuning import Group, Spectrum, filter_settings, look_ahead
 from heatinv_strategies.sequential.window import Lookahead
 
-# The default look-ahead in units of the nearest sensor's depth² / diffusivity, and its least number of readings.
-# Beck's method smears what it looks at.
-_DELAYS = {"kalman": (2.0, 4), "beck": (1.0, 3)}
-_MOST_SHAPES = 400
+# The default look-ahead in units of the nearest sensor's depth² / diffusivity, and its least number of steps.
+# Beck's method smears what it looks at, so it looks less far.
+_DEFAULT_LOOKAHEADS = {"kalman": (2.0, 4), "beck": (1.0, 3)}
+# Filters are judged over this many look-aheads, and at least this many steps: long enough to tell neighbours apart,
+# and short enough to follow a load that changes its kind.
+_RECALL_LOOKAHEADS = 3
+_RECALL_STEPS = 30
+# An update of the gains takes time as the cube of the number of spatial modes.
+_MOST_MODES = 400
+# A constant's effect is followed for at most this many steps, as only its order of size matters.
+_MOST_TRIAL_STEPS = 2000
+# A channel that starts or stops moving this often rests on the logger's last digit, and not by chance.
+_RESTS = 10
+# The matrices of a StateSpace that have a column for each load.
 _BY_LOAD = ("forcing", "direct", "direct_rate", "initial", "at_start")
 
 
 @dataclass(frozen=True)
 class Options:
+    """The keys of [solver.sequential]."""
+
     method: Literal["kalman", "beck"] = "kalman"
     lookahead: float | None = None  # seconds
 
@@ -33,63 +45,66 @@ class Options:
 
 
 class Setup:
-    """The unknowns as smooth shapes, side by side; for some perhaps only `within` given columns."""
+    """The unknowns' spatial modes, side by side. Those of an unknown in `subspaces` span only the columns given."""
 
-    def __init__(self, problem: Problem, model: Model, within: Mapping[str, np.ndarray] = {}) -> None:
-        self._problem, parameters = problem, model.parameters
-        found = {name: smooth_shapes(basis.space, within.get(name)) for name, basis in parameters.bases.items()}
-        ends = np.cumsum([0, *(len(roughness) for _, roughness in found.values())]).tolist()
-        if ends[-1] > _MOST_SHAPES:
+    def __init__(self, problem: Problem, model: Model, subspaces: Mapping[str, np.ndarray] = {}) -> None:
+        self._problem = problem
+        parameters = model.parameters
+        self._groups = []
+        modes = []
+        guesses = []
+        count = 0
+        for name, basis in parameters.bases.items():
+            own = spatial_modes(basis.space, subspaces.get(name))
+            self._groups.append(Group(name, slice(count, count + len(own.curvatures)), basis.time is not None))
+            count += len(own.curvatures)
+            modes.append(own)
+            # The first coefficients are those at the start.
+            guesses.append(parameters.guess[parameters.slices[name]][: len(own.coefficients)])
+        if count > _MOST_MODES:
             raise InputError(
-                f"sequential follows up to {_MOST_SHAPES} shapes, not {ends[-1]}; give the unknowns a smaller `size`"
+                f"sequential follows up to {_MOST_MODES} functions of position, not {count}; "
+                "give the unknowns a smaller `size`"
             )
-        self.groups = [
-            Group(name, slice(first, last), parameters.bases[name].time is not None)
-            for name, first, last in zip(found, ends, ends[1:], strict=False)
-        ]
-        self.shapes = block_diag(*(shapes for shapes, _ in found.values()))
-        self._roughness = np.concatenate([roughness for _, roughness in found.values()])
-        self.guess = np.concatenate(
-            [parameters.guess[parameters.slices[name]][: len(found[name][0])] for name in found]
-        )
-        self._weights, self._stated = _sensor_weights(problem)
+        self.modes = block_diag(*(own.coefficients for own in modes))
+        self.guess = np.concatenate(guesses)
+        self._curvatures = np.concatenate([own.curvatures for own in modes])
+        self._sensor_weights, self._noise_is_stated = _sensor_weights(problem)
+        self._times = np.union1d(problem.start, problem.readings.times)
 
     def system(self, whole: StateSpace) -> dict[str, np.ndarray]:
         """The part of a state-space form that the unknowns drive."""
-        columns = np.r_[tuple(whole.unknown[group.name] for group in self.groups)]
-        system = {key: getattr(whole, key)[:, columns] @ self.shapes for key in _BY_LOAD}
+        columns = np.r_[tuple(whole.unknown[group.name] for group in self._groups)]
+        system = {key: getattr(whole, key)[:, columns] @ self.modes for key in _BY_LOAD}
         return system | {"rates": whole.rates, "output": whole.output}
 
-    def settings(self, plant: Plant, options: Options) -> dict[str, np.ndarray]:
-        times = np.union1d(self._problem.start, self._problem.readings.times)
-        rest = np.zeros(len(self._roughness))
-        opening = plant.step(0, 0.0, np.zeros(plant.size), rest, rest)
+    def first_steps(self, plant: Plant) -> tuple[Step, Step, float]:
+        """At the guesses: the step to the start, a typical step from there, and the length of that."""
+        times = self._times
+        at_guess = np.zeros(len(self._curvatures))
+        opening = plant.step(0, 0.0, np.zeros(plant.size), at_guess, at_guess)
+        first_state = np.broadcast_to(opening.offset, len(opening.after))[: plant.size].copy()
+        # A nonlinear plant can take only the record's own steps.
         length = float(np.median(np.diff(times)) if plant.linear else times[1] - times[0])
-        step = plant.step(1, length, (opening.offset + np.zeros(len(opening.after)))[: plant.size], rest, rest)
-        spectrum = Spectrum(step, length, times[-1] - times[0], self._weights)
-        ahead = options.lookahead
-        if ahead is None:
-            ahead = look_ahead(spectrum, self.groups, *_DELAYS[options.method])
-        # A constant acts through its whole history, and an initial state through the start alone.
-        body, signal = (
-            opening.after.T[:, : plant.size],
-            np.abs(opening.after.T[:, plant.size :] * self._weights).max(axis=1),
-        )
-        for _ in range(min(len(times), 2000) if not all(group.varies for group in self.groups) else 0):
-            joint = step.carry(body) + (step.before + step.after).T
-            body, signal = (
-                joint[:, : plant.size],
-                np.maximum(signal, np.abs(joint[:, plant.size :] * self._weights).max(axis=1)),
-            )
+        return opening, plant.step(1, length, first_state, at_guess, at_guess), length
+
+    def settings(self, plant: Plant, options: Options) -> dict[str, np.ndarray]:
+        """What an estimator needs besides its plant. The keys are part of the prepared file."""
+        opening, step, length = self.first_steps(plant)
+        spectrum = Spectrum(step, length, self._times[-1] - self._times[0], self._sensor_weights)
+        lookahead = options.lookahead
+        if lookahead is None:
+            lookahead = look_ahead(spectrum, self._groups, *_DEFAULT_LOOKAHEADS[options.method])
+        signal = self._greatest_signal(opening, step, plant.size)
         settings = {
             "method": options.method,
-            "lookahead": ahead,
-            "step": float(np.median(np.diff(times))),
-            "recall": max(3 * ahead, 30 * length),
-            "stated": self._stated,
-            "rounding": 0.0 if self._stated else _rounding(self._problem),
-            "shapes": self.shapes,
-            **filter_settings(spectrum, self.groups, self._roughness, ahead, signal),
+            "lookahead": lookahead,
+            "step": float(np.median(np.diff(self._times))),
+            "recall": max(_RECALL_LOOKAHEADS * lookahead, _RECALL_STEPS * length),
+            "stated": self._noise_is_stated,
+            "rounding": 0.0 if self._noise_is_stated else _rounding(self._problem),
+            "shapes": self.modes,
+            **filter_settings(spectrum, self._groups, self._curvatures, lookahead, signal),
         }
         return {key: np.asarray(value) for key, value in settings.items()}
 
@@ -98,29 +113,52 @@ class Setup:
         system = self.system(whole)
         return system | self.settings(ModalPlant(system), options)
 
+    def _greatest_signal(self, opening: Step, step: Step, size: int) -> np.ndarray:
+        """Each mode's greatest effect on a reading, in noise levels, if it stays at one. Only constants need it."""
+
+        def signal(response: np.ndarray) -> np.ndarray:
+            return np.abs(response[:, size:] * self._sensor_weights).max(axis=1)
+
+        # An initial state acts through the start alone, and another constant through its whole history.
+        response = opening.after.T
+        greatest = signal(response)
+        if not all(group.varies for group in self._groups):
+            for _ in range(min(len(self._times), _MOST_TRIAL_STEPS)):
+                response = step.carry(response[:, :size]) + (step.before + step.after).T
+                greatest = np.maximum(greatest, signal(response))
+        return greatest
+
 
 def estimator(plant: Plant, settings: Mapping[str, np.ndarray]) -> Lookahead:
-    return (Beck if settings["method"] == "beck" else Kalman)(plant, settings)
+    if settings["method"] == "beck":
+        return Beck(plant, settings)
+    return Kalman(plant, settings)
 
 
 def _rounding(problem: Problem) -> float:
     """The logger's last digit, if the readings rest on it. A filter would otherwise follow every one of its steps."""
     readings = problem.readings
-    moves = [np.abs(np.diff(column[used])) for column, used in zip(readings.values.T, readings.fitted.T, strict=True)]
-    resting = [own[own > 0].min() for own in moves if np.count_nonzero(np.diff(own > 0)) >= 10]
-    return float(min(resting, default=0))
+    digits = []
+    for column, fitted in zip(readings.values.T, readings.fitted.T, strict=True):
+        moves = np.abs(np.diff(column[fitted]))
+        is_moving = moves > 0
+        if np.count_nonzero(is_moving[1:] != is_moving[:-1]) >= _RESTS:
+            digits.append(moves[is_moving].min())
+    return float(min(digits, default=0))
 
 
 def _sensor_weights(problem: Problem) -> tuple[np.ndarray, bool]:
     """One over each fitted sensor's noise, or one if the noise is to be estimated; and whether it is stated."""
+    readings = problem.readings
     fitted = np.array([sensor.use == "fit" for sensor in problem.sensor])
-    stated = np.isfinite(problem.readings.noise).any(axis=0)
+    stated = np.isfinite(readings.noise).any(axis=0)
     if stated[fitted].all():
-        return fitted / np.where(stated, np.median(problem.readings.noise, axis=0), 1), True
-    if stated[fitted].any() or len(set(np.array(problem.readings.quantities)[fitted])) > 1:
+        return np.where(fitted, 1 / np.median(readings.noise, axis=0), 0.0), True
+    are_alike = len(set(np.array(readings.quantities)[fitted])) == 1
+    if stated[fitted].any() or not are_alike:
         raise InputError(
             "needs `noise`. As the readings arrive, one noise level can be estimated, "
             "for like sensors of which none states it",
             ("sensor", int(np.argmax(fitted & ~stated))),
         )
-    return fitted.astype(float), False
+    return np.where(fitted, 1.0, 0.0), False

@@ -10,35 +10,54 @@ from scipy.special import stdtrit
 from heatinv.plugin import Moment
 from heatinv_strategies.sequential.plant import Plant
 
-# Until some readings are left over to tell the noise, its variance is taken to be this, and the band says nothing.
-UNTOLD = 1e6
+# Until some readings are left over to tell the noise, its variance is taken to be this, so the band says nothing.
+UNKNOWN_VARIANCE = 1e6
+# The noise is estimated from about this many of the latest readings: more would be steadier, but slower to adapt.
+NOISE_MEMORY = 2000.0
+# Times within this share of a step are equal, as sums of steps are not exact.
+_SAME_TIME = 1e-6
 _ones = cache(np.ones)
 
 
 @lru_cache(maxsize=64)
 def widening(freedom: int) -> float:
-    """Student's factor on a variance whose noise level was estimated."""
+    """Student's factor on a variance whose noise level was estimated, such that 1.96 deviations hold 95 %."""
     return float(stdtrit(freedom, 0.975) / 1.96) ** 2
+
+
+def rounding_variance(settings: Mapping[str, np.ndarray]) -> float:
+    """The variance that the logger's last digit causes, below which no estimate of the noise may fall."""
+    return float(settings.get("rounding", 0.0)) ** 2 / 12
 
 
 class Lookahead:
     """An Estimator that answers for each row when the readings up to the look-ahead after it are in, and no sooner."""
 
     def __init__(self, plant: Plant, settings: Mapping[str, np.ndarray]) -> None:
-        self._plant, self._shapes, self._stated = plant, settings["shapes"], bool(settings["stated"])
-        self._ahead, self._length = float(settings["lookahead"]), float(settings["step"])
-        self._least_variance = float(settings.get("rounding", 0.0)) ** 2 / 12
-        self._waiting: deque[float] = deque()
-        self._row, self._time = 0, 0.0
+        self._plant = plant
+        self._modes = settings["shapes"]  # spatial basis functions by spatial modes
+        self._noise_is_stated = bool(settings["stated"])
+        self._lookahead = float(settings["lookahead"])
+        self._usual_step = float(settings["step"])
+        self._waiting: deque[float] = deque()  # the times of the rows that have no answer yet
+        self._row = 0  # how many rows have been absorbed
+        self._time = 0.0
 
     def update(self, time: float, residuals: np.ndarray, noise: np.ndarray) -> list[Moment]:
-        slack, waiting, moments = 1e-6 * self._length, self._waiting, []
-        while waiting and waiting[0] + self._ahead < time - slack:
+        slack = _SAME_TIME * self._usual_step
+        waiting = self._waiting
+        moments = []
+        # This row lies beyond the look-ahead of these, so they must not see it.
+        while waiting and waiting[0] + self._lookahead < time - slack:
             moments.append(self._answer(complete=True))
+
         waiting.append(time)
-        self._absorb(time - self._time if self._row else 0.0, residuals, noise if self._stated else _ones(len(noise)))
-        self._row, self._time = self._row + 1, time
-        while waiting and waiting[0] + self._ahead <= time + slack:
+        length = time - self._time if self._row else 0.0
+        self._absorb(length, residuals, noise if self._noise_is_stated else _ones(len(noise)))
+        self._row += 1
+        self._time = time
+
+        while waiting and waiting[0] + self._lookahead <= time + slack:
             moments.append(self._answer(complete=True))
         return moments
 
@@ -47,13 +66,15 @@ class Lookahead:
 
     def _answer(self, complete: bool) -> Moment:
         mean, covariance = self._oldest(complete)
-        return Moment(self._waiting.popleft(), self._shapes.dot(mean), self._shapes.dot(covariance).dot(self._shapes.T))
+        modes = self._modes
+        return Moment(self._waiting.popleft(), modes.dot(mean), modes.dot(covariance).dot(modes.T))
 
     def _absorb(self, length: float, residuals: np.ndarray, noise: np.ndarray) -> None:
+        """Take a row that comes `length` seconds after the last."""
         raise NotImplementedError
 
     def _oldest(self, complete: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and covariance of the smooth shapes at the first waiting row."""
+        """The mean and covariance of the spatial modes at the first waiting row, whose look-ahead may be cut short."""
         raise NotImplementedError
 
     @property
