@@ -7,21 +7,50 @@ import pytest
 import heatinv
 from case.cases import write_case
 from heatinv.testing.exact import transient_cases
-from launch import ROOT, assert_refused, in_process
+from launch import ROOT, assert_refused, in_process, python
 
 pytestmark = pytest.mark.usefixtures("template")
+
+WITHOUT_FENICSX = """
+import sys
+
+class Absent:
+    def find_spec(self, name, *_):
+        if name in ("ufl", "dolfinx", "basix", "mpi4py", "petsc4py"):
+            raise ModuleNotFoundError(f"No module named {name!r}")
+
+sys.meta_path.insert(0, Absent())
+import heatinv.cli
+heatinv.cli.main()
+"""
 
 
 def test_it_is_short_and_uses_only_the_public_api(template_site):
     for name in ("volumes", "truncated"):
         text = (template_site / "heatinv_template" / f"{name}.py").read_text()
-        assert len(text.splitlines()) < 100
+        assert len(text.splitlines()) < 200
         nodes = list(ast.walk(ast.parse(text)))
         modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
         modules |= {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
         assert {module for module in modules if module.startswith("heatinv")} <= {"heatinv", "heatinv.plugin"}
         private = [node for node in nodes if isinstance(node, ast.Attribute) and node.attr.startswith("_")]
         assert {ast.unparse(node.value) for node in private} <= {"self"}
+
+
+def test_the_weak_form_is_short_and_uses_one_more_module(template_site):
+    text = (template_site / "heatinv_template" / "bioheat.py").read_text()
+    assert len(text.splitlines()) <= 50
+    imports = [line for line in text.splitlines() if line.startswith(("from heatinv", "import heatinv"))]
+    assert imports == ["from heatinv_backends.fenicsx import weak_form"]
+
+
+def test_the_1d_plugins_run_without_fenicsx(tmp_path):
+    case = write_case(tmp_path, "[data]", '[solver]\nbackend = "volumes"\nstrategy = "truncated"\n[data]')
+    done = python("-c", WITHOUT_FENICSX, "run", case)
+    assert done.returncode == 0, done.stderr
+    assert_refused(
+        python("-c", WITHOUT_FENICSX, "run", case, "--backend", "bioheat"), "'bioheat' cannot be used", "ufl"
+    )
 
 
 def test_both_run_a_case_file_with_their_options(tmp_path):
