@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import launch
-from heatinv import Prepared
+from heatinv import Prepared, load_case
 from launch import assert_refused, in_process
 from realtime import slab
 from realtime.slab import TIMES, error, problem, pulses
@@ -47,6 +47,24 @@ def test_the_file_names_what_it_was_made_from(prepared):
         name: hashlib.sha256(prepared.with_name(name).read_bytes()).hexdigest() for name in ("case.toml", "log.csv")
     }
     assert Prepared.load(prepared).inputs == hashes
+
+
+def test_doubts_about_the_case_are_kept_and_the_gaps_of_its_log_are_not(tmp_path):
+    rows = [f"{line},0" for line in LINES[1:]]
+    rows[10] = "2.5,,20,0"
+    rows[20] = ",20,20,0"
+    rows[30] = rows[29]
+    (tmp_path / "log.csv").write_text("\n".join(["t,near (K),far,heater (kW/m2)", *rows]))
+    case = slab.CASE.replace('"near"', '"near (K)"').replace("temperature = 20", "temperature = -253.15")
+    (tmp_path / "case.toml").write_text(case + '[boundary.right]\nflux = { column = "heater (kW/m2)" }\n')
+    read = "\n".join(load_case(tmp_path / "case.toml")._origin.files.warnings)
+    assert all(words in read for words in ("missing reading", "without a time", "repeated time"))
+
+    run = in_process("prepare", tmp_path / "case.toml")
+    doubtful, converted = Prepared.load(tmp_path / "case.prepared").warnings
+    assert "is in K, and was converted" in converted
+    assert "names another unit" in doubtful
+    assert run.stderr == f"Warning: {doubtful}\nWarning: {converted}\n"
 
 
 def test_estimates_come_while_the_input_is_open_without_fenicsx_or_mpi(prepared):

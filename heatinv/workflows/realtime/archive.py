@@ -16,9 +16,12 @@ import numpy as np
 from heatinv.errors import InputError
 
 FORMAT = 1
-_HEADER, _DIGEST, _KIND = "heatinv-prepared.json", "sha256", "prepared"
-_LARGEST = 4_000_000_000  # bytes, unpacked
-_AGAIN = "Make it again with `heatinv prepare`"
+_KIND = "prepared"
+# The members that are no arrays. The header is always the first.
+_HEADER = "heatinv-prepared.json"
+_DIGEST = "sha256"
+_FIRST_NAME_AT = 30  # bytes from the start of any zip
+_LARGEST = 4_000_000_000  # bytes, unpacked; a damaged size must not fill the memory
 
 
 def check_destination(path: Path) -> None:
@@ -26,28 +29,26 @@ def check_destination(path: Path) -> None:
     if not os.path.lexists(path):
         return
     with suppress(OSError), path.open("rb") as file:
-        # A zip begins with 30 bytes and its first member's name.
-        if not path.is_symlink() and file.read(30 + len(_HEADER))[30:] == _HEADER.encode():
+        first_name = file.read(_FIRST_NAME_AT + len(_HEADER))[_FIRST_NAME_AT:]
+        if first_name == _HEADER.encode() and not path.is_symlink():
             return
     raise InputError("exists and is no prepared file, so it was left alone. Choose another name", source=str(path))
 
 
 def write(path: Path, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
+    """Write beside the destination and then rename, so that the file is there whole or not at all."""
     check_destination(path)
     members = {_HEADER: json.dumps({"format": FORMAT, "kind": _KIND, **header}, allow_nan=False).encode()}
     for name, array in arrays.items():
-        np.save(buffer := io.BytesIO(), array, allow_pickle=False)
+        buffer = io.BytesIO()
+        np.save(buffer, array, allow_pickle=False)
         members[f"{name}.npy"] = buffer.getvalue()
     members[_DIGEST] = _digest(members)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".heatinv-writing-", dir=path.parent) as folder:
-            with (partial := Path(folder, path.name)).open("wb") as file:
-                with zipfile.ZipFile(file, "w") as archive:
-                    for name, content in members.items():
-                        archive.writestr(zipfile.ZipInfo(name), content)
-                file.flush()
-                os.fsync(file.fileno())
+            partial = Path(folder, path.name)
+            _write_members(partial, members)
             partial.replace(path)
     except OSError as error:
         raise InputError(
@@ -58,17 +59,19 @@ def write(path: Path, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray
 
 
 def read(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The header, and the arrays by name."""
     try:
-        with path.open("rb") as file:
-            members = _members(file)
+        members = _read_members(path)
         header = json.loads(members[_HEADER])
+        # A newer format may have another kind of digest, so this comes first.
         if isinstance(header["format"], int) and header["format"] > FORMAT:
             message = f"has format {header['format']}, and this heatinv reads up to format {FORMAT}. Upgrade heatinv"
             raise InputError(message, source=str(path))
-        if members.pop(_DIGEST) != _digest(members):
+        stored_digest = members.pop(_DIGEST)
+        if stored_digest != _digest(members):
             raise ValueError("its contents have changed")
         del members[_HEADER]
-        return header, {
+        arrays = {
             name.removesuffix(".npy"): np.load(io.BytesIO(content), allow_pickle=False)
             for name, content in members.items()
         }
@@ -77,13 +80,25 @@ def read(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
         raise InputError(f"cannot be read ({error.strerror}). Check its path", source=str(path)) from None
     except (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile) as error:
-        raise InputError(f"is damaged or is no prepared file ({error}). {_AGAIN}", source=str(path)) from None
+        message = f"is damaged or is no prepared file ({error}). Make it again with `heatinv prepare`"
+        raise InputError(message, source=str(path)) from None
+    return header, arrays
 
 
-def _members(file: Any) -> dict[str, bytes]:
-    with zipfile.ZipFile(file) as archive:
+def _write_members(path: Path, members: Mapping[str, bytes]) -> None:
+    with path.open("wb") as file:
+        with zipfile.ZipFile(file, "w") as archive:
+            for name, content in members.items():
+                archive.writestr(zipfile.ZipInfo(name), content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _read_members(path: Path) -> dict[str, bytes]:
+    with path.open("rb") as file, zipfile.ZipFile(file) as archive:
         listed = archive.infolist()
-        if sum(member.file_size for member in listed) > _LARGEST or any(member.compress_type for member in listed):
+        is_compressed = any(member.compress_type for member in listed)
+        if is_compressed or sum(member.file_size for member in listed) > _LARGEST:
             raise ValueError("it is compressed or too large")
         return {member.filename: archive.read(member) for member in listed}
 

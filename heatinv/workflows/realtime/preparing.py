@@ -1,6 +1,5 @@
 """The offline part: from a case to all that a stream needs."""
 
-import tomllib
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +8,6 @@ import numpy as np
 from heatinv.analysis.bands import coverage, output_axes
 from heatinv.errors import InputError
 from heatinv.io.case.load import Case
-from heatinv.io.datafile import read_log
 from heatinv.io.hashing import hashes
 from heatinv.io.output.record import plain
 from heatinv.model.capabilities import HasStateSpace, Refinable, StateSpace
@@ -22,7 +20,19 @@ from heatinv.version import __version__
 from heatinv.workflows.pipeline import Options, Source, as_case, new_context, working_on
 from heatinv.workflows.realtime.prepared import Prepared
 from heatinv.workflows.realtime.protocol import Streaming
+from heatinv.workflows.realtime.sample_log import sample_log
+from heatinv.workflows.registry import installed
 from heatinv.workflows.selection import Plugins
+
+# Each refinement multiplies the cost, and trial loads are too rough a guide to justify more.
+_MOST_REFINEMENTS = 4
+# A load that no sensor feels is scaled as if it had this effect, so that nothing is divided by zero.
+_LEAST_RESPONSE = 1e-100
+# The matrices of a StateSpace that have a column for each load.
+_BY_LOAD = ("forcing", "direct", "direct_rate", "initial", "at_start")
+_SENSOR_KEYS = ("name", "quantity", "noise", "relative_noise", "start", "end", "use")
+
+type Arrays = dict[str, np.ndarray]
 
 
 def prepare(
@@ -34,9 +44,30 @@ def prepare(
     comm: Any = None,
     allow_commands: bool = False,
 ) -> Prepared:
-    """Do beforehand all that a linear problem's estimate needs, except for the readings.
+    """Do beforehand all that the estimate of a linear problem needs, except for the readings.
 
-    The arguments are those of `run`. The strategy is `sequential` by default, or `regional` for a steady problem.
+    Args:
+        case: A Problem, a Case or the path of a case file. Its unknowns must be loads and its properties constant.
+            Its log may be any earlier one of the same logger: it gives the usual step, the columns' units and a
+            rough noise level by which to judge the mesh.
+        backend: The name of a backend that offers a state-space form. By default the case's, or the first that can
+            take the problem.
+        strategy: The name of a strategy that can stream. By default the case's, or heatinv's own for a transient
+            or for a steady problem.
+        options: Each plugin's options, under its name. They override those of the case file.
+        comm: An mpi4py communicator. By default all the ranks that were launched together share the work, and
+            every one of them must call this.
+        allow_commands: Lets the case run outside commands, as in a .geo script.
+
+    Returns:
+        A Prepared, which can be saved, and which starts streams. Look at its `warnings`.
+
+    Raises:
+        InputError: The case is faulty, or is not linear, or the plugins cannot stream it.
+
+    Example:
+        prepared = heatinv.prepare("case.toml")
+        prepared.save("wall.prepared")
     """
     context = new_context(comm, allow_commands)
     return prepare_case(as_case(case, context.ranks, backend, strategy, options), context)
@@ -44,48 +75,36 @@ def prepare(
 
 def prepare_case(case: Case, context: Context) -> Prepared:
     with working_on(case, context):
-        # What is amiss in the case's own log says nothing of the readings to come.
-        context.warnings.clear()
         _check(case.problem)
-        problem, doubts = separated(case.problem)
-        if doubts:
+        problem, uncertain_inputs = separated(case.problem)
+        if uncertain_inputs:
             context.warn("A stream's bands leave out the uncertain inputs; `run` shows what they add.")
-        name = case.strategy or ("sequential" if problem.transient else "regional")
+        name = case.strategy or _default_strategy(problem)
         plugins = Plugins.of(replace(case, problem=problem, strategy=name), context, inverse=True)
-        backend, strategy, options = plugins.backend, plugins.strategy, plugins.options["strategy"]
-        if strategy is None or not isinstance(strategy.plugin, Streaming):
-            raise InputError(f"'{name}' needs the whole record; use sequential or regional", ("solver", "strategy"))
+        if plugins.strategy is None or not isinstance(plugins.strategy.plugin, Streaming):
+            others = " or ".join(sorted(_own_streaming_strategies()))
+            raise InputError(f"'{name}' needs the whole record; use {others}", ("solver", "strategy"))
         model = _refined(problem, plugins.first_model(problem, context))
         if not isinstance(model, HasStateSpace):
-            raise InputError(f"'{backend.name}' offers no state-space form; use another", ("solver", "backend"))
+            raise InputError(f"'{plugins.backend.name}' offers no state-space form; use another", ("solver", "backend"))
+
         system = model.state_space()
-        stored = strategy.plugin.prepare(problem, model, system, options, context)
+        stored = plugins.strategy.plugin.prepare(problem, model, system, plugins.options["strategy"], context)
         arrays = {f"strategy/{key}": np.asarray(array) for key, array in stored.items()}
-        loads = _known_loads(model, system, arrays)
-        unknowns = [_outputs(problem, model, name, number, arrays) for number, name in enumerate(problem.unknowns)]
+        loads = _store_known_loads(model, system, arrays)
+        unknowns = [_store_output(problem, model, own, number, arrays) for number, own in enumerate(problem.unknowns)]
+
+    sample = context.ranks.from_first(lambda: sample_log(case))
     header = {
         "heatinv": __version__,
-        "title": problem.title,
-        "backend": backend.name,
-        "strategy": strategy.name,
+        "backend": plugins.backend.name,
+        "strategy": plugins.strategy.name,
         "inputs": context.ranks.from_first(lambda: hashes(context.inputs)),
-        "temperature_unit": problem.temperature_unit,
-        "transient": problem.transient,
-        "start": problem.initial.time if problem.initial else None,
-        "end": problem.readings.times[-1],
-        "step": np.median(np.diff(np.union1d(problem.start, problem.readings.times))) if problem.transient else None,
-        "sensors": [
-            {
-                key: getattr(sensor, key)
-                for key in ("name", "quantity", "noise", "relative_noise", "start", "end", "use")
-            }
-            | {"column": sensor.column or sensor.name}
-            for sensor in problem.sensor
-        ],
+        **_described(problem),
         **loads,
         "unknowns": unknowns,
-        "data": context.ranks.from_first(lambda: _data_settings(case)),
-        "warnings": context.warnings,
+        "data": sample.settings,
+        "warnings": [warning for warning in context.warnings if warning not in sample.flaws],
     }
     # Ranks on unlike processors could differ in the last bits.
     header, arrays = context.ranks.from_first(lambda: (plain(header), arrays))
@@ -93,82 +112,138 @@ def prepare_case(case: Case, context: Context) -> Prepared:
 
 
 def _check(problem: Problem) -> None:
-    if found := sorted(problem.features & {"time constants", "several experiments"}):
-        raise InputError(f"a case with {' or '.join(found)} cannot be prepared. Use `run`")
+    unsupported = sorted(problem.features & {"time constants", "several experiments"})
+    if unsupported:
+        raise InputError(f"a case with {' or '.join(unsupported)} cannot be prepared. Use `run`")
     if not problem.unknowns or not any(sensor.use == "fit" for sensor in problem.sensor):
         raise InputError("there is nothing to estimate; the case needs an unknown and a sensor to fit")
-    if found := sorted(problem.features & (CHANGING | {"unknown properties"})):
-        raise InputError(f"only a linear problem can be prepared, and this one has {' and '.join(found)}. Use `run`")
+    nonlinear = sorted(problem.features & (CHANGING | {"unknown properties"}))
+    if nonlinear:
+        raise InputError(
+            f"only a linear problem can be prepared, and this one has {' and '.join(nonlinear)}. Use `run`"
+        )
+
+
+def _own_streaming_strategies() -> dict[str, Streaming]:
+    """Those of other distributions are not loaded, so that installing one never changes an answer or slows a run."""
+    found = {}
+    for name, entry in installed("strategy").items():
+        is_built_in = all(claim.dist and claim.dist.name == "heatinv" for claim in entry.claims)
+        if is_built_in and not entry.fault and isinstance(entry.plugin, Streaming):
+            found[name] = entry.plugin
+    return found
+
+
+def _default_strategy(problem: Problem) -> str:
+    """The one whose `streams_by_default` is this kind of problem."""
+    kind = "transient" if problem.transient else "steady"
+    for name, plugin in _own_streaming_strategies().items():
+        if getattr(plugin, "streams_by_default", None) == kind:
+            return name
+    raise InputError(
+        f"the default strategy for streaming a {kind} case cannot be loaded. `heatinv plugins` says why",
+        ("solver", "strategy"),
+    )
 
 
 def _refined(problem: Problem, model: Model) -> Model:
-    """The true loads are still to come, so judge the discretisation under ramps that would cause the whole signal."""
+    """The true loads are still to come, so judge the discretisation under trial loads."""
     readings = problem.readings
-    has_readings = np.isfinite(readings.values).any(axis=0) | np.isfinite(readings.noise).any(axis=0)
-    noise = np.where(has_readings, readings.rough_noise, np.nan)
-    for _ in range(4):
-        parameters = model.parameters
-        trial, rest = parameters.guess.copy(), model.predict(parameters.guess)
-        for name, span in parameters.slices.items():
-            basis, probe = parameters.bases[name], np.zeros(parameters.size)
-            ramp = (basis.time.sites - basis.time.breaks[0]) / basis.time.length if basis.time else np.ones(1)
-            probe[span] = np.repeat(ramp, basis.space.size)
-            response = np.abs(model.predict(parameters.guess + probe) - rest) / readings.span(readings.values)
-            trial += probe / max(response.max(), 1e-100)
-        if not isinstance(model, Refinable) or not (finer := model.refine(trial, noise)):
+    shows_noise = np.isfinite(readings.values).any(axis=0) | np.isfinite(readings.noise).any(axis=0)
+    noise = np.where(shows_noise, readings.rough_noise, np.nan)
+    for _ in range(_MOST_REFINEMENTS):
+        finer = model.refine(_trial_loads(problem, model), noise) if isinstance(model, Refinable) else None
+        if not finer:
             break
         model = finer
     return model
 
 
-def _known_loads(model: Model, system: StateSpace, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
-    """Store the system under the known loads: first the constant one with the guesses, then columns, then the rest."""
-    parameters, loads = model.parameters, np.eye(system.direct.shape[1])
-    constant, first = loads[:, :1].copy(), 1
+def _trial_loads(problem: Problem, model: Model) -> np.ndarray:
+    """Coefficients in which each unknown rises from its guess in a ramp that would cause the sample's whole signal."""
+    parameters = model.parameters
+    signal = problem.readings.span(problem.readings.values)
+    at_guess = model.predict(parameters.guess)
+    trial = parameters.guess.copy()
+    for name, span in parameters.slices.items():
+        basis = parameters.bases[name]
+        in_time = (basis.time.sites - basis.time.breaks[0]) / basis.time.length if basis.time else np.ones(1)
+        ramp = np.zeros(parameters.size)
+        ramp[span] = np.repeat(in_time, basis.space.size)
+        share_of_signal = np.abs(model.predict(parameters.guess + ramp) - at_guess) / signal
+        trial += ramp / max(share_of_signal.max(), _LEAST_RESPONSE)
+    return trial
+
+
+def _described(problem: Problem) -> dict[str, Any]:
+    """The header's entries that come from the problem alone."""
+    step = None
+    if problem.transient:
+        step = np.median(np.diff(np.union1d(problem.start, problem.readings.times)))
+    sensors = [
+        {key: getattr(sensor, key) for key in _SENSOR_KEYS} | {"column": sensor.column or sensor.name}
+        for sensor in problem.sensor
+    ]
+    return {
+        "title": problem.title,
+        "temperature_unit": problem.temperature_unit,
+        "transient": problem.transient,
+        "start": problem.initial.time if problem.initial else None,
+        "end": problem.readings.times[-1],
+        "step": step,
+        "sensors": sensors,
+    }
+
+
+def _store_known_loads(model: Model, system: StateSpace, arrays: Arrays) -> dict[str, Any]:
+    """Add the system under the known loads to `arrays`, and give the header's entries for those loads.
+
+    Their stored order is the constant one with the guesses in it, then data columns, then tables and expressions.
+    """
+    parameters = model.parameters
+    each_load = np.eye(system.direct.shape[1])
+    constant = each_load[:, :1].copy()
     for name, span in system.unknown.items():
         constant[span, 0] = parameters.guess[parameters.slices[name]][: span.stop - span.start]
-    columns, others, column_loads, other_loads = [], [], [], []
+
+    columns = []
+    of_columns = []
+    functions = []
+    of_functions = []
+    first = 1
     for quantity, points in system.known:
-        width = max(map(len, points.values()), default=1)
-        own, first = loads[:, first : first + width], first + width
+        count = max(map(len, points.values()), default=1)
+        own = each_load[:, first : first + count]
+        first += count
         if quantity.column is not None:
             columns.append({"column": quantity.column, "is_temperature": quantity.kind in ("temperature", "ambient")})
-            column_loads.append(own)
+            of_columns.append(own)
         else:
             value = quantity.value.rows if isinstance(quantity.value, Table) else quantity.value
-            others.append({"key": quantity.key, "value": value, "points": points})
-            other_loads.append(own)
-    mix = np.hstack([constant, *column_loads, *other_loads])
-    arrays |= {"known/rates": system.rates, "known/output": system.output}
-    for key in ("forcing", "direct", "direct_rate", "initial", "at_start"):
-        arrays[f"known/{key}"] = getattr(system, key) @ mix
-    return {"columns": columns, "loads": others}
+            functions.append({"key": quantity.key, "value": value, "points": points})
+            of_functions.append(own)
+
+    to_stored_order = np.hstack([constant, *of_columns, *of_functions])
+    arrays["known/rates"] = system.rates
+    arrays["known/output"] = system.output
+    for key in _BY_LOAD:
+        arrays[f"known/{key}"] = getattr(system, key) @ to_stored_order
+    return {"columns": columns, "loads": functions}
 
 
-def _outputs(problem: Problem, model: Model, name: str, number: int, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+def _store_output(problem: Problem, model: Model, name: str, number: int, arrays: Arrays) -> dict[str, Any]:
+    """Add an unknown's spatial basis functions at its output points to `arrays`, and give its entry in the header."""
     parameters = model.parameters
-    shapes, places = parameters.bases[name].space, parameters.places[name]
+    space = parameters.bases[name].space
+    places = parameters.places[name]
     axes = {argument: line for argument, line in output_axes(problem, model, name).items() if argument != "t"}
-    kept = coverage(model, places, axes).ravel()
-    points = {argument: line[kept] for argument, line in grid_points(axes).items()}
-    arrays[f"shapes/{number}"] = shapes.design(points).toarray()
-    arrays[f"guess/{number}"] = parameters.guess[parameters.slices[name]][: shapes.size]
+    on_its_place = coverage(model, places, axes).ravel()
+    points = {argument: line[on_its_place] for argument, line in grid_points(axes).items()}
+    arrays[f"shapes/{number}"] = space.design(points).toarray()
+    arrays[f"guess/{number}"] = parameters.guess[parameters.slices[name]][: space.size]
     return {
         "name": name,
         "unit": problem.unit(places[0].kind),
         "bounds": problem.unknowns[name].bounds,
         "points": points,
-    }
-
-
-def _data_settings(case: Case) -> dict[str, Any]:
-    """How the case reads its log, so that a stream from the same logger is read alike."""
-    if case._origin is None or not (table := tomllib.loads(case._origin.text).get("data")):
-        return {}
-    settings = {key: value for key, value in table.items() if key not in ("file", "temperature_unit")}
-    log = read_log(case._origin.files.find(table["file"]), **settings)
-    names = case.problem.data.columns if case.problem.data else {}
-    return settings | {
-        "temperature_unit": table.get("temperature_unit"),
-        "units": {name: log.column(name).unit for name in names},
     }

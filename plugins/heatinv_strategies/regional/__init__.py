@@ -38,6 +38,7 @@ class Regional:
     handles = frozenset({"unknown loads"})
     needs = frozenset({"jacobian"})
     options = Options
+    streams_by_default = "steady"
 
     def bases(self, problem: Problem, model: Model, options: Options, context: Context) -> dict[str, Basis]:
         planned = plan(problem, model, options, context)
