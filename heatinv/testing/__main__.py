@@ -19,7 +19,8 @@ def main(
     passed = True
     with guarded():
         for name in names:
-            print(report := check_plugin(name, tolerance=tolerance, ranks=ranks), flush=True)
+            report = check_plugin(name, tolerance=tolerance, ranks=ranks)
+            print(report, flush=True)
             passed &= report.passed
     raise typer.Exit(0 if passed else 1)
 

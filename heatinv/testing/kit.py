@@ -16,40 +16,65 @@ from heatinv.testing.strategies import check_strategy
 from heatinv.testing.subject import Subject
 from heatinv.workflows.registry import GROUPS, Entry, installed
 
+# Shares of the signal: loose enough for a modest grid or a plain method, and far below a wrong sign or factor.
 TOLERANCES = {"backend": 5e-3, "strategy": 5e-2}
 
 
 def check_plugin(
     name: str, *, options: Mapping[str, Any] | None = None, tolerance: float | None = None, ranks: int = 2
 ) -> Report:
-    """Check the installed backend or strategy of this name.
+    """Hold an installed backend or strategy against closed forms, and against what it declares.
 
-    `options` are those of its [solver.NAME] table. `tolerance` is its bearable error as a share of the signal: by
-    default 0.005 for a backend's readings and 0.05 for a strategy's estimates. `ranks` = 1 leaves out MPI.
+    Args:
+        name: The name of its entry point.
+        options: The keys of its [solver.NAME] table.
+        tolerance: Its bearable error, as a share of the signal. By default 0.005 for a backend's readings, and 0.05
+            for a strategy's estimates.
+        ranks: The number of MPI ranks whose answers are compared with those of one rank; 1 leaves that out.
+
+    Raises:
+        InputError: If there is no such plugin, or it has no such options. A check that fails raises nothing.
+
+    Example:
+        report = check_plugin("plain", ranks=1)
+        assert report.passed, str(report)
     """
-    from heatinv.testing.ranks import check_ranks
-
     entries = [entry for role in GROUPS for entry in installed(role).values()]
-    if name not in (names := [entry.name for entry in entries]):
+    names = [entry.name for entry in entries]
+    if name not in names:
         raise InputError(f"no plugin '{name}' is installed. {suggest(name, names)}")
     if launched_ranks() > 1:
         raise InputError("the kit starts its own ranks, so run it without mpiexec")
     report = Report(name)
+    # A backend and a strategy may have the same name.
     for entry in entries:
-        if entry.name != name or attempt(report, "loads", _loads, entry).outcome != "passed":
-            continue
-        entry.options(options or {})
-        with TemporaryDirectory(prefix="heatinv-kit-") as folder, threadpool_limits(1, "blas"):
-            bearable = TOLERANCES[entry.role] if tolerance is None else tolerance
-            subject = Subject(entry.role, name, frozenset(entry.plugin.handles), options or {}, bearable, Path(folder))
-            if entry.role == "backend":
-                check_backend(subject, report)
-                check_offers(subject, entry.plugin.offers, report)
-            else:
-                check_strategy(subject, report)
-            if ranks > 1:
-                attempt(report, f"one rank against {ranks}", check_ranks, subject, ranks)
+        if entry.name == name and attempt(report, "loads", _loads, entry).outcome == "passed":
+            _check_entry(entry, options or {}, tolerance, ranks, report)
     return report
+
+
+def _check_entry(entry: Entry, options: Mapping[str, Any], tolerance: float | None, ranks: int, report: Report) -> None:
+    # Not at the top, as each of the ranks runs that module as a program after it has imported this one.
+    from heatinv.testing.ranks import check_ranks
+
+    entry.options(options)  # wrong ones are the caller's fault, and no finding
+    with TemporaryDirectory(prefix="heatinv-kit-") as folder, threadpool_limits(1, "blas"):
+        subject = Subject(
+            role=entry.role,
+            name=entry.name,
+            handles=frozenset(entry.plugin.handles),
+            offers=frozenset(entry.plugin.offers if entry.role == "backend" else ()),
+            options=options,
+            tolerance=TOLERANCES[entry.role] if tolerance is None else tolerance,
+            folder=Path(folder),
+        )
+        if entry.role == "backend":
+            check_backend(subject, report)
+            check_offers(subject, report)
+        else:
+            check_strategy(subject, report)
+        if ranks > 1:
+            attempt(report, f"one rank against {ranks}", check_ranks, subject, ranks)
 
 
 def _loads(entry: Entry) -> None:

@@ -3,13 +3,26 @@
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
+from typing import NamedTuple
 
 from heatinv.problem.parts import Geometry
 from heatinv.problem.problem import Problem
 from heatinv.testing.exact import L
 
-_ALONG, _ACROSS = 24, 6  # pairs of triangles
 HEIGHT = L / 2
+_SENSOR_HEIGHT = 0.4 * HEIGHT  # between two rows of nodes
+# Pairs of triangles: enough for the kit's tolerance, and few enough to be quick.
+_ALONG = 24
+_ACROSS = 6
+# gmsh's numbers for the types of element.
+_LINE = 1
+_TRIANGLE = 2
+
+
+class _Element(NamedTuple):
+    type: int
+    group: str
+    nodes: tuple[int, ...]
 
 
 def on_mesh(problem: Problem, folder: Path) -> Problem | None:
@@ -20,29 +33,33 @@ def on_mesh(problem: Problem, folder: Path) -> Problem | None:
     path = folder / f"{'-'.join(regions)}.msh"
     if not path.exists():
         path.write_text(_gmsh_text(regions))
-    sensors = tuple(replace(s, at=(s.at[0], 0.4 * HEIGHT)) if s.at else s for s in problem.sensor)
+    sensors = tuple(
+        replace(sensor, at=(sensor.at[0], _SENSOR_HEIGHT)) if sensor.at else sensor for sensor in problem.sensor
+    )
     return replace(problem, geometry=Geometry(mesh=path), sensor=sensors)
 
 
 def _gmsh_text(regions: list[str]) -> str:
     """Version 2.2 of gmsh's format, which most readers know, written here so that the kit needs no gmsh."""
     node = {place: number for number, place in enumerate(product(range(_ALONG + 1), range(_ACROSS + 1)), 1)}
-    # Each is its type, its group and its nodes.
-    elements = [(1, group, node[i, j], node[i, j + 1]) for group, i in ((1, 0), (2, _ALONG)) for j in range(_ACROSS)]
-    triangles = [
-        (2, 3 + i * len(regions) // _ALONG, *corners)
-        for i, j in product(range(_ALONG), range(_ACROSS))
-        for corners in (
-            (node[i, j], node[i + 1, j], node[i + 1, j + 1]),
-            (node[i, j], node[i + 1, j + 1], node[i, j + 1]),
-        )
-    ]
+    dimensions = {"left": 1, "right": 1} | dict.fromkeys(regions, 2)
+    tags = {group: tag for tag, group in enumerate(dimensions, 1)}
+
+    elements = []
+    for face, i in (("left", 0), ("right", _ALONG)):
+        elements += [_Element(_LINE, face, (node[i, j], node[i, j + 1])) for j in range(_ACROSS)]
+    for i, j in product(range(_ALONG), range(_ACROSS)):
+        region = regions[i * len(regions) // _ALONG]
+        elements.append(_Element(_TRIANGLE, region, (node[i, j], node[i + 1, j], node[i + 1, j + 1])))
+        elements.append(_Element(_TRIANGLE, region, (node[i, j], node[i + 1, j + 1], node[i, j + 1])))
+
     sections = {
-        "PhysicalNames": [f'{1 + (n > 2)} {n} "{name}"' for n, name in enumerate(["left", "right", *regions], 1)],
-        "Nodes": [f"{n} {i * L / _ALONG!r} {j * HEIGHT / _ACROSS!r} 0" for (i, j), n in node.items()],
+        "PhysicalNames": [f'{dimensions[group]} {tag} "{group}"' for group, tag in tags.items()],
+        "Nodes": [f"{number} {i * L / _ALONG!r} {j * HEIGHT / _ACROSS!r} 0" for (i, j), number in node.items()],
+        # Each has two tags: its physical group, and its geometrical entity.
         "Elements": [
-            " ".join(map(str, (n, kind, 2, group, group, *nodes)))
-            for n, (kind, group, *nodes) in enumerate([*elements, *triangles], 1)
+            f"{number} {one.type} 2 {tags[one.group]} {tags[one.group]} {' '.join(map(str, one.nodes))}"
+            for number, one in enumerate(elements, 1)
         ],
     }
     blocks = ("\n".join([f"${name}", str(len(rows)), *rows, f"$End{name}\n"]) for name, rows in sections.items())

@@ -9,7 +9,11 @@ from heatinv.model.protocols import Model
 from heatinv.problem.problem import Problem
 from heatinv.testing.exact import Exact, settled
 from heatinv.testing.strip import on_mesh
-from heatinv.workflows.pipeline import build_model
+from heatinv.workflows.pipeline import build_model, simulate
+from heatinv.workflows.result import Result
+
+# A model that has not been refined may be so many times less exact. A wrong use of its coefficients still shows.
+_UNREFINED = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,12 +21,21 @@ class Subject:
     role: str
     name: str
     handles: frozenset[str]
+    offers: frozenset[str]  # empty for a strategy
     options: Mapping[str, Any]
     tolerance: float
     folder: Path  # for meshes and other scratch files
 
+    @property
+    def unrefined_tolerance(self) -> float:
+        """For the numbers of a model as `build` gives it."""
+        return _UNREFINED * self.tolerance
+
     def build(self, problem: Problem) -> Model:
         return build_model(problem, backend=self.name, options={self.name: self.options})
+
+    def simulate(self, problem: Problem) -> Result:
+        return simulate(problem, backend=self.name, options={self.name: self.options})
 
     def forms(self, case: Exact) -> Iterator[Exact]:
         """The case on layers and on a mesh, as far as this backend says that it handles them."""

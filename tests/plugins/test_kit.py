@@ -50,12 +50,23 @@ def changed(key, value):
     return f"def seen(self, p): return p.with_values({{{key}: {value}}}) if {key} in p.quantities else p"
 
 
+def without_dirichlet(changes):
+    return f"""def seen(self, p):
+        if any(face.temperature is not None for face in p.boundary.values()): raise InputError('no Dirichlet')
+        return p.with_values({{key: value for key, value in {changes}.items() if key in p.quantities}})"""
+
+
 @pytest.mark.parametrize(
     ("model", "plugin", "words"),
     [
         ("", "", None),
         ("", changed(("boundary", "right", "flux"), -1e5), "a flux into the right face"),
         ("", changed(("sensor", 1, "offset"), 0.0), "a gain and an offset"),
+        ("", without_dirichlet({}), None),
+        ("", without_dirichlet({("sensor", 1, "gain"): 1.0}), "with a gain and an offset: the readings"),
+        ("", without_dirichlet({("sensor", 1, "offset"): 0.0}), "with a gain and an offset: the readings"),
+        ("", without_dirichlet({("region", "wall", "source"): 0.0}), "a source and a loss, with convection"),
+        ("del jacobian", "", "it offers jacobian, but its model has none"),
         ("def predict(self, c): return 1.01 * self.right.predict(c)", "", "against a tolerance of 0.005"),
         ("def predict(self, c): return np.nan * self.right.predict(c)", "", "not finite"),
         ("def jacobian(self, c): return Jacobian.dense(1.001 * self.dense(c))", "", "Taylor test"),
@@ -100,6 +111,8 @@ def test_a_backend_that_is_wrong_on_the_second_rank_alone_fails(add):
     ("answer", "words"),
     [
         ("found", None),
+        ("replace(found, covariance=None)", None),
+        ("replace(found, covariance=None, coefficients=0.9 * found.coefficients)", "the estimate"),
         ("replace(found, coefficients=0.9 * found.coefficients)", "the estimate"),
         (
             "replace(found, covariance=Covariance.dense(1e-3 * np.eye(model.parameters.size)))",
@@ -116,6 +129,11 @@ def test_a_wrong_strategy_fails(add, answer, words):
     add("stranger", "CALLS = iter(range(99))" + STRATEGY.format(answer=answer), group="strategies")
     found = failures()
     assert words in found if words else not found, found
+
+
+def test_a_strategy_that_calls_jacobian_must_say_that_it_needs_it(add):
+    add("stranger", STRATEGY.format(answer="found") + "    needs = frozenset()", group="strategies")
+    assert "it calls `jacobian`, so its `needs` must hold 'jacobian'" in failures()
 
 
 def test_the_command_ends_with_1_on_a_failure(add, capsys):
