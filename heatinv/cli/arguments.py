@@ -14,10 +14,8 @@ BackendName = Annotated[
     str | None, typer.Option(metavar="NAME", help="Forward model. Default: the case's, or automatic.")
 ]
 AllowCommands = Annotated[
-    bool, typer.Option("--allow-commands", help="Let a .geo script run commands and write files.")
+    bool, typer.Option("--allow-commands", help="Let the case run programs: a .geo script's, or its own solver.")
 ]
-
-
 StrategyName = Annotated[
     str | None, typer.Option(metavar="NAME", help="Inverse method. Default: the case's, or automatic.")
 ]

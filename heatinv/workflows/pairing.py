@@ -52,6 +52,8 @@ def objection(problem: Problem | None, backend: Entry, strategy: Entry | None) -
         if entry.fault:
             return f"the {entry.role} '{entry.name}' cannot be used: {entry.fault}"
         lacking = asked[entry.role] - set(entry.plugin.handles)
+        if "any parameter" in entry.plugin.handles:
+            lacking = {feature for feature in lacking if not feature.startswith("parameter ")}
         if lacking:
             return f"the {entry.role} '{entry.name}' does not handle {' or '.join(sorted(lacking))}"
     if strategy is None:

@@ -14,7 +14,9 @@ from launch import in_process, python
 
 pytestmark = pytest.mark.usefixtures("template")
 
-POINTS = [point for point in distribution("heatinv").entry_points if point.group.startswith("heatinv.")]
+GROUPS = ("heatinv.backends", "heatinv.strategies")
+# `external` solves nothing by itself; test_external.py gives it a program.
+POINTS = [point for point in distribution("heatinv").entry_points if point.group in GROUPS and point.name != "external"]
 STRATEGIES = [*(point.name for point in POINTS if point.group == "heatinv.strategies"), "truncated"]
 
 
