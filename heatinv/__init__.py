@@ -58,7 +58,7 @@ __all__ = [
     "run",
     "simulate",
 ]
-# Lightest first. Importing on demand keeps `heatinv --help` quick.
+# Where the names live. They are imported on demand, the lightest module first, which keeps `heatinv --help` quick.
 _HOMES = (
     "errors",
     "problem.values",

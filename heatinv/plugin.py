@@ -3,6 +3,7 @@
 from heatinv.errors import ComputationError, InputError, suggest
 from heatinv.fit.regularised import regularised_fit
 from heatinv.fit.smoothing import Smoothing
+from heatinv.io.readers import FileColumn, Reader
 from heatinv.model.arc import ArcAxis, Path
 from heatinv.model.capabilities import (
     Freezable,
@@ -45,6 +46,7 @@ __all__ = [
     "Estimator",
     "FactoredJacobian",
     "Factors",
+    "FileColumn",
     "Freezable",
     "HasPencil",
     "HasStateSpace",
@@ -60,6 +62,7 @@ __all__ = [
     "Problem",
     "Quantity",
     "Ranks",
+    "Reader",
     "Readings",
     "Refinable",
     "Smoothing",

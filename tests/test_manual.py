@@ -169,7 +169,8 @@ def keys_of(schema):
 def test_every_case_key_is_documented(schema):
     keys = set(keys_of(schema))
     assert {"geometry", "at_deviation", "sheet", "lookahead"} <= keys
-    assert missing(keys, "case-file.md", "data-files.md", "methods.md", "real-time.md", "uncertainty.md") == []
+    pages = "case-file.md", "data-files.md", "methods.md", "plugins.md", "real-time.md", "uncertainty.md"
+    assert missing(keys, *pages) == []
 
 
 def test_help_cuts_no_summary_short(monkeypatch):

@@ -14,7 +14,21 @@ from heatinv.problem.problem import Problem
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Recovered:
-    """An estimate with its 95 % band, on the grid `axes`. It is NaN off its region or boundary."""
+    """An unknown's estimate with its 95 % band, point by point.
+
+    Attributes:
+        name: The unknown's name.
+        quantity: What it is, such as "flux" or "conductivity".
+        unit: That of `value`, `lower` and `upper`, such as "W/m²".
+        axes: The points along each argument, in the order of the unknown's `of`: t in seconds, x, y, z and s in
+            metres, and T in the case's temperature unit. Empty for a constant.
+        value: The estimate, with one dimension for each of `axes`. NaN off the unknown's region or boundary.
+        lower, upper: The band, in the same shape. All NaN if the strategy gives no covariance, or the fit failed.
+
+    Example:
+        q = result["q"]
+        time_of_peak = q.axes["t"][q.value.argmax()]
+    """
 
     name: str
     quantity: str
@@ -27,7 +41,17 @@ class Recovered:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Trace:
-    """One sensor at the result's times. Both arrays are NaN outside its window."""
+    """One sensor's readings beside the model's.
+
+    Attributes:
+        name: The sensor's name.
+        quantity: What it measures, such as "temperature".
+        unit: That of its readings; empty behind a gain, where they are in the instrument's own unit.
+        use: "fit", or "check" if it was only compared with the model.
+        measured: Its readings at the result's `times`, shape (times,), or (1,) if steady. NaN where there is none.
+        model: What the model reads, in the same shape. NaN outside the sensor's window.
+        noise: The root mean square of its standard deviation, stated or estimated; NaN if neither.
+    """
 
     name: str
     quantity: str
@@ -35,11 +59,11 @@ class Trace:
     use: str
     measured: np.ndarray
     model: np.ndarray
-    noise: float  # root mean square, stated or estimated; NaN if neither
+    noise: float
 
     @property
     def misfit(self) -> float:
-        """The root mean square of measured minus model; NaN without readings."""
+        """The root mean square of measured minus model, in `unit`; NaN without readings."""
         residual = (self.measured - self.model)[np.isfinite(self.measured)]
         return float(np.sqrt(np.mean(residual**2))) if len(residual) else np.nan
 
@@ -65,27 +89,28 @@ class Stored:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ResultRecord:
-    """The contents of a `heatinv.Result`."""
+    """The contents of a `heatinv.Result`, whose docstring describes them."""
 
     title: str
     temperature_unit: str = "degC"
     backend: str
-    strategy: str | None  # None for a simulation
+    strategy: str | None
     converged: bool
-    times: np.ndarray | None  # None for a steady problem
+    times: np.ndarray | None
     unknowns: Mapping[str, Recovered]
     sensors: Mapping[str, Trace]
-    correlations: Mapping[str, Mapping[str, float]]  # between the constant unknowns
-    tables: Mapping[str, Mapping[str, np.ndarray]] = field(default_factory=dict)  # more CSV files, by name
-    findings: Mapping[str, Any] = field(default_factory=dict)  # what the diagnostics measured, in JSON's types
+    correlations: Mapping[str, Mapping[str, float]]
+    tables: Mapping[str, Mapping[str, np.ndarray]] = field(default_factory=dict)
+    findings: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...]
     choices: Mapping[str, Any]
     timings: Mapping[str, float]
-    inputs: Mapping[str, str]  # SHA-256 of each file that was read
+    inputs: Mapping[str, str]
     _live: Live | None = None
     _stored: Stored | None = None
 
     def __getitem__(self, name: str) -> Recovered:
+        """The unknown of this name."""
         if name not in self.unknowns:
             raise KeyError(f"there is no unknown {name!r}. {suggest(str(name), self.unknowns)}")
         return self.unknowns[name]

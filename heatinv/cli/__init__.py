@@ -38,8 +38,14 @@ def _options(
     os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
-for _module in iter_modules(commands.__path__):
-    app.command()(getattr(import_module(f"{commands.__name__}.{_module.name}"), _module.name))
+def _add_commands() -> None:
+    """Each module in `commands` has a function of its own name."""
+    for found in iter_modules(commands.__path__):
+        module = import_module(f"{commands.__name__}.{found.name}")
+        app.command()(getattr(module, found.name))
+
+
+_add_commands()
 
 
 def main() -> None:

@@ -5,6 +5,7 @@ import textwrap
 
 from heatinv.analysis.summary import LINE_WIDTH
 from heatinv.cli.exits import guarded
+from heatinv.io.readers import installed_readers
 from heatinv.workflows.pairing import objection
 from heatinv.workflows.registry import Entry, installed
 
@@ -23,10 +24,23 @@ def list_plugins() -> None:
         print("\nStrategies")
         for entry in strategies:
             _print_item(entry.name, entry.source, _describe(entry, backends))
+        _list_readers()
+
+
+def _list_readers() -> None:
+    readers = installed_readers()
+    if readers:
+        print("\nFile readers")
+    for suffix, reader in readers.items():
+        _print_item(f".{suffix}", reader.source, [_unusable(reader.fault) if reader.fault else reader.summary])
+
+
+def _unusable(fault: str) -> str:
+    return f"CANNOT BE USED: {fault}"
 
 
 def _describe(entry: Entry, backends: list[Entry]) -> list[str]:
-    lines = [f"CANNOT BE USED: {entry.fault}"] if entry.fault else _declarations(entry, backends)
+    lines = [_unusable(entry.fault)] if entry.fault else _declarations(entry, backends)
     if entry.rivals:
         lines.append(entry.clash)
     if entry.seconds > _SLOW:

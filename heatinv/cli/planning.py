@@ -14,7 +14,9 @@ from heatinv.workflows.planning.candidates import Within
 from heatinv.workflows.planning.check import Check, checked
 from heatinv.workflows.result import Result
 
+# Tells a drawing that may be replaced from a file of the user's.
 _MARK = "<!-- Drawn by heatinv check -->\n"
+# A file needs the namespaces that a picture within a page does without.
 _SVG = '<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" font-family="sans-serif"'
 
 
@@ -26,18 +28,26 @@ def save_work(
     strategy: str | None,
     allow_commands: bool,
 ) -> None:
+    """Do `work` on a case file, save its result in `folder`, and print a summary."""
     with guarded() as ranks:
         with progress_display(ranks) as display:
             case = as_case(path, ranks, backend, strategy, None)
             ranks.from_first(lambda: check_destination(folder, [RECORD]))
             result = work(case, Context(ranks, allow_commands, display=display))
             result.save(folder)
-        if ranks.rank == 0 and result.strategy:
-            from heatinv.report.plans import sentences
+        if ranks.rank == 0:
+            _print_summary(result, folder)
 
-            print(result, *sentences(result), f"Report: {folder / 'report.html'}", sep="\n")
-        elif ranks.rank == 0:
-            print(result, f"Readings: {folder / ('points.csv' if result.tables else 'sensors.csv')}", sep="\n")
+
+def _print_summary(result: Result, folder: Path) -> None:
+    print(result)
+    if result.strategy:
+        from heatinv.report.plans import sentences
+
+        print(*sentences(result), f"Report: {folder / 'report.html'}", sep="\n")
+    else:
+        readings = "points.csv" if "points" in result.tables else "sensors.csv"
+        print(f"Readings: {folder / readings}")
 
 
 def parse_within(text: str | None) -> Within | None:
@@ -48,7 +58,7 @@ def parse_within(text: str | None) -> Within | None:
         ends = [[float(end) for end in piece.split(":")] for piece in text.split(",")]
     except ValueError:
         return text
-    return [pair * 2 if len(pair) == 1 else pair for pair in ends]
+    return [[pair[0], pair[0]] if len(pair) == 1 else pair for pair in ends]
 
 
 def check_case(
@@ -70,7 +80,8 @@ def _draw(found: Check, path: Path) -> None:
 
     picture = _SVG + str(inline(found.plot(), "The sensors in the body")).removeprefix("<svg")
     with writing(path):
-        if path.exists() and not (path.is_file() and path.read_bytes().startswith(_MARK.encode())):
+        is_ours = path.is_file() and path.read_bytes().startswith(_MARK.encode())
+        if path.exists() and not is_ours:
             raise InputError("is not a drawing of heatinv's. Move it away, or choose another file", source=str(path))
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(_MARK + picture, encoding="utf-8")

@@ -9,10 +9,13 @@ from pathlib import Path
 from heatinv.model.protocols import Display, Tick, no_progress
 from heatinv.parallel import Ranks
 
+_LAUNCHERS = ("mpiexec", "mpirun", "prterun", "srun")
+_MOST_ANCESTORS = 3  # a launcher starts its ranks through a proxy or two
+
 
 @contextmanager
 def progress_display(ranks: Ranks) -> Iterator[Display]:
-    if ranks.rank != 0 or not (sys.stderr.isatty() or (ranks.size > 1 and _launcher_on_terminal())):
+    if not _is_watched(ranks):
         yield no_progress
         return
     from rich.console import Console
@@ -25,7 +28,8 @@ def progress_display(ranks: Ranks) -> Iterator[Display]:
 
         @contextmanager
         def display(label: str, total: int | None) -> Iterator[Tick]:
-            task, done = bars.add_task(label, total=total, count=""), 0
+            task = bars.add_task(label, total=total, count="")
+            done = 0
 
             def tick() -> None:
                 nonlocal done
@@ -40,15 +44,25 @@ def progress_display(ranks: Ranks) -> Iterator[Display]:
         yield display
 
 
+def _is_watched(ranks: Ranks) -> bool:
+    """Whether this is the rank that speaks, and what it says reaches a terminal."""
+    if ranks.rank != 0:
+        return False
+    return sys.stderr.isatty() or (ranks.size > 1 and _launcher_on_terminal())
+
+
 def _launcher_on_terminal() -> bool:
     """A rank writes to a pipe, so look at where the launcher above it writes."""
     process = os.getppid()
     try:
-        for _ in range(3):
+        for _ in range(_MOST_ANCESTORS):
             folder = Path("/proc", str(process))
-            if (folder / "comm").read_text().startswith(("mpiexec", "mpirun", "prterun", "srun")):
-                return str((folder / "fd" / "2").readlink()).startswith(("/dev/pts/", "/dev/tty"))
-            process = int((folder / "stat").read_text().rpartition(")")[2].split()[1])
+            if (folder / "comm").read_text().startswith(_LAUNCHERS):
+                standard_error = (folder / "fd" / "2").readlink()
+                return str(standard_error).startswith(("/dev/pts/", "/dev/tty"))
+            # The file reads "number (name) state parent ...", and the name may hold anything.
+            after_name = (folder / "stat").read_text().rpartition(")")[2]
+            process = int(after_name.split()[1])
     except (OSError, ValueError):
         pass
     return False

@@ -9,8 +9,11 @@ from heatinv.io.datafile import read_log
 
 
 def print_log(path: Path, time: list[str] | None, **settings: str | None) -> None:
+    """`time` names one column, or one for the date and one for the time of day."""
+    time_columns = time[0] if time and len(time) == 1 else time
+
     def work() -> None:
-        log = read_log(path, time=time[0] if time and len(time) == 1 else time, **settings)
+        log = read_log(path, time=time_columns, **settings)
         warnings = log.warnings + [warning for name in log.names for warning in log.column(name).warnings]
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8", newline="")

@@ -19,10 +19,13 @@ from heatinv.workflows.realtime.prepared import Prepared
 from heatinv.workflows.realtime.rows import SOURCE, Row, Rows
 from heatinv.workflows.realtime.stream import Instant
 
-_LONGEST_LINE = 1_000_000
+_LONGEST_LINE = 1_000_000  # characters; input without line ends must not fill the memory
 _TOLD_IN_FULL = 20  # skipped lines; after that only every tenfold count is told
 # A step this many times the usual one is believed only when the next row confirms it.
 _LEAP = 20
+# The first so many rows show the stream's step. If it is off the prepared one by this factor, the user is warned.
+_FIRST_ROWS = 10
+_STEP_FACTOR = 3
 
 
 def prepare_file(case: Path, output: Path, backend: str | None, strategy: str | None, allow_commands: bool) -> None:
@@ -48,25 +51,28 @@ def stream_rows(path: Path) -> None:
 
 
 class _Streamer:
+    """Turns rows on standard input into estimates on standard output."""
+
     def __init__(self, prepared: Prepared) -> None:
-        self._prepared, self._stream, self._skipped = prepared, prepared.stream(_warn), 0
+        self._prepared = prepared
+        self._stream = prepared.stream(_warn)
+        self._skipped = 0
 
     def run(self) -> None:
-        header, stream = self._prepared._header, self._stream
         for warning in self._prepared.warnings:
             _warn(warning)
         csv.writer(sys.stdout, lineterminator="\n").writerow(self._headings())
         sys.stdout.flush()
-        rows = Rows(header, stream.columns, self._skip, _warn).read(_lines(header["data"].get("encoding")))
         taken = 0
-        for line, time, values in self._confirmed(rows, header["step"]) if header["step"] else rows:
+        for line, time, values in self._rows():
             try:
-                instants, taken = stream.update(time, values), taken + 1
+                instants = self._stream.update(time, values)
             except InputError as error:
                 self._skip(line, error.message)
             else:
+                taken += 1
                 _write(instants)
-        _write(stream.finish())
+        _write(self._stream.finish())
         if not taken:
             raise InputError("no row of readings could be used", source=str(SOURCE))
         if self._skipped > _TOLD_IN_FULL:
@@ -75,59 +81,98 @@ class _Streamer:
     def _headings(self) -> list[str]:
         headings = ["t"]
         for name, points in self._prepared.points.items():
-            places = zip(*([f"{key}={value:.9g}" for value in line] for key, line in points.items()), strict=True)
-            for label in [f"{name}({' '.join(place)})" for place in places] or [name]:
+            coordinates = [[f"{argument}={value:.9g}" for value in line] for argument, line in points.items()]
+            labels = [f"{name}({' '.join(point)})" for point in zip(*coordinates, strict=True)]
+            for label in labels or [name]:
                 headings += [label, f"{label}_lower", f"{label}_upper"]
         return headings
 
-    def _confirmed(self, rows: Iterable[Row], step: float) -> Iterator[Row]:
-        """One garbled time, far ahead, would otherwise put every later row in the past."""
-        times: list[float] = []
-        held, last, usual = None, math.inf, step
+    def _rows(self) -> Iterable[Row]:
+        header = self._prepared._header
+        lines = _lines(header["data"].get("encoding"))
+        rows = Rows(header, self._stream.columns, self._skip, _warn).read(lines)
+        step = header["step"]
+        if not step:
+            return rows  # of a steady case, in which time plays no part
+        return self._confirmed(_with_step_checked(rows, step), step)
+
+    def _confirmed(self, rows: Iterable[Row], usual_step: float) -> Iterator[Row]:
+        """Hold back a row that leaps ahead until the next is later still.
+
+        One garbled time, far ahead, would otherwise put every later row in the past.
+        """
+        waiting: Row | None = None
+        latest: float | None = None  # of the times that were passed on
         for row in rows:
-            if held and row[1] > held[1]:
-                last, usual = held[1], max(usual, min(held[1] - last, row[1] - held[1]))
-                yield held
-            elif held:
-                self._skip(held[0], f"its time, {held[1]:.12g} s, is later than the next row's")
-            held = row if row[1] - last > _LEAP * usual else None
-            if not held:
-                last = row[1] if last == math.inf else max(last, row[1])
+            _, time, _ = row
+            if waiting is not None and latest is not None:
+                line, leap_time, _ = waiting
+                if time > leap_time:
+                    # Two long steps in a row mean that the logger has slowed down.
+                    usual_step = max(usual_step, min(leap_time - latest, time - leap_time))
+                    latest = leap_time
+                    yield waiting
+                else:
+                    self._skip(line, f"its time, {leap_time:.12g} s, is later than the next row's")
+                waiting = None
+            if latest is not None and time - latest > _LEAP * usual_step:
+                waiting = row
+            else:
+                latest = time if latest is None else max(latest, time)
                 yield row
-            if len(times) < 10:
-                times.append(row[1])
-                if len(times) == 10 and not 1 / 3 < (seen := float(np.median(np.diff(times)))) / step < 3:
-                    _warn(
-                        f"The rows come every {seen:g} s, but the file was prepared for {step:g} s. "
-                        "Check the unit of time, or prepare it again with a log like this one."
-                    )
-        if held:
-            yield held
+        if waiting is not None:
+            yield waiting
 
     def _skip(self, line: int, reason: str) -> None:
         self._skipped += 1
-        if self._skipped <= _TOLD_IN_FULL or math.log10(self._skipped).is_integer():
-            so_far = f" That makes {self._skipped:,}." if self._skipped >= _TOLD_IN_FULL else ""
-            _warn(f"Skipped line {line}: {reason.rstrip('.')}.{so_far}")
+        message = f"Skipped line {line}: {reason.rstrip('.')}."
+        if self._skipped < _TOLD_IN_FULL:
+            _warn(message)
+        elif self._skipped == _TOLD_IN_FULL or math.log10(self._skipped).is_integer():
+            _warn(f"{message} That makes {self._skipped:,}.")
+
+
+def _with_step_checked(rows: Iterable[Row], prepared_step: float) -> Iterator[Row]:
+    """The same rows, with a warning if the first of them come at quite another step."""
+    times: list[float] = []
+    for row in rows:
+        yield row
+        if len(times) == _FIRST_ROWS:
+            continue
+        _, time, _ = row
+        times.append(time)
+        if len(times) < _FIRST_ROWS:
+            continue
+        step = float(np.median(np.diff(times)))
+        if not 1 / _STEP_FACTOR < step / prepared_step < _STEP_FACTOR:
+            _warn(
+                f"The rows come every {step:g} s, but the file was prepared for {prepared_step:g} s. "
+                "Check the unit of time, or prepare it again with a log like this one."
+            )
 
 
 def _lines(encoding: str | None) -> Iterator[str]:
+    """Those of standard input, as they arrive."""
     if isinstance(sys.stdin, io.TextIOWrapper):
         opening = sys.stdin.buffer.peek(2)[:2] if isinstance(sys.stdin.buffer, io.BufferedReader) else b""
-        marked = "utf-16" if opening in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else None
-        sys.stdin.reconfigure(encoding=marked or encoding or "utf-8", errors="replace", newline=None)
+        if opening in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+            encoding = "utf-16"
+        sys.stdin.reconfigure(encoding=encoding or "utf-8", errors="replace", newline=None)
     while line := sys.stdin.readline(_LONGEST_LINE):
         if len(line) == _LONGEST_LINE:
             while len(sys.stdin.readline(_LONGEST_LINE)) == _LONGEST_LINE:
                 pass
-            line = "too long"
+            line = "too long"  # holds no readings, so it is counted and skipped like any other such line
         yield ascii_digits(line)
 
 
 def _write(instants: Iterable[Instant]) -> None:
-    for time, *bands in instants:
-        cells = np.concatenate([np.column_stack([band[name] for band in bands]).ravel() for name in bands[0]])
-        print((f"{time:.15g}" + ",%.9g" * len(cells) % tuple(cells.tolist())).replace("nan", ""), flush=True)
+    """A line for each instant: the time, then the value, lower and upper limit of each point of each unknown."""
+    for time, value, lower, upper in instants:
+        cells = np.concatenate([np.column_stack([value[name], lower[name], upper[name]]).ravel() for name in value])
+        # One format for the whole line is much quicker than one for each cell.
+        line = ("%.15g" + ",%.9g" * len(cells)) % (time, *cells.tolist())
+        print(line.replace("nan", ""), flush=True)
 
 
 def _warn(message: str) -> None:

@@ -1,52 +1,69 @@
-"""What a Model may offer besides its readings and their Jacobian."""
+"""What a Model may offer besides its readings and their Jacobian.
+
+Everywhere, `coefficients` has the shape (parameters.size,), and "times" are `problem.readings.times`. An unknown's
+spatial functions are those of its `basis.space`; one that does not depend on position has a single one.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from heatinv.model.jacobian import Jacobian
+from heatinv.model.protocols import Model
 from heatinv.problem.quantity import Quantity
-
-if TYPE_CHECKING:
-    from heatinv.model.protocols import Model
 
 
 @runtime_checkable
 class Refinable(Protocol):
-    """A Model that can tell its own discretisation error."""
+    """A Model that can tell its own discretisation error. After each fit, heatinv asks it for a finer one."""
 
-    def refine(self, coefficients: np.ndarray, noise: np.ndarray) -> "Model | None":
+    def refine(self, coefficients: np.ndarray, noise: np.ndarray) -> Model | None:
         """A finer model, or None if this one's error is small beside each sensor's noise.
 
-        `noise` is NaN where it is not known. A model that is too coarse and cannot be refined warns and returns None.
+        A model that is too coarse and cannot be refined warns, and returns None.
+
+        Args:
+            coefficients: Those of the last fit, at which the error is to be judged.
+            noise: Each sensor's standard deviation in its own unit, shape (sensors,); NaN where it is not known.
         """
 
 
 @runtime_checkable
 class Spatial(Protocol):
-    """A Model of a meshed body."""
+    """A Model of a meshed body, which tells its shape. All coordinates are in metres."""
 
     def covers(self, quantity: Quantity, axes: Mapping[str, np.ndarray]) -> np.ndarray:
-        """Which points of a grid over some of x, y and z lie on the place where `quantity` stands."""
+        """Which points of a grid lie on the place where `quantity` stands.
+
+        `axes` holds the points along some of "x", "y" and "z". The mask has one dimension for each, in that order.
+        """
 
     def outline(self) -> Mapping[str, np.ndarray]:
-        """Each boundary's facets, as facets by corners by coordinates; the name "" holds the rest of the surface."""
+        """Each boundary's facets, shape (facets, corners, coordinates). The name "" holds the rest of the surface."""
 
     def path(self, quantity: Quantity) -> np.ndarray:
-        """The vertices, in order, of the curve on which `quantity` stands. Raises InputError if that is no curve."""
+        """The vertices, in order, of the curve on which `quantity` stands: shape (vertices, 2).
+
+        Raises:
+            InputError: If its place is no curve.
+        """
 
     def group_points(self, quantity: Quantity, group: str) -> np.ndarray:
-        """Points spread over a group of the mesh that has the dimension of the place where `quantity` stands."""
+        """Points spread over a named group of the mesh, one in each row.
+
+        The group has the dimension of the place where `quantity` stands.
+        """
 
 
 @runtime_checkable
 class WritesFields(Protocol):
-    """A Model that can write the temperature field and the recovered maps."""
+    """A Model with the capability "fields"."""
 
-    def write_fields(self, coefficients: np.ndarray, folder: Path) -> None: ...
+    def write_fields(self, coefficients: np.ndarray, folder: Path) -> None:
+        """Write files of the temperature field and the recovered maps into `folder`, which exists."""
 
 
 @runtime_checkable
@@ -59,18 +76,26 @@ class Freezable(Protocol):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Surface:
-    """The face on which an unknown flux stands, in terms of that unknown's shapes (`basis.space`)."""
+    """The face on which an unknown flux stands, in terms of that unknown's spatial functions.
 
-    temperatures: np.ndarray  # times by shapes: the coefficients of its temperature
-    areas: np.ndarray  # each shape's integral over it at the start
-    growth: np.ndarray  # its area at each time, relative to that at the start
+    Attributes:
+        temperatures: The coefficients of the face's temperature, shape (times, functions), in the problem's unit.
+        areas: Each function's integral over the face at the start, shape (functions,). In m²; for a cylinder or a
+            plane 2D mesh per metre of length, and for a slab per m².
+        growth: The face's area at each time over that at the start, shape (times,).
+    """
+
+    temperatures: np.ndarray
+    areas: np.ndarray
+    growth: np.ndarray
 
 
 @runtime_checkable
 class HasSurfaces(Protocol):
-    """A Model with the capability "surfaces"."""
+    """A Model with the capability "surfaces", from which heatinv makes the tables of temperature, heat and htc."""
 
-    def surface(self, quantity: Quantity, coefficients: np.ndarray) -> Surface: ...
+    def surface(self, quantity: Quantity, coefficients: np.ndarray) -> Surface:
+        """The face of `quantity`, which is an unknown flux."""
 
 
 @runtime_checkable
@@ -78,10 +103,10 @@ class HasPencil(Protocol):
     """A Model of a linear transient problem that is small enough to show its matrices: the capability "pencil"."""
 
     def pencil(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The conductance K and the capacity M. Free decay goes as exp(p t) where det(K + p M) = 0."""
+        """The conductance K and the capacity M, dense and square. Free decay goes as exp(p t) if det(K + p M) = 0."""
 
     def poles(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The poles p, slowest first, and the residues r as poles by sensors.
+        """The poles p in 1/s, slowest first, and the residues r, shape (poles, sensors).
 
         Under constant loads a sensor's true quantity is its final value + Σ r exp(p t), with t from the start.
         """
@@ -89,13 +114,20 @@ class HasPencil(Protocol):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StateSpace:
-    """A linear problem in modal form. With loads g(t):
+    """A linear problem in modal form. With modes z(t) and loads g(t):
 
-    z' = -rates z + forcing g,  readings = output z + direct g + direct_rate g';
-    at the start z = initial g and readings = at_start g. A steady problem has no modes.
+        z' = -rates z + forcing g,      readings = output z + direct g + direct_rate g',
 
-    The first load is the constant one. Then each of `known` gives a load at each of its points, or just one if it
-    has none. Each unknown's shapes (`basis.space`) have the loads that `unknown` says.
+    and at the start z = initial g and readings = at_start g. A steady problem has no modes.
+
+    Attributes:
+        rates: The modes' rates of decay, shape (modes,), in 1/s.
+        output: Shape (sensors, modes).
+        forcing, initial: Shape (modes, loads).
+        direct, direct_rate, at_start: Shape (sensors, loads).
+        known: The known loads, which follow the first load, a constant 1. Each is a quantity with its points, and
+            gives a load at each point, or just one if it has none.
+        unknown: For each unknown, the loads that are the coefficients of its spatial functions.
     """
 
     rates: np.ndarray
@@ -113,17 +145,26 @@ class StateSpace:
 class HasStateSpace(Protocol):
     """A Model with the capability "state space", for problems whose properties are known and do not change."""
 
-    def state_space(self) -> StateSpace: ...
+    def state_space(self) -> StateSpace:
+        """The problem in modal form."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Transition:
-    """The state and the readings at one reading's time. The derivatives have the state's rows, then the sensors'."""
+    """The state and the readings at one reading's time, with their derivatives.
+
+    Attributes:
+        state: Shape (n,). Only the model knows what it means.
+        readings: Shape (sensors,).
+        by_state: The derivatives of the state, then of the readings, by the state before: shape (n + sensors, n).
+        columns: The indices of the coefficients that act during the step.
+        by_coefficients: The derivatives by those coefficients, shape (n + sensors, len(columns)).
+    """
 
     state: np.ndarray
     readings: np.ndarray
-    by_state: np.ndarray  # by the state before
-    columns: np.ndarray  # the coefficients that act in between
+    by_state: np.ndarray
+    columns: np.ndarray
     by_coefficients: np.ndarray
 
 
@@ -131,7 +172,8 @@ class Transition:
 class HasTransitions(Protocol):
     """A Model with the capability "transitions", for problems whose unknowns all depend on time."""
 
-    def first_state(self) -> np.ndarray: ...
+    def first_state(self) -> np.ndarray:
+        """The state at the start, shape (n,)."""
 
     def transition(self, coefficients: np.ndarray, index: int, state: np.ndarray) -> Transition:
         """To `problem.readings.times[index]`, which lies after the start, from the `state` at the time before."""

@@ -163,7 +163,7 @@ class DifferencedModel:
         place = self.parameters.places[name][0]
         if self.parameters.bases[name].logarithmic:
             return 1.0
-        if self._problem.unit(place.kind) == self._problem.unit("temperature"):
+        if place.is_temperature:
             return _TEMPERATURE_SCALE
         if not place.is_load and coefficients[span].any():
             return float(np.abs(coefficients[span]).max())

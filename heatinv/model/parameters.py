@@ -13,14 +13,34 @@ from heatinv.problem.basis import Basis, grid_points
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import KINDS, Quantity
 
+# A positive unknown that is not held as its logarithm stays above this share of its guess, and so clear of zero.
+_LEAST_SHARE_OF_GUESS = 1e-6
+# Without a guess, a sensor's time constant starts at so many steps of the log: long enough for the readings to show it.
+_LAG_IN_STEPS = 2
+_LAST_STEPS = 100  # whose median is the log's step
+
 
 class Parameters:
-    """Lays out a problem's unknowns, with the default bases where the problem states none.
+    """Lays out a problem's unknowns as one vector of coefficients, on default bases where the problem states none.
 
-    `extent` gives the bounding box, as [low, high] rows for x, y and z, of the place where a quantity stands.
-    `temperatures` gives the [low, high] that a function of T meets, once that is known.
-    `path` gives the vertices, in order, of a place that is a curve; without it no unknown can depend on arc length.
-    `bases` holds those that are settled already.
+    Args:
+        problem: The problem whose unknowns these are.
+        extent: Gives the bounding box of the place where a quantity stands: [low, high] rows for x, y and z, shape
+            (3, 2), in metres.
+        temperatures: The [low, high] that each function of T meets, by name, once that is known.
+        path: Gives the vertices, in order, of a place that is a curve: shape (corners, 2), in metres. Without it no
+            unknown can depend on the arc length.
+        bases: Those that are settled already, by name.
+
+    Attributes:
+        size: The number of coefficients.
+        bases: Each unknown's `Basis`, by name, in the order of `problem.unknowns`.
+        slices: Where each unknown's coefficients stand in the vector.
+        places: The quantities at which each unknown stands. There are several if its name is used more than once.
+
+    Example:
+        parameters = Parameters(problem, lambda quantity: np.array([[0, 0.01], [0, 0], [0, 0]]))
+        flux = parameters.evaluate(problem.quantities["boundary", "left", "flux"], parameters.guess, {"t": times})
     """
 
     def __init__(
@@ -32,7 +52,9 @@ class Parameters:
         path: Callable[[Quantity], np.ndarray] | None = None,
         bases: Mapping[str, Basis] = {},
     ) -> None:
-        self._problem, self._extent, self._path = problem, extent, path
+        self._problem = problem
+        self._extent = extent
+        self._path = path
         self.places: Mapping[str, list[Quantity]] = {
             name: [quantity for quantity in problem.quantities.values() if quantity.unknown == name]
             for name in problem.unknowns
@@ -42,11 +64,15 @@ class Parameters:
             or default_basis(problem, unknown, self.places[name], extent, temperatures.get(name), path)
             for name, unknown in problem.unknowns.items()
         }
-        ends = np.cumsum([0, *(basis.size for basis in self.bases.values())]).tolist()
-        self.slices: Mapping[str, slice] = dict(zip(self.bases, map(slice, ends, ends[1:]), strict=True))
-        self.size: int = ends[-1]
+        self.size: int = 0
+        slices = {}
+        for name, basis in self.bases.items():
+            slices[name] = slice(self.size, self.size + int(basis.size))
+            self.size = slices[name].stop
+        self.slices: Mapping[str, slice] = slices
 
     def over_temperatures(self, temperatures: Mapping[str, np.ndarray]) -> "Parameters":
+        """The layout in which each function of T spans its [low, high] in `temperatures`, unless it has a `range`."""
         return Parameters(self._problem, self._extent, temperatures, path=self._path)
 
     def widened(self, problem: Problem) -> "Parameters":
@@ -54,12 +80,12 @@ class Parameters:
         return Parameters(problem, self._extent, path=self._path, bases=self.bases)
 
     def columns(self, part: "Parameters") -> np.ndarray:
-        """Where each coefficient of `part`, whose unknowns are among these, stands here."""
+        """Where each coefficient of `part`, whose unknowns are among these, stands here: shape (part.size,)."""
         spans = [self.slices[name] for name in part.bases]
         return np.concatenate([np.zeros(0, int), *(np.arange(span.start, span.stop) for span in spans)])
 
     def adopted(self, other: "Parameters", coefficients: np.ndarray) -> np.ndarray:
-        """The coefficients here of the functions that `coefficients` describe in `other`."""
+        """The coefficients here of the functions that `coefficients` describe in `other`, kept within the bounds."""
         if other is self:
             return coefficients
         adopted = np.zeros(self.size)
@@ -70,43 +96,59 @@ class Parameters:
         return np.clip(adopted, *self.bounds)
 
     def evaluate(self, quantity: Quantity, coefficients: np.ndarray, points: Mapping[str, np.ndarray]) -> np.ndarray:
-        """Any quantity, known or not, at points given as one array for each argument."""
-        if (name := quantity.unknown) is None:
+        """The values of any quantity, known or not, in its own unit.
+
+        Args:
+            quantity: One of `problem.quantities`.
+            coefficients: The whole vector, shape (size,).
+            points: An array of shape (n,) for each argument that it depends on, such as `{"x": x, "t": t}`.
+
+        Returns:
+            Shape (n,). A constant may be asked with no points, and is then an array of one number.
+        """
+        name = quantity.unknown
+        if name is None:
             return quantity(**points)
         return self.bases[name].values(coefficients[self.slices[name]], points)
 
     @cached_property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        """Lower and upper limits on the coefficients. A function lies within the range of its coefficients."""
-        lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
+        """The lower and the upper limits of the coefficients, each of shape (size,); infinite where there is none.
+
+        A spline lies within the range of its coefficients, so these bound the unknowns too.
+        """
+        lower, upper = np.zeros((2, self.size))
         for name, unknown in self._problem.unknowns.items():
+            kind = KINDS[self.places[name][0].kind]
             low, high = unknown.bounds or (-np.inf, np.inf)
-            high = min(high, KINDS[self.places[name][0].kind].most)
+            high = min(high, kind.most)
             if self.bases[name].logarithmic:
-                low, high = np.log(low) if low > 0 else -np.inf, np.log(high)
-            elif KINDS[self.places[name][0].kind].sign != "any":
-                low = max(low, 1e-6 * self._levels[name])
-            lower[self.slices[name]], upper[self.slices[name]] = low, high
+                low = np.log(low) if low > 0 else -np.inf
+                high = np.log(high)
+            elif kind.sign != "any":
+                low = max(low, _LEAST_SHARE_OF_GUESS * float(np.abs(self._guessed(name)).mean()))
+            lower[self.slices[name]] = low
+            upper[self.slices[name]] = high
         return lower, upper
 
     @cached_property
     def guess(self) -> np.ndarray:
-        """The coefficients of the user's guesses, or of a plausible start."""
+        """The coefficients of the user's guesses, or of a plausible start: shape (size,)."""
         guess = np.zeros(self.size)
         for name, basis in self.bases.items():
             values = self._guessed(name).reshape([axis.size for axis in basis.axes])
             guess[self.slices[name]] = basis.interpolate(values)
         return np.clip(guess, *self.bounds)
 
-    @cached_property
-    def _levels(self) -> dict[str, float]:
-        return {name: float(np.abs(self._guessed(name)).mean()) for name in self.bases}
-
     def _guessed(self, name: str) -> np.ndarray:
         """The guess at its basis's sites."""
-        basis, place, guess = self.bases[name], self.places[name][0], self._problem.unknowns[name].guess
+        basis = self.bases[name]
+        place = self.places[name][0]
+        guess = self._problem.unknowns[name].guess
         if guess is None and place.kind == "time_constant":
-            guess = 2 * float(np.median(np.diff([self._problem.start, *self._problem.readings.times])[-100:]))
+            steps = np.diff([self._problem.start, *self._problem.readings.times])
+            guess = _LAG_IN_STEPS * float(np.median(steps[-_LAST_STEPS:]))
+        # A guess of zero has no logarithm.
         if guess is None or (guess == 0 and KINDS[place.kind].sign == "non-negative"):
             return np.full(basis.size, plausible_value(self._problem, place, self._extent))
         sites = grid_points({axis.argument: axis.sites for axis in basis.axes})
@@ -120,10 +162,14 @@ def on_bases(problem: Problem, bases: Mapping[str, Basis]) -> Problem:
     """The problem with these bases fixed, so that coefficients mean the same in any variation of it."""
     fixed = {}
     for name, basis in bases.items():
-        if basis.axes:
-            unknown, ends = problem.unknowns[name], {axis.argument: axis.breaks[[0, -1]] for axis in basis.axes}
+        if not basis.axes:
+            continue
+        unknown = problem.unknowns[name]
+        ranges = unknown.range
+        if "T" in unknown.of:
             # Without a `range`, a model would move a function of T to the temperatures that it meets.
-            span = [ends[argument].tolist() for argument in unknown.of] if "T" in ends else unknown.range
-            fixed[name] = replace(unknown, basis=basis, range=span)  # type: ignore[arg-type]
+            ends = {axis.argument: (float(axis.breaks[0]), float(axis.breaks[-1])) for axis in basis.axes}
+            ranges = tuple(ends[argument] for argument in unknown.of)
+        fixed[name] = replace(unknown, basis=basis, range=ranges)
     values = {key: fixed[quantity.unknown] for key, quantity in problem.quantities.items() if quantity.unknown in fixed}
     return problem.with_values(values) if values else problem

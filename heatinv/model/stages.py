@@ -14,15 +14,17 @@ def part_jacobian(problem: Problem, model: Model, coefficients: np.ndarray) -> J
     return model.jacobian(coefficients)
 
 
-def relaid(stage: Stage, places: np.ndarray, held: np.ndarray) -> Stage:
-    """The stage with its coefficients at `places`, and with the coefficients `held` besides."""
-    columns = np.union1d(places[stage.columns], held).astype(int)
-    state = stage.response.shape[2] - len(stage.columns)
-    targets = np.append(np.searchsorted(columns, places[stage.columns]), len(columns) + np.arange(state))
+def relaid(stage: Stage, new_columns: np.ndarray, extra_columns: np.ndarray) -> Stage:
+    """The stage with coefficient i moved to `new_columns[i]`. It also holds `extra_columns`, with zeros where new."""
+    moved = new_columns[stage.columns]
+    columns = np.union1d(moved, extra_columns).astype(int)
+    state_size = stage.response.shape[2] - len(stage.columns)
+    # Where each of the stage's variables goes: the coefficients, and after them the state.
+    targets = np.append(np.searchsorted(columns, moved), len(columns) + np.arange(state_size))
 
-    def spread(matrix: np.ndarray) -> np.ndarray:
-        wider = np.zeros((*matrix.shape[:-1], len(columns) + state))
+    def widened(matrix: np.ndarray) -> np.ndarray:
+        wider = np.zeros((*matrix.shape[:-1], len(columns) + state_size))
         wider[..., targets] = matrix
         return wider
 
-    return Stage(columns, spread(stage.response), spread(stage.transition))
+    return Stage(columns, widened(stage.response), widened(stage.transition))

@@ -16,11 +16,36 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Result(ResultRecord):
-    """`result["q"]` is the unknown q, and `result.sensors["TC1"]` that sensor's readings and model."""
+    """What a run, a simulation or a plan found. Printing it gives a summary.
+
+    Attributes:
+        unknowns: A `Recovered` for each unknown, by name. `result["q"]` is short for `result.unknowns["q"]`.
+        sensors: A `Trace` for each sensor, by name.
+        times: Those of the readings, shape (times,), in seconds; None for a steady problem.
+        warnings: Reasons to doubt the answer, in plain words. They are not raised, so read them.
+        converged: False only for the best state of a fit that failed, which is no answer.
+        correlations: Between the constant unknowns, as `correlations["k"]["C"]`.
+        tables: More output tables by name, such as "q.surface"; each holds equally long columns by heading.
+        findings: What the diagnostics or a plan measured, in JSON's types.
+        title, temperature_unit: The case's.
+        backend, strategy: The plugins' names. A simulation's strategy is None.
+        choices: What the plugins chose automatically.
+        timings: The seconds that each part of the work took.
+        inputs: The SHA-256 hash of each file that was read.
+
+    Example:
+        result = heatinv.run("examples/wall/case.toml")
+        print(result["q"].value.max(), result.sensors["TC1"].misfit)
+        result.save("out/wall")
+    """
 
     @staticmethod
     def load(folder: str | PathLike[str]) -> "Result":
-        """The result that a command or `save` wrote to this folder."""
+        """The result that a command or `save` wrote to `folder`. It needs only result.json and result.npz.
+
+        Raises:
+            InputError: If those are missing, damaged or of a newer format.
+        """
         from heatinv.io.output.stored import load
 
         return Result(**vars(load(Path(folder))))
@@ -36,7 +61,11 @@ class Result(ResultRecord):
         return as_html(self)
 
     def plot(self, name: str | None = None) -> "Figure":
-        """A matplotlib figure of an unknown with its band; without a name, of the readings against the model."""
+        """A matplotlib figure.
+
+        Args:
+            name: The unknown to draw with its band. Without one, the figure shows the readings against the model.
+        """
         from heatinv.report.display import figure_of
 
         if name is not None and name not in self.unknowns:
@@ -44,7 +73,11 @@ class Result(ResultRecord):
         return figure_of(self, name)
 
     def to_table(self, name: str | None = None) -> dict[str, np.ndarray]:
-        """The columns of NAME.csv; without a name, the sensors'. `pandas.DataFrame` and its like take them as is."""
+        """The columns of one of the CSV files, by heading. `pandas.DataFrame` and its like take them as they are.
+
+        Args:
+            name: An unknown, or one of `tables`. Without one, the table holds the sensors' readings and model.
+        """
         from heatinv.io.output.tables import recovered_columns, sensor_columns
 
         if name is None:
@@ -56,7 +89,14 @@ class Result(ResultRecord):
         return dict(self.tables[name])
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write the tables, the record, the report and any fields. Under MPI every rank calls this."""
+        """Write the tables, the record, the report and any fields. Under MPI every rank calls this.
+
+        Args:
+            folder: It is made if need be. An earlier result in it is replaced whole or not at all.
+
+        Raises:
+            InputError: If it cannot be written, or a file of the user's has a name that the result needs.
+        """
         from heatinv.workflows.saving import save
 
         save(self, Path(folder))

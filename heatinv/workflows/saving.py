@@ -14,11 +14,14 @@ from heatinv.parallel import Ranks
 
 
 def save(result: ResultRecord, folder: Path) -> None:
+    """Every rank calls this. All of them write the fields, and the first writes the rest."""
     live = result._live
     ranks = live.ranks if live else Ranks()
     staging = ranks.from_first(lambda: Staging(folder))
     try:
-        outline = live.outline() if live and live.outline and result.strategy else None
+        outline = None
+        if live and live.outline and result.strategy:
+            outline = live.outline()  # the report's drawing of the mesh needs every rank's part
         if live and live.write_fields:
             with writing(folder), threadpool_limits(1, "blas"):
                 live.write_fields(staging.path)

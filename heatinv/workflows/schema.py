@@ -26,7 +26,8 @@ type Schema = dict[str, Any]
 
 _TYPES = {bool: "boolean", int: "integer", float: "number", str: "string", Path: "string"}
 _LIMITS = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", "le": "maximum"}
-_LENGTHS = {"min_length": "min", "max_length": "max"}
+_ARRAY_LENGTHS = {"min_length": "minItems", "max_length": "maxItems"}
+_TEXT_LENGTHS = {"min_length": "minLength", "max_length": "maxLength"}
 # In a file, these forms of a value have a word of their own in place of their first field.
 _WORDS = {Unknown: "unknown", Table: "table", Column: "column"}
 _TEXT = {"type": "string"}
@@ -58,37 +59,64 @@ def _solver(records: dict[str, Schema]) -> Schema:
         entries = installed(role)
         keys[role] = {"enum": list(entries)}
         for name, entry in entries.items():
-            usable = not entry.impatiently().fault
-            own = _table(entry.plugin.options, records) | {"description": entry.plugin.summary} if usable else {}
-            keys.setdefault(name, own)
+            options: Schema = {}  # of a plugin that cannot be loaded, any are let pass
+            if not entry.impatiently().fault:
+                options = _table(entry.plugin.options, records) | {"description": entry.plugin.summary}
+            keys.setdefault(name, options)
     return {"type": "object", "properties": keys, "additionalProperties": False}
 
 
 def _table(cls: Any, records: dict[str, Schema]) -> Schema:
-    hints, keys, needed = get_type_hints(cls, include_extras=True), {}, []
+    """The schema of a dataclass. Those of the dataclasses within it are added to `records`, by name."""
+    hints = get_type_hints(cls, include_extras=True)
+    keys = {}
+    required = []
     for index, field in enumerate(field for field in dataclasses.fields(cls) if field.init):
         key = _WORDS.get(cls, field.name) if index == 0 else field.name
-        keys[key] = _schema(hints[field.name], records)
-        if key in KINDS and (unit := KINDS[key].unit):
-            keys[key] = keys[key] | {"description": "In " + unit.format(T="the case's temperature_unit") + "."}
-        if type(field.default) in (bool, int, float, str):
-            keys[key] = keys[key] | {"default": field.default}
-        if field.default is field.default_factory is dataclasses.MISSING:
-            needed.append(key)
-    # What a file may say besides, and is gone by the time that the record is made.
+        keys[key] = _schema(hints[field.name], records) | _remarks(key, field.default)
+        if field.default is dataclasses.MISSING and field.default_factory is dataclasses.MISSING:
+            required.append(key)
+    table = {
+        "type": "object",
+        "description": (cls.__doc__ or "").split("\n")[0],
+        "properties": keys | _as_in_a_file(cls, records),
+        "additionalProperties": False,
+    }
+    if required:
+        table["required"] = required
+    return table
+
+
+def _remarks(key: str, default: Any) -> Schema:
+    """What an editor shows beside a key: its unit and its default."""
+    remarks = {}
+    if key in KINDS and KINDS[key].unit:
+        unit = KINDS[key].unit.format(T="the case's temperature_unit")
+        remarks["description"] = f"In {unit}."
+    if type(default) in (bool, int, float, str):
+        remarks["default"] = default
+    return remarks
+
+
+def _as_in_a_file(cls: Any, records: dict[str, Schema]) -> Schema:
+    """The keys that a record's fields do not describe. Most are gone by the time that the record is made."""
+    keys: Schema = {}
     if cls in (Table, Column):
         keys |= {key: own for key, own in _table(Uncertain, records)["properties"].items() if key != "value"}
     if cls in (Table, Sensor):
-        keys |= {"decimal": _TEXT} | ({"file": _TEXT} if cls is Sensor else {})
-    if "of" in keys and cls in _WORDS:
-        argument = {"enum": [*ARGUMENTS, *["s"] * (cls is Unknown)]}
+        keys["decimal"] = _TEXT
+    if cls is Sensor:
+        keys["file"] = _TEXT
+    if cls in (Table, Unknown):
+        argument = {"enum": [*ARGUMENTS, "s"] if cls is Unknown else [*ARGUMENTS]}
         keys["of"] = {"anyOf": [{"type": "array", "items": argument}, argument]}
-    table = {"type": "object", "description": (cls.__doc__ or "").split("\n")[0], "properties": keys}
-    return table | {"additionalProperties": False} | ({"required": needed} if needed else {})
+    return keys
 
 
 def _schema(hint: Any, records: dict[str, Schema]) -> Schema:
-    origin, parts = get_origin(hint), get_args(hint)
+    """The schema of a type annotation."""
+    origin = get_origin(hint)
+    parts = get_args(hint)
     if isinstance(hint, TypeAliasType):
         return _schema(hint.__value__, records)
     if origin is Annotated:
@@ -109,19 +137,26 @@ def _schema(hint: Any, records: dict[str, Schema]) -> Schema:
     if hint is np.ndarray:
         return {"anyOf": [_TEXT, _schema(list[tuple[float, float]], records)]}
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):
-        own = hint.__module__.startswith("heatinv.")
-        if (name := hint.__name__ if own else f"{hint.__module__}.{hint.__name__}") not in records:
-            records[name] = {}  # a record may lead back to itself
-            records[name] = _table(DataFile if hint is Data else hint, records)
-        return {"$ref": f"#/definitions/{name}"}
+        return _reference(hint, records)
     return {"type": _TYPES[hint]} if hint in _TYPES else {}
 
 
+def _reference(cls: type, records: dict[str, Schema]) -> Schema:
+    # Two plugins may give their classes the same name.
+    name = cls.__name__ if cls.__module__.startswith("heatinv.") else f"{cls.__module__}.{cls.__name__}"
+    if name not in records:
+        records[name] = {}  # a record may lead back to itself
+        records[name] = _table(DataFile if cls is Data else cls, records)
+    return {"$ref": f"#/definitions/{name}"}
+
+
 def _annotated(schema: Schema, notes: Sequence[Any]) -> Schema:
+    """A schema with the limits and the conversions that pydantic's annotations state."""
     kind = schema.get("type")
-    for limit in (limit for note in notes for limit in getattr(note, "metadata", [note])):
-        words = _LIMITS | {key: end + ("Items" if kind == "array" else "Length") for key, end in _LENGTHS.items()}
-        schema = schema | {word: getattr(limit, key) for key, word in words.items() if hasattr(limit, key)}
+    words = _LIMITS | (_ARRAY_LENGTHS if kind == "array" else _TEXT_LENGTHS)
+    for note in notes:
+        for limit in getattr(note, "metadata", [note]):
+            schema = schema | {word: getattr(limit, key) for key, word in words.items() if hasattr(limit, key)}
     if not any(isinstance(note, BeforeValidator) for note in notes):
         return schema
     # The records convert only so: one item may stand for a list of one, and a mesh group's number for its name.

@@ -68,7 +68,7 @@ def test_a_broken_plugin_harms_no_other(add, source, words, tmp_path):
 
 def test_a_strategy_can_need_a_feature_of_its_backend(add):
     add("stranger", "class Plugin(Influence): needs = {'jacobian', 'mesh'}", group="strategies")
-    assert "works with: fenicsx\n" in in_process("plugins").stdout.split("stranger 1.0")[1]
+    assert "works with: fenicsx, external\n" in in_process("plugins").stdout.split("stranger 1.0")[1]
 
 
 def test_a_name_claimed_twice_is_never_settled_silently(add, tmp_path):
@@ -144,3 +144,13 @@ def test_an_error_about_any_option_names_its_strategy(add, tmp_path):
 def test_the_default_strategy_follows_the_problem(tmp_path):
     assert check(write_case(tmp_path), timing=False).strategy == "influence"
     assert check(write_case(tmp_path, "= 15", '= "15 + T / 100"'), timing=False).strategy == "tikhonov"
+
+
+def test_file_readers_are_listed_with_their_faults(add):
+    reader = "class Plugin: protocol, summary, read = 1, 'reads a logger', print"
+    add("stranger", reader, name="abc", group="readers")
+    add("broken_reader", "import no_such_library", name="xyz", group="readers")
+    listed = in_process("plugins").stdout.partition("File readers\n")[2]
+    assert listed.startswith(
+        "  .abc  (stranger 1.0)\n    reads a logger\n  .xyz  (broken_reader 1.0)\n    CANNOT BE USED"
+    )

@@ -2,7 +2,7 @@
 
 
 def plugins() -> None:
-    """List the backends and strategies.
+    """List the backends, strategies and other plugins.
 
     Says what each supports, which pairs work together, and why any cannot be loaded.
     """

@@ -19,7 +19,7 @@ def prepare(
 ) -> None:
     """Store all that `stream` needs for a linear case.
 
-    The strategy is sequential by default, or regional for a steady case.
+    The strategy must be one that can stream. The default depends on whether the case is steady.
     """
     from heatinv.cli.streaming import prepare_file
 

@@ -44,8 +44,10 @@ def simulate(
     from heatinv.workflows.planning.rehearsal import rehearsed
 
     if repeats is None:
-        work, ending = partial(noisy_log, noise=noise, seed=seed), "log"
+        work = partial(noisy_log, noise=noise, seed=seed)
+        ending = "log"
     else:
-        work, ending = partial(rehearsed, repeats=repeats, noise=noise, seed=seed or 0), "rehearsal"
+        work = partial(rehearsed, repeats=repeats, noise=noise, seed=seed or 0)
+        ending = "rehearsal"
     # Never the folder of a real run's result, which this would replace.
     save_work(work, case, output or case.parent / f"{case.stem}-{ending}", backend, None, allow_commands)
