@@ -143,3 +143,9 @@ def test_a_bad_file_of_sensors(points, words, tmp_path):
     (tmp_path / "points.csv").write_text(points)
     with pytest.raises(InputError, match=words):
         simulate(write_case(tmp_path, "at = [0]", 'file = "points.csv"', text=STEADY))
+
+
+def test_a_case_copied_with_its_code_fence_is_told_so(tmp_path):
+    (tmp_path / "case.toml").write_text('```toml\ntitle = "Wall"\n```\n')
+    with pytest.raises(InputError, match=r"line 1.*Delete the lines of ```"):
+        load_case(tmp_path / "case.toml")

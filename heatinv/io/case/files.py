@@ -11,6 +11,7 @@ from heatinv.errors import InputError, Key
 from heatinv.io.case.conversion import Converter
 from heatinv.io.case.sheets import sensor_points, table_rows
 from heatinv.io.datafile import Sheet, read_log, read_table
+from heatinv.problem.kinds import TEMPERATURE
 from heatinv.problem.parts import Data
 from heatinv.problem.quantity import KINDS
 from heatinv.problem.readings import MOST_TIMES, check_size
@@ -204,7 +205,7 @@ def _is_temperature_key(key: Key) -> bool:
     # A value with a deviation, and an unknown's nominal one, stand one level below the quantity's own key.
     is_one_down = key[-1] in ("value", "nominal") and len(key) > 2
     kind = str(key[-2] if is_one_down else key[-1])
-    return kind in KINDS and KINDS[kind].unit == "{T}"
+    return kind in KINDS and KINDS[kind].unit == TEMPERATURE
 
 
 def _reads_temperature(sensor: Table) -> bool:

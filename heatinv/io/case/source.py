@@ -47,6 +47,8 @@ def _advice(text: str, error: str) -> str:
         text = text.split("\n")[int(place[1]) - 1]
         if "?" in text.partition("#")[0]:
             return "Replace each ? with your own value"
+    if text.lstrip().startswith("```"):
+        return "Delete the lines of ``` that were copied with the case"
     if re.match(r"\s*\[+\s*sensor\s*\]", text):
         return "Write [[sensor]], with double brackets, once for each sensor"
     if "\\" in text or "escape" in error.lower() or "hex" in error.lower():

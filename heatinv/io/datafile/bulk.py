@@ -12,7 +12,8 @@ import numpy as np
 
 from heatinv.io.datafile.grid import Cells
 from heatinv.io.datafile.numbers import MISSING, all_begin_with_digit, is_missing, is_number
-from heatinv.io.datafile.stamps import EvenStamps, stamp_kind
+from heatinv.io.datafile.stampforms import stamp_kind
+from heatinv.io.datafile.stamps import EvenStamps
 
 # How numpy is to read a column: as float, as object (any text), or as "S20" (timestamps of one length).
 type ColumnType = type | str

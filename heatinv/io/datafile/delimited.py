@@ -1,5 +1,6 @@
 """From delimited text to a Grid."""
 
+from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
 
@@ -32,22 +33,16 @@ def read_delimited(path: Path, text: str, separator: str | None, decimal: str | 
     start = sum(len(line) + 1 for line in top[: first_line - 1])
     stop, warnings = _end_of_readings(path, text, start, separator)
 
-    gathered = None
+    grid = None
     bulk = read_bulk(text, range(start, stop), separator, _first_cells(layout, sample), decimal or certain_mark)
     if bulk:
-        gathered = gather_from_bulk(path, bulk, first_line, layout, separator)
-    if gathered is None:
+        grid = gather_from_bulk(path, bulk, first_line, layout, separator)
+    if grid is None:
         rows = split_rows(text[:stop].split("\n"), separator, first_line - 1)
-        gathered = gather(path, rows, layout, separator)
-    return Grid(
-        path,
-        gathered.columns,
-        gathered.lines,
-        preamble=head[: layout.start],
-        decimal=decimal,
-        usual_decimal=usual_mark,
-        restarts=gathered.restarts,
-        warnings=warnings + gathered.warnings,
+        grid = gather(path, rows, layout, separator)
+    preamble = head[: layout.start]
+    return replace(
+        grid, preamble=preamble, decimal=decimal, usual_decimal=usual_mark, warnings=warnings + grid.warnings
     )
 
 

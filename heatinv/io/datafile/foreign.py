@@ -57,7 +57,7 @@ def _as_grid(path: Path, columns: object, decimal: str | None) -> Grid:
     labels = [_labels(column, values) for column, values in zip(columns, arrays, strict=True)]
     cells = [_cells(values) for values in arrays]
     lines = np.arange(1, rows + 1)
-    return Grid(path, named_columns(headings, labels, cells), lines, preamble=[], decimal=decimal, usual_decimal=None)
+    return Grid(path, named_columns(headings, labels, cells), lines, decimal=decimal)
 
 
 def _checked_values(column: FileColumn) -> np.ndarray:

@@ -8,19 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from heatinv.io.datafile.bulk import Bulk
-from heatinv.io.datafile.grid import MAX_CELLS, Cells, Column, named_columns
+from heatinv.io.datafile.grid import MAX_CELLS, Cells, Column, Grid, named_columns
 from heatinv.io.datafile.layout import Layout, leads_with_value
 from heatinv.io.datafile.messages import counted, fault, on_lines, quoted
 from heatinv.io.datafile.numbers import is_missing
 from heatinv.io.datafile.rows import Row, is_comment, is_value, split_rows
 from heatinv.io.datafile.units import fold
-
-
-class Gathered(NamedTuple):
-    columns: list[Column]  # of the rows that hold readings
-    lines: np.ndarray  # of those rows
-    restarts: list[int]  # the lines that repeat the header
-    warnings: list[str]
 
 
 class _Sorted(NamedTuple):
@@ -29,7 +22,7 @@ class _Sorted(NamedTuple):
     restarts: list[int]  # lines
 
 
-def gather(path: Path, rows: Iterable[Row], layout: Layout, separator: str | None) -> Gathered:
+def gather(path: Path, rows: Iterable[Row], layout: Layout, separator: str | None) -> Grid:
     """The readings among the rows below the header, looked at one by one. A workbook has no `separator`."""
     readings, notes, restarts = _sort_rows(path, rows, layout.headings)
     if not readings:
@@ -37,10 +30,10 @@ def gather(path: Path, rows: Iterable[Row], layout: Layout, separator: str | Non
     _check_widths(path, readings, len(layout.headings), separator)
     cells: list[Cells] = list(zip_longest(*(row.cells for row in readings), fillvalue=""))
     lines = np.array([row.line for row in readings])
-    return Gathered(_columns(layout, cells), lines, restarts, _skipped(path, notes + restarts))
+    return Grid(path, _columns(layout, cells), lines, restarts=restarts, warnings=_skipped(path, notes + restarts))
 
 
-def gather_from_bulk(path: Path, bulk: Bulk, first_line: int, layout: Layout, separator: str) -> Gathered | None:
+def gather_from_bulk(path: Path, bulk: Bulk, first_line: int, layout: Layout, separator: str) -> Grid | None:
     """The same from the quick reader; None if what that passed over needs `gather`."""
     passed_over = [
         Row(first_line + index, next(split_rows([line], separator)).cells) for index, line in sorted(bulk.aside.items())
@@ -50,7 +43,7 @@ def gather_from_bulk(path: Path, bulk: Bulk, first_line: int, layout: Layout, se
     has_surplus = any(isinstance(cells, np.ndarray) or any(cells) for cells in bulk.columns[width:])
     if readings or restarts or has_surplus:
         return None
-    return Gathered(_columns(layout, bulk.columns), first_line + bulk.rows, [], _skipped(path, notes))
+    return Grid(path, _columns(layout, bulk.columns), first_line + bulk.rows, warnings=_skipped(path, notes))
 
 
 def _columns(layout: Layout, cells: list[Cells]) -> list[Column]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from heatinv.io.datafile.numbers import is_missing, is_number, spread_sample
 from heatinv.io.datafile.rows import Row
-from heatinv.io.datafile.stamps import stamp_kind
+from heatinv.io.datafile.stampforms import stamp_kind
 
 # Numbers where the whole column could be read at once, and text otherwise.
 type Cells = np.ndarray | Sequence[str]
@@ -48,9 +48,9 @@ class Grid:
     path: Path
     columns: list[Column]
     lines: np.ndarray  # the file's line for each row, counted from 1
-    preamble: list[Row]  # the rows above the readings
-    decimal: str | None  # the mark that the user gave
-    usual_decimal: str | None  # the mark that the file suggests
+    preamble: list[Row] = field(default_factory=list)  # the rows above the readings
+    decimal: str | None = None  # the mark that the user gave
+    usual_decimal: str | None = None  # the mark that the file suggests
     restarts: list[int] = field(default_factory=list)  # the lines on which the header is repeated
     warnings: list[str] = field(default_factory=list)
 

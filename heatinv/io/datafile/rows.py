@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from heatinv.io.datafile.numbers import is_number
-from heatinv.io.datafile.stamps import stamp_kind
+from heatinv.io.datafile.stampforms import stamp_kind
 
 # Each with the weight of its score. Commas and spaces also occur inside cells, so they must do clearly better.
 SEPARATORS = {"\t": 1.0, ";": 1.0, "|": 1.0, ",": 0.9, " ": 0.7}

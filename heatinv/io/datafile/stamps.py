@@ -14,8 +14,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from heatinv.io.datafile.numbers import CellError
 from heatinv.io.datafile.stampforms import has_date, match_shape, month_number, shape_of, stamp_kind
 
-__all__ = ["DATE_ORDERS", "HOUR", "EvenStamps", "parse_stamps", "stamp_kind"]
-
 DATE_ORDERS = ("ymd", "dmy", "mdy")
 HOUR = 3600
 _DAY = 24 * HOUR

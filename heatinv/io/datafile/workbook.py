@@ -5,6 +5,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from heatinv.errors import suggest
@@ -42,18 +43,9 @@ def read_workbook(data: bytes, path: Path, sheet: str | None, decimal: str | Non
 
     rows = tables[chosen]
     layout = require_layout(path, rows[:HEAD_ROWS])
-    gathered = gather(path, rows[layout.start :], layout, separator=None)
-    return Grid(
-        path,
-        gathered.columns,
-        gathered.lines,
-        preamble=rows[: layout.start],
-        decimal=None,
-        # The user's mark is for cells of text only: `cell_text` writes the true numbers with a point.
-        usual_decimal=decimal,
-        restarts=gathered.restarts,
-        warnings=warnings + gathered.warnings,
-    )
+    grid = gather(path, rows[layout.start :], layout, separator=None)
+    # The user's mark is only the usual one, for cells of text: `cell_text` writes the true numbers with a point.
+    return replace(grid, preamble=rows[: layout.start], usual_decimal=decimal, warnings=warnings + grid.warnings)
 
 
 def _sheets(data: bytes, path: Path, wanted: str | None) -> dict[str, Values]:
