@@ -9,9 +9,9 @@ from heatinv.problem.values import Uncertain
 if TYPE_CHECKING:
     from heatinv.problem.problem import Problem
 
-_NONLINEAR_TERMS = frozenset(kind.feature for kind in KINDS.values() if kind.feature and kind.nonlinear)
-_NONLINEAR = _NONLINEAR_TERMS | {"temperature dependence"}
+_NONLINEAR = frozenset({"temperature dependence", "radiation"})
 # The features under which the equations' coefficients change as time goes on, so that no modes describe the body.
+# Plugins put this set in their `handles`, so it must never gain the feature of a new term.
 CHANGING = _NONLINEAR | {"time-dependent properties", "moving face"}
 
 
@@ -48,6 +48,8 @@ def _features_of_quantity(quantity: Quantity) -> Iterator[str]:
     if quantity.unknown:
         yield "unknown loads" if kind.is_load else "unknown properties"
     if "T" in quantity.arguments:
+        yield "temperature dependence"
+    if kind.nonlinear and kind.feature not in _NONLINEAR:
         yield "temperature dependence"
     if kind.is_load:
         return

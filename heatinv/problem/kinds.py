@@ -77,8 +77,6 @@ class Kinds(dict[str, Kind]):
             for name, kind in _kinds_of_class(part).items():
                 if self.setdefault(name, kind) != kind:
                     raise TypeError(f"{part.__name__}.{name} is another kind of quantity elsewhere; rename it")
-                if kind.nonlinear and not kind.feature:
-                    raise TypeError(f"{part.__name__}.{name} is nonlinear, so it needs a feature")
 
     def __missing__(self, name: str) -> Kind:
         if isinstance(name, ParameterName):

@@ -4,13 +4,20 @@ import numpy as np
 
 from heatinv.plugin import Problem
 
+# An error of this share of the noise adds 1 % to its variance.
+SMALL_BESIDE_NOISE = 0.1
+# Where no noise is known, an error of this share of the signal shows in the four digits that a summary prints.
+WORTH_A_WARNING = 1e-4
+# Below this share of the readings' size, differences between two discretisations are rounding.
+_ROUNDING = 1e-10
+
 
 def bearable(problem: Problem, predicted: np.ndarray, noise: np.ndarray, share: float) -> np.ndarray:
     """Each sensor's noise; where none is known, `share` of the signal."""
     span = problem.readings.span(predicted)
-    # Below this, differences between two discretisations are rounding.
-    floor = 1e-10 * np.maximum(span, np.abs(np.where(problem.readings.active, predicted, 0)).max(axis=0))
-    return np.maximum(np.where(np.isnan(noise), share * span, noise), floor)
+    largest = np.abs(np.where(problem.readings.active, predicted, 0)).max(axis=0)
+    wanted = np.where(np.isnan(noise), share * span, noise)
+    return np.maximum(wanted, _ROUNDING * np.maximum(span, largest))
 
 
 def largest_gap(problem: Problem, one: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -21,11 +28,10 @@ def largest_gap(problem: Problem, one: np.ndarray, other: np.ndarray) -> np.ndar
 def too_coarse(
     problem: Problem, errors: np.ndarray, noise: np.ndarray, limits: np.ndarray, what: str, remedy: str
 ) -> str | None:
-    """A warning, if some sensor's error is over its limit."""
+    """A warning, if some sensor's error is over its limit. `what` begins it, as in "The mesh is"."""
     worst = int(np.argmax(errors / limits))
     if errors[worst] <= limits[worst]:
         return None
+    name = problem.sensor[worst].name
     beside = "" if np.isnan(noise[worst]) else f", more than its noise of {noise[worst]:.2g}"
-    return (
-        f"{what} too coarse: at '{problem.sensor[worst].name}' its error is about {errors[worst]:.2g}{beside}. {remedy}"
-    )
+    return f"{what} too coarse: at '{name}' its error is about {errors[worst]:.2g}{beside}. {remedy}"

@@ -11,11 +11,16 @@ _STEP = 1e-3  # relative; at fourth order this leaves about ten digits
 
 
 def fill_by_differences(jacobian: Jacobian, model: Model, coefficients: np.ndarray, names: Iterable[str]) -> Jacobian:
-    """Overwrite the columns of some positive constants, which are held as logarithms."""
+    """Overwrite the columns of some positive constants, whose coefficients are their logarithms.
+
+    By central differences of fourth order: f' = (8 (f(h) − f(−h)) − (f(2h) − f(−2h))) / (12 h).
+    """
     for name in names:
-        span, step = model.parameters.slices[name], np.zeros(len(coefficients))
+        span = model.parameters.slices[name]
+        step = np.zeros(len(coefficients))
         step[span] = _STEP
-        near, far = (model.predict(coefficients + n * step) - model.predict(coefficients - n * step) for n in (1, 2))
+        near = model.predict(coefficients + step) - model.predict(coefficients - step)
+        far = model.predict(coefficients + 2 * step) - model.predict(coefficients - 2 * step)
         slope = (8 * near - far) / (12 * _STEP)
         for stage, rows in zip(jacobian.stages, stage_rows(jacobian), strict=True):
             stage.response[:, :, local_columns(stage, span)] = slope[rows, :, None]

@@ -22,6 +22,7 @@ class Options:
 class Analytic:
     protocol = PROTOCOL
     summary = "eigenfunction series for a uniform slab, cylinder or sphere, with loads by Duhamel's integral"
+    # It has its own closed forms, so a new term or kind of sensor in `conduction` does not reach it.
     handles = frozenset(
         {"layers", "steady", "transient", "unknown loads", "unknown properties"}
         | {f"{quantity} sensors" for quantity in ("temperature", "flux", "conductivity")}

@@ -9,12 +9,15 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from heatinv.plugin import InputError, Problem
-from heatinv_backends.conduction.space import BaseSpace, Form, Refactorise, Site, Solve, holders
+from heatinv_backends.conduction.space import BaseSpace, Form, Refactorise, Site, Solve, lies_in
+
+# A probe's weight below this is rounding. Left in, it would put a point beside a contact on the contact.
+_NO_WEIGHT = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """A Site made of the base's sites, each with the node that every base node is on its side."""
+    """A Site made of the base's sites. Each comes with its `side`: the node that every base node is on that side."""
 
     parts: Sequence[tuple[Site, np.ndarray]]
     size: int
@@ -24,19 +27,19 @@ class Parts:
         return np.unique(np.concatenate([side[site.nodes] for site, side in self.parts]))
 
     def matrix(self, form: Form, coefficient: np.ndarray) -> sparse.csr_array:
-        return sum(self._moved(site.matrix(form, coefficient[side]), side) for site, side in self.parts)
+        return sum(self._renumbered(site.matrix(form, coefficient[side]), side) for site, side in self.parts)
 
     def slope(self, form: Form, field: np.ndarray) -> sparse.csr_array:
-        return sum(self._moved(site.slope(form, field[side]), side) for site, side in self.parts)
+        return sum(self._renumbered(site.slope(form, field[side]), side) for site, side in self.parts)
 
-    def _moved(self, matrix: sparse.csr_array, side: np.ndarray) -> sparse.csr_array:
+    def _renumbered(self, matrix: sparse.csr_array, side: np.ndarray) -> sparse.csr_array:
         entries = matrix.tocoo()
         return sparse.csr_array((entries.data, (side[entries.row], side[entries.col])), (self.size, self.size))
 
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """A Site whose integrals act on the jump from its `partners` to its `nodes`."""
+    """A Site whose integrals act on the jump from its `partners` to its `nodes`: the integral of a [u] [v]."""
 
     near: Parts
     nodes: np.ndarray
@@ -44,8 +47,10 @@ class Joint:
 
     @cached_property
     def _jump(self) -> sparse.csr_array:
-        signs, rows = np.repeat([1.0, -1.0], len(self.nodes)), np.tile(self.nodes, 2)
-        return sparse.csr_array((signs, (rows, np.append(self.nodes, self.partners))), (self.near.size,) * 2)
+        signs = np.repeat([1.0, -1.0], len(self.nodes))
+        rows = np.tile(self.nodes, 2)
+        columns = np.append(self.nodes, self.partners)
+        return sparse.csr_array((signs, (rows, columns)), (self.near.size, self.near.size))
 
     def matrix(self, form: Form, coefficient: np.ndarray) -> sparse.csr_array:
         return sparse.csr_array(self._jump.T @ self.near.matrix(form, coefficient) @ self._jump)
@@ -55,36 +60,25 @@ class Joint:
 
 
 class JointedSpace:
-    """Where two regions in contact both touch a third without one, they share that line or point."""
+    """Its nodes are the base's, followed by the extra copies. `sides` gives each region's node for every base node.
+
+    Where two regions in contact both touch a third without one, they share that line or point.
+    """
 
     def __init__(self, problem: Problem, base: BaseSpace) -> None:
-        self.base, self.ranks, self._problem = base, base.ranks, problem
-        names, size = list(problem.region), len(base.points)
-        joined = np.ones((len(names), len(names)), bool)
-        for name, contact in problem.contact.items():
-            one, other = map(names.index, contact.between)
-            if not self.ranks.sum(len(base.interface(*contact.between).nodes)):
-                raise InputError(
-                    "these regions share no face. In a mesh they must share their nodes there, as after gmsh's "
-                    "BooleanFragments",
-                    ("contact", name, "between"),
-                )
-            joined[one, other] = joined[other, one] = False
-        inside = np.zeros((size, len(names)), bool)
-        for index, name in enumerate(names):
-            inside[base.region(name).nodes, index] = True
-        # Which copy of each node each region uses. Nodes among the same regions are split alike.
-        copies = np.zeros(inside.shape, int)
-        patterns, pattern = np.unique(inside, axis=0, return_inverse=True)
-        for number, present in enumerate(patterns):
-            copies[np.ix_(pattern == number, present)] = connected_components(joined[np.ix_(present, present)])[1]
+        self.base = base
+        self.ranks = base.ranks
+        self.solver_chosen = base.solver_chosen
+        size = len(base.points)
+        copies = _copies_used(problem, base)
         extra = copies.max(axis=1, initial=0)
-        firsts = size + np.cumsum(extra) - extra - 1
+        first_extra = size + np.cumsum(extra) - extra
         self.sides = {
-            name: np.where(own > 0, firsts + own, np.arange(size)) for name, own in zip(names, copies.T, strict=True)
+            name: np.where(copy > 0, first_extra + copy - 1, np.arange(size))
+            for name, copy in zip(problem.region, copies.T, strict=True)
         }
         self.points = np.vstack([base.points, np.repeat(base.points, extra, axis=0)])
-        self._algebra, self.solver_chosen = base.with_copies(extra), base.solver_chosen
+        self._algebra = base.with_copies(extra)
 
     def region(self, name: str) -> Site:
         return Parts([(self.base.region(name), self.sides[name])], len(self.points))
@@ -99,40 +93,69 @@ class JointedSpace:
 
     def interface(self, one: str, other: str) -> Joint:
         site = self.base.interface(one, other)
-        return Joint(
-            Parts([(site, self.sides[one])], len(self.points)),
-            self.sides[one][site.nodes],
-            self.sides[other][site.nodes],
-        )
+        near = Parts([(site, self.sides[one])], len(self.points))
+        return Joint(near, nodes=self.sides[one][site.nodes], partners=self.sides[other][site.nodes])
 
     def probe(self, points: np.ndarray, names: Sequence[str], regions: Sequence[str | None]) -> sparse.csr_array:
         weights = self.base.probe(points, names, regions)
-        weights.data[np.abs(weights.data) < 1e-9] = 0
+        weights.data[np.abs(weights.data) < _NO_WEIGHT] = 0
         weights.eliminate_zeros()
-        candidates, entries = holders(self.base, list(self.sides), weights), weights.tocoo()
+        entries = weights.tocoo()
+        order = list(self.sides)
         sides = np.array(list(self.sides.values()))
-        asked = np.array([list(self.sides).index(region) if region else -1 for region in regions], int)
-        chosen = np.where(asked < 0, candidates.argmax(axis=1), asked)
-        differs = (sides[:, entries.col] != sides[chosen[entries.row], entries.col]) & candidates[entries.row].T
-        unclear = (self.ranks.sum(np.bincount(entries.row, differs.any(axis=0), len(points))) > 0) & (asked < 0)
+        candidates = lies_in(self.base, order, weights)
+        is_named = np.array([bool(region) for region in regions], bool)
+        named = np.array([order.index(region) if region else 0 for region in regions], int)
+        chosen = np.where(is_named, named, candidates.argmax(axis=1))
+        nodes = sides[chosen[entries.row], entries.col]
+
+        # A point is on a contact if another region that it lies in would use other nodes.
+        differs = (sides[:, entries.col] != nodes) & candidates[entries.row].T
+        on_contact = self.ranks.sum(np.bincount(entries.row, differs.any(axis=0), len(points))) > 0
+        unclear = on_contact & ~is_named
         if unclear.any():
-            raise InputError(
-                f"'{names[int(np.argmax(unclear))]}' lies on a contact; say which side with `region`", ("sensor",)
-            )
-        return sparse.csr_array(
-            (entries.data, (entries.row, sides[chosen[entries.row], entries.col])), (len(points), len(self.points))
-        )
+            name = names[int(np.argmax(unclear))]
+            raise InputError(f"'{name}' lies on a contact; say which side with `region`", ("sensor",))
+        return sparse.csr_array((entries.data, (entries.row, nodes)), (len(points), len(self.points)))
 
     def lift(
-        self, held: np.ndarray, values: sparse.csr_array, fluxes: Mapping[str, sparse.csr_array]
+        self, dirichlet: np.ndarray, values: sparse.csr_array, fluxes: Mapping[str, sparse.csr_array]
     ) -> sparse.csr_array:
         return values
 
     def assembled(self, shares: np.ndarray) -> np.ndarray:
         return self._algebra.assembled(shares)
 
-    def factorise(self, matrix: sparse.csr_array, held: np.ndarray) -> Solve:
-        return self._algebra.factorise(matrix, held)
+    def factorise(self, matrix: sparse.csr_array, dirichlet: np.ndarray) -> Solve:
+        return self._algebra.factorise(matrix, dirichlet)
 
-    def refactoriser(self, rows: np.ndarray, columns: np.ndarray, held: np.ndarray) -> Refactorise:
-        return self._algebra.refactoriser(rows, columns, held)
+    def refactoriser(self, rows: np.ndarray, columns: np.ndarray, dirichlet: np.ndarray) -> Refactorise:
+        return self._algebra.refactoriser(rows, columns, dirichlet)
+
+
+def _copies_used(problem: Problem, base: BaseSpace) -> np.ndarray:
+    """Base nodes by regions: which copy of the node the region uses, where 0 is the node itself.
+
+    The regions at a node share a copy if a chain of perfect contacts joins them there.
+    """
+    names = list(problem.region)
+    joined = np.ones((len(names), len(names)), bool)
+    for name, contact in problem.contact.items():
+        if not base.ranks.sum(len(base.interface(*contact.between).nodes)):
+            raise InputError(
+                "these regions share no face. In a mesh they must share their nodes there, as after gmsh's "
+                "BooleanFragments",
+                ("contact", name, "between"),
+            )
+        one, other = map(names.index, contact.between)
+        joined[one, other] = joined[other, one] = False
+    inside = np.zeros((len(base.points), len(names)), bool)
+    for index, name in enumerate(names):
+        inside[base.region(name).nodes, index] = True
+    # Nodes among the same regions are split alike.
+    copies = np.zeros(inside.shape, int)
+    patterns, pattern_of_node = np.unique(inside, axis=0, return_inverse=True)
+    for number, present in enumerate(patterns):
+        _, groups = connected_components(joined[np.ix_(present, present)])
+        copies[np.ix_(pattern_of_node == number, present)] = groups
+    return copies

@@ -2,6 +2,8 @@
 
 Under MPI a rank holds the nodes of its own cells. A field has the same value on every rank that holds a node;
 matrices and loads are each rank's unassembled share. So any product of them is a local one, summed over ranks.
+
+`dirichlet` is always a mask of the nodes whose temperature is prescribed.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -16,6 +18,9 @@ type Form = Literal["mass", "stiffness"]
 type Solve = Callable[[np.ndarray], np.ndarray]
 type Refactorise = Callable[[np.ndarray], Solve]
 
+# A point is in a region if all its weights but this share, which is rounding, lie on that region's nodes.
+_ROUNDING = 1e-8
+
 
 class Site(Protocol):
     """A region, or a part of the surface."""
@@ -24,24 +29,26 @@ class Site(Protocol):
     def nodes(self) -> np.ndarray: ...
 
     def matrix(self, form: Form, coefficient: np.ndarray) -> sparse.csr_array:
-        """The integral of a u v, or of a ∇u·∇v, for a coefficient a given at all nodes."""
+        """The integral of a u v ("mass"), or of a ∇u·∇v ("stiffness"), for a coefficient a given at all nodes."""
 
     def slope(self, form: Form, field: np.ndarray) -> sparse.csr_array:
         """The derivative of matrix(form, a) @ field with respect to a."""
 
 
 class NodeAlgebra(Protocol):
-    def assembled(self, shares: np.ndarray) -> np.ndarray:
+    def assembled(self, shares: np.ndarray, /) -> np.ndarray:
         """Each node's sum of the ranks' shares."""
 
-    def factorise(self, matrix: sparse.csr_array, held: np.ndarray) -> Solve:
-        """A solver, for a symmetric matrix, from columns of loads to fields that are zero at the `held` nodes."""
+    def factorise(self, matrix: sparse.csr_array, dirichlet: np.ndarray, /) -> Solve:
+        """A solver, for a symmetric matrix, from columns of loads to fields that are zero at the Dirichlet nodes."""
 
-    def refactoriser(self, rows: np.ndarray, columns: np.ndarray, held: np.ndarray) -> Refactorise:
+    def refactoriser(self, rows: np.ndarray, columns: np.ndarray, dirichlet: np.ndarray, /) -> Refactorise:
         """The same for any matrices with entries at these places. A new factorisation ends the last one."""
 
 
 class Space(NodeAlgebra, Protocol):
+    """The nodes of a discretised body, its integrals, and a solver."""
+
     @property
     def ranks(self) -> Ranks: ...
 
@@ -65,9 +72,9 @@ class Space(NodeAlgebra, Protocol):
         """Rows that give a field's value at each point. `names` are for errors, and `regions` pick a contact's side."""
 
     def lift(
-        self, held: np.ndarray, values: sparse.csr_array, fluxes: Mapping[str, sparse.csr_array]
+        self, dirichlet: np.ndarray, values: sparse.csr_array, fluxes: Mapping[str, sparse.csr_array], /
     ) -> sparse.csr_array:
-        """For each load column, a field that has `values` at the `held` nodes; `fluxes` are those of each face."""
+        """For each load column, a field that has `values` at the Dirichlet nodes; `fluxes` are those of each face."""
 
 
 class BaseSpace(Space, Protocol):
@@ -77,18 +84,29 @@ class BaseSpace(Space, Protocol):
         """The algebra on these nodes followed by `extra` copies of each."""
 
 
-def holders(space: Space, regions: Sequence[str], weights: sparse.csr_array) -> np.ndarray:
-    """For each row of a probe, which of the regions its point lies in."""
-    shares = space.ranks.sum(
-        np.column_stack([abs(weights)[:, space.region(name).nodes].sum(axis=1) for name in regions])
-    )
-    return shares > (1 - 1e-8) * shares.max(axis=1, keepdims=True)
+def node_measures(space: Space, site: Site) -> np.ndarray:
+    """This rank's share of each node's area, or volume, in a site. With a field, these weights give its integral."""
+    return site.matrix("mass", np.ones(len(space.points))).sum(axis=0)
+
+
+def measure(space: Space, site: Site) -> float:
+    """The area of a face, or the volume of a region."""
+    return float(space.ranks.sum(node_measures(space, site).sum()))
+
+
+def lies_in(space: Space, regions: Sequence[str], probe: sparse.csr_array) -> np.ndarray:
+    """Rows of a probe by regions: whether the row's point lies in the region. One on an interface lies in both."""
+    local = [abs(probe)[:, space.region(name).nodes].sum(axis=1) for name in regions]
+    shares = space.ranks.sum(np.column_stack(local))
+    return shares > (1 - _ROUNDING) * shares.max(axis=1, keepdims=True)
 
 
 def coordinates(points: np.ndarray) -> dict[str, np.ndarray]:
+    """Points, with the dimensions last, as the arguments x, y and z of a quantity. Their other axes are reversed."""
     return dict(zip("xyz", points.T, strict=False))
 
 
 def scouts(points: np.ndarray, count: int, ranks: Ranks) -> np.ndarray:
-    """About `count` of each rank's points, on every rank."""
-    return np.vstack(ranks.gather(points[:: max(1, len(points) // count)]))
+    """A sample of about `count` of each rank's points, the same on every rank."""
+    stride = max(1, len(points) // count)
+    return np.vstack(ranks.gather(points[::stride]))

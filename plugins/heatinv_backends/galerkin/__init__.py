@@ -9,6 +9,14 @@ from heatinv_backends.models.fixed import CAPABILITIES, FEATURES
 
 # Steps cost the cube of the nodes, and kinks in tables leave less for a high degree to gain.
 _STEPPED_DEGREE = 4
+_SINE_TERMS = 20  # by default
+# For each option, the most that makes sense and the basis that it belongs to.
+_LIMITS = {
+    "degree": (40, "elements"),
+    "elements": (10_000, "elements"),
+    "terms": (200, "sine"),
+    "steps": (100_000, "elements"),
+}
 
 
 @dataclass(frozen=True)
@@ -20,13 +28,9 @@ class Options:
     steps: int | None = None  # between readings, where coefficients vary; by default as many as the noise calls for
 
     def __post_init__(self) -> None:
-        for key, most, basis in (
-            ("degree", 40, "elements"),
-            ("elements", 10_000, "elements"),
-            ("terms", 200, "sine"),
-            ("steps", 100_000, "elements"),
-        ):
-            if (count := getattr(self, key)) is None:
+        for key, (most, basis) in _LIMITS.items():
+            count = getattr(self, key)
+            if count is None:
                 continue
             if basis != self.basis:
                 raise InputError(f'applies only to basis = "{basis}"', (key,))
@@ -46,11 +50,6 @@ class Galerkin:
         if options.basis == "sine":
             if stepped or problem.contact:
                 raise InputError("sines are for linear problems without contacts", ("solver", "galerkin", "basis"))
-            return SineModel(problem, options.terms or 20, context)
-        return ElementModel(
-            problem,
-            options.degree or (_STEPPED_DEGREE if stepped else DEGREE),
-            options.elements,
-            context,
-            options.steps,
-        )
+            return SineModel(problem, options.terms or _SINE_TERMS, context)
+        degree = options.degree or (_STEPPED_DEGREE if stepped else DEGREE)
+        return ElementModel(problem, degree, options.elements, context, options.steps)

@@ -19,14 +19,17 @@ class Element:
 
     def __init__(self, degree: int) -> None:
         self.degree = degree
-        self.nodes = np.concatenate([[-1], np.sort(legendre.Legendre.basis(degree).deriv().roots().real), [1]])
+        inner_nodes = np.sort(legendre.Legendre.basis(degree).deriv().roots().real)
+        self.nodes = np.concatenate([[-1], inner_nodes, [1]])
+        # Each shape function as a series of Legendre polynomials.
         self._series = np.linalg.inv(legendre.legvander(self.nodes, degree))
-        # Exact for a coefficient, two shape functions and a sphere's x².
+        # Gauss's rule, exact for a coefficient, two shape functions and a sphere's x².
         self.points, self.weights = legendre.leggauss((3 * degree + 4) // 2)
         self.values = self.at(self.points)
         self.slopes = legendre.legvander(self.points, degree - 1) @ legendre.legder(self._series)
 
     def at(self, points: np.ndarray) -> np.ndarray:
+        """The shape functions: points by nodes."""
         return legendre.legvander(points, self.degree) @ self._series
 
 
@@ -35,9 +38,9 @@ _element = cache(Element)
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Some elements, or a face as one element with one node and one point."""
+    """A Site: some elements, or a face as one element with one node and one quadrature point."""
 
-    size: int
+    size: int  # of the whole line, in nodes
     indices: np.ndarray  # elements by their nodes
     weights: np.ndarray  # elements by points
     values: np.ndarray  # points by nodes
@@ -48,17 +51,19 @@ class Cells:
         return np.unique(self.indices)
 
     def matrix(self, form: Form, coefficient: np.ndarray) -> sparse.csr_array:
-        shapes = self.values if form == "mass" else self.slopes
+        functions = self.values if form == "mass" else self.slopes
         weights = self.weights * (coefficient[self.indices] @ self.values.T)
-        return self._gather(shapes.swapaxes(-1, -2) @ (weights[:, :, None] * shapes))
+        return self._gather(functions.swapaxes(-1, -2) @ (weights[:, :, None] * functions))
 
     def slope(self, form: Form, field: np.ndarray) -> sparse.csr_array:
         if form == "mass":
             return self.matrix(form, field)
-        weights = self.weights[:, :, None] * (self.slopes @ field[self.indices][:, :, None])
+        gradients = self.slopes @ field[self.indices][:, :, None]
+        weights = self.weights[:, :, None] * gradients
         return self._gather(self.slopes.swapaxes(1, 2) @ (weights * self.values))
 
     def _gather(self, blocks: np.ndarray) -> sparse.csr_array:
+        """Assemble each element's matrix."""
         rows, columns = np.broadcast_arrays(self.indices[:, :, None], self.indices[:, None, :])
         return sparse.csr_array((blocks.ravel(), (rows.ravel(), columns.ravel())), (self.size, self.size))
 
@@ -69,36 +74,44 @@ class Line(Serial):
     ranks = Ranks()
 
     def __init__(self, problem: Problem, edges: np.ndarray, layers: np.ndarray, degree: int) -> None:
-        self._edges, self._element = edges, _element(degree)
+        """`layers` gives the layer of each element between the `edges`."""
+        self._edges = edges
+        self._element = _element(degree)
         self._names = np.array([layer.name for layer in problem.geometry.layers])[layers]
         self._power, self._factor = curvature(problem)
         self._indices = degree * np.arange(len(layers))[:, None] + np.arange(degree + 1)
         self.points = np.append(self._mapped(self._element.nodes[:-1]), edges[-1])[:, None]
 
     def region(self, name: str) -> Cells:
-        element, own = self._element, self._names == name
+        element = self._element
+        own = self._names == name
         halves = np.diff(self._edges)[own, None] / 2
-        weights = element.weights * halves * self._factor * self._mapped(element.points)[own] ** self._power
+        areas = self._factor * self._mapped(element.points)[own] ** self._power
+        weights = element.weights * halves * areas
         return Cells(len(self.points), self._indices[own], weights, element.values, element.slopes / halves[:, :, None])
 
     def face(self, *boundaries: str, region: str | None = None) -> Cells:
         ends = {0 if name == "left" else -1 for name in boundaries}
-        return self._point(
-            [self._indices[end, end] for end in ends if len(ends) == 1 and region in (None, self._names[end])]
-        )
+        if len(ends) != 1:
+            return self._point([])
+        end = ends.pop()
+        in_region = region in (None, self._names[end])
+        return self._point([self._indices[end, end]] if in_region else [])
 
     def interface(self, one: str, other: str) -> Cells:
         return self._point(np.intersect1d(self.region(one).nodes, self.region(other).nodes).tolist())
 
     def probe(self, points: np.ndarray, names: Sequence[str], regions: Sequence[str | None]) -> sparse.csr_array:
-        x, edges = points[:, 0], self._edges
+        x = points[:, 0]
+        edges = self._edges
         cells = np.clip(np.searchsorted(edges, x) - 1, 0, len(edges) - 2)
-        weights = self._element.at(np.clip(2 * (x - edges[cells]) / np.diff(edges)[cells] - 1, -1, 1))
+        reference = 2 * (x - edges[cells]) / np.diff(edges)[cells] - 1
+        weights = self._element.at(np.clip(reference, -1, 1))
         starts = np.arange(len(x) + 1) * weights.shape[1]
         return sparse.csr_array((weights.ravel(), self._indices[cells].ravel(), starts), (len(x), len(self.points)))
 
     def lift(
-        self, held: np.ndarray, values: sparse.csr_array, fluxes: Mapping[str, sparse.csr_array]
+        self, dirichlet: np.ndarray, values: sparse.csr_array, fluxes: Mapping[str, sparse.csr_array]
     ) -> sparse.csr_array:
         return values
 
@@ -111,4 +124,5 @@ class Line(Serial):
         return Cells(len(self.points), indices, area, np.ones((1, 1)), np.zeros((len(indices), 1, 1)))
 
     def _mapped(self, reference: np.ndarray) -> np.ndarray:
+        """Points of the reference element in every element: elements by points."""
         return self._edges[:-1, None] + np.diff(self._edges)[:, None] * (reference + 1) / 2

@@ -23,23 +23,31 @@ class SineLine(Line):
     ) -> None:
         """`conductivities` are those at the two faces."""
         super().__init__(problem, edges, layers, degree)
-        self._terms, self._conductivities = terms, conductivities
+        self._terms = terms
+        self._conductivities = conductivities
         self._length = edges[-1] - edges[0]
         self._depth = (self.points[:, 0] - edges[0]) / self._length
 
-    def trial_fields(self, held: np.ndarray) -> np.ndarray:
-        phases = np.pi * np.outer(self._depth, np.arange(self._terms) + (int(held[0]) + int(held[-1])) / 2)
-        return (np.sin(phases) if held[0] else np.cos(phases)) * ~held[:, None]
+    def trial_fields(self, dirichlet: np.ndarray) -> np.ndarray:
+        """Waves that are zero at a Dirichlet face and flat at any other. Each Dirichlet face adds a quarter wave."""
+        half_waves = np.arange(self._terms) + np.count_nonzero(dirichlet[[0, -1]]) / 2
+        phases = np.pi * np.outer(self._depth, half_waves)
+        fields = np.sin(phases) if dirichlet[0] else np.cos(phases)
+        fields[dirichlet] = 0
+        return fields
 
     def lift(
-        self, held: np.ndarray, values: sparse.csr_array, fluxes: Mapping[str, sparse.csr_array]
+        self, dirichlet: np.ndarray, values: sparse.csr_array, fluxes: Mapping[str, sparse.csr_array]
     ) -> sparse.csr_array:
-        """Sines are zero or flat at a face, so a polynomial carries its temperature or its flux."""
+        """The waves carry neither a face's temperature nor its flux, so a polynomial does, which spares the other."""
         lift = np.zeros(values.shape)
-        for name, node, other, toward in (("left", 0, -1, 1 - self._depth), ("right", -1, 0, self._depth)):
-            if held[node]:
-                lift += (toward if held[other] else np.ones(len(toward)))[:, None] * values[[node]].toarray()
+        for name, node, other in (("left", 0, -1), ("right", -1, 0)):
+            nearness = self._depth if name == "right" else 1 - self._depth
+            if dirichlet[node]:
+                profile = nearness if dirichlet[other] else np.ones(len(nearness))
+                lift += profile[:, None] * values[[node]].toarray()
             elif name in fluxes:
-                shape = (toward if held[other] else toward**2 / 2) * self._length / self._conductivities[node]
-                lift += shape[:, None] * fluxes[name][[node]].toarray()
+                unit_slope = nearness if dirichlet[other] else nearness**2 / 2
+                profile = unit_slope * self._length / self._conductivities[node]
+                lift += profile[:, None] * fluxes[name][[node]].toarray()
         return sparse.csr_array(lift)

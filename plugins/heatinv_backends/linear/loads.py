@@ -1,4 +1,4 @@
-"""All the loads of a linear problem as columns: a shape on the nodes, times a signal or an unknown's coefficient."""
+"""All the loads of a linear problem as columns: a pattern on the nodes, times a signal or an unknown's coefficient."""
 
 from collections.abc import Mapping
 
@@ -8,13 +8,22 @@ from scipy import sparse
 from heatinv.plugin import Basis, Parameters, Problem, Quantity, Ranks
 from heatinv_backends.conduction.space import coordinates
 from heatinv_backends.linear.separate import separate
-from heatinv_backends.modal.signals import UNIT, Signal, spans
+from heatinv_backends.modal.signals import UNIT, Signal
+
+_ROUNDING = 1e-15
 
 
 class Loads:
-    """The first column is all that is known and constant; the known `signals` follow, then the `unknown` shapes.
+    """A load at the nodes is patterns[load] @ g(t), where all loads share the vector g.
 
-    Temperatures are rises above `reference`, so that tolerances act on the signal and not on its level.
+    The first entry of g is 1, for all that is known and constant. The known `signals` follow, and then one entry for
+    each spatial basis function of each unknown load.
+
+    Attributes:
+        patterns: Nodes by the entries of g, for each load.
+        width: The length of g.
+        unknown: Each unknown load's entries in g.
+        reference: Temperatures are rises above this, so that tolerances act on the signal and not on its level.
     """
 
     def __init__(
@@ -25,61 +34,71 @@ class Loads:
         nodes: Mapping[Quantity, np.ndarray],
         ranks: Ranks,
     ) -> None:
+        """`nodes` are those of the `points` at which each load acts."""
         self._parameters = parameters
         self.reference = problem.typical_temperature
-        self.level = self.reference * (np.array(problem.readings.quantities) == "temperature")  # of each sensor
         self.signals = [UNIT]
-        pieces: dict[Quantity, list[tuple[int, sparse.coo_array]]] = {quantity: [] for quantity in nodes}
         self.width = 1
-        for quantity, own in nodes.items():
-            constant = np.full(len(own), -self.reference if quantity.kind in ("temperature", "ambient") else 0.0)
-            if quantity.unknown is None and "t" in quantity.arguments:
-                shapes, signal = separate(quantity, points[own], problem.start, problem.readings.times[-1], ranks)
-                pieces[quantity].append((self.width, sparse.coo_array(shapes)))
+        self.unknown: dict[str, slice] = {}
+        # Each load's blocks of columns on its own nodes, with the entry of g at which they begin.
+        blocks: dict[Quantity, list[tuple[int, sparse.coo_array]]] = {load: [] for load in nodes}
+
+        for load, own in nodes.items():
+            constant = np.full(len(own), -self.reference if load.is_temperature else 0.0)
+            if load.unknown is None and "t" in load.arguments:
+                patterns, signal = separate(load, points[own], problem.start, problem.readings.times[-1], ranks)
+                blocks[load].append((self.width, sparse.coo_array(patterns)))
                 self.signals.append(signal)
                 self.width += signal.width
-            elif quantity.unknown is None:
+            elif load.unknown is None:
                 with ranks.together():
-                    constant += quantity(**coordinates(points[own]))
-            pieces[quantity].append((0, sparse.coo_array(constant[:, None])))
-        self.unknown: dict[str, slice] = {}
-        for name, places in parameters.places.items():
-            if applied := [quantity for quantity in places if quantity in nodes]:
-                basis = parameters.bases[name].space
-                for quantity in applied:
-                    pieces[quantity].append((self.width, basis.design(coordinates(points[nodes[quantity]])).tocoo()))
-                self.unknown[name] = slice(self.width, self.width + basis.size)
-                self.width += basis.size
-        # Nodes by columns, for each load.
-        self.shapes = {
-            quantity: sparse.csr_array(
-                (
-                    np.concatenate([piece.data for _, piece in parts]),
-                    (
-                        np.concatenate([nodes[quantity][piece.row] for _, piece in parts]),
-                        np.concatenate([first + piece.col for first, piece in parts]),
-                    ),
-                ),
-                shape=(len(points), self.width),
-            )
-            for quantity, parts in pieces.items()
-        }
+                    constant += load(**coordinates(points[own]))
+            blocks[load].append((0, sparse.coo_array(constant[:, None])))
+        self._known_width = self.width
 
-    def at(self, coefficients: np.ndarray, tolerance: float = 1e-15) -> tuple[np.ndarray, list[Signal]]:
-        """The loads at given coefficients: columns = mix @ signals, with as few signals as `tolerance` allows."""
-        known = spans(self.signals)[-1].stop
-        mixes, signals = [np.eye(self.width, known)], list(self.signals)
-        for name, columns in self.unknown.items():
-            basis, own = self._parameters.bases[name], coefficients[self._parameters.slices[name]]
+        for name, places in parameters.places.items():
+            applied = [load for load in places if load in nodes]
+            if not applied:
+                continue
+            basis = parameters.bases[name].space
+            for load in applied:
+                blocks[load].append((self.width, basis.design(coordinates(points[nodes[load]])).tocoo()))
+            self.unknown[name] = slice(self.width, self.width + basis.size)
+            self.width += basis.size
+
+        shape = (len(points), self.width)
+        self.patterns = {load: _assembled(blocks[load], own, shape) for load, own in nodes.items()}
+
+    def at(self, coefficients: np.ndarray, tolerance: float = _ROUNDING) -> tuple[np.ndarray, list[Signal]]:
+        """The loads at given coefficients, as g(t) = mix @ signals(t). Returns the mix and the signals.
+
+        An unknown of space and time is cut to its singular values above `tolerance` times the largest.
+        """
+        known = np.eye(self.width, self._known_width)
+        mixes = [known]
+        signals = list(self.signals)
+        for name, entries in self.unknown.items():
+            basis = self._parameters.bases[name]
+            own = coefficients[self._parameters.slices[name]]
             if basis.time is None:
-                mixes[0][columns, 0] = own
+                known[entries, 0] = own
             elif own.any():
-                histories, sizes, shapes = np.linalg.svd(own.reshape(basis.time.size, -1), full_matrices=False)
+                in_time, sizes, in_space = np.linalg.svd(own.reshape(basis.time.size, -1), full_matrices=False)
                 kept = sizes > tolerance * sizes[0]
-                mixes.append(np.zeros((self.width, kept.sum())))
-                mixes[-1][columns] = shapes[kept].T
-                signals.append(_spline_signal(basis, histories[:, kept] * sizes[kept]))
+                mix = np.zeros((self.width, kept.sum()))
+                mix[entries] = in_space[kept].T
+                mixes.append(mix)
+                signals.append(_spline_signal(basis, in_time[:, kept] * sizes[kept]))
         return np.hstack(mixes), signals
+
+
+def _assembled(
+    blocks: list[tuple[int, sparse.coo_array]], nodes: np.ndarray, shape: tuple[int, int]
+) -> sparse.csr_array:
+    values = np.concatenate([block.data for _, block in blocks])
+    rows = np.concatenate([nodes[block.row] for _, block in blocks])
+    columns = np.concatenate([first + block.col for first, block in blocks])
+    return sparse.csr_array((values, (rows, columns)), shape=shape)
 
 
 def _spline_signal(basis: Basis, coefficients: np.ndarray) -> Signal:

@@ -24,18 +24,44 @@ from heatinv_backends.timescales import shift_for
 # Makes a System's modes; given a mix of its loads, ones that also hold those loads' fields.
 type Reduce = Callable[[System, np.ndarray | None], Reduction]
 
-_SENSORS_AT_ONCE = 64
-_LARGEST_STAGES = 12e9  # bytes, on each rank
+_SENSORS_AT_ONCE = 64  # each has an adjoint field, so this bounds the memory
+_LARGEST_STAGES = 12e9  # bytes on each rank; beyond this a message serves better than running out of memory
+_STAGE_BYTES = 12 * 8  # about twelve numbers for each reading and each spatial basis function that varies in time
+_UNIFORM = 0.1  # K; how far from one degree an iterative solver may leave an anchored body
+
+# The share of an unknown load's largest singular value below which the others are dropped. Each costs a Krylov start.
+_RANK_FOR_PICTURES = 1e-3
+_RANK_FOR_CONVERGENCE = 1e-8
+_RANK_FOR_READINGS = 1e-10
+
+# Tolerances of the reduced model. Sensitivities to properties converge only half as fast as the readings, so then
+# the readings must be this share of the signal from exact.
+_FOR_PROPERTIES = 1e-9
+# Before a fit, all unknown loads count at their worst, so the tolerance may be this much wider. `sharpen` follows.
+_BEFORE_THE_FIT = 20
+# Shares of the noise: under the fitted loads themselves, and under an estimate that adds up all errors at their worst.
+_UNDER_FITTED_LOADS = 0.2
+_UNDER_WORST_LOADS = 0.5
+# A state space is never sharpened, so it has this factor on the tolerance, and at most this share of the signal.
+_STATE_SPACE_FACTOR = 5
+_STATE_SPACE_SHARE = 1e-4
+# A rate below this share of the record's own is the rounding of zero.
+_ZERO_RATE = 1e-9
 
 
 class Linear:
     """What steady and transient problems share: the loads, and the System at the last coefficients asked for."""
 
     def __init__(self, balance: Balance, parameters: Parameters, context: Context) -> None:
-        problem, space = balance.problem, balance.space
-        self._balance, self._problem, self._parameters, self._context = balance, problem, parameters, context
+        self._balance = balance
+        self._problem = balance.problem
+        self._ranks = balance.space.ranks
+        self._parameters = parameters
+        self._context = context
         with context.progress("Assembling"):
-            self._loads = Loads(problem, parameters, space.points, balance.load_nodes, space.ranks)
+            self._loads = Loads(self._problem, parameters, balance.space.points, balance.load_nodes, self._ranks)
+        # The System is for the rise above the reference. This is what each sensor reads of the reference itself.
+        self._level = self._loads.reference * balance.uniform_response
         self._properties = {factor.unknown for term in balance.terms for factor in term.factors if factor.unknown}
         self._built_at: np.ndarray | None = None
 
@@ -47,7 +73,7 @@ class Linear:
         """Assemble again if the properties may have changed."""
         if self._built_at is not None and (not self._properties or np.array_equal(self._built_at, coefficients)):
             return
-        self._built_at = None
+        self._built_at = None  # in case that what follows fails
         self._values = Values(self._parameters, coefficients, self._balance.space.points)
         with self._context.progress("Assembling"):
             self._system = System(self._balance, self._loads, self._values)
@@ -55,60 +81,81 @@ class Linear:
         self._built_at = coefficients.copy()
 
     def _prepare(self, coefficients: np.ndarray) -> None:
+        """Make ready to solve a new System."""
         raise NotImplementedError
 
     def _state_space(self, modes: Modes) -> StateSpace:
         loads = self._loads
-        level = np.outer(loads.level, np.arange(loads.width) == 0)
+        # The reference temperature is part of the constant load, which is the first.
+        level = np.zeros(modes.direct.shape)
+        level[:, 0] = self._level
         arrays = vars(modes) | {"direct": modes.direct + level, "at_start": modes.at_start + level}
-        return StateSpace(
-            **arrays, known=[signal.source for signal in loads.signals if signal.source], unknown=loads.unknown
-        )
+        known = [signal.source for signal in loads.signals if signal.source]
+        return StateSpace(**arrays, known=known, unknown=loads.unknown)
 
     def _jacobian(self, modes: Modes, properties: dict[str, np.ndarray]) -> Jacobian:
-        times = self._problem.readings.times
-        # A stage holds about twelve numbers for each reading and each shape that varies in time.
-        shapes = sum(basis.space.size for basis in self._parameters.bases.values() if basis.time)
-        if (size := 12 * 8 * shapes * self._problem.readings.values.size) > _LARGEST_STAGES:
+        readings = self._problem.readings
+        varying = sum(basis.space.size for basis in self._parameters.bases.values() if basis.time)
+        size = _STAGE_BYTES * varying * readings.values.size
+        if size > _LARGEST_STAGES:
             raise InputError(
                 f"the sensitivities would take about {size / 1e9:,.0f} GB. Use a smaller `size` in space, fewer "
                 "sensors or fewer rows; up to about 1,000 rows, the default weight and no `bounds` need far less"
             )
-        return staged_jacobian(modes, self._loads.unknown, properties, self._parameters, self._problem.start, times)
+        start = self._problem.start
+        return staged_jacobian(modes, self._loads.unknown, properties, self._parameters, start, readings.times)
 
 
 class Steady(Linear):
-    def _prepare(self, coefficients: np.ndarray) -> None:
-        system = self._system
-        with self._context.progress("Factorising"):
-            self._solve = anchored_solver(system)
+    """Solves  conductance T = forcing g  directly."""
+
+    @property
+    def choices(self) -> dict[str, int]:
+        return {}
 
     def fields(self, coefficients: np.ndarray, times: np.ndarray, rows: sparse.csr_array | None = None) -> np.ndarray:
         """The temperature at the nodes, or `rows` @ that, as one column."""
-        field = self._rise(coefficients)[0] + self._loads.reference
-        return field if rows is None else self._system.space.ranks.sum(rows @ field)
+        rise, _ = self._rise(coefficients)
+        field = rise + self._loads.reference
+        return field if rows is None else self._ranks.sum(rows @ field)
 
     def predict(self, coefficients: np.ndarray) -> np.ndarray:
         rise, mix = self._rise(coefficients)
-        return self._system.space.ranks.sum(self._system.reads @ rise + self._system.direct @ mix).T + self._loads.level
+        return self._ranks.sum(self._system.reads @ rise + self._system.direct @ mix).T + self._level
 
     def jacobian(self, coefficients: np.ndarray) -> Jacobian:
         return self._jacobian(*self._responses(coefficients))
 
     def state_space(self) -> StateSpace:
-        return self._state_space(self._responses(self._parameters.guess)[0])
+        modes, _ = self._responses(self._parameters.guess)
+        return self._state_space(modes)
+
+    def sharpen(self, coefficients: np.ndarray, noise: np.ndarray) -> bool:
+        return False
+
+    def _prepare(self, coefficients: np.ndarray) -> None:
+        with self._context.progress("Factorising"):
+            self._solve = anchored_solver(self._system)
+
+    def _rise(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The temperature above the reference, and the loads g; each is one column."""
+        self._update(coefficients)
+        mix, _ = self._loads.at(coefficients)
+        return self._solve(self._system.sources.forcing @ mix) + self._system.lift @ mix, mix
 
     def _responses(self, coefficients: np.ndarray) -> tuple[Modes, dict[str, np.ndarray]]:
-        """To the loads, and to the unknown properties."""
+        """To the loads, and to the unknown properties. Each sensor costs one solve:  conductance adjoint = readsᵀ."""
         rise, mix = self._rise(coefficients)
-        system, response = self._system, self._system.bypass[0].copy()
+        system = self._system
+        response = system.feedthrough.direct.copy()
         slopes: list[dict[str, np.ndarray]] = []
         with self._context.progress("Computing the sensors' responses") as tick:
             for first in range(0, len(response), _SENSORS_AT_ONCE):
                 sensors = slice(first, first + _SENSORS_AT_ONCE)
-                adjoints, served = system.reads[sensors].T.toarray(), self._balance.served[sensors]
+                served = self._balance.served[sensors]
+                adjoints = system.reads[sensors].T.toarray()
                 adjoints[:, served] = self._solve(adjoints[:, served])
-                response[sensors] += system.space.ranks.sum(system.sources[0].T @ adjoints).T
+                response[sensors] += self._ranks.sum(system.sources.forcing.T @ adjoints).T
                 slopes.append(
                     steady_sensitivities(self._balance, self._loads, self._values, mix, rise, adjoints, sensors)
                 )
@@ -116,78 +163,62 @@ class Steady(Linear):
         properties = {name: np.vstack([part[name] for part in slopes])[None] for name in self._properties}
         return Modes.steady(response), properties
 
-    def sharpen(self, coefficients: np.ndarray, noise: np.ndarray) -> bool:
-        return False
-
-    @property
-    def choices(self) -> dict[str, int]:
-        return {}
-
-    def _rise(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        self._update(coefficients)
-        mix = self._loads.at(coefficients)[0]
-        return self._solve(self._system.sources[0] @ mix) + self._system.lift @ mix, mix
-
 
 class Transient(Linear):
+    """Reduces  capacity T' + conductance T = forcing g  to modes, which are exact in time."""
+
     def __init__(
         self, balance: Balance, parameters: Parameters, context: Context, reduce: Reduce, tolerance: np.ndarray
     ) -> None:
         """`tolerance` is the error that each sensor can bear, as far as is known before the fit."""
         super().__init__(balance, parameters, context)
-        self._reduce, self._tolerance = reduce, tolerance
+        self._reduce = reduce
+        self._tolerance = tolerance
 
-    def _prepare(self, coefficients: np.ndarray) -> None:
-        mix = self._loads.at(coefficients, 1e-8)[0] if self._properties else None
-        self.reduction = self._reduce(self._system, mix)
-        tolerance = self._tolerance
-        if self._properties:
-            # Sensitivities converge only half as fast as the readings.
-            readings = self._problem.readings
-            tolerance = np.fmin(tolerance, 1e-9 * readings.span(readings.values))
-        elif self._loads.unknown:
-            # This is for all the loads at their worst. What the fitted ones need is seen to afterwards.
-            tolerance = 20 * tolerance
-        self.reduction.meet(self._sizes(coefficients), list(self._loads.unknown.values()), tolerance)
+    @property
+    def choices(self) -> dict[str, int]:
+        return {} if self._built_at is None else {"modes": len(self.reduction.modes.rates)}
 
     def fields(self, coefficients: np.ndarray, times: np.ndarray, rows: sparse.csr_array | None = None) -> np.ndarray:
         """The temperature at the nodes, or `rows` @ that, as one column for each of `times`."""
+
+        def seen(matrix: np.ndarray | sparse.csr_array) -> np.ndarray:
+            return matrix if rows is None else self._ranks.sum(rows @ matrix)
+
         self._update(coefficients)
-        system, (mix, signals) = self._system, self._loads.at(coefficients, 1e-3)
+        mix, signals = self._loads.at(coefficients, _RANK_FOR_PICTURES)
         blocks, amplitudes = self.reduction.history(mix, signals, times)
-        loads, later = mix @ np.hstack([signal.function(times) for signal in signals]).T, times > self._problem.start
-        level = np.full((len(system.held), 1), self._loads.reference)
-        parts = [system.lift, system.start, level, *blocks]
-        lift, start, level, *blocks = parts if rows is None else [system.space.ranks.sum(rows @ part) for part in parts]
-        fields = added(lift @ loads, blocks, amplitudes.T)
-        fields[:, ~later] = start @ loads[:, ~later]
-        return fields + level
+        loads = mix @ np.hstack([signal.function(times) for signal in signals]).T
+        rise = added(seen(self._system.lift) @ loads, [seen(block) for block in blocks], amplitudes.T)
+        at_start = times <= self._problem.start
+        rise[:, at_start] = seen(self._system.start) @ loads[:, at_start]
+        return rise + seen(np.full((self._balance.size, 1), self._loads.reference))
 
     def predict(self, coefficients: np.ndarray) -> np.ndarray:
         self._update(coefficients)
         mix, signals = self._loads.at(coefficients)
         modes = self.reduction.modes.mixed(mix)
-        return modes.respond(signals, self._problem.start, self._problem.readings.times) + self._loads.level
+        return modes.respond(signals, self._problem.start, self._problem.readings.times) + self._level
 
     def predict_once(self, coefficients: np.ndarray) -> np.ndarray:
         """The same to within the tolerance, without the responses to any other loads."""
-        problem, (mix, signals) = self._problem, self._loads.at(coefficients, 1e-10)
+        problem = self._problem
+        mix, signals = self._loads.at(coefficients, _RANK_FOR_READINGS)
         system = System(self._balance, self._loads, Values(self._parameters, coefficients, self._balance.space.points))
         reduction = KrylovReduction(system, problem, self._context, mix, only=True)
-        reduction.settle(mix, signals, self._tolerance)
-        return reduction.modes.mixed(mix).respond(signals, problem.start, problem.readings.times) + self._loads.level
+        reduction.converge_for_loads(mix, signals, self._tolerance)
+        return reduction.modes.mixed(mix).respond(signals, problem.start, problem.readings.times) + self._level
 
     def jacobian(self, coefficients: np.ndarray) -> Jacobian:
         self._update(coefficients)
+        problem = self._problem
+        times = problem.readings.times
+        modes = self.reduction.modes
         with self._context.progress("Computing the sensitivities"):
-            properties, modes, problem = {}, self.reduction.modes, self._problem
-            if "unknown properties" not in problem.features and worth_factoring(
-                self._parameters, problem.readings.times
-            ):
-                factors = load_factors(
-                    modes, self._loads.unknown, self._parameters, problem.start, problem.readings.times
-                )
+            if problem.is_linear_in_unknowns and worth_factoring(self._parameters, times):
+                factors = load_factors(modes, self._loads.unknown, self._parameters, problem.start, times)
                 return FactoredJacobian(factors, lambda: self._jacobian(modes, {}))
+            properties = {}
             if self._properties:
                 mix, signals = self._loads.at(coefficients)
                 properties = modal_sensitivities(
@@ -199,56 +230,65 @@ class Transient(Linear):
         """Make the error that is not the grid's small beside `noise`, and say whether that changed anything."""
         self._update(coefficients)
         if self._loads.unknown and not self._properties:
-            return self.reduction.settle(*self._loads.at(coefficients, 1e-8), noise / 5)
-        # The estimate adds up all the loads' errors at their worst, so half the noise is a wide margin.
-        tolerance = noise / 2
+            mix, signals = self._loads.at(coefficients, _RANK_FOR_CONVERGENCE)
+            return self.reduction.converge_for_loads(mix, signals, _UNDER_FITTED_LOADS * noise)
+        tolerance = _UNDER_WORST_LOADS * noise
         self._tolerance = np.fmin(self._tolerance, tolerance)
-        return self.reduction.meet(self._sizes(coefficients), [], tolerance)
-
-    @property
-    def choices(self) -> dict[str, int]:
-        return {} if self._built_at is None else {"modes": len(self.reduction.modes.rates)}
+        return self.reduction.converge_for_steps(self._sizes(coefficients), [], tolerance)
 
     def state_space(self) -> StateSpace:
         """To at least a fixed share of every load's response, since the loads to come are not known."""
-        guess, readings = self._parameters.guess, self._problem.readings
+        guess = self._parameters.guess
+        readings = self._problem.readings
         reduction = self._reduce(self.system(guess), None)
-        tolerance = np.fmin(5 * self._tolerance, 1e-4 * readings.span(readings.values))
-        reduction.meet(self._sizes(guess), list(self._loads.unknown.values()), tolerance)
+        tolerance = np.fmin(_STATE_SPACE_FACTOR * self._tolerance, _STATE_SPACE_SHARE * readings.span(readings.values))
+        reduction.converge_for_steps(self._sizes(guess), list(self._loads.unknown.values()), tolerance)
         return self._state_space(reduction.modes)
 
     def poles(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Those of the decay under loads that keep their first values, with the residues as poles by sensors."""
         self._update(coefficients)
         mix, signals = self._loads.at(coefficients)
-        return self.reduction.modes.poles(
-            mix @ values_at(signals, self._problem.start), 1e-9 * shift_for(self._problem)
-        )
+        first_loads = mix @ values_at(signals, self._problem.start)
+        return self.reduction.modes.poles(first_loads, _ZERO_RATE * shift_for(self._problem))
+
+    def _prepare(self, coefficients: np.ndarray) -> None:
+        mix = None
+        tolerance = self._tolerance
+        if self._properties:
+            mix, _ = self._loads.at(coefficients, _RANK_FOR_CONVERGENCE)
+            readings = self._problem.readings
+            tolerance = np.fmin(tolerance, _FOR_PROPERTIES * readings.span(readings.values))
+        elif self._loads.unknown:
+            tolerance = _BEFORE_THE_FIT * tolerance
+        self.reduction = self._reduce(self._system, mix)
+        self.reduction.converge_for_steps(self._sizes(coefficients), list(self._loads.unknown.values()), tolerance)
 
     @cached_property
     def _known_sizes(self) -> np.ndarray:
-        start, end = self._problem.start, self._problem.readings.times[-1]
+        start = self._problem.start
+        end = self._problem.readings.times[-1]
         return np.concatenate([magnitudes(signal, start, end) for signal in self._loads.signals])
 
     def _sizes(self, coefficients: np.ndarray) -> np.ndarray:
-        """The greatest value that each load column takes."""
-        unknown = [
-            np.abs(coefficients[self._parameters.slices[name]]).reshape(-1, columns.stop - columns.start).max(axis=0)
-            for name, columns in self._loads.unknown.items()
-        ]
-        return np.concatenate([self._known_sizes, *unknown])
+        """The greatest value that each entry of g takes."""
+        sizes = [self._known_sizes]
+        for name, entries in self._loads.unknown.items():
+            in_time = coefficients[self._parameters.slices[name]].reshape(-1, entries.stop - entries.start)
+            sizes.append(np.abs(in_time).max(axis=0))
+        return np.concatenate(sizes)
 
 
 def anchored_solver(system: System) -> Solve:
     """The steady solver, if every part of the body has something that sets its temperature level."""
-    ranks, held = system.space.ranks, system.held.astype(float)
-    floating = InputError(FLOATING, ("boundary",))
-    if ranks.sum(held.sum() + system.exchange.sum()) == 0:
-        raise floating
-    solve = system.space.factorise(system.conductance, system.held)
+    ranks = system.space.ranks
+    prescribed = system.dirichlet.astype(float)
+    if ranks.sum(prescribed.sum() + system.exchange.sum()) == 0:
+        raise InputError(FLOATING, ("boundary",))
+    solve = system.space.factorise(system.conductance, system.dirichlet)
     # With all its surroundings at one degree, an anchored body is at one degree.
-    lift = system.space.lift(system.held, sparse.csr_array(held[:, None]), {}).toarray()
+    lift = system.space.lift(system.dirichlet, sparse.csr_array(prescribed[:, None]), {}).toarray()
     uniform = solve(system.exchange[:, None] - system.conductance @ lift) + lift
-    if ranks.sum(int(not np.allclose(uniform, 1, atol=0.1))):
-        raise floating
+    if ranks.sum(int(not np.allclose(uniform, 1, atol=_UNIFORM))):
+        raise InputError(FLOATING, ("boundary",))
     return solve

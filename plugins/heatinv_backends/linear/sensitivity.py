@@ -6,10 +6,11 @@ from dataclasses import fields
 import numpy as np
 from scipy import sparse
 
-from heatinv_backends.conduction.terms import Balance, Term
+from heatinv_backends.conduction.heat_balance import Term
+from heatinv_backends.conduction.terms import Balance
 from heatinv_backends.linear.loads import Loads
 from heatinv_backends.linear.reduction import Reduction
-from heatinv_backends.linear.system import Projected, System, coefficient
+from heatinv_backends.linear.system import Projected, System
 from heatinv_backends.linear.values import Values
 from heatinv_backends.modal.modes import Modes
 from heatinv_backends.modal.signals import Signal
@@ -25,11 +26,18 @@ def steady_sensitivities(
     adjoints: np.ndarray,
     sensors: slice,
 ) -> dict[str, np.ndarray]:
-    """Some sensors by coefficients, for each unknown property: a term's change, weighed by their adjoint fields."""
+    """Some sensors by coefficients, for each unknown property, by the adjoint method:
+
+        d(reading) = Σ over terms (read_by − adjoint)ᵀ d(matrix) (T − load),  where K adjoint = readsᵀ.
+
+    `rise` is T above the loads' reference, and `adjoints` are nodes by these sensors.
+    """
     found: dict[str, np.ndarray] = {}
     for name, term, slopes in _varying_terms(balance, values):
-        tests = term.read_by[sensors].T.toarray() - adjoints * term.balances
-        operand = rise - loads.shapes[term.load] @ mix if term.load else rise
+        tests = term.read_by[sensors].T.toarray()
+        if term.balances:
+            tests = tests - adjoints
+        operand = rise - loads.patterns[term.load] @ mix if term.load else rise
         found[name] = found.get(name, 0) + _contract(balance, term, slopes, tests, operand)[:, :, 0].T
     return found
 
@@ -43,67 +51,76 @@ def modal_sensitivities(
     mix: np.ndarray,
     signals: Sequence[Signal],
 ) -> dict[str, np.ndarray]:
-    """Times by sensors by coefficients, for each unknown property."""
-    shapes, problem = reduction.shapes, balance.problem
-    count, width = shapes.shape[1], mix.shape[1]
-    base = system.project(shapes).mixed(mix)
+    """Times by sensors by coefficients, for each unknown property.
+
+    It differentiates the system as projected on the present modes, and then solves the tangent equations in time.
+    """
+    problem = balance.problem
+    mode_fields = reduction.mode_fields
+    base = system.project(mode_fields).mixed(mix)
+    # Each array of `base`, differentiated by each coefficient along a new first axis.
     changes: dict[str, Projected] = {}
     for name, term, slopes in _varying_terms(balance, values):
         if name not in changes:
-            changes[name] = Projected(
-                *(np.zeros((slopes.shape[1], *getattr(base, f.name).shape)) for f in fields(base))
-            )
-        change, is_rate = changes[name], term.operand == "rate"
-        load = loads.shapes[term.load] @ mix if term.load else 0
-        trials = np.hstack(
-            [shapes, system.lift @ mix - load, (system.initial if is_rate else system.start) @ mix - load]
-        )
-        readers = np.flatnonzero(balance.space.ranks.sum(np.diff(term.read_by.indptr)))
-        tests = np.hstack([shapes * term.balances, term.read_by[readers].T.toarray()])
-        equations, readings = (
-            np.split(rows, [count, count + width], axis=2)
-            for rows in np.split(_contract(balance, term, slopes, tests, trials), [count], axis=1)
-        )
-        if is_rate:
-            change.capacity[:] += equations[0]
-            change.lag[:] += equations[1]
-            change.heat[:] += equations[2]
-            change.reads_rate[:, readers] += readings[0]
-            change.direct_rate[:, readers] += readings[1]
-        else:
-            change.conductance[:] += equations[0]
-            change.push[:] -= equations[1]
-            change.reads[:, readers] += readings[0]
-            change.direct[:, readers] += readings[1]
-            change.at_start[:, readers] += readings[2]
+            zeros = [np.zeros((slopes.shape[1], *getattr(base, field.name).shape)) for field in fields(base)]
+            changes[name] = Projected(*zeros)
+        load = loads.patterns[term.load] @ mix if term.load else 0
+        at_first = system.initial if term.operand == "rate" else system.start
+        trials = [mode_fields, system.lift @ mix - load, at_first @ mix - load]
+        _add_change(changes[name], balance, term, slopes, trials)
     modes = reduction.modes.mixed(mix)
+    times = problem.readings.times
     return {
-        name: tangent_response(
-            modes, _in_modal_form(modes, base, change), signals, problem.start, problem.readings.times
-        )
+        name: tangent_response(modes, _in_modal_form(modes, base, change), signals, problem.start, times)
         for name, change in changes.items()
     }
+
+
+def _add_change(
+    change: Projected, balance: Balance, term: Term, slopes: sparse.csr_array, trials: list[np.ndarray]
+) -> None:
+    """Add what one term contributes. Its matrix acts on the three `trials`: the modes, the lift and the first state."""
+    mode_fields, lift, _ = trials
+    count = mode_fields.shape[1]
+    readers = np.flatnonzero(balance.space.ranks.sum(np.diff(term.read_by.indptr)))
+    in_equations = mode_fields if term.balances else np.zeros_like(mode_fields)
+    tests = np.hstack([in_equations, term.read_by[readers].T.toarray()])
+    products = _contract(balance, term, slopes, tests, np.hstack(trials))
+    on_modes, on_lift, on_first = np.split(products, [count, count + lift.shape[1]], axis=2)
+    equations = np.s_[:, :count]
+    readings = np.s_[:, count:]
+    if term.operand == "rate":
+        change.capacity[:] += on_modes[equations]
+        change.lifted_heat[:] += on_lift[equations]
+        change.initial_heat[:] += on_first[equations]
+        change.reads_rate[:, readers] += on_modes[readings]
+        change.direct_rate[:, readers] += on_lift[readings]
+    else:
+        change.conductance[:] += on_modes[equations]
+        change.forcing[:] -= on_lift[equations]
+        change.reads[:, readers] += on_modes[readings]
+        change.direct[:, readers] += on_lift[readings]
+        change.at_start[:, readers] += on_first[readings]
 
 
 def _in_modal_form(modes: Modes, base: Projected, change: Projected) -> ModesChange:
     """The product rule on `Projected.diagonalised`, where the capacity is the identity."""
     rates = modes.rates
     coupling = change.conductance - rates[:, None] * change.capacity
-    forcing = change.push + coupling @ base.lag + rates[:, None] * change.lag
+    forcing = change.forcing + coupling @ base.lifted_heat + rates[:, None] * change.lifted_heat
     reads = change.reads - base.reads @ change.capacity
     reads_rate = change.reads_rate - base.reads_rate @ change.capacity
+    lift_read = reads @ base.lifted_heat + base.reads @ change.lifted_heat
+    lift_rate_read = reads_rate @ base.lifted_heat + base.reads_rate @ change.lifted_heat
+    forcing_read = reads_rate @ modes.forcing + base.reads_rate @ forcing
     return ModesChange(
-        coupling,
-        reads - reads_rate * rates - base.reads_rate @ coupling,
-        forcing,
-        change.direct
-        - reads @ base.lag
-        - base.reads @ change.lag
-        + reads_rate @ modes.forcing
-        + base.reads_rate @ forcing,
-        change.direct_rate - reads_rate @ base.lag - base.reads_rate @ change.lag,
-        change.heat,
-        change.at_start,
+        coupling=coupling,
+        output=reads - reads_rate * rates - base.reads_rate @ coupling,
+        forcing=forcing,
+        direct=change.direct - lift_read + forcing_read,
+        direct_rate=change.direct_rate - lift_rate_read,
+        initial=change.initial_heat,
+        at_start=change.at_start,
     )
 
 
@@ -112,8 +129,8 @@ def _varying_terms(balance: Balance, values: Values) -> Iterator[tuple[str, Term
     for term in balance.terms:
         for factor in term.factors:
             if factor.unknown:
-                others = sparse.diags_array(coefficient(term, values, balance.size, by=factor))
-                yield factor.unknown, term, others @ values.slopes(factor.unknown, term.site.nodes)
+                by_factor = sparse.diags_array(values.of_term(term, by=factor))
+                yield factor.unknown, term, by_factor @ values.slopes(factor.unknown, term.site.nodes)
 
 
 def _contract(

@@ -2,31 +2,36 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import eigh
 
-from heatinv.plugin import Quantity
-from heatinv_backends.conduction.terms import Balance, Term
+from heatinv_backends.conduction.heat_balance import Term
+from heatinv_backends.conduction.terms import Balance
 from heatinv_backends.linear.loads import Loads
 from heatinv_backends.linear.values import Values
 from heatinv_backends.modal.modes import Modes
+
+# A time constant below this share of the largest possible one is rounding, and may have come out negative.
+_ROUNDING = 1e-16
 
 
 @dataclass(frozen=True, eq=False)
 class Projected:
     """With the temperature = fields @ a + lift @ g for loads g:
 
-    capacity a' + conductance a = push g - lag g',  capacity a + lag g = heat g at the start,
-    readings = reads a + reads_rate a' + direct g + direct_rate g'.
+    capacity a' + conductance a = forcing g − lifted_heat g',
+    capacity a + lifted_heat g = initial_heat g  at the start,
+    readings = reads a + reads_rate a' + direct g + direct_rate g',  and at_start g at the start.
     """
 
     capacity: np.ndarray
     conductance: np.ndarray
-    push: np.ndarray
-    lag: np.ndarray
-    heat: np.ndarray
+    forcing: np.ndarray
+    lifted_heat: np.ndarray
+    initial_heat: np.ndarray
     reads: np.ndarray
     reads_rate: np.ndarray
     direct: np.ndarray
@@ -35,66 +40,112 @@ class Projected:
 
     def mixed(self, mix: np.ndarray) -> "Projected":
         """The same system under the loads g = mix @ (new loads)."""
-        names = ("push", "lag", "heat", "direct", "direct_rate", "at_start")
+        names = ("forcing", "lifted_heat", "initial_heat", "direct", "direct_rate", "at_start")
         return replace(self, **{name: getattr(self, name) @ mix for name in names})
 
     def diagonalised(self, shift: float) -> tuple[Modes, np.ndarray]:
-        """The modes, and the mix of the fields that each is."""
-        # Solving for time constants keeps the slow modes accurate; on a graded grid the rates span too much.
-        constants, mix = eigh(self.capacity, self.conductance + shift * self.capacity, check_finite=False)
-        constants, mix = np.maximum(constants, 1e-16 / shift)[::-1], mix[:, ::-1]
-        rates, mix = np.maximum(1 / constants - shift, 0), mix / np.sqrt(constants)
-        lag, reads, reads_rate = mix.T @ self.lag, self.reads @ mix, self.reads_rate @ mix
-        # Each mode's heat content, a + lag g, obeys an equation without g'.
-        forcing = mix.T @ self.push + rates[:, None] * lag
-        direct = self.direct - reads @ lag + reads_rate @ forcing
-        direct_rate = self.direct_rate - reads_rate @ lag
-        return Modes(
-            rates, reads - reads_rate * rates, forcing, direct, direct_rate, mix.T @ self.heat, self.at_start
-        ), mix
+        """The modes, slowest first, and their eigenvectors v as columns, with vᵀ capacity v = 1.
+
+        It solves  capacity v = τ (conductance + shift capacity) v,  so that a mode's rate is 1/τ − shift. Solving
+        for τ keeps the slow modes accurate; on a graded grid the rates themselves span too much.
+        """
+        constants, vectors = eigh(self.capacity, self.conductance + shift * self.capacity, check_finite=False)
+        constants = np.maximum(constants, _ROUNDING / shift)[::-1]
+        vectors = vectors[:, ::-1] / np.sqrt(constants)
+        rates = np.maximum(1 / constants - shift, 0)
+        lifted_heat = vectors.T @ self.lifted_heat
+        reads = self.reads @ vectors
+        reads_rate = self.reads_rate @ vectors
+        # The state is each mode's heat content, z = a + lifted_heat g, since its equation has no g'.
+        forcing = vectors.T @ self.forcing + rates[:, None] * lifted_heat
+        modes = Modes(
+            rates=rates,
+            output=reads - reads_rate * rates,
+            forcing=forcing,
+            direct=self.direct - reads @ lifted_heat + reads_rate @ forcing,
+            direct_rate=self.direct_rate - reads_rate @ lifted_heat,
+            initial=vectors.T @ self.initial_heat,
+            at_start=self.at_start,
+        )
+        return modes, vectors
+
+
+class Sources(NamedTuple):
+    """The ways in which the loads enter a Projected system, before projection: nodes by loads."""
+
+    forcing: sparse.csr_array
+    lifted_heat: sparse.csr_array
+    initial_heat: sparse.csr_array
+
+
+class Feedthrough(NamedTuple):
+    """The ways from the loads to the readings that pass through no field: sensors by loads."""
+
+    direct: np.ndarray
+    direct_rate: np.ndarray
+    at_start: np.ndarray
 
 
 class System:
-    """capacity T' + conductance T = forcing g, with T = lift g at the held nodes and T = start g at first.
+    """capacity T' + conductance T = forcing g,  with T = lift g at the Dirichlet nodes and T = start g at first.
 
     Sensors read  reads T + reads_rate T' + direct g.
     """
 
     def __init__(self, balance: Balance, loads: Loads, values: Values) -> None:
-        self.space, self.held = balance.space, balance.held
-        size, sensors = balance.size, balance.probe.shape[0]
-
-        def zeros(rows: int, columns: int) -> sparse.csr_array:
-            return sparse.csr_array((rows, columns))
-
-        self.capacity, self.conductance, self.forcing = zeros(size, size), zeros(size, size), zeros(size, loads.width)
-        self.reads, self.reads_rate, self.direct = balance.probe, zeros(sensors, size), zeros(sensors, loads.width)
-        self.exchange = np.zeros(size)  # conductance to the surroundings
+        self.space = balance.space
+        self.dirichlet = balance.dirichlet
+        nodes = balance.size
+        sensors = balance.probe.shape[0]
+        self.capacity = sparse.csr_array((nodes, nodes))
+        self.conductance = sparse.csr_array((nodes, nodes))
+        self.forcing = sparse.csr_array((nodes, loads.width))
+        self.reads = balance.probe
+        self.reads_rate = sparse.csr_array((sensors, nodes))
+        self.direct = sparse.csr_array((sensors, loads.width))
+        self.exchange = np.zeros(nodes)  # each node's conductance to the surroundings
         for term in balance.terms:
+            if term.law:
+                raise NotImplementedError(f"{term.factors[0].kind} has a law, so its Kind needs nonlinear=True")
             with self.space.ranks.together():
-                nodal = coefficient(term, values, size)
-            matrix = term.site.matrix(term.form, nodal)
-            if term.operand == "rate":
-                self.capacity, self.reads_rate = self.capacity + matrix, self.reads_rate + term.read_by @ matrix
-            elif term.operand:
-                self.reads = self.reads + term.read_by @ matrix
-                if term.balances:
-                    self.conductance = self.conductance + matrix
-                    self.exchange += matrix.sum(axis=1) if term.load else 0
-            if term.load:
-                applied = matrix @ loads.shapes[term.load]
-                self.direct = self.direct - term.read_by @ applied
-                self.forcing = self.forcing + applied if term.balances else self.forcing
-        held = sum((loads.shapes[quantity] for quantity in balance.held_by), zeros(size, loads.width))
-        fluxes = {str(quantity.key[1]): shapes for quantity, shapes in loads.shapes.items() if quantity.kind == "flux"}
-        self.lift = self.space.lift(self.held, held, fluxes)
-        self.initial = loads.shapes[balance.initial] if balance.initial else zeros(size, loads.width)
-        self.start = sparse.diags_array(~self.held, dtype=float) @ self.initial + held
+                coefficient = values.of_term(term)
+            self._add(term, term.site.matrix(term.form, coefficient), loads)
+
+        no_load = sparse.csr_array((nodes, loads.width))
+        prescribed = sum((loads.patterns[temperature] for temperature in balance.dirichlet_nodes), no_load)
+        fluxes = {str(load.key[1]): pattern for load, pattern in loads.patterns.items() if load.kind == "flux"}
+        self.lift = self.space.lift(self.dirichlet, prescribed, fluxes)
+        self.initial = loads.patterns[balance.initial] if balance.initial else no_load
+        # At the first instant the Dirichlet nodes have already left the initial temperature.
+        self.start = sparse.diags_array(~self.dirichlet, dtype=float) @ self.initial + prescribed
+
+    def _add(self, term: Term, matrix: sparse.csr_array, loads: Loads) -> None:
+        """The term is matrix @ (operand − load). The sensors read it, and it may enter the balance."""
+        applied = matrix @ loads.patterns[term.load] if term.load else None
+        if term.operand == "rate":
+            self.reads_rate = self.reads_rate + term.read_by @ matrix
+        if term.operand == "temperature":
+            self.reads = self.reads + term.read_by @ matrix
+        if term.load:
+            self.direct = self.direct - term.read_by @ applied
+        if not term.balances:
+            return
+        if term.operand == "rate":
+            self.capacity = self.capacity + matrix
+        if term.operand == "temperature":
+            self.conductance = self.conductance + matrix
+        if term.load:
+            self.forcing = self.forcing + applied
+        if term.operand == "temperature" and term.load:
+            self.exchange += matrix.sum(axis=1)
 
     @cached_property
-    def sources(self) -> tuple[sparse.csr_array, sparse.csr_array, sparse.csr_array]:
-        """`Projected`'s push, lag and heat before projection."""
-        return self.forcing - self.conductance @ self.lift, self.capacity @ self.lift, self.capacity @ self.initial
+    def sources(self) -> Sources:
+        return Sources(
+            forcing=self.forcing - self.conductance @ self.lift,
+            lifted_heat=self.capacity @ self.lift,
+            initial_heat=self.capacity @ self.initial,
+        )
 
     @cached_property
     def ports(self) -> sparse.csr_array:
@@ -102,28 +153,27 @@ class System:
         return sparse.vstack([*(source.T for source in self.sources), self.reads, self.reads_rate], format="csr")
 
     @cached_property
-    def bypass(self) -> tuple[np.ndarray, ...]:
-        """`Projected`'s direct, direct_rate and at_start, which pass through no field."""
-        paths = self.reads @ self.lift + self.direct, self.reads_rate @ self.lift, self.reads @ self.start + self.direct
-        return tuple(self.space.ranks.sum(path.toarray()) for path in paths)
+    def feedthrough(self) -> Feedthrough:
+        total = self.space.ranks.sum
+        return Feedthrough(
+            direct=total((self.reads @ self.lift + self.direct).toarray()),
+            direct_rate=total((self.reads_rate @ self.lift).toarray()),
+            at_start=total((self.reads @ self.start + self.direct).toarray()),
+        )
 
     def project(self, fields: np.ndarray) -> Projected:
-        """On `fields`, columns that vanish at the held nodes."""
+        """Galerkin's projection on `fields`, columns that vanish at the Dirichlet nodes."""
         total = self.space.ranks.sum
-        capacity, conductance = (total(fields.T @ (matrix @ fields)) for matrix in (self.capacity, self.conductance))
+        capacity = total(fields.T @ (self.capacity @ fields))
+        conductance = total(fields.T @ (self.conductance @ fields))
         return self.unpack(capacity, conductance, total(self.ports @ fields))
 
     def unpack(self, capacity: np.ndarray, conductance: np.ndarray, ports: np.ndarray) -> Projected:
-        width, sensors = self.lift.shape[1], self.reads.shape[0]
-        push, lag, heat, reads, reads_rate = np.split(ports, np.cumsum([width, width, width, sensors]))
-        return Projected(capacity, conductance, push.T, lag.T, heat.T, reads, reads_rate, *self.bypass)
-
-
-def coefficient(term: Term, values: Values, size: int, by: Quantity | None = None) -> np.ndarray:
-    """A term's coefficient at all nodes, or its derivative `by` one of its factors."""
-    nodal = np.zeros(size)
-    nodal[term.site.nodes] = 1
-    for factor in term.factors:
-        own, power = values(factor, term.site.nodes), -1 if factor.kind == "resistance" else 1
-        nodal[term.site.nodes] *= power * own ** (power - 1) if factor is by else own**power
-    return nodal
+        """From the two matrices and the `ports`, each already projected."""
+        loads = self.lift.shape[1]
+        sensors = self.reads.shape[0]
+        parts = np.split(ports, np.cumsum([loads, loads, loads, sensors]))
+        forcing, lifted_heat, initial_heat, reads, reads_rate = parts
+        return Projected(
+            capacity, conductance, forcing.T, lifted_heat.T, initial_heat.T, reads, reads_rate, *self.feedthrough
+        )

@@ -8,6 +8,23 @@ import numpy as np
 from heatinv_backends.modal.decay import FORGOTTEN, condensed_march
 from heatinv_backends.modal.signals import UNIT, Signal, spans, values_at
 
+TINY = 1e-100  # stands in for a zero that would be divided by
+# Times are taken in runs that grow, since ever fewer modes are still moving. The longest bounds the memory.
+_FIRST_RUN = 64
+_RUN_GROWTH = 4
+_LONGEST_RUN = 4096
+
+
+def mean_decay(exponents: np.ndarray) -> np.ndarray:
+    """(1 − exp(−x)) / x, which is 1 at x = 0. With x = rate t, t times this is a mode's response to a unit step."""
+    exponents = np.where(exponents == 0, TINY, exponents)
+    return -np.expm1(-exponents) / exponents
+
+
+def rows_at_start(times: np.ndarray, start: float) -> int:
+    """1 if the first of the times is the start itself, and else 0."""
+    return int(times[0] <= start)
+
 
 @dataclass(frozen=True, eq=False)
 class Modes:
@@ -26,8 +43,17 @@ class Modes:
 
     @classmethod
     def steady(cls, response: np.ndarray) -> "Modes":
-        nothing = np.zeros((0, response.shape[1]))
-        return cls(np.zeros(0), response[:, :0], nothing, response, 0 * response, nothing, response)
+        """From the response as sensors by loads."""
+        sensors, loads = response.shape
+        return cls(
+            rates=np.zeros(0),
+            output=np.zeros((sensors, 0)),
+            forcing=np.zeros((0, loads)),
+            direct=response,
+            direct_rate=np.zeros_like(response),
+            initial=np.zeros((0, loads)),
+            at_start=response,
+        )
 
     def mixed(self, mix: np.ndarray) -> "Modes":
         """The same system under the loads g = mix @ (new loads)."""
@@ -36,40 +62,50 @@ class Modes:
 
     def respond(self, signals: Sequence[Signal], start: float, times: np.ndarray) -> np.ndarray:
         """The readings, as times by sensors, when `signals` side by side are the loads."""
-        first = values_at(signals, start)
+        first_loads = values_at(signals, start)
         readings = np.zeros((len(times), len(self.output)), self.forcing.dtype)
-        skip = int(times[0] <= start)
-        readings[:skip] = self.at_start @ first
+        skip = rows_at_start(times, start)
+        readings[:skip] = self.at_start @ first_loads
         if skip == len(times):
             return readings
-        later, constant = readings[skip:], np.zeros(len(first))
+        constant_loads = np.zeros(len(first_loads))
         for signal, columns in zip(signals, spans(signals), strict=True):
             if signal is UNIT:
-                constant[columns] = 1
-                continue
-            forcing = self.forcing[:, columns]
-            for rows, terms, lasting, following in condensed_march(self.rates, signal, start, times[skip:]):
-                own, derivatives = np.split(terms, [lasting.sum()], axis=1)
-                amplitudes = np.tensordot(derivatives, following[:-2, :, None] * forcing[:, None], ((1, 2), (1, 2)))
-                amplitudes[:, lasting] = np.einsum("trp,rp->tr", own, forcing[lasting])
-                later[rows] += amplitudes @ self.output.T + derivatives[:, 0] @ self.direct[:, columns].T
-                if signal.degree:
-                    later[rows] += derivatives[:, 1] @ self.direct_rate[:, columns].T
-        self._add_settling(later, self.initial @ first, constant, times[skip:] - start)
+                constant_loads[columns] = 1
+            else:
+                self._add_driven(readings[skip:], signal, columns, start, times[skip:])
+        self._add_settling(readings[skip:], self.initial @ first_loads, constant_loads, times[skip:] - start)
         return readings
 
+    def _add_driven(
+        self, readings: np.ndarray, signal: Signal, columns: slice, start: float, times: np.ndarray
+    ) -> None:
+        """The response, from rest, to one signal that drives these `columns` of the loads."""
+        forcing = self.forcing[:, columns]
+        for rows, terms, slow, from_derivatives in condensed_march(self.rates, signal, start, times):
+            slow_modes, derivatives = np.split(terms, [slow.sum()], axis=1)
+            fast_weights = from_derivatives[:-2, :, None] * forcing[:, None]
+            amplitudes = np.tensordot(derivatives, fast_weights, ((1, 2), (1, 2)))
+            amplitudes[:, slow] = np.einsum("trp,rp->tr", slow_modes, forcing[slow])
+            readings[rows] += amplitudes @ self.output.T + derivatives[:, 0] @ self.direct[:, columns].T
+            if signal.degree:
+                readings[rows] += derivatives[:, 1] @ self.direct_rate[:, columns].T
+
     def _add_settling(self, readings: np.ndarray, state: np.ndarray, loads: np.ndarray, delays: np.ndarray) -> None:
-        """The response from `state` under constant `loads`. Ever fewer modes are still on their way."""
-        forcing, first = self.forcing @ loads, 0
+        """The response from `state` under constant `loads`:  z = state exp(−rate t) + forcing t mean_decay(rate t)."""
         readings += self.direct @ loads
-        while first < len(delays) and (state.any() or forcing.any()):
-            rows, moving = slice(first, first + min(4 * first + 64, 4096)), self.rates.real * delays[first] < FORGOTTEN
+        forcing = self.forcing @ loads
+        if not state.any() and not forcing.any():
+            return
+        first = 0
+        while first < len(delays):
+            rows = slice(first, first + min(_RUN_GROWTH * first + _FIRST_RUN, _LONGEST_RUN))
+            moving = self.rates.real * delays[first] < FORGOTTEN
+            settled = ~moving
             exponents = np.outer(delays[rows], self.rates[moving])
-            exponents[exponents == 0] = 1e-100
-            gone = -np.expm1(-exponents)
-            amplitudes = state[moving] * np.exp(-exponents) + gone / exponents * delays[rows, None] * forcing[moving]
-            readings[rows] += amplitudes @ self.output[:, moving].T
-            readings[rows] += self.output[:, ~moving] @ (forcing[~moving] / self.rates[~moving])
+            driven = mean_decay(exponents) * delays[rows, None] * forcing[moving]
+            readings[rows] += (state[moving] * np.exp(-exponents) + driven) @ self.output[:, moving].T
+            readings[rows] += self.output[:, settled] @ (forcing[settled] / self.rates[settled])
             first = rows.stop
 
     def poles(self, loads: np.ndarray, slowest: float) -> tuple[np.ndarray, np.ndarray]:
@@ -78,13 +114,12 @@ class Modes:
         Rates up to `slowest` are left out, since an insulated body's mean temperature does not decay.
         """
         decays = self.rates > slowest
-        amplitudes = (self.initial @ loads)[decays] - (self.forcing @ loads)[decays] / self.rates[decays]
-        return -self.rates[decays], amplitudes[:, None] * self.output.T[decays]
+        first = (self.initial @ loads)[decays]
+        final = (self.forcing @ loads)[decays] / self.rates[decays]
+        return -self.rates[decays], (first - final)[:, None] * self.output.T[decays]
 
     def step_responses(self, delays: np.ndarray) -> np.ndarray:
         """The readings some `delays` after each load is switched on: delays by sensors by loads."""
-        exponents = np.maximum(np.outer(delays, self.rates), 1e-100)[:, :, None]
-        amplitudes = (
-            np.exp(-exponents) * self.initial - np.expm1(-exponents) / exponents * delays[:, None, None] * self.forcing
-        )
-        return self.output @ amplitudes + self.direct
+        exponents = np.outer(delays, self.rates)[:, :, None]
+        driven = mean_decay(exponents) * delays[:, None, None] * self.forcing
+        return self.output @ (np.exp(-exponents) * self.initial + driven) + self.direct

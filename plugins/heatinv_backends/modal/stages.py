@@ -1,21 +1,38 @@
-"""The readings' derivatives with respect to unknown loads, as a chain of stages."""
+"""The readings' derivatives with respect to unknown loads, as a chain of stages.
+
+In each stage the modes start from rest. What they hold at its end is its state, which decays freely in later stages.
+"""
 
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from heatinv.plugin import Axis, Jacobian, Parameters, Stage
 from heatinv_backends.modal.decay import FORGOTTEN, condensed_march
-from heatinv_backends.modal.modes import Modes
+from heatinv_backends.modal.modes import Modes, mean_decay, rows_at_start
 from heatinv_backends.modal.signals import Signal
 from heatinv_backends.staging import time_stages, time_window
 
 _FEWEST_NEW = 28  # coefficients in a stage; fewer than usual, as it inherits only a few modes
-_BATCH = 16  # stages in one march, at most
+# Several stages share one march, as its calls are costly. These limits keep its arrays in the cache.
+_MOST_IN_A_BATCH = 16
 _BATCH_READINGS = 4096
 
-# For each stage, an unknown's share of the readings in it and of the modes at its end.
-type Pieces = Iterator[tuple[np.ndarray, np.ndarray]]
+
+class _Record(NamedTuple):
+    """The times, cut into stages."""
+
+    times: np.ndarray
+    rows: list[slice]  # of each stage
+    edges: np.ndarray  # the time at which each stage begins, and that at which the last ends
+
+
+class _Share(NamedTuple):
+    """One unknown's derivatives in one stage."""
+
+    response: np.ndarray  # times by sensors by coefficients
+    state: np.ndarray  # the modes at the stage's end, by coefficients
 
 
 def staged_jacobian(
@@ -26,112 +43,144 @@ def staged_jacobian(
     start: float,
     times: np.ndarray,
 ) -> Jacobian:
-    """`loads` gives the columns of `modes` that each unknown load's shapes have.
+    """`loads` gives the columns of `modes` that each unknown load's spatial basis functions have.
 
     `others` holds the full derivatives, times by sensors by coefficients, for the other unknowns that matter.
     """
     cuts = time_stages(parameters, times, _FEWEST_NEW)
     edges = np.append(start, times[[rows.stop - 1 for rows in cuts]])
-    parts = []
+    record = _Record(times, cuts, edges)
+    windows: dict[str, list[slice]] = {}
+    shares: dict[str, Iterator[_Share]] = {}
     for name, basis in parameters.bases.items():
-        windows = [time_window(basis.time, edges[at], edges[at + 1], rows, len(times)) for at, rows in enumerate(cuts)]
+        windows[name] = [
+            time_window(basis.time, edges[at], edges[at + 1], rows, len(times)) for at, rows in enumerate(cuts)
+        ]
         if name not in loads:
             whole = others[name] if name in others else np.zeros((len(times), len(modes.output), basis.size))
-            pieces = _other(whole, cuts, len(modes.rates))
+            shares[name] = _given(modes, whole, record)
         elif basis.time:
-            pieces = _varying(modes, loads[name], basis.time, windows, cuts, edges, times)
+            shares[name] = _varying(modes, loads[name], basis.time, windows[name], record)
         else:
-            pieces = _constant(modes, loads[name], cuts, edges, times)
-        parts.append((parameters.slices[name].start, basis.space.size, windows, pieces))
-    stages, inherited = [], np.zeros(0, int)
+            shares[name] = _constant(modes, loads[name], record)
+
+    stages = []
+    inherited = np.zeros(0, int)  # the modes in the state that this stage receives
     for at, rows in enumerate(cuts):
-        gap = times[rows.stop] - edges[at + 1] if rows.stop < len(times) else None
-        passed = inherited[:0] if gap is None else np.flatnonzero(modes.rates * gap < FORGOTTEN)
-        columns, responses, transitions = [], [], []
-        for first, shapes, windows, pieces in parts:
-            response, state = next(pieces)
-            columns.append(first + np.arange(windows[at].start * shapes, windows[at].stop * shapes))
-            responses.append(response)
-            transitions.append(state[passed])
+        passed = _modes_that_last(modes, record, at)
+        columns = []
+        responses = []
+        transitions = []
+        for name, basis in parameters.bases.items():
+            share = next(shares[name])
+            window = windows[name][at]
+            own = np.arange(window.start * basis.space.size, window.stop * basis.space.size)
+            columns.append(parameters.slices[name].start + own)
+            responses.append(share.response)
+            transitions.append(share.state[passed])
         fading = np.exp((edges[at] - times[rows, None]) * modes.rates[inherited])
         responses.append(fading[:, None, :] * modes.output[:, inherited])
-        transitions.append((passed[:, None] == inherited) * fading[-1])
+        transitions.append(np.where(passed[:, None] == inherited, fading[-1], 0))
         stages.append(Stage(np.concatenate(columns), np.concatenate(responses, 2), np.concatenate(transitions, 1)))
         inherited = passed
     return Jacobian(stages, parameters.size)
 
 
-def _other(whole: np.ndarray, cuts: list[slice], modes: int) -> Pieces:
-    for rows in cuts:
-        yield whole[rows], np.zeros((modes, whole.shape[2]))
+def _modes_that_last(modes: Modes, record: _Record, stage: int) -> np.ndarray:
+    """From the end of a stage until the next reading."""
+    next_row = record.rows[stage].stop
+    if next_row == len(record.times):
+        return np.zeros(0, int)
+    gap = record.times[next_row] - record.edges[stage + 1]
+    return np.flatnonzero(modes.rates * gap < FORGOTTEN)
 
 
-def _constant(modes: Modes, shapes: slice, cuts: list[slice], edges: np.ndarray, times: np.ndarray) -> Pieces:
-    forcing, initial = modes.forcing[:, shapes], modes.initial[:, shapes]
-    for rows, begin in zip(cuts, edges, strict=False):
-        delays = times[rows] - begin
+def _given(modes: Modes, whole: np.ndarray, record: _Record) -> Iterator[_Share]:
+    """For an unknown whose derivatives are complete already, and so need no state."""
+    for rows in record.rows:
+        yield _Share(whole[rows], np.zeros((len(modes.rates), whole.shape[2])))
+
+
+def _constant(modes: Modes, columns: slice, record: _Record) -> Iterator[_Share]:
+    """For a load that is constant in time: a step response in each stage, and the free decay of an initial state."""
+    forcing = modes.forcing[:, columns]
+    initial = modes.initial[:, columns]
+    for rows, begin in zip(record.rows, record.edges, strict=False):
+        delays = record.times[rows] - begin
         exponents = np.outer(delays, modes.rates)
-        exponents[exponents == 0] = 1e-100
-        rise = -np.expm1(-exponents) / exponents * delays[:, None]
-        response = np.einsum("tr,sr,rc->tsc", rise, modes.output, forcing, optimize=True) + modes.direct[:, shapes]
+        rise = mean_decay(exponents) * delays[:, None]
+        response = np.einsum("tr,sr,rc->tsc", rise, modes.output, forcing, optimize=True) + modes.direct[:, columns]
         state = rise[-1][:, None] * forcing
         if rows.start == 0 and initial.any():
             fading = np.exp(-exponents)
             response += np.einsum("tr,sr,rc->tsc", fading, modes.output, initial, optimize=True)
             state += fading[-1][:, None] * initial
-        response[delays <= 0] = modes.at_start[:, shapes]
-        yield response, state
+        response[delays <= 0] = modes.at_start[:, columns]
+        yield _Share(response, state)
 
 
-def _varying(
-    modes: Modes,
-    shapes: slice,
-    axis: Axis,
-    windows: list[slice],
-    cuts: list[slice],
-    edges: np.ndarray,
-    times: np.ndarray,
-) -> Pieces:
-    """For each product of a time function and a shape. Several stages share a march, as its calls are costly."""
-    forcing, sensors = modes.forcing[:, shapes], len(modes.output)
-    count = forcing.shape[1]
-    paths = (modes.output.T[:, :, None] * forcing[:, None, :]).reshape(len(forcing), sensors * count)
-    paths = np.vstack([paths, modes.direct[:, shapes].ravel(), modes.direct_rate[:, shapes].ravel()])
-    together = int(np.clip(_BATCH_READINGS * len(cuts) // (len(times) * sensors * count), 1, _BATCH))
-    for at in range(0, len(cuts), together):
-        batch, rests = slice(at, at + together), edges[at + 1 : -1][: together - 1]
-        signal, offset = _window_signal(axis, windows[batch], rests), cuts[at].start
-        own, lasts = times[offset : cuts[batch][-1].stop], np.array([rows.stop - 1 - offset for rows in cuts[batch]])
-        response = np.zeros((len(own), sensors, signal.width, count))
-        states = np.zeros((len(lasts), len(modes.rates), signal.width))
-        if skip := int(own[0] <= edges[at]):
-            response[0] = signal.function(own[:1])[0][:, None] * modes.at_start[:, None, shapes]
-        for passage in condensed_march(modes.rates, signal, edges[at], own[skip:], rests) if skip < len(own) else ():
-            rows, terms, lasting, following = passage
-            seen = np.vstack([paths[:-2][lasting], following.T @ paths]).T @ terms
-            response[skip:][rows] = seen.reshape(len(seen), sensors, count, signal.width).swapaxes(2, 3)
-            ending = (lasts - skip >= rows.start) & (lasts - skip < rows.stop)
-            states[ending] = passage.expand(terms[lasts[ending] - skip - rows.start])[:, :-2]
-        for rows, window, state in zip(cuts[batch], windows[batch], states, strict=True):
-            width = window.stop - window.start
-            yield (
-                response[rows.start - offset : rows.stop - offset, :, :width].reshape(
-                    rows.stop - rows.start, sensors, -1
-                ),
-                (state[:, :width, None] * forcing[:, None, :]).reshape(len(forcing), width * count),
-            )
+def _varying(modes: Modes, columns: slice, axis: Axis, windows: list[slice], record: _Record) -> Iterator[_Share]:
+    """For each product of a time function and a spatial basis function."""
+    forcing = modes.forcing[:, columns]
+    sensors = len(modes.output)
+    in_space = forcing.shape[1]
+    # From each mode, the load's value and its slope, to each pair of a sensor and a spatial basis function.
+    through_modes = (modes.output.T[:, :, None] * forcing[:, None, :]).reshape(len(forcing), sensors * in_space)
+    paths = np.vstack([through_modes, modes.direct[:, columns].ravel(), modes.direct_rate[:, columns].ravel()])
+    fitting = _BATCH_READINGS * len(record.rows) // (len(record.times) * sensors * in_space)
+    together = int(np.clip(fitting, 1, _MOST_IN_A_BATCH))
+    for first in range(0, len(record.rows), together):
+        batch = slice(first, first + together)
+        offset = record.rows[first].start
+        own = _Record(
+            times=record.times[offset : record.rows[batch][-1].stop],
+            rows=[slice(rows.start - offset, rows.stop - offset) for rows in record.rows[batch]],
+            edges=record.edges[first : first + together + 1],
+        )
+        signal = _window_signal(axis, windows[batch], own.edges[1:-1])
+        responses, states = _march_batch(modes.rates, paths, modes.at_start[:, columns], signal, own)
+        for rows, window, state in zip(own.rows, windows[batch], states, strict=True):
+            in_time = window.stop - window.start
+            response = responses[rows, :, :in_time].reshape(rows.stop - rows.start, sensors, -1)
+            loaded = state[:, :in_time, None] * forcing[:, None, :]
+            yield _Share(response, loaded.reshape(len(forcing), in_time * in_space))
+
+
+def _march_batch(
+    rates: np.ndarray, paths: np.ndarray, at_start: np.ndarray, signal: Signal, record: _Record
+) -> tuple[np.ndarray, np.ndarray]:
+    """Some stages in one march.
+
+    Returns the responses, as times by sensors by time functions by spatial basis functions, and each stage's last
+    state under a unit forcing, as stages by modes by time functions.
+    """
+    sensors, in_space = at_start.shape
+    responses = np.zeros((len(record.times), sensors, signal.width, in_space))
+    states = np.zeros((len(record.rows), len(rates), signal.width))
+    skip = rows_at_start(record.times, record.edges[0])
+    if skip:
+        responses[0] = signal.function(record.times[:1])[0][:, None] * at_start[:, None, :]
+    if skip == len(record.times):
+        return responses, states
+    last_rows = np.array([rows.stop - 1 - skip for rows in record.rows])
+    for passage in condensed_march(rates, signal, record.edges[0], record.times[skip:], rests=record.edges[1:-1]):
+        rows, terms, slow, from_derivatives = passage
+        seen = np.vstack([paths[:-2][slow], from_derivatives.T @ paths]).T @ terms
+        responses[skip:][rows] = seen.reshape(len(seen), sensors, in_space, signal.width).swapaxes(2, 3)
+        ending = (last_rows >= rows.start) & (last_rows < rows.stop)
+        states[ending] = passage.expand(terms[last_rows[ending] - rows.start])[:, :-2]
+    return responses, states
 
 
 def _window_signal(axis: Axis, windows: list[slice], ends: np.ndarray) -> Signal:
     """Up to each of `ends`, and then beyond the last, the time functions of one of the `windows`."""
-    firsts, width = (
-        np.array([window.start for window in windows]),
-        max(window.stop - window.start for window in windows),
-    )
+    firsts = np.array([window.start for window in windows])
+    width = max(window.stop - window.start for window in windows)
 
     def function(times: np.ndarray) -> np.ndarray:
         indices, values = axis.local(times)
-        # Rounding can put a time on the far side of a break, where the next function is still zero.
+        # Rounding can put a time on the far side of a break. The function that begins there is still zero, and
+        # goes into a spare column at either end.
         columns = np.zeros((len(times), width + 2))
         places = indices - firsts[ends.searchsorted(times), None] + 1
         columns[np.arange(len(times))[:, None], places] = values

@@ -19,30 +19,28 @@ from heatinv.plugin import (
     Surface,
     Transition,
 )
+from heatinv_backends.accuracy import SMALL_BESIDE_NOISE
 from heatinv_backends.conduction.contact import JointedSpace
+from heatinv_backends.conduction.heat_balance import TERM_FEATURES
+from heatinv_backends.conduction.sensors import SENSOR_FEATURES
 from heatinv_backends.conduction.space import BaseSpace, Space, coordinates
 from heatinv_backends.conduction.terms import Balance
 from heatinv_backends.instruments import Instruments
 from heatinv_backends.linear.physics import Reduce, Steady, Transient
-from heatinv_backends.stepping import physics
+from heatinv_backends.models.ranges import moved_ranges, range_warnings
 from heatinv_backends.stepping.clock import Clock
 from heatinv_backends.stepping.motion import Motion
+from heatinv_backends.stepping.physics import Stepped
 
-FEATURES = CHANGING | {
-    "steady",
-    "transient",
-    "several regions",
-    "graded properties",
-    "contact",
-    "temperature sensors",
-    "flux sensors",
-    "conductivity sensors",
-    "unknown loads",
-    "unknown properties",
-}
+FEATURES = (
+    CHANGING
+    | TERM_FEATURES
+    | SENSOR_FEATURES
+    | {"steady", "transient", "several regions", "graded properties", "contact", "unknown loads", "unknown properties"}
+)
 CAPABILITIES = frozenset({"jacobian", "frozen jacobian", "surfaces", "state space"})
-# A range of temperatures counts as reached when it is within this share of its length.
-_NEAR = 0.01
+# A basis function with less than this share of the largest one's weight on a face barely touches it.
+_BARELY_TOUCHES = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +52,8 @@ class Method:
 
 
 class ConductionModel:
+    """Its `physics` gives the true quantities at the sensors, and its instruments turn those into readings."""
+
     def __init__(
         self,
         problem: Problem,
@@ -64,19 +64,23 @@ class ConductionModel:
         tolerance: np.ndarray | None = None,
         served: np.ndarray | None = None,
     ) -> None:
-        """`tolerance` is each sensor's bearable error in time; by default a tenth of its noise, if it has readings."""
-        self.problem, self.parameters, self.base, self._context = problem, parameters, base, context
+        """`tolerance` is each sensor's bearable error in time; by default a tenth of its noise, if it has readings.
+
+        Only the `served` sensors get true readings.
+        """
+        self.problem = problem
+        self.parameters = parameters
+        self.base = base
+        self._context = context
         with context.progress("Assembling"):
             self.space: Space = JointedSpace(problem, base) if problem.contact else base
             balance = Balance(problem, self.space, served)
-        self._instruments = Instruments(problem, parameters, _sampled_conductivities(problem, balance))
-        self.physics: Steady | Transient | physics.Stepped
+        self._instruments = Instruments(problem, parameters, balance.samples)
+        self.physics: Steady | Transient | Stepped
         if problem.features & CHANGING:
-            self.physics = physics.Stepped(balance, parameters, context, method.clock)
+            self.physics = Stepped(balance, parameters, context, method.clock)
         elif problem.transient:
-            if tolerance is None:
-                known = np.isfinite(problem.readings.values).any(axis=0) & bool(problem.unknowns)
-                tolerance = np.where(known, 0.1 * problem.readings.rough_noise, np.nan)
+            tolerance = _default_tolerance(problem) if tolerance is None else tolerance
             tolerance = tolerance / np.abs(self._instruments.gains(parameters.guess))
             self.physics = Transient(balance, parameters, context, method.reduce, tolerance)
         else:
@@ -95,98 +99,77 @@ class ConductionModel:
         return self._instruments.readings(predict(coefficients), coefficients)
 
     def jacobian(self, coefficients: np.ndarray, frozen: bool = False) -> Jacobian:
+        """With `frozen`, the properties keep the values that they have at `coefficients`."""
         values = self.physics.predict(coefficients) if self._instruments.gain_unknown else None
-        if isinstance(self.physics, physics.Stepped):
-            return self._instruments.jacobian(self.physics.jacobian(coefficients, frozen), coefficients, values)
-        return self._instruments.jacobian(self.physics.jacobian(coefficients), coefficients, values)
+        if isinstance(self.physics, Stepped):
+            true = self.physics.jacobian(coefficients, frozen)
+        else:
+            true = self.physics.jacobian(coefficients)
+        return self._instruments.jacobian(true, coefficients, values)
 
     def sharpen(self, coefficients: np.ndarray, noise: np.ndarray) -> bool:
         """Make the error that is not the grid's small beside `noise`, and say whether that changed anything."""
         return self.physics.sharpen(coefficients, noise / np.abs(self._instruments.gains(coefficients)))
 
     def state_space(self) -> StateSpace:
-        if isinstance(self.physics, physics.Stepped) or "unknown properties" in self.problem.features:
+        if isinstance(self.physics, Stepped) or "unknown properties" in self.problem.features:
             raise InputError("a state-space form needs known properties that depend on neither temperature nor time")
         return self._instruments.state_space(self.physics.state_space())
 
     def transition(self, coefficients: np.ndarray, index: int, state: np.ndarray) -> Transition:
         true = self.stepped().transition(coefficients, index, state)
+        # The derivatives have the state's rows, and then the sensors'.
         gains = np.append(np.ones(len(state)), self._instruments.gains(coefficients))[:, None]
-        readings = self._instruments.readings(true.readings, coefficients)
         return replace(
-            true, readings=readings, by_state=gains * true.by_state, by_coefficients=gains * true.by_coefficients
+            true,
+            readings=self._instruments.readings(true.readings, coefficients),
+            by_state=gains * true.by_state,
+            by_coefficients=gains * true.by_coefficients,
         )
 
-    def stepped(self) -> physics.Stepped:
+    def stepped(self) -> Stepped:
         """The physics, for taking one reading at a time."""
-        if not isinstance(self.physics, physics.Stepped) or self.space.ranks.size > 1:
+        if not isinstance(self.physics, Stepped) or self.space.ranks.size > 1:
             raise InputError("transitions are for a body on one rank whose properties change; use the galerkin backend")
         return self.physics
 
     def surface(self, quantity: Quantity, coefficients: np.ndarray) -> Surface:
-        face, points, times = self.space.face(str(quantity.key[1])), self.space.points, self.problem.readings.times
-        shapes = self.parameters.bases[str(quantity.unknown)].space.design(coordinates(points[face.nodes]))
-        weights = sparse.csr_array(shapes.T @ face.matrix("mass", np.ones(len(points)))[face.nodes])
-        gram = self.space.ranks.sum((weights[:, face.nodes] @ shapes).toarray())
-        moments, areas = self.physics.fields(coefficients, times, weights), gram.sum(axis=1)
-        # Shapes that barely touch the face are left at its mean temperature.
+        """The temperature of an unknown flux's face, projected on that unknown's spatial basis functions φ:
+
+        Σ_j (∫ φ_i φ_j) temperatures_j = ∫ φ_i T.
+        """
+        face = self.space.face(str(quantity.key[1]))
+        points = self.space.points
+        times = self.problem.readings.times
+        functions = self.parameters.bases[str(quantity.unknown)].space.design(coordinates(points[face.nodes]))
+        weights = sparse.csr_array(functions.T @ face.matrix("mass", np.ones(len(points)))[face.nodes])
+        gram = self.space.ranks.sum((weights[:, face.nodes] @ functions).toarray())
+        moments = self.physics.fields(coefficients, times, weights)
+        areas = gram.sum(axis=1)
+        # Solve for the departure from the mean, so that functions which barely touch the face are left at the mean.
         mean = moments.sum(axis=0) / areas.sum()
-        varying = np.linalg.lstsq(gram, moments - np.outer(areas, mean), rcond=1e-9)[0]
-        motion, growth = Motion.of(self.problem), np.ones(len(times))
-        if motion and quantity.key[1] == "right":
-            growth = motion.areas(times, np.array([motion.anchor + motion.first]))[:, 0]
-        return Surface(temperatures=(varying + mean).T, areas=areas, growth=growth)
+        departure, *_ = np.linalg.lstsq(gram, moments - np.outer(areas, mean), rcond=_BARELY_TOUCHES)
+        motion = Motion.of(self.problem)
+        growth = motion.face_areas(times) if motion and quantity.key[1] == "right" else np.ones(len(times))
+        return Surface(temperatures=(departure + mean).T, areas=areas, growth=growth)
 
     def ranged(self, coefficients: np.ndarray) -> Parameters | None:
         """Parameters whose functions of T span the temperatures that they now meet, if these do not."""
-        if not isinstance(self.physics, physics.Stepped):
+        if not isinstance(self.physics, Stepped):
             return None
-        ranges, moved = {}, False
-        for name, basis in self.parameters.bases.items():
-            for axis in basis.axes:
-                if axis.argument == "T" and self.problem.unknowns[name].range is None:
-                    met = np.array(
-                        [self.physics.reached(coefficients, place) for place in self.parameters.places[name]]
-                    )
-                    reached, now = np.array([met.min(), met.max()]), axis.breaks[[0, -1]]
-                    ranges[name] = reached if np.ptp(reached) > 1e-6 * axis.length else now
-                    moved |= np.abs(ranges[name] - now).max() > _NEAR * np.ptp(ranges[name])
-        return self.parameters.over_temperatures(ranges) if moved else None
+        ranges = moved_ranges(self.problem, self.parameters, self.physics, coefficients)
+        return self.parameters.over_temperatures(ranges) if ranges else None
 
     def review(self, coefficients: np.ndarray) -> None:
         """Warn of temperatures that the case's tables and ranges do not cover, or that cannot be."""
-        if not isinstance(self.physics, physics.Stepped):
-            return
-        for quantity in self.problem.quantities.values():
-            if "T" not in quantity.arguments and quantity.kind != "emissivity":
-                continue
-            low, high = self.physics.reached(coefficients, quantity, between=True)
-            label, unit = ".".join(map(str, quantity.key)), self.problem.unit("temperature")
-            if quantity.kind == "emissivity" and low < (0 if unit == "K" else -273.15):
-                self._context.warn(
-                    f"The face of {label} falls to {low:.4g} {unit}, below absolute zero. Check the fluxes."
-                )
-            if "T" not in quantity.arguments:
-                continue
-            covered = None
-            if (rows := getattr(quantity.value, "rows", None)) is not None and len(rows) > 1:
-                covered = rows[[0, -1], 0]
-            elif quantity.unknown and (given := self.problem.unknowns[quantity.unknown]).range:
-                covered = np.array(given.range[given.of.index("T")])
-            if covered is not None and max(covered[0] - low, high - covered[1]) > _NEAR * (high - low):
-                self._context.warn(
-                    f"{label} is given from {covered[0]:.4g} to {covered[1]:.4g} {unit}, but meets temperatures from "
-                    f"{low:.4g} to {high:.4g} {unit}. Beyond its ends it was taken as constant."
-                )
+        if isinstance(self.physics, Stepped):
+            for warning in range_warnings(self.problem, self.physics, coefficients):
+                self._context.warn(warning)
 
 
-def _sampled_conductivities(problem: Problem, balance: Balance) -> dict[int, Quantity]:
-    sampled = {}
-    for index, sensor in enumerate(problem.sensor):
-        if sensor.quantity == "conductivity":
-            if len(regions := balance.regions_at(index)) > 1 and not sensor.region:
-                raise InputError(
-                    f"lies in {' and '.join(regions)}; say which it samples with `region`", ("sensor", index)
-                )
-            sampled[index] = problem.quantities["region", sensor.region or regions[0], "conductivity"]
-    return sampled
+def _default_tolerance(problem: Problem) -> np.ndarray:
+    """NaN for a sensor whose noise is not known, and for all in a simulation."""
+    if not problem.unknowns:
+        return np.full(len(problem.sensor), np.nan)
+    has_readings = np.isfinite(problem.readings.values).any(axis=0)
+    return np.where(has_readings, SMALL_BESIDE_NOISE * problem.readings.rough_noise, np.nan)

@@ -2,12 +2,12 @@
 
 import copy
 from collections.abc import Callable, Mapping
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from heatinv.plugin import Context, InputError, Jacobian, Problem, Quantity, StateSpace, Surface, Transition
-from heatinv_backends.accuracy import bearable, largest_gap, too_coarse
+from heatinv_backends.accuracy import SMALL_BESIDE_NOISE, WORTH_A_WARNING, bearable, largest_gap, too_coarse
 from heatinv_backends.conduction.layers import Grid, interfaces, layer_parameters, refuse_outside
 from heatinv_backends.conduction.space import BaseSpace
 from heatinv_backends.differences import fill_by_differences
@@ -17,10 +17,27 @@ from heatinv_backends.stepping.physics import Stepped
 # From the elements' edges and each element's layer.
 type MakeSpace = Callable[[np.ndarray, np.ndarray], BaseSpace]
 
+# The modes of a line cost the cube of its nodes. Refinement stops at the first limit; the second is for a user's grid.
 _MOST_NODES = 1200
+_MOST_NODES_ASKED = 12_000
+# The error to aim for where no noise is known, as a share of the signal. Steps make each digit dearer.
+_AIM_BY_MODES = 1e-6
+_AIM_BY_STEPS = 1e-5
+# Halving the grid must cut its error by this factor, or else rounding or a singularity has taken over.
+_LEAST_GAIN = 1.5
+# An error below this share of the signal is not worth a warning, however small the stated noise.
+_NEGLIGIBLE = 1e-7
+
+
+class _Prediction(NamedTuple):
+    model: ConductionModel
+    coefficients: np.ndarray
+    readings: np.ndarray
 
 
 class LayeredModel:
+    """It holds a grid of fractions, and makes a ConductionModel on it for the thicknesses that it is asked about."""
+
     def __init__(
         self,
         problem: Problem,
@@ -31,26 +48,32 @@ class LayeredModel:
         context: Context,
     ) -> None:
         """With `elements`, each layer has that many equal ones, and the grid is never refined."""
-        self.problem, self.parameters = problem, layer_parameters(problem)
-        self._make_space, self._method, self._context = make_space, method, context
-        self._degree, self._fixed, self._level = degree, elements is not None, 0
+        self.problem = problem
+        self.parameters = layer_parameters(problem)
+        self._make_space = make_space
+        self._method = method
+        self._context = context
+        self._degree = degree
+        self._fixed = elements is not None
+        self._halvings = 0
         guess = self.parameters.guess
-        self._grid = (
-            Grid.graded(problem, self.parameters, guess) if elements is None else Grid.uniform(problem, elements)
-        )
-        if self._grid.elements * degree > 10 * _MOST_NODES:
+        if elements is None:
+            self._grid = Grid.graded(problem, self.parameters, guess)
+        else:
+            self._grid = Grid.uniform(problem, elements)
+        if self._nodes > _MOST_NODES_ASKED:
             raise InputError(
-                f"the 1D grid would have over {10 * _MOST_NODES:,} nodes; ask for fewer elements", ("solver",)
+                f"the 1D grid would have over {_MOST_NODES_ASKED:,} nodes; ask for fewer elements", ("solver",)
             )
-        self._faces = np.zeros(0)
-        self._checked: tuple[ConductionModel, np.ndarray, np.ndarray] | None = None  # its coefficients and readings
+        self._faces: np.ndarray | None = None  # those that `_model` was made for
+        self._checked: _Prediction | None = None  # kept from `refine`, since the same is asked for next
         self._thicknesses = [name for name, places in self.parameters.places.items() if places[0].kind == "thickness"]
         self.at(guess)
 
     def at(self, coefficients: np.ndarray) -> ConductionModel:
         """The model for the thicknesses in `coefficients`."""
         faces = interfaces(self.problem, self.parameters, coefficients)
-        if not np.array_equal(faces, self._faces):
+        if self._faces is None or not np.array_equal(faces, self._faces):
             refuse_outside(self.problem, faces)
             space = self._make_space(*self._grid.edges(faces))
             self._model = ConductionModel(self.problem, self.parameters, space, self._method, self._context)
@@ -62,9 +85,10 @@ class LayeredModel:
         return {"degree": self._degree, "elements": self._grid.elements, **self._model.choices}
 
     def predict(self, coefficients: np.ndarray) -> np.ndarray:
-        model, checked = self.at(coefficients), self._checked
-        if checked and checked[0] is model and np.array_equal(checked[1], coefficients):
-            return checked[2].copy()
+        model = self.at(coefficients)
+        checked = self._checked
+        if checked and checked.model is model and np.array_equal(checked.coefficients, coefficients):
+            return checked.readings.copy()
         return model.predict(coefficients)
 
     def jacobian(self, coefficients: np.ndarray) -> Jacobian:
@@ -87,53 +111,69 @@ class LayeredModel:
         return self._model.transition(coefficients, index, state)
 
     def refine(self, coefficients: np.ndarray, noise: np.ndarray) -> Self | None:
-        ranged, best = self.at(coefficients).ranged(coefficients), self._converged(coefficients, noise)
+        ranged = self.at(coefficients).ranged(coefficients)
+        best = self._converged(coefficients, noise)
         if ranged:
             best = copy.copy(best or self)
-            best.parameters, best._faces = ranged, np.zeros(0)
+            best.parameters = ranged
+            best._faces = None
         if best is None:
             self.at(coefficients).review(coefficients)
         return best
 
+    @property
+    def _nodes(self) -> int:
+        return self._grid.elements * self._degree
+
     def _converged(self, coefficients: np.ndarray, noise: np.ndarray) -> Self | None:
         """A model whose grid and steps are fine enough, or None if this one's are."""
-        stepped = isinstance(self.at(coefficients).physics, Stepped)
-        predicted, self._checked = self.predict(coefficients), None
-        limits = bearable(self.problem, predicted, noise, 1e-5 if stepped else 1e-6)
-        best, changed = self, self.at(coefficients).sharpen(coefficients, limits)
-        if changed or stepped:
+        model = self.at(coefficients)
+        stepped = isinstance(model.physics, Stepped)
+        predicted = self.predict(coefficients)
+        self._checked = None
+        limits = bearable(self.problem, predicted, noise, _AIM_BY_STEPS if stepped else _AIM_BY_MODES)
+        sharpened = model.sharpen(coefficients, limits)
+        if sharpened or stepped:
             predicted = self.predict(coefficients)
         else:
-            self._checked = self._model, coefficients.copy(), predicted
+            self._checked = _Prediction(model, coefficients.copy(), predicted)
+
+        # A grid's error is its difference from the grid of half the size.
+        best = self
         errors = np.full(len(noise), np.inf)
-        while best._grid.elements * self._degree <= _MOST_NODES:
+        while best._nodes <= _MOST_NODES:
             finer = best._finer(coefficients)
             if not stepped:
-                finer.at(coefficients).sharpen(coefficients, limits / 10)
-            predicted, before = finer.predict(coefficients), (predicted, errors)
-            errors = largest_gap(self.problem, predicted, before[0])
-            stalled = (errors / limits).max() > (before[1] / limits).max() / 1.5
-            if (errors <= 0.1 * limits).all() or self._fixed or stalled:
+                finer.at(coefficients).sharpen(coefficients, SMALL_BESIDE_NOISE * limits)
+            coarse = predicted
+            predicted = finer.predict(coefficients)
+            excess_before = (errors / limits).max()
+            errors = largest_gap(self.problem, predicted, coarse)
+            excess = (errors / limits).max()
+            if excess <= SMALL_BESIDE_NOISE or excess > excess_before / _LEAST_GAIN or self._fixed:
                 break
-            best, changed = finer, True
-        if np.isfinite(errors).all():
-            remedy = "Raise `elements`, or leave it out." if self._fixed else "Give sharp changes as separate layers."
-            worry = np.maximum(
-                bearable(self.problem, predicted, noise, 1e-4), 1e-7 * self.problem.readings.span(predicted)
-            )
-            if warning := too_coarse(self.problem, errors, noise, worry, "The 1D grid is", remedy):
-                self._context.warn(warning)
-        else:
+            best = finer
+        self._warn_of(errors, predicted, noise)
+        return best if sharpened or best is not self else None
+
+    def _warn_of(self, errors: np.ndarray, predicted: np.ndarray, noise: np.ndarray) -> None:
+        if not np.isfinite(errors).all():
             self._context.warn(f"The error of a 1D grid of over {_MOST_NODES:,} nodes was not checked.")
-        return best if changed else None
+            return
+        negligible = _NEGLIGIBLE * self.problem.readings.span(predicted)
+        limits = np.maximum(bearable(self.problem, predicted, noise, WORTH_A_WARNING), negligible)
+        remedy = "Raise `elements`, or leave it out." if self._fixed else "Give sharp changes as separate layers."
+        warning = too_coarse(self.problem, errors, noise, limits, "The 1D grid is", remedy)
+        if warning:
+            self._context.warn(warning)
 
     def _finer(self, coefficients: np.ndarray) -> Self:
         finer = copy.copy(self)
-        finer._level, finer._faces = self._level + 1, np.zeros(0)
-        # Grade afresh, since the diffusivity may have been unknown at first.
-        finer._grid = (
-            self._grid.halved(1)
-            if self._fixed
-            else Grid.graded(self.problem, self.parameters, coefficients).halved(finer._level)
-        )
+        finer._halvings = self._halvings + 1
+        finer._faces = None
+        if self._fixed:
+            finer._grid = self._grid.halved(1)
+        else:
+            # Grade afresh, since the diffusivity may have been unknown at first.
+            finer._grid = Grid.graded(self.problem, self.parameters, coefficients).halved(finer._halvings)
         return finer

@@ -1,9 +1,12 @@
-"""The linear algebra of a run of steps: dense for a small body, banded for a narrow one, or the Space's own solver."""
+"""The linear algebra of a run of steps: dense for a small body, banded for a narrow one, or the Space's own solver.
+
+Matrices come as `entries`: instants by the places of `Equations.pattern`.
+"""
 
 from collections.abc import Callable, Sequence
 from copy import copy
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -14,11 +17,17 @@ from heatinv_backends.stepping.equations import Equations
 from heatinv_backends.stepping.inverses import inverses
 from heatinv_backends.stepping.scheme import sweep
 
+# Up to these sizes, products with whole inverses beat banded solves.
 _LARGEST_DENSE = 130  # nodes
-_DENSE_MEMORY = 400_000  # numbers in a batch of matrices; more would leave the cache
-_RUN_MEMORY = 40_000  # the same for the nodes times the band's width, over a run of steps
+_MOST_DENSE_ROWS = 4 * _LARGEST_DENSE  # nodes and sensors
 _LARGEST_BAND = 300_000  # nodes times the band's width; beyond it a sparse factorisation does less work
+_MOST_BANDED_NODES = 30_000  # a larger mesh is seldom narrow enough to be worth renumbering
+# Numbers held at once; more would leave the cache.
+_DENSE_MEMORY = 400_000  # in a batch of matrices
+_RUN_MEMORY = 40_000  # the nodes times the band's width, over a run of steps
 _BAND_MEMORY = 600_000  # the same, over a batch
+_LEAST_WIDTH = 8  # a narrower band still needs about this many numbers for each node, in its other arrays
+_MOST_BANDED_STEPS = 256  # in a run; a longer one saves no calls to speak of, and wastes more when it fails
 _BLOCKS_PAY = 1000  # columns of loads times the band's width
 _NARROW = 12  # a band whose factorisation costs less than deciding whether to keep it
 _ALIKE = 0.02  # a change in the diffusivity or the step's length that a factorisation outlasts
@@ -40,60 +49,72 @@ class Algebra(Protocol):
         """One for each instant."""
 
     def solvers(self, entries: np.ndarray) -> Sequence[Solve]:
-        """For each instant, from columns of loads on all rows to temperatures that are zero at the held nodes."""
+        """For each instant, from columns of loads on all rows to temperatures that are zero at the Dirichlet nodes."""
 
     def corrector(self, stores: np.ndarray, entries: np.ndarray, rough: bool) -> Corrector:
         """For Newton's method, which can do with nearby matrices; if `rough`, even with those of earlier steps."""
 
 
 def algebra_for(equations: Equations) -> Algebra:
-    nodes, (rows, columns) = equations.nodes, equations.pattern
-    small = nodes <= _LARGEST_DENSE and equations.rows <= 4 * _LARGEST_DENSE
-    wanted = small or (nodes < _LARGEST_BAND / 10 and not equations.space.solver_chosen)
-    if wanted and equations.space.ranks.size == 1 and not equations.held.all():
-        band = Band(rows[rows < nodes], columns[rows < nodes], equations.held)
+    nodes = equations.nodes
+    rows, columns = equations.pattern
+    small = nodes <= _LARGEST_DENSE and equations.rows <= _MOST_DENSE_ROWS
+    may_be_narrow = nodes < _MOST_BANDED_NODES and not equations.space.solver_chosen
+    can_solve_here = equations.space.ranks.size == 1 and not equations.dirichlet.all()
+    if can_solve_here and (small or may_be_narrow):
+        of_nodes = rows < nodes
+        band = Band(rows[of_nodes], columns[of_nodes], equations.dirichlet)
         if nodes * band.width <= _LARGEST_BAND:
             return Dense(equations, band) if small else Banded(equations, band)
     return Sparse(equations)
 
 
 class Dense:
+    """Whole inverses for many columns, and the band for Newton's single one."""
+
     def __init__(self, equations: Equations, band: Band) -> None:
-        self._shape, self._held, self._band = (equations.rows, equations.nodes), np.flatnonzero(equations.held), band
+        self._band = band
+        self._rows = equations.rows
+        self._nodes = equations.nodes
+        self._dirichlet = np.flatnonzero(equations.dirichlet)
         rows, columns = equations.pattern
-        self._places = rows * equations.nodes + columns
-        fixed = np.append(equations.held, np.ones(equations.rows - equations.nodes, bool))
-        self._free = np.flatnonzero(~fixed[rows] & ~fixed[columns])
-        self._width = int(np.abs(rows - columns)[self._free].max(initial=0))
-        self.batch = max(1, _DENSE_MEMORY // (2 * equations.rows * equations.nodes))
-        self.run = max(1, _RUN_MEMORY // (equations.nodes * (band.width + 1)))
+        self._places = rows * self._nodes + columns
+        is_solved_for = np.append(~equations.dirichlet, np.zeros(self._rows - self._nodes, bool))
+        self._free_entries = np.flatnonzero(is_solved_for[rows] & is_solved_for[columns])
+        self._width = int(np.abs(rows - columns)[self._free_entries].max(initial=0))
+        self.batch = max(1, _DENSE_MEMORY // (2 * self._rows * self._nodes))
+        self.run = max(1, _RUN_MEMORY // (self._nodes * (band.width + 1)))
 
     def matrices(self, entries: np.ndarray) -> Any:
-        matrices = np.zeros((len(entries), self._shape[0] * self._shape[1]))
+        matrices = np.zeros((len(entries), self._rows * self._nodes))
         matrices[:, self._places] = entries
-        return matrices.reshape(len(entries), *self._shape)
+        return matrices.reshape(len(entries), self._rows, self._nodes)
 
     def solvers(self, entries: np.ndarray) -> Sequence[Solve]:
-        nodes = self._shape[1]
-        return [lambda loads, own=own: own.dot(loads[:nodes]) for own in self._inverses(entries)]
+        nodes = self._nodes
+        return [lambda loads, inverse=inverse: inverse.dot(loads[:nodes]) for inverse in self._inverses(entries)]
 
     def corrector(self, stores: np.ndarray, entries: np.ndarray, rough: bool) -> Corrector:
         if len(entries) > 1:
             return self._band.for_steps(stores, entries)
+        # A steady problem, which has no heat content.
         solve = self._band.for_vectors(entries[0])
-        return lambda residual: (-solve(residual[0])[None], 0 * residual[0])
+        return lambda residual: (-solve(residual[0])[None], np.zeros_like(residual[0]))
 
     def _inverses(self, entries: np.ndarray) -> np.ndarray:
-        nodes, held = self._shape[1], self._held
-        matrices = np.zeros((nodes * nodes, len(entries)))
-        matrices[self._places[self._free]] = entries.T[self._free]
-        matrices[held * (nodes + 1)] = 1
-        found = inverses(matrices.reshape(nodes, nodes, -1), self._width)
-        found[:, held, held] = 0
+        nodes = self._nodes
+        dirichlet = self._dirichlet
+        matrices = np.zeros((nodes, nodes, len(entries)))
+        matrices.reshape(nodes * nodes, -1)[self._places[self._free_entries]] = entries.T[self._free_entries]
+        matrices[dirichlet, dirichlet] = 1
+        found = inverses(matrices, self._width)
+        found[:, dirichlet, dirichlet] = 0
         return found
 
 
 class _Compressed:
+    """What the algebras with CSR matrices share."""
+
     def __init__(self, equations: Equations) -> None:
         rows, columns = equations.pattern
         starts = np.searchsorted(rows, np.arange(equations.rows + 1))
@@ -116,19 +137,28 @@ class _Compressed:
         return correct
 
 
+class _Factorised(NamedTuple):
+    solve: Solve
+    diagonal: np.ndarray  # of its matrix
+    stored_share: np.ndarray  # the heat capacity's share in that, which stands for the diffusivity and the step
+
+
 class Banded(_Compressed):
     def __init__(self, equations: Equations, band: Band) -> None:
         super().__init__(equations)
         rows, columns = equations.pattern
-        self._band, self._diagonal = band, np.flatnonzero(rows == columns)
-        self._scalable = len(self._diagonal) == equations.nodes
-        self.batch = self.run = max(1, min(_BAND_MEMORY // (equations.nodes * max(band.width, 8)), 256))
-        self._kept: tuple[Solve, np.ndarray, np.ndarray] | None = None
+        self._band = band
+        self._diagonal = np.flatnonzero(rows == columns)
+        self._has_full_diagonal = len(self._diagonal) == equations.nodes
+        fitting = _BAND_MEMORY // (equations.nodes * max(band.width, _LEAST_WIDTH))
+        self.batch = self.run = max(1, min(fitting, _MOST_BANDED_STEPS))
+        self._kept: _Factorised | None = None
 
     def solvers(self, entries: np.ndarray) -> Sequence[Solve]:
         def solve(own: np.ndarray, loads: np.ndarray) -> np.ndarray:
             many = loads.shape[1] * self._band.width >= _BLOCKS_PAY
-            return (self._band.for_columns if many else self._band.for_vectors)(own)(loads)
+            factorise = self._band.for_columns if many else self._band.for_vectors
+            return factorise(own)(loads)
 
         return [partial(solve, own) for own in entries]
 
@@ -136,14 +166,17 @@ class Banded(_Compressed):
         """Properties multiply the matrix's columns, so a factorisation with rescaled columns serves nearby stages."""
         if len(entries) > 1 and self._band.width <= _NARROW:
             return self._band.for_steps(stores, entries)
-        if len(entries) == 1 or not self._scalable:
+        if len(entries) == 1 or not self._has_full_diagonal:
             return self._swept(stores, [self._band.for_vectors(own) for own in entries])
-        diagonals, solvers = np.ascontiguousarray(entries[:, self._diagonal]), []
-        for index, (diagonal, share) in enumerate(zip(diagonals, stores[:, self._diagonal] / diagonals, strict=True)):
-            kept = self._kept if rough or index % 2 else None
-            if not (kept and (np.abs(share - kept[2]) <= _ALIKE * np.abs(share)).all()):
-                kept = self._kept = self._band.for_vectors(entries[index]), diagonal, share
-            solvers.append(_rescaled(kept[0], kept[1] / diagonal))
+        diagonals = np.ascontiguousarray(entries[:, self._diagonal])
+        stored_shares = stores[:, self._diagonal] / diagonals
+        solvers = []
+        for index, (diagonal, share) in enumerate(zip(diagonals, stored_shares, strict=True)):
+            is_second_stage = index % 2
+            kept = self._kept if rough or is_second_stage else None
+            if not (kept and (np.abs(share - kept.stored_share) <= _ALIKE * np.abs(share)).all()):
+                kept = self._kept = _Factorised(self._band.for_vectors(entries[index]), diagonal, share)
+            solvers.append(_rescaled(kept.solve, kept.diagonal / diagonal))
         return self._swept(stores, solvers)
 
 
@@ -159,22 +192,29 @@ class Sparse(_Compressed):
     def __init__(self, equations: Equations) -> None:
         super().__init__(equations)
         rows, columns = equations.pattern
-        self._nodes, self._square = equations.nodes, np.searchsorted(rows, equations.nodes)
-        self._factorise = equations.space.refactoriser(rows[: self._square], columns[: self._square], equations.held)
-        self._current: tuple[np.ndarray, Solve] | None = None
+        self._nodes = equations.nodes
+        self._of_nodes = slice(np.searchsorted(rows, equations.nodes))  # the entries before the sensors' rows
+        self._factorise = equations.space.refactoriser(
+            rows[self._of_nodes], columns[self._of_nodes], equations.dirichlet
+        )
+        self._factorised: np.ndarray | None = None  # the entries that `_solve` is for
+        self._solve: Solve
 
     def solvers(self, entries: np.ndarray) -> Sequence[Solve]:
         return [self._solver(own) for own in entries]
 
     def corrector(self, stores: np.ndarray, entries: np.ndarray, rough: bool) -> Corrector:
         """A step's two stages share the derivatives at its end."""
-        return self._swept(stores[[-1] * len(stores)], [self._solver(entries[-1])] * len(stores))
+        count = len(stores)
+        return self._swept(stores[[-1] * count], [self._solver(entries[-1])] * count)
 
     def _solver(self, entries: np.ndarray) -> Solve:
         def solve(loads: np.ndarray) -> np.ndarray:
-            if self._current is None or self._current[0] is not entries:
-                self._current = entries, self._factorise(entries[: self._square])
+            if self._factorised is not entries:
+                self._solve = self._factorise(entries[self._of_nodes])
+                self._factorised = entries
             nodal = loads[: self._nodes]
-            return self._current[1](nodal if nodal.ndim == 2 else nodal[:, None]).reshape(nodal.shape)
+            columns = nodal if nodal.ndim == 2 else nodal[:, None]
+            return self._solve(columns).reshape(nodal.shape)
 
         return solve

@@ -8,15 +8,28 @@ from heatinv.plugin import ComputationError
 from heatinv_backends.stepping.algebra import Algebra, Corrector
 from heatinv_backends.stepping.equations import Equations, State
 from heatinv_backends.stepping.instants import Instants, Unphysical
-from heatinv_backends.stepping.scheme import held_stages, right_sides
+from heatinv_backends.stepping.scheme import dirichlet_stages, right_sides
 
-# Relative to the largest temperature. The fit compares objectives, so readings must be smooth in the unknowns.
-_TOLERANCE = 1e-11
-_ROUNDING = 1e-8
+# Changes, relative to the largest temperature.
+_TOLERANCE = 1e-11  # the fit compares objectives, so readings must be smooth in the unknowns
+_ROUNDING = 1e-8  # one that fresh derivatives no longer shrink is rounding, if it is this small
+_LINEAR = 1e-6  # a last one this small is not worth another look at the equations
 _LEAST_LEVEL = 1.0  # kelvin; a body at 0 °C has the rounding of any other
-_SLOW = 0.15  # a contraction at which new derivatives pay
+
+# Contractions: the size of a change over that of the one before.
+_SLOW = 0.15  # above this, new derivatives pay
 _SLOW_IN_RUNS = 0.03  # the same for many steps at once, whose derivatives are cheap
-_LINEAR = 1e-6  # a last change this small is not worth another look at the equations
+_CONVERGING = 0.5  # below this, the error that is left can be extrapolated
+_STALLED = 0.9
+
+_MOST_ITERATIONS = 15  # after these, a shorter run of steps is the cheaper cure
+_MOST_PATIENT_ITERATIONS = 100
+_SIMILAR_STEP = 0.2  # a relative change in the step's length that the last derivatives outlast
+# The damping is the share of a change that is taken. It falls quickly and recovers slowly, so that it cannot cycle.
+_DAMPING_WHEN_STALLED = 0.5
+_DAMPING_WHEN_INVALID = 0.25
+_DAMPING_RECOVERY = 1.5
+_LEAST_DAMPING = 1e-6
 
 
 class Solved(NamedTuple):
@@ -30,62 +43,74 @@ class Newton:
     """Keeps its last derivatives for as long as they give a fast contraction, even from one step to the next."""
 
     def __init__(self, equations: Equations, algebra: Algebra) -> None:
-        self._equations, self._algebra = equations, algebra
-        self._lengths = np.zeros((0, 1))
+        self._equations = equations
+        self._algebra = algebra
         self._correct: Corrector
+        self._lengths = np.zeros((0, 1))  # those of the stages that `_correct` was made for
 
     def solve(
         self, instants: Instants, lengths: np.ndarray, heat: np.ndarray, guess: np.ndarray, patient: bool
     ) -> Solved:
-        """The stages at `instants`, from a `guess` of their temperatures.
+        """Solve  stores + lengths × flows = the scheme's right sides,  at all the stages at `instants`.
 
-        `heat` is the heat content before the first step. A steady problem is one stage, of length one.
-        Raises Unphysical if it fails; unless `patient`, at the first sign of trouble.
+        `guess` is for their temperatures, and `heat` is the heat content before the first step. A steady problem is
+        one stage, of length one. Raises Unphysical if it fails; unless `patient`, at the first sign of trouble.
         """
-        equations, ranks = self._equations, self._equations.space.ranks
-        faces = held_stages(equations.faces(instants.opened(lengths)).value[:, : equations.nodes])
-        temperatures = np.where(equations.held, faces, guess)
+        equations = self._equations
+        nodes = equations.nodes
+        faces = dirichlet_stages(equations.faces(instants.opened(lengths)).value[:, :nodes])
+        temperatures = np.where(equations.dirichlet, faces, guess)
         state = equations.evaluate(instants, temperatures)
-        fresh = (
-            len(lengths) != len(self._lengths)
-            or len(lengths) != 2
-            or abs(lengths[0, 0] / self._lengths[0, 0] - 1) > 0.2
-        )
-        last, damping, slow = np.inf, 1.0, _SLOW if len(lengths) <= 2 else _SLOW_IN_RUNS
-        for iteration in range(1, 101 if patient else 16):
+        fresh = not self._can_reuse_derivatives(lengths)  # whether this iteration takes new ones
+        slow = _SLOW if len(lengths) <= 2 else _SLOW_IN_RUNS
+        last_size = np.inf
+        damping = 1.0
+        for iteration in range(1, 1 + (_MOST_PATIENT_ITERATIONS if patient else _MOST_ITERATIONS)):
             residual = _residual(state, lengths, heat)
             if fresh:
                 self._linearise(state, lengths, rough=iteration == 1 and not patient)
             try:
                 with np.errstate(all="ignore"):
-                    changes, gained = self._correct(residual)
+                    changes, heat_gained = self._correct(residual)
             except ComputationError:
                 changes = np.full(temperatures.shape, np.nan)
-            size, level = np.max(
-                ranks.gather([np.abs(array).max(initial=0) for array in (changes, temperatures)]), axis=0
-            )
+            size, level = self._sizes(changes, temperatures)
             if not np.isfinite(size):
                 break
-            ratio, level = size / last, max(level, size, _LEAST_LEVEL)
-            left = size * ratio / (1 - ratio) if 0 < ratio < 0.5 and damping == 1 else size
-            done = left <= _TOLERANCE * level or (size <= _ROUNDING * level and ratio > 0.5 and fresh)
-            if ratio > 0.9 and fresh and not done and not patient:
-                break
-            if ratio > 0.9 and not fresh and not done:
-                fresh, last = True, np.inf
+            contraction = size / last_size
+            done = _has_converged(size, level, contraction, fresh, damping)
+            stalled = contraction > _STALLED and not done
+            if stalled and not fresh:
+                fresh = True
+                last_size = np.inf
                 continue
-            if done and size <= _LINEAR * level and not equations.gauged:
-                fluxes = residual[:, equations.nodes :] / lengths
-                return Solved(temperatures + changes, state.stores.value[-1] + gained, fluxes, iteration)
+            if stalled and not patient:
+                break
+            if done and size <= _LINEAR * level and not equations.sensor_rows_vary:
+                fluxes = residual[:, nodes:] / lengths
+                return Solved(temperatures + changes, state.stores.value[-1] + heat_gained, fluxes, iteration)
             # Across a sharp peak in a property, full steps would leap back and forth for ever.
-            damping = damping / 2 if ratio > 0.9 and not done else min(1.0, 1.5 * damping)
+            damping = _DAMPING_WHEN_STALLED * damping if stalled else min(1.0, _DAMPING_RECOVERY * damping)
             temperatures, state, damping = self._moved(instants, temperatures, changes, damping, patient)
             if done:
-                fluxes = _residual(state, lengths, heat)[:, equations.nodes :] / lengths
+                fluxes = _residual(state, lengths, heat)[:, nodes:] / lengths
                 return Solved(temperatures, state.stores.value[-1], fluxes, iteration)
-            fresh, last = ratio > slow or damping < 1, size
+            fresh = contraction > slow or damping < 1
+            last_size = size
         self._lengths = self._lengths[:0]
         raise Unphysical("")
+
+    def _can_reuse_derivatives(self, lengths: np.ndarray) -> bool:
+        """Only from one single step to another of about its length."""
+        if len(lengths) != 2 or len(self._lengths) != 2:
+            return False
+        return abs(lengths[0, 0] / self._lengths[0, 0] - 1) <= _SIMILAR_STEP
+
+    def _sizes(self, changes: np.ndarray, temperatures: np.ndarray) -> tuple[float, float]:
+        """The largest change on any rank, and the level of temperature that it is held against."""
+        own = [np.abs(changes).max(initial=0), np.abs(temperatures).max(initial=0)]
+        size, level = np.max(self._equations.space.ranks.gather(own), axis=0)
+        return size, max(level, size, _LEAST_LEVEL)
 
     def _moved(
         self, instants: Instants, temperatures: np.ndarray, changes: np.ndarray, damping: float, patient: bool
@@ -96,16 +121,29 @@ class Newton:
                 moved = temperatures + damping * changes
                 return moved, self._equations.evaluate(instants, moved), damping
             except Unphysical:
-                if not patient or damping < 1e-6:
+                if not patient or damping < _LEAST_DAMPING:
                     raise
-                damping /= 4
+                damping *= _DAMPING_WHEN_INVALID
 
     def _linearise(self, state: State, lengths: np.ndarray, rough: bool) -> None:
         stores, flows = self._equations.derivatives(state)
         with np.errstate(all="ignore"):
-            self._correct, self._lengths = self._algebra.corrector(stores, stores + lengths * flows, rough), lengths
+            self._correct = self._algebra.corrector(stores, stores + lengths * flows, rough)
+        self._lengths = lengths
+
+
+def _has_converged(size: float, level: float, contraction: float, fresh: bool, damping: float) -> bool:
+    """Whether the error that will be left after a change of this size is within the tolerance, or is rounding."""
+    if 0 < contraction < _CONVERGING and damping == 1:
+        return size * contraction / (1 - contraction) <= _TOLERANCE * level
+    is_rounding = fresh and contraction > _CONVERGING and size <= _ROUNDING * level
+    return is_rounding or size <= _TOLERANCE * level
 
 
 def _residual(state: State, lengths: np.ndarray, heat: np.ndarray) -> np.ndarray:
-    stores, flows = state.stores.value, state.flows.value
-    return stores + lengths * flows - right_sides(heat, stores) if len(lengths) > 1 else flows
+    flows = state.flows.value
+    is_steady = len(lengths) == 1
+    if is_steady:
+        return flows
+    stores = state.stores.value
+    return stores + lengths * flows - right_sides(heat, stores)

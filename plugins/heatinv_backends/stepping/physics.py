@@ -17,30 +17,47 @@ from heatinv_backends.stepping.instants import Instants, Setting
 from heatinv_backends.stepping.march import Guide, History, march, settle
 from heatinv_backends.stepping.motion import Motion
 from heatinv_backends.stepping.newton import Newton
+from heatinv_backends.stepping.probes import MovingProbes, StillProbes
+from heatinv_backends.stepping.step_error import error_shares, pieces_for
 from heatinv_backends.stepping.tangent import Tangent
 from heatinv_backends.stepping.transition import OneReading
 
+_SHARE_OF_NOISE = 0.2  # for the steps' error, which then adds 4 % to the noise's variance
 # A second-order scheme would need too many steps for an error below this share of the signal.
 _FINEST = 2e-6
+# At second order, halving the steps removes three quarters of the error.
+_RICHARDSON = 4 / 3
+_MARGIN = 2  # each round aims this far below the limit, and a warning needs an error this far above it
+# A round that cuts the error by less than this factor has stalled. So many in a row, or in all, end the search.
+_LEAST_GAIN = 1.3
+_MOST_STALLS = 3
 _MOST_ROUNDS = 12
+# Kelvin above the typical temperature from which a steady state is sought. Radiation has no slope at absolute zero,
+# and Newton's method approaches it best from above.
+_STEADY_STARTS = (0, 300, 3000)
+_SNAPSHOTS_AT_ONCE = 64  # which bounds the memory on a large mesh
 
 
 class Stepped:
+    """It keeps the last history that it solved for, both to answer from and as the guess for the next."""
+
     def __init__(self, balance: Balance, parameters: Parameters, context: Context, clock: Clock) -> None:
-        problem = self._problem = balance.problem
-        self._balance, self._parameters, self._context, self._clock = balance, parameters, context, clock
-        self._motion, self._ranks = Motion.of(problem), balance.space.ranks
+        self._balance = balance
+        self._problem = balance.problem
+        self._ranks = balance.space.ranks
+        self._parameters = parameters
+        self._context = context
+        self._clock = clock
+        self._motion = Motion.of(self._problem)
         with context.progress("Assembling"):
             self._equations = Equations(balance, parameters, self._motion)
             self._algebra = algebra_for(self._equations)
         self._on_line = balance.space.points.shape[1] == 1 and self._ranks.size == 1
         self._history: History | None = None
-        self._kept: dict[Hashable, Any] = {}
-        if problem.transient:
+        self._transitions_cache: dict[Hashable, Any] = {}
+        if self._problem.transient:
             clock.wind(balance)
-        elif not self._ranks.sum(balance.held.sum()) and not any(
-            term.load and (term.operand or "T" in term.load.arguments) for term in balance.terms
-        ):
+        elif not self._is_anchored():
             raise InputError(FLOATING, ("boundary",))
 
     @property
@@ -52,196 +69,172 @@ class Stepped:
 
     def jacobian(self, coefficients: np.ndarray, frozen: bool = False) -> Jacobian:
         history = self._solved(coefficients)
-        equations = self._frozen if frozen else self._equations
+        equations = self._frozen_equations if frozen else self._equations
         algebra = algebra_for(equations) if frozen else self._algebra
-        tangent = Tangent(equations, algebra, history, self._probe, self._problem.readings.times)
+        tangent = Tangent(equations, algebra, history, self._probes.at, self._problem.readings.times)
         with self._context.progress("Computing the sensitivities") as tick:
             return tangent.transient(tick) if self._problem.transient else tangent.steady()
 
     def fields(self, coefficients: np.ndarray, times: np.ndarray, rows: sparse.csr_array | None = None) -> np.ndarray:
         """The temperature at the nodes, or `rows` @ that, as one column for each of `times`."""
         history = self._solved(coefficients)
-        blocks = (history.at(block).T for block in np.array_split(times, len(times) // 64 + 1))
-        return (
-            np.hstack(list(blocks)) if rows is None else self._ranks.sum(np.hstack([rows @ block for block in blocks]))
-        )
+        blocks = (history.at(some).T for some in np.array_split(times, len(times) // _SNAPSHOTS_AT_ONCE + 1))
+        if rows is None:
+            return np.hstack(list(blocks))
+        return self._ranks.sum(np.hstack([rows @ block for block in blocks]))
 
     def first_state(self) -> np.ndarray:
-        opening = Instants(Setting(self._parameters, self._parameters.guess, self._motion), self._clock.edges[:1])
-        return self._equations.initial(opening).value[0, : self._equations.nodes]
+        setting = Setting(self._parameters, self._parameters.guess, self._motion)
+        return self._equations.initial(Instants(setting, self._clock.edges[:1])).value[0, : self._equations.nodes]
 
     def transition(self, coefficients: np.ndarray, index: int, state: np.ndarray) -> Transition:
-        times, edges = self._problem.readings.times, self._clock.edges
-        first, last = np.searchsorted(edges, [times[index - 1] if index else edges[0], times[index]])
+        """To the reading of this index, from the temperatures `state` at the one before."""
+        times = self._problem.readings.times
+        edges = self._clock.edges
+        begin = times[index - 1] if index else edges[0]
+        first, last = np.searchsorted(edges, [begin, times[index]])
         # All unknowns depend on time, so what a Setting keeps does not depend on them.
-        setting = Setting(self._parameters, coefficients, self._motion, self._kept)
+        setting = Setting(self._parameters, coefficients, self._motion, self._transitions_cache)
         newton = Newton(self._equations, self._algebra)
-        history = march(
-            self._equations, newton, self._algebra.run, setting, edges[first : last + 1], None, lambda: None, state
-        )
-        rows, factors = self._probe(index)
-        readings = (rows @ history.temperatures[-1:].T + factors * history.fluxes[-1:].T)[:, 0]
-        tangent = OneReading(
-            self._equations, self._algebra, history, lambda _: (rows, factors), times[index : index + 1]
-        )
+        own_edges = edges[first : last + 1]
+        history = march(self._equations, newton, self._algebra.run, setting, own_edges, None, lambda: None, state)
+        probe = self._probes.at(index)
+        weights, factors = probe
+        readings = (weights @ history.temperatures[-1:].T + factors * history.fluxes[-1:].T)[:, 0]
+        tangent = OneReading(self._equations, self._algebra, history, lambda _: probe, times[index : index + 1])
         return tangent.transition(state, readings)
 
     def reached(self, coefficients: np.ndarray, quantity: Quantity, between: bool = False) -> np.ndarray:
         """The lowest and highest temperature that a quantity meets at the readings' times, or `between` them too."""
         history = self._solved(coefficients)
-        terms = [term for term in self._balance.terms if term.balances and quantity in (*term.factors, term.load)]
-        moments = history.at_edges[
-            np.searchsorted(history.edges, np.union1d(history.edges[0], self._problem.readings.times))
-        ]
-        seen = [
-            moments[:, term.site.nodes]
-            if term.partners is None
-            else (moments[:, term.site.nodes] + moments[:, term.partners]) / 2
-            for term in terms
-        ]
-        if between:
-            # Extremes arise where heat or a temperature is applied. Elsewhere a short step may show mere ripple.
-            applied = self._balance.held.copy()
-            for term in self._balance.terms:
-                applied[term.site.nodes] |= bool(term.load and term.balances)
-            seen += [
-                history.at_edges[:, term.site.nodes[applied[term.site.nodes]]]
-                for term in terms
-                if term.partners is None
-            ]
-        extremes = self._ranks.gather([(own.min(initial=np.inf), own.max(initial=-np.inf)) for own in seen])
-        return np.array([np.min(np.array(extremes)[..., 0]), np.max(np.array(extremes)[..., 1])])
+        read_times = np.union1d(history.edges[0], self._problem.readings.times)
+        when_read = history.at_edges[np.searchsorted(history.edges, read_times)]
+        seen = []
+        for term in self._balance.terms:
+            if not term.balances or quantity not in (*term.factors, term.load):
+                continue
+            nodes = term.site.nodes
+            if term.partners is not None:
+                seen.append((when_read[:, nodes] + when_read[:, term.partners]) / 2)
+                continue
+            seen.append(when_read[:, nodes])
+            if between:
+                # Extremes arise where heat or a temperature is applied. Elsewhere a short step may show mere ripple.
+                seen.append(history.at_edges[:, nodes[self._loaded_nodes[nodes]]])
+        lowest = min(own.min(initial=np.inf) for own in seen)
+        highest = max(own.max(initial=-np.inf) for own in seen)
+        return np.array([min(self._ranks.gather(lowest)), max(self._ranks.gather(highest))])
 
     def sharpen(self, coefficients: np.ndarray, noise: np.ndarray) -> bool:
         """Add steps until halving them all would change no reading by much, and say whether any were added."""
-        problem, clock = self._problem, self._clock
+        problem = self._problem
+        clock = self._clock
         if not problem.transient or clock.fixed:
             return False
-        count, excess, stalls = len(clock.edges), np.inf, 0
-        for attempt in range(_MOST_ROUNDS + 1):
+        edges_before = len(clock.edges)
+        excess = np.inf
+        stalls = 0
+        for rounds in range(_MOST_ROUNDS + 1):
             coarse = self._solved(coefficients)
             fine = self._march(coarse.setting, divided(coarse.edges, 2), coarse.at)
             predicted = self._readings(fine)
-            errors = largest_gap(problem, predicted, self._readings(coarse)) * 4 / 3
-            limits = np.maximum(0.2 * noise, _FINEST * problem.readings.span(predicted))
-            excess, before = (errors / limits).max(), excess
-            stalls = stalls + 1 if excess > before / 1.3 else 0
+            errors = _RICHARDSON * largest_gap(problem, predicted, self._readings(coarse))
+            limits = np.maximum(_SHARE_OF_NOISE * noise, _FINEST * problem.readings.span(predicted))
+            excess_before = excess
+            excess = (errors / limits).max()
             if excess <= 1:
                 break
-            if clock.spent or stalls > 2 or attempt == _MOST_ROUNDS:
+            stalls = stalls + 1 if excess > excess_before / _LEAST_GAIN else 0
+            if clock.spent or stalls == _MOST_STALLS or rounds == _MOST_ROUNDS:
                 clock.spent = True
                 break
-            # If the steps that looked worst were not the cause, halve them all.
-            shares = self._shares(coarse.edges, fine, problem.readings.quantities[np.argmax(errors / limits)])
-            clock.divide(np.full(len(shares), 2) if stalls else _pieces(shares, 2 * excess))
-        worry = np.maximum(noise, 2 * limits)
-        remedy = "Look for a load or a property that changes abruptly."
-        if warning := too_coarse(problem, errors, np.full(len(errors), np.nan), worry, "The time step is", remedy):
-            self._context.warn(warning)
-        return len(clock.edges) > count
+            if stalls:
+                # The steps that looked worst were not the cause, so halve them all.
+                clock.divide(np.full(len(coarse.edges) - 1, 2))
+            else:
+                in_flux = problem.readings.quantities[np.argmax(errors / limits)] == "flux"
+                shares = error_shares(coarse.edges, fine, problem.readings.times, in_flux, self._ranks)
+                clock.divide(pieces_for(shares, _MARGIN * excess))
+        self._warn_of(errors, np.maximum(noise, _MARGIN * limits))
+        return len(clock.edges) > edges_before
 
-    def _shares(self, edges: np.ndarray, fine: History, quantity: str) -> np.ndarray:
-        """About how much each step adds to the error in the next reading of a quantity."""
-        halves, times = fine.at(divided(edges, 2)), self._problem.readings.times
-        first, middle, last = halves[:-1:2], halves[1::2], halves[2::2]
-        own = [np.abs(change).max(axis=1, initial=0) for change in (first - 2 * middle + last, last - first)]
-        bends, rises = np.max(self._ranks.gather(own), axis=0)
-        bends = np.maximum(bends, 1e-12 * bends.max() + 1e-100)
-        # An error fades on the time scale of what caused it, so that of a sudden change is soon gone.
-        lengths, waits = np.diff(edges), times[np.searchsorted(times, edges[1:])] - edges[1:]
-        shares = bends * lengths / (lengths * np.maximum(rises / bends / 4, 1) + waits)
-        # A flux feels the last few steps most.
-        return shares / (lengths + waits) if quantity == "flux" else shares
+    def _warn_of(self, errors: np.ndarray, limits: np.ndarray) -> None:
+        no_noise = np.full(len(errors), np.nan)
+        remedy = "Look for a load or a property that changes abruptly."
+        warning = too_coarse(self._problem, errors, no_noise, limits, "The time step is", remedy)
+        if warning:
+            self._context.warn(warning)
+
+    def _is_anchored(self) -> bool:
+        """Whether anything sets a steady body's level: a Dirichlet face, an exchange, or a load that depends on T."""
+        if self._ranks.sum(self._balance.dirichlet.sum()):
+            return True
+        return any(term.load and (term.operand or "T" in term.load.arguments) for term in self._balance.terms)
 
     @cached_property
-    def _frozen(self) -> Equations:
+    def _loaded_nodes(self) -> np.ndarray:
+        """A mask of the nodes at which heat or a temperature is applied."""
+        loaded = self._balance.dirichlet.copy()
+        for term in self._balance.terms:
+            if term.load and term.balances:
+                loaded[term.site.nodes] = True
+        return loaded
+
+    @cached_property
+    def _frozen_equations(self) -> Equations:
         return Equations(self._balance, self._parameters, self._motion, frozen=True)
 
+    @cached_property
+    def _probes(self) -> StillProbes | MovingProbes:
+        return MovingProbes(self._balance, self._motion) if self._motion else StillProbes(self._balance)
+
     def _solved(self, coefficients: np.ndarray) -> History:
-        last, transient = self._history, self._problem.transient
-        if (
-            last
-            and np.array_equal(last.setting.coefficients, coefficients)
-            and (not transient or last.edges is self._clock.edges)
-        ):
-            return last
+        last = self._history
+        transient = self._problem.transient
+        if last and np.array_equal(last.setting.coefficients, coefficients):
+            steps_changed = transient and last.edges is not self._clock.edges
+            if not steps_changed:
+                return last
         setting = Setting(self._parameters, coefficients.copy(), self._motion)
-        if transient:
-            self._history = self._march(setting, self._clock.edges, last.at if last else self._borrowed())
-            self._clock.edges = self._history.edges
-            if self._on_line:
-                self._clock.latest = self._balance.space.points[:, 0], self._history
-        else:
-            # Radiation has no slope at absolute zero, and Newton's method approaches it best from above.
-            levels = self._balance.typical_temperature + np.array([0, 300, 3000])
-            guesses = [
-                *([last.temperatures] if last else []),
-                *(np.full((1, self._equations.nodes), level) for level in levels),
-            ]
-            with self._context.progress("Solving"):
-                self._history = settle(self._equations, Newton(self._equations, self._algebra), setting, guesses)
+        if not transient:
+            self._history = self._settle(setting)
+            return self._history
+        self._history = self._march(setting, self._clock.edges, last.at if last else self._borrowed())
+        # The march may have had to halve some steps.
+        self._clock.edges = self._history.edges
+        if self._on_line:
+            self._clock.latest = self._balance.space.points[:, 0], self._history
         return self._history
 
-    def _borrowed(self) -> Guide | None:
-        """The latest history on another grid, at these nodes."""
-        if not self._on_line or self._clock.latest is None:
-            return None
-        (points, history), own = self._clock.latest, self._balance.space.points[:, 0]
-        order = np.argsort(points)
-        places = np.interp(own, points[order], np.arange(len(points)))
-        below, above, share = order[np.floor(places).astype(int)], order[np.ceil(places).astype(int)], places % 1
-        return lambda times: (found := history.at(times))[:, below] * (1 - share) + found[:, above] * share
+    def _settle(self, setting: Setting) -> History:
+        guesses = [self._history.temperatures] if self._history else []
+        for rise in _STEADY_STARTS:
+            guesses.append(np.full((1, self._equations.nodes), float(self._balance.typical_temperature + rise)))
+        with self._context.progress("Solving"):
+            return settle(self._equations, Newton(self._equations, self._algebra), setting, guesses)
 
     def _march(self, setting: Setting, edges: np.ndarray, like: Guide | None) -> History:
+        newton = Newton(self._equations, self._algebra)
         with self._context.progress("Stepping") as tick:
-            return march(
-                self._equations, Newton(self._equations, self._algebra), self._algebra.run, setting, edges, like, tick
-            )
+            return march(self._equations, newton, self._algebra.run, setting, edges, like, tick)
+
+    def _borrowed(self) -> Guide | None:
+        """The latest history on another grid of a line, interpolated to these nodes."""
+        if not self._on_line or self._clock.latest is None:
+            return None
+        other_points, history = self._clock.latest
+        order = np.argsort(other_points)
+        places = np.interp(self._balance.space.points[:, 0], other_points[order], np.arange(len(order)))
+        below = order[np.floor(places).astype(int)]
+        above = order[np.ceil(places).astype(int)]
+        share = places % 1
+
+        def guide(times: np.ndarray) -> np.ndarray:
+            temperatures = history.at(times)
+            return temperatures[:, below] * (1 - share) + temperatures[:, above] * share
+
+        return guide
 
     def _readings(self, history: History) -> np.ndarray:
         edges = np.searchsorted(history.edges, self._problem.readings.times)
-        temperatures = history.at_edges[edges]
-        if self._motion is None:
-            return self._ranks.sum((self._balance.probe @ temperatures.T).T) + history.fluxes[edges]
-        rows, factors = self._moving_probes
-        entries, sensors = rows.tocoo(), factors.shape[1]
-        seen = np.bincount(entries.row, entries.data * temperatures[entries.row // sensors, entries.col], rows.shape[0])
-        return self._ranks.sum(seen.reshape(-1, sensors)) + factors * history.fluxes[edges]
-
-    def _probe(self, index: int) -> tuple[sparse.csr_array | np.ndarray, np.ndarray | float]:
-        if self._motion is None:
-            return self._still_probe, 1.0
-        rows, factors = self._moving_probes
-        sensors = factors.shape[1]
-        return rows[index * sensors : (index + 1) * sensors], factors[index, :, None]
-
-    @cached_property
-    def _still_probe(self) -> sparse.csr_array | np.ndarray:
-        probe = self._balance.probe
-        return probe.toarray() if probe.shape[0] * probe.shape[1] < 10_000 else probe
-
-    @cached_property
-    def _moving_probes(self) -> tuple[sparse.csr_array, np.ndarray]:
-        """The thermometers' rows for each time in turn, and what turns the sensors' heat flows into fluxes."""
-        motion, sensors, times = self._motion, self._problem.sensor, self._problem.readings.times
-        assert motion is not None
-        swept = np.array(
-            [s.quantity == "temperature" and s.at is not None and s.at[0] > motion.anchor for s in sensors]
-        )
-        points = motion.origins(times, np.array([(sensor.at or (0.0,))[0] for sensor in sensors])[swept]).reshape(-1, 1)
-        found = self._balance.space.probe(points, [""] * len(points), [motion.layer] * len(points))
-        source = np.tile(np.arange(len(sensors)), (len(times), 1))
-        source[:, swept] = len(sensors) + np.arange(len(points)).reshape(len(times), -1)
-        areas = motion.areas(times, np.array([motion.anchor + motion.first]))
-        factors = np.where([sensor.on == "right" for sensor in sensors], 1 / areas, 1)
-        return sparse.vstack([self._balance.probe, found], format="csr")[source.ravel()], factors
-
-
-def _pieces(shares: np.ndarray, gain: float) -> np.ndarray:
-    """How to cut each step so that the sum of `shares`, each of which goes as the step squared, falls by `gain`."""
-    target = shares.sum() / min(gain, 200)
-    for level in shares.max() * 0.7 ** np.arange(1, 200):
-        pieces = np.clip(np.ceil((shares / level) ** (1 / 3)), 1, 16)
-        if (shares / pieces**2).sum() <= target:
-            break
-    return pieces
+        return self._probes.readings(history.at_edges[edges], history.fluxes[edges])

@@ -9,29 +9,30 @@ import numpy as np
 from scipy import sparse
 
 from heatinv.plugin import Quantity
+from heatinv_backends.conduction.heat_balance import Array, Law
 from heatinv_backends.conduction.space import coordinates
 from heatinv_backends.stepping.instants import Instants, Setting, flattened, require_valid
 from heatinv_backends.stepping.primitive import Primitive, TemperatureGrid
 
-STEFAN_BOLTZMANN = 5.670374419e-8
-
-type Array = np.ndarray | float
 # What a moving face does to a term, from the times and the points' first positions.
 type Scale = Callable[[np.ndarray, np.ndarray], np.ndarray]
+# For each unknown, the derivatives by its coefficients, with a row for each instant and point.
+type ByUnknowns = Iterator[tuple[str, sparse.coo_array]]
 
 
 class Pointwise(NamedTuple):
-    """Instants by points, or shapes that broadcast to that."""
+    """A piece's function and its derivatives: instants by points, or shapes that broadcast to that."""
 
     value: Array
     by_temperature: Array
     by_difference: Array
-    # For each unknown, the derivatives by its coefficients, with a row for each instant and point.
-    by_unknowns: Callable[[], Iterator[tuple[str, sparse.coo_array]]]
+    by_unknowns: Callable[[], ByUnknowns]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Piece:
+    """The heat that leaves is  out @ f(temperature = at @ T, difference = across @ T),  with f taken point by point."""
+
     out: sparse.csr_array  # nodes and then sensors, by points
     at: sparse.csr_array  # gives the temperature that the coefficients see
     across: sparse.csr_array  # gives the temperature, or the difference, that drives the heat
@@ -44,60 +45,78 @@ class Piece:
     def _scale(self, instants: Instants) -> Array:
         return self.scale(instants.times, self.points[:, 0]) if self.scale else 1.0
 
-    def _by_unknown(
-        self, instants: Instants, quantity: Quantity, weight: Array, temperature: np.ndarray
-    ) -> Iterator[tuple[str, sparse.coo_array]]:
-        if name := quantity.unknown:
+    def _by_unknown(self, instants: Instants, quantity: Quantity, weight: Array, temperature: np.ndarray) -> ByUnknowns:
+        """The chain rule through a quantity, if it is unknown. `weight` is f's derivative by the quantity."""
+        name = quantity.unknown
+        if name:
             where = flattened(instants.arguments(quantity, self.points, temperature), temperature.shape)
             slopes = instants.setting.parameters.bases[name].slopes(instants.setting.own(name), where).tocoo()
             slopes.data = slopes.data * np.broadcast_to(weight, temperature.shape).ravel()[slopes.row]
             yield name, slopes
 
 
-@dataclass(frozen=True, eq=False)
-class Flow(Piece):
-    """A coefficient times what drives it: conduction, convection, loss, radiation, contact, or a given supply."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Supply(Piece):
+    """f = −load: heat that enters."""
 
-    coefficient: Quantity
-    level: Quantity | None  # the temperature on the far side
-    kelvin: float  # what to add to a temperature
+    load: Quantity
 
     def evaluate(self, instants: Instants, temperature: np.ndarray, difference: np.ndarray) -> Pointwise:
-        kind, scale = self.coefficient.kind, self._scale(instants)
-        given, given_slope = instants.value(self.coefficient, self.points, temperature)
-        level, level_slope = instants.value(self.level, self.points, temperature) if self.level else (0.0, 0.0)
-        drive: Array
-        by_difference: Array
-        by_level: Array
-        if self.coefficient.is_load:
-            drive, by_difference, by_level = -1.0, 0.0, 0.0
-        elif kind == "emissivity":
-            # Odd in the temperature, so that a trial below absolute zero is pushed back.
-            own, far = (STEFAN_BOLTZMANN * np.abs(side + self.kelvin) ** 3 for side in (difference, level))
-            drive, by_difference, by_level = (
-                own * (difference + self.kelvin) - far * (level + self.kelvin),
-                4 * own,
-                -4 * far,
-            )
+        by_load = -self._scale(instants)
+        load, slope = instants.value(self.load, self.points, temperature)
+        return Pointwise(
+            by_load * load, by_load * slope, 0.0, lambda: self._by_unknown(instants, self.load, by_load, temperature)
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Flow(Piece):
+    """f = factor^power × drive,  where the drive is (difference − far), or law(difference, far) in kelvin."""
+
+    factor: Quantity
+    power: int = 1
+    far: Quantity | None = None  # the temperature on the far side
+    law: Law | None = None
+    to_kelvin: float = 0.0  # what to add to a temperature
+
+    def evaluate(self, instants: Instants, temperature: np.ndarray, difference: np.ndarray) -> Pointwise:
+        scale = self._scale(instants)
+        factor, factor_slope = instants.value(self.factor, self.points, temperature)
+        far, far_slope = instants.value(self.far, self.points, temperature) if self.far else (0.0, 0.0)
+        drive, drive_by_difference, drive_by_far = self._drive(difference, far)
+        if self.power == 1:
+            coefficient = scale * factor
+            coefficient_by_factor = scale
         else:
-            drive, by_difference, by_level = difference - level, 1.0, -1.0
-        factor, by_given = (scale / given, -scale / given**2) if kind == "resistance" else (scale * given, scale)
+            coefficient = scale * factor**self.power
+            coefficient_by_factor = self.power * coefficient / factor
 
-        def by_unknowns() -> Iterator[tuple[str, sparse.coo_array]]:
-            yield from self._by_unknown(instants, self.coefficient, by_given * drive, temperature)
-            if self.level:
-                yield from self._by_unknown(instants, self.level, factor * by_level, temperature)
+        by_temperature: Array = 0.0
+        if "T" in self.factor.arguments:
+            by_temperature = coefficient_by_factor * factor_slope * drive
+        if self.far and "T" in self.far.arguments:
+            by_temperature = by_temperature + coefficient * drive_by_far * far_slope
 
-        varies = "T" in self.coefficient.arguments or (self.level and "T" in self.level.arguments)
-        by_temperature = by_given * given_slope * drive + factor * by_level * level_slope if varies else 0.0
-        return Pointwise(factor * drive, by_temperature, factor * by_difference, by_unknowns)
+        def by_unknowns() -> ByUnknowns:
+            yield from self._by_unknown(instants, self.factor, coefficient_by_factor * drive, temperature)
+            if self.far:
+                yield from self._by_unknown(instants, self.far, coefficient * drive_by_far, temperature)
+
+        return Pointwise(coefficient * drive, by_temperature, coefficient * drive_by_difference, by_unknowns)
+
+    def _drive(self, difference: np.ndarray, far: Array) -> tuple[Array, Array, Array]:
+        """With its derivatives by the difference and by the far temperature."""
+        if self.law:
+            return self.law(difference + self.to_kelvin, far + self.to_kelvin)
+        return difference - far, 1.0, -1.0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Potential(Piece):
-    """The integral over temperature of a product of factors.
+    """f = Π outer × ∫ Π inner dT,  from the grid's reference temperature.
 
-    For the heat capacity that is the enthalpy, whose balance holds however far a step leaps over a peak.
+    For the heat capacity that is the enthalpy, whose balance holds however far a step leaps over a peak. For the
+    conductivity it is Kirchhoff's transform.
     """
 
     outer: tuple[Quantity, ...]  # the factors that do not depend on temperature
@@ -108,54 +127,56 @@ class Potential(Piece):
         setting = instants.setting
         values = [instants.value(factor, self.points, None)[0] for factor in self.outer]
         outer = prod(values, start=self._scale(instants))
-        integral: np.ndarray = temperature - self.grid.reference
-        function: Array = 1.0
+        integrand: Array
         if self.inner:
             graded = any(factor.arguments - {"T"} for factor in self.inner)
-            integral, function = self._primitive(setting, None)(
-                temperature, np.arange(len(self.points)) if graded else 0
-            )
-            require_valid(self.inner[0], function, temperature)
+            columns = np.arange(len(self.points)) if graded else 0
+            integral, integrand = self._primitive(setting, None)(temperature, columns)
+            require_valid(self.inner[0], integrand, temperature)
+        else:
+            integral = temperature - self.grid.reference
+            integrand = 1.0
 
-        def by_unknowns() -> Iterator[tuple[str, sparse.coo_array]]:
+        def by_unknowns() -> ByUnknowns:
             for factor, value in zip(self.outer, values, strict=True):
                 yield from self._by_unknown(instants, factor, outer / value * integral, temperature)
             for factor in self.inner:
                 if factor.unknown:
-                    slopes = self._primitive(setting, factor)(temperature, slice(None))[0] * np.expand_dims(outer, -1)
+                    integrals, _ = self._primitive(setting, factor)(temperature, slice(None))
+                    slopes = integrals * np.expand_dims(outer, -1)
                     yield factor.unknown, sparse.coo_array(slopes.reshape(temperature.size, slopes.shape[-1]))
 
-        return Pointwise(outer * integral, outer * function, 0.0, by_unknowns)
+        return Pointwise(outer * integral, outer * integrand, 0.0, by_unknowns)
 
     def _primitive(self, setting: Setting, varied: Quantity | None) -> Primitive:
         """Of the inner factors' product, or of its derivatives by the coefficients of one of them."""
-
-        def product(temperature: np.ndarray) -> np.ndarray:
-            total = np.ones((len(temperature), 1))
-            for factor in self.inner:
-                if name := factor.unknown:
-                    basis, own, where = setting.parameters.bases[name], setting.own(name), {"T": temperature}
-                    total = total * (
-                        basis.slopes(own, where).toarray() if factor is varied else basis.values(own, where)[:, None]
-                    )
-                else:
-                    places = {
-                        axis: values for axis, values in coordinates(self.points).items() if axis in factor.arguments
-                    }
-                    total = total * factor.with_slope("T", T=temperature[:, None], **places)[0]
-            return total
-
-        if (key := (self, varied)) not in setting.cache:
-            setting.cache[key] = Primitive(product, self.grid)
+        key = (self, varied)
+        if key not in setting.cache:
+            setting.cache[key] = Primitive(lambda temperature: self._product(setting, varied, temperature), self.grid)
         return setting.cache[key]
 
+    def _product(self, setting: Setting, varied: Quantity | None, temperature: np.ndarray) -> np.ndarray:
+        """Temperatures by columns: one column, or one for each point, or one for each coefficient of `varied`."""
+        total = np.ones((len(temperature), 1))
+        for factor in self.inner:
+            name = factor.unknown
+            if name is None:
+                places = {axis: values for axis, values in coordinates(self.points).items() if axis in factor.arguments}
+                values, _ = factor.with_slope("T", T=temperature[:, None], **places)
+            elif factor is varied:
+                values = setting.parameters.bases[name].slopes(setting.own(name), {"T": temperature}).toarray()
+            else:
+                values = setting.parameters.bases[name].values(setting.own(name), {"T": temperature})[:, None]
+            total = total * values
+        return total
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Prescribed(Piece):
-    """A given temperature: on a held face, or at the start."""
+    """f = a given temperature: on a Dirichlet face, or at the start."""
 
     quantity: Quantity
 
     def evaluate(self, instants: Instants, temperature: np.ndarray, difference: np.ndarray) -> Pointwise:
-        value = instants.value(self.quantity, self.points, None)[0]
+        value, _ = instants.value(self.quantity, self.points, None)
         return Pointwise(value, 0.0, 0.0, lambda: self._by_unknown(instants, self.quantity, 1.0, temperature))

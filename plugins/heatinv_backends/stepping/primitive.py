@@ -6,54 +6,68 @@ import numpy as np
 
 from heatinv.plugin import Parameters, Quantity
 from heatinv_backends.conduction.space import coordinates
-from heatinv_backends.modal.signals import resolve, sampler, sampling
+from heatinv_backends.modal.breaks import DEGREE, resolve, sampler, sampling
 from heatinv_backends.stepping.instants import Unphysical
 
-_DEGREE = 5
-_WIDEST = 1e7  # kelvin
+_WIDEST = 1e7  # kelvin; temperatures that span more have run away
+_PIECES_OF_A_SPLINE = 3  # the exponential of a spline is no polynomial, but is close to one on a part of each interval
+_TOLERANCE = 1e-9  # on an expression, relative to its size; below any error that the steps aim for
+_SCAN = 2**12  # samples over each new stretch of temperature, which find a narrow peak
+_ROUNDING = 1e-11  # a power whose share in a polynomial is below this is left out
+# The grid grows beyond what is needed, so that it seldom has to: by shares of its span and of the reference
+# temperature, and by a least amount in kelvin.
+_MARGIN_OF_SPAN = 0.05
+_MARGIN_OF_REFERENCE = 1e-3
+_LEAST_MARGIN = 1e-6
 
 
 class TemperatureGrid:
     """Breaks between which some factors are polynomials. It grows to hold the temperatures that occur."""
 
     def __init__(
-        self, factors: Sequence[Quantity], parameters: Parameters, scouts: np.ndarray, reference: float
+        self, factors: Sequence[Quantity], parameters: Parameters, watched: np.ndarray, reference: float
     ) -> None:
-        self.reference, self.breaks = reference, np.array([reference])
-        self._scouts = coordinates(scouts)
-        self._formulas = [factor for factor in factors if isinstance(factor.value, str)]
-        marks = [np.zeros(0)]
+        """Expressions are resolved at the `watched` points. The `reference` temperature is always a break."""
+        self.reference = reference
+        self.breaks = np.array([reference])
+        self._watched = coordinates(watched)
+        self._expressions = [factor for factor in factors if isinstance(factor.value, str)]
+        kinks = [np.zeros(0)]
         for factor in factors:
+            table_rows = getattr(factor.value, "rows", None)
             if factor.unknown:
                 knots = next(axis.breaks for axis in parameters.bases[factor.unknown].axes if axis.argument == "T")
-                # The exponential of a spline is no polynomial, but is close to one on a part of each interval.
-                marks.append(np.linspace(knots[:-1], knots[1:], 4).ravel())
-            elif (rows := getattr(factor.value, "rows", None)) is not None:
-                marks.append(rows[:, 0])
-        self._marks = np.concatenate(marks)
+                kinks.append(np.linspace(knots[:-1], knots[1:], _PIECES_OF_A_SPLINE + 1).ravel())
+            elif table_rows is not None:
+                kinks.append(table_rows[:, 0])
+        self._kinks = np.concatenate(kinks)
 
     def cover(self, temperature: np.ndarray) -> None:
-        low, high = temperature.min(initial=self.reference), temperature.max(initial=self.reference)
+        low = temperature.min(initial=self.reference)
+        high = temperature.max(initial=self.reference)
         if not high - low < _WIDEST:
             raise Unphysical(f"the temperature ran away, to {low if -low > high else high:.3g}")
-        margin = 0.05 * (high - low) + 1e-3 * abs(self.reference) + 1e-6
+        margin = _MARGIN_OF_SPAN * (high - low) + _MARGIN_OF_REFERENCE * abs(self.reference) + _LEAST_MARGIN
         if low <= self.breaks[0]:
             self._add(low - margin, self.breaks[0])
         if high >= self.breaks[-1]:
             self._add(self.breaks[-1], high + margin)
 
     def _add(self, low: float, high: float) -> None:
-        found = [self.breaks, np.array([low, high]), self._marks[(self._marks > low) & (self._marks < high)]]
-        for factor in self._formulas:
-            found.append(resolve(factor, sampler(factor, "T", self._scouts), low, high, 1e-9, 2**12, "T"))
+        found = [self.breaks, np.array([low, high]), self._kinks[(self._kinks > low) & (self._kinks < high)]]
+        for factor in self._expressions:
+            found.append(resolve(factor, sampler(factor, "T", self._watched), low, high, _TOLERANCE, _SCAN, "T"))
         self.breaks = np.unique(np.concatenate(found))
 
 
 class Primitive:
-    """The integral from the reference temperature of `function`, which maps temperatures to temperatures by columns."""
+    """∫ function dT from the reference temperature. `function` maps temperatures to temperatures by columns."""
 
     def __init__(self, function: Callable[[np.ndarray], np.ndarray], grid: TemperatureGrid) -> None:
-        self._function, self._grid, self._breaks = function, grid, np.zeros(0)
+        self._function = function
+        self._grid = grid
+        self._breaks = np.zeros(0)  # those that `_powers` were fitted on
+        self._powers: np.ndarray  # powers of the depth into an interval, by intervals, by columns
 
     def __call__(self, temperature: np.ndarray, columns: np.ndarray | int | slice) -> tuple[np.ndarray, np.ndarray]:
         """The integral and the function, each temperature in its own column; or, for a slice, in all of those."""
@@ -63,11 +77,15 @@ class Primitive:
         interval = np.searchsorted(self._breaks, temperature, "right") - 1
         depth = temperature - self._breaks.take(interval)
         if isinstance(columns, slice):
-            depth, terms = depth[..., None], self._powers[:, :, columns].take(interval, axis=1)
+            depth = depth[..., None]
+            terms = self._powers[:, :, columns].take(interval, axis=1)
         else:
-            places = interval if self._powers.shape[2] == 1 else interval * self._powers.shape[2] + columns
+            width = self._powers.shape[2]
+            places = interval if width == 1 else interval * width + columns
             terms = self._powers.reshape(len(self._powers), -1).take(places, axis=1)
-        integral, function = terms[-1] * depth + terms[-2], terms[-1]
+        # Horner's rule, for a polynomial and its derivative together.
+        function = terms[-1]
+        integral = terms[-1] * depth + terms[-2]
         for term in terms[-3::-1]:
             function = function * depth + integral
             integral = integral * depth + term
@@ -76,19 +94,25 @@ class Primitive:
     def _fit(self) -> None:
         breaks = self._breaks = self._grid.breaks
         widths = np.diff(breaks)[:, None, None]
-        nodes, to_powers = sampling(_DEGREE)
+        nodes, to_powers = sampling(DEGREE)
         samples = self._function((breaks[:-1, None] + widths[:, 0] * nodes).ravel())
-        orders = np.arange(_DEGREE + 1)[:, None]
+        orders = np.arange(DEGREE + 1)[:, None]
+        # Intervals by orders by columns. In an interval, the integral gains  width × Σ series_j s^(j+1).
         series = to_powers @ samples.reshape(len(widths), len(nodes), -1) / (orders + 1)
-        gains = np.nan_to_num((series * widths).sum(axis=1))
-        # Sum outward from the reference, so that nonsense beyond the real temperatures spoils nothing nearer.
-        middle = int(np.searchsorted(breaks, self._grid.reference))
-        below, above = (
-            -np.cumsum(gains[:middle][::-1], axis=0)[::-1],
-            np.cumsum(gains[middle:], axis=0) - gains[middle:],
-        )
-        powers = np.concatenate([np.vstack([below, above])[:, None], series / widths**orders], axis=1)
+        at_left_ends = self._summed_outward(np.nan_to_num((series * widths).sum(axis=1)))
+        powers = np.concatenate([at_left_ends[:, None], series / widths**orders], axis=1)
         # Exact polynomials of low degree are common, and cheaper without the terms that are only rounding.
         size = np.nanmax(np.abs(series), axis=1, keepdims=True, initial=0)
-        used = np.flatnonzero(~(np.abs(series) <= 1e-11 * size).all(axis=(0, 2)))
-        self._powers = np.ascontiguousarray(powers[:, : used.max(initial=0) + 2].swapaxes(0, 1))
+        is_rounding = (np.abs(series) <= _ROUNDING * size).all(axis=(0, 2))
+        degree = np.flatnonzero(~is_rounding).max(initial=0)
+        self._powers = np.ascontiguousarray(powers[:, : degree + 2].swapaxes(0, 1))
+
+    def _summed_outward(self, gains: np.ndarray) -> np.ndarray:
+        """The integral at each interval's left end, from its gain over each.
+
+        Summing outward from the reference keeps nonsense beyond the real temperatures from spoiling anything nearer.
+        """
+        middle = int(np.searchsorted(self._breaks, self._grid.reference))
+        below = -np.cumsum(gains[:middle][::-1], axis=0)[::-1]
+        above = np.cumsum(gains[middle:], axis=0) - gains[middle:]
+        return np.vstack([below, above])

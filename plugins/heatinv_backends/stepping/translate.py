@@ -6,25 +6,32 @@ import numpy as np
 from scipy import sparse
 
 from heatinv.plugin import InputError, Parameters, Quantity
+from heatinv_backends.conduction.heat_balance import Term
 from heatinv_backends.conduction.space import scouts
-from heatinv_backends.conduction.terms import Balance, Term
+from heatinv_backends.conduction.terms import Balance
 from heatinv_backends.stepping.motion import Motion
-from heatinv_backends.stepping.pieces import Flow, Piece, Potential, Prescribed, Scale
+from heatinv_backends.stepping.pieces import Flow, Piece, Potential, Prescribed, Scale, Supply
 from heatinv_backends.stepping.primitive import TemperatureGrid
+
+_WATCHED = 8  # points on each rank at which a function of position and T is searched for sharp changes in T
 
 
 class Translator:
     """With `by_edges`, conduction always takes the form in which its coefficient can be frozen."""
 
     def __init__(self, balance: Balance, parameters: Parameters, motion: Motion | None, by_edges: bool) -> None:
-        self._balance, self._parameters, self._motion, self._by_edges = balance, parameters, motion, by_edges
-        self._points, self._ones = balance.space.points, np.ones(balance.size)
-        self._kelvin = 273.15 if balance.problem.temperature_unit == "degC" else 0.0
+        self._balance = balance
+        self._parameters = parameters
+        self._motion = motion
+        self._by_edges = by_edges
+        self._points = balance.space.points
+        self._ones = np.ones(balance.size)
+        self._to_kelvin = 273.15 if balance.problem.temperature_unit == "degC" else 0.0
 
     def stores(self) -> list[Piece]:
         """The heat content."""
         return [
-            self._potential(term, term.site.matrix("mass", self._ones), self._scale(term, 1))
+            self._potential(term, term.site.matrix("mass", self._ones), self._scale(term, lengths=1))
             for term in self._balance.terms
             if term.operand == "rate"
         ]
@@ -36,45 +43,73 @@ class Translator:
                 yield self._conduction(term)
             elif term.operand != "rate":
                 yield self._exchange(term)
-            elif (motion := self._motion) and term.factors[0].key[1] == motion.layer:
-                # Heat stays where it is while the nodes move through it, and leaves with the face's lost material.
-                swept = term.site.slope("stiffness", self._points[:, 0]) - self._balance.space.face("right").matrix(
-                    "mass", self._ones
-                )
-                yield self._potential(
-                    term, swept, lambda times, x: motion.velocities(times, x) * motion.areas(times, x)
-                )
+            elif self._motion and self._moves(term):
+                yield self._advection(term, self._motion)
 
     def prescribed(self, quantity: Quantity, nodes: np.ndarray) -> Piece:
         pick = self._pick(nodes)
-        out = sparse.vstack([pick.T, sparse.csr_array((self._balance.probe.shape[0], len(nodes)))], format="csr")
-        return Prescribed(out, pick, pick, self._points[nodes], None, quantity)
+        no_sensors = sparse.csr_array((self._balance.probe.shape[0], len(nodes)))
+        out = sparse.vstack([pick.T, no_sensors], format="csr")
+        return Prescribed(out=out, at=pick, across=pick, points=self._points[nodes], scale=None, quantity=quantity)
 
     def _conduction(self, term: Term) -> Piece:
-        conductivity, scale = term.factors[0], self._scale(term, -1)
-        unit = term.site.matrix("stiffness", self._ones)
+        conductivity = term.factors[0]
+        scale = self._scale(term, lengths=-1)
+        stiffness = term.site.matrix("stiffness", self._ones)
         if conductivity.arguments <= {"T"} and scale is None and not self._by_edges:
-            return self._potential(term, unit, None)
+            # Kirchhoff's transform: div(k grad T) is the Laplacian of ∫ k dT.
+            return self._potential(term, stiffness, None)
         # Each pair of nodes conducts with the mean of their conductivities; here, half from either end.
-        pairs = unit.tocoo()
-        near, far, weights = (array[pairs.row != pairs.col] for array in (pairs.row, pairs.col, pairs.data))
+        entries = stiffness.tocoo()
+        off_diagonal = entries.row != entries.col
+        near = entries.row[off_diagonal]
+        far = entries.col[off_diagonal]
         across = self._pick(far) - self._pick(near)
-        out = self._with_sensors(term, -across.T @ sparse.diags_array(weights / 2))
-        return Flow(out, self._pick(near), across, self._points[near], scale, conductivity, None, self._kelvin)
+        out = self._with_sensors(term, -across.T @ sparse.diags_array(entries.data[off_diagonal] / 2))
+        return Flow(
+            out=out, at=self._pick(near), across=across, points=self._points[near], scale=scale, factor=conductivity
+        )
 
     def _exchange(self, term: Term) -> Piece:
+        """Any term that is a function of the local temperature, times the mass matrix of its site."""
         nodes = term.site.nodes
         at = across = self._pick(nodes)
         if term.partners is not None:
-            at, across = (at + self._pick(term.partners)) / 2, at - self._pick(term.partners)
+            other_side = self._pick(term.partners)
+            across = at - other_side
+            at = (at + other_side) / 2
         out = self._with_sensors(term, term.site.matrix("mass", self._ones)[:, nodes])
-        coefficient, *level = (*term.factors, *filter(None, [term.load]))
-        scale = self._scale(term, int(coefficient.key[0] == "region"))
-        return Flow(out, at, across, self._points[nodes], scale, coefficient, level[0] if level else None, self._kelvin)
+        points = self._points[nodes]
+        table, _ = _place_of(term)
+        scale = self._scale(term, lengths=1 if table == "region" else 0)
+        if term.load and not term.factors:
+            return Supply(out=out, at=at, across=across, points=points, scale=scale, load=term.load)
+        return Flow(
+            out=out,
+            at=at,
+            across=across,
+            points=points,
+            scale=scale,
+            factor=term.factors[0],
+            power=term.power,
+            far=term.load,
+            law=term.law,
+            to_kelvin=self._to_kelvin,
+        )
+
+    def _advection(self, term: Term, motion: Motion) -> Piece:
+        """Heat stays where it is while the nodes move through it, and leaves with the face's lost material."""
+        through_cells = term.site.slope("stiffness", self._points[:, 0])
+        through_face = self._balance.space.face("right").matrix("mass", self._ones)
+
+        def volume_flow(times: np.ndarray, x: np.ndarray) -> np.ndarray:
+            return motion.velocities(times, x) * motion.areas(times, x)
+
+        return self._potential(term, through_cells - through_face, volume_flow)
 
     def _potential(self, term: Term, matrix: sparse.csr_array, scale: Scale | None) -> Piece:
-        nodes = term.site.nodes
         inner = tuple(factor for factor in term.factors if "T" in factor.arguments)
+        outer = tuple(factor for factor in term.factors if factor not in inner)
         for factor in term.factors:
             if "t" in factor.arguments:
                 raise InputError("cannot depend on t, since the heat content would have no meaning; use T", factor.key)
@@ -82,25 +117,38 @@ class Translator:
                 raise InputError(
                     "can depend on both position and T only if it is known and its layer is at rest", factor.key
                 )
-        outer = tuple(factor for factor in term.factors if factor not in inner)
-        watched = scouts(self._points[nodes], 8, self._balance.space.ranks)
+        nodes = term.site.nodes
+        points = self._points[nodes]
+        watched = scouts(points, _WATCHED, self._balance.space.ranks)
         grid = TemperatureGrid(inner, self._parameters, watched, self._balance.typical_temperature)
         pick = self._pick(nodes)
+        out = self._with_sensors(term, matrix[:, nodes])
         return Potential(
-            self._with_sensors(term, matrix[:, nodes]), pick, 0 * pick, self._points[nodes], scale, outer, inner, grid
+            out=out, at=pick, across=0 * pick, points=points, scale=scale, outer=outer, inner=inner, grid=grid
         )
+
+    def _moves(self, term: Term) -> bool:
+        """Whether the term is in the layer that stretches, or on the face that moves."""
+        return self._motion is not None and _place_of(term) in (("region", self._motion.layer), ("boundary", "right"))
 
     def _scale(self, term: Term, lengths: int) -> Scale | None:
         """A moving face changes the areas, and the layer's length, which enters a term to the power `lengths`."""
-        motion, place = self._motion, (term.load or term.factors[0]).key[:2]
-        if motion is None or place not in (("region", motion.layer), ("boundary", "right")):
+        motion = self._motion
+        if motion is None or not self._moves(term):
             return None
         return lambda times, x: motion.areas(times, x) * motion.stretch(times) ** lengths
 
     def _with_sensors(self, term: Term, matrix: sparse.csr_array) -> sparse.csr_array:
-        return sparse.vstack([matrix * term.balances, term.read_by @ matrix], format="csr")
+        """The nodes' rows, and then the sensors'."""
+        in_balance = matrix if term.balances else sparse.csr_array(matrix.shape)
+        return sparse.vstack([in_balance, term.read_by @ matrix], format="csr")
 
     def _pick(self, nodes: np.ndarray) -> sparse.csr_array:
-        return sparse.csr_array(
-            (np.ones(len(nodes)), nodes, np.arange(len(nodes) + 1)), (len(nodes), self._balance.size)
-        )
+        """The matrix that takes these nodes' values from a field."""
+        shape = (len(nodes), self._balance.size)
+        return sparse.csr_array((np.ones(len(nodes)), nodes, np.arange(len(nodes) + 1)), shape)
+
+
+def _place_of(term: Term) -> tuple[str | int, ...]:
+    """Such as ("boundary", "left")."""
+    return (term.load or term.factors[0]).key[:2]
