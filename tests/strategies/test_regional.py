@@ -263,6 +263,10 @@ def test_too_few_regions_or_sensors_are_owned_up_to():
     assert (result["f"].upper - result["f"].lower)[-1] > 1e3
 
 
+def test_a_steady_case_may_state_the_curvature_penalty():
+    assert np.array_equal(regional(rod(), penalty=2)["f"].value, regional(rod())["f"].value)
+
+
 @pytest.mark.parametrize(
     ("problem", "options", "words"),
     [
@@ -278,6 +282,7 @@ def test_too_few_regions_or_sensors_are_owned_up_to():
         (rod(), {"tolerance": 5}, "share"),
         (rod(), {"loss": "robust"}, "use influence"),
         (rod(), {"weight": "gcv"}, "acts in time"),
+        (rod(), {"penalty": 1}, "acts in time"),
     ],
 )
 def test_refusals(problem, options, words):

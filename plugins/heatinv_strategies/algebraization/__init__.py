@@ -1,12 +1,13 @@
 """Algebraization: choose a polynomial property so that the body's decay rates are those in the record."""
 
 from dataclasses import dataclass
-from typing import Literal, cast
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
 from heatinv.plugin import (
     PROTOCOL,
+    Basis,
     ComputationError,
     Context,
     Covariance,
@@ -21,10 +22,25 @@ from heatinv_strategies.algebraization.exponents import prony, variable_projecti
 
 _KINDS = ("conductivity", "heat_capacity", "density", "specific_heat", "htc", "loss")
 _STRATEGY = ("solver", "strategy")
+# Only so many of the slowest modes can matter, as the faster ones die before the first reading or in the noise.
+_SLOWEST_MODES = 14
+# A mode with less than this share of the strongest has a node at the sensor, or is not excited.
+_UNSEEN = 1e-6
+# Steps that differ by less than this share are even, but for rounding.
+_EVEN = 1e-6
+# Roots are sought from starts within this factor of the guess.
+_SEARCH_FACTOR = 10
+# A polynomial of low degree is checked at this many points, between which it cannot hide anything.
+_CHECK_POINTS = 101
+# A combination of sensitivities below this share of the strongest is rounding error.
+_RANK_TOLERANCE = 1e-14
+_BAND = 1.96  # standard deviations
 
 
 @dataclass(frozen=True)
 class Options:
+    """The keys of [solver.algebraization]."""
+
     exponents: Literal["auto", "prony", "projection"] = "auto"
     tolerance: float = 0.25  # the largest relative error, as the method itself estimates it, that counts as an answer
 
@@ -51,15 +67,30 @@ class Algebraization:
             ) from None
 
 
+class _Decay(NamedTuple):
+    """One sensor's fitted readings after the start."""
+
+    sensor: int
+    rows: np.ndarray  # which of the problem's
+    times: np.ndarray
+    values: np.ndarray
+    weights: np.ndarray  # one over the stated noise, or one
+    noise_is_stated: bool
+
+    def residuals(self, model: Model, coefficients: np.ndarray) -> np.ndarray:
+        return self.values - model.predict(coefficients)[self.rows, self.sensor]
+
+
 def _check(problem: Problem, model: Model) -> tuple[str, int]:
     """The unknown's name and the sensor's index."""
-    parameters, sensors = model.parameters, np.flatnonzero(problem.readings.fitted.any(axis=0))
+    parameters = model.parameters
     name, *others = parameters.bases
     if others or parameters.bases[name].penalised or parameters.places[name][0].kind not in _KINDS:
         raise InputError(
             'algebraization takes one unknown property, a constant or with basis = "polynomial"; use tikhonov',
             _STRATEGY,
         )
+    sensors = np.flatnonzero(problem.readings.fitted.any(axis=0))
     if len(sensors) != 1 or not problem.transient or not problem.is_linear:
         raise InputError("algebraization takes one fitted sensor in a linear transient case; use tikhonov", _STRATEGY)
     for quantity in problem.quantities.values():
@@ -69,89 +100,137 @@ def _check(problem: Problem, model: Model) -> tuple[str, int]:
 
 
 def _solve(problem: Problem, model: Model, options: Options, name: str, sensor: int) -> Estimate:
-    parameters, readings, pencil = model.parameters, problem.readings, cast(HasPencil, model)
-    basis, count = parameters.bases[name], parameters.size
-    rows = readings.fitted[:, sensor] & (readings.times > problem.start)
-    times, values, stated = readings.times[rows], readings.values[rows, sensor], readings.noise[rows, sensor]
-    weights = 1 / np.where(np.isnan(stated), 1.0, stated)
-    if len(times) < 2 * count + 1:
-        raise InputError(f"{count} coefficients need {2 * count + 1} readings after the start", ("sensor", sensor))
+    basis = model.parameters.bases[name]
+    count = model.parameters.size
+    decay = _decay(problem, sensor)
+    fewest = 2 * count + 1
+    if len(decay.times) < fewest:
+        raise InputError(f"{count} coefficients need {fewest} readings after the start", ("sensor", sensor))
+    method = options.exponents
+    if method == "auto":
+        method = "prony" if len(decay.times) == fewest else "projection"
 
-    poles, residues = pencil.poles(parameters.guess)
-    # A mode with a node at the sensor, or one that the loads do not excite, is not in the record.
-    strength = np.abs(residues[:14, sensor])
-    seen = np.flatnonzero(strength > 1e-6 * strength.max())
-    method = (
-        options.exponents if options.exponents != "auto" else "prony" if len(times) <= 2 * count + 1 else "projection"
-    )
-    if len(seen) < count:
-        raise ComputationError(f"the sensor sees fewer than {count} decaying terms")
+    seen, nominal_rates = _seen_modes(model, sensor)
     if method == "prony":
-        if np.ptp(np.diff(times[: 2 * count + 1])) > 1e-6 * (times[1] - times[0]):
+        if np.ptp(np.diff(decay.times[:fewest])) > _EVEN * (decay.times[1] - decay.times[0]):
             raise InputError("Prony's method needs evenly spaced readings", ("sensor", sensor))
-        rates = prony(times[: 2 * count + 1], values[: 2 * count + 1], count)
+        rates = prony(decay.times[:fewest], decay.values[:fewest], count)
     else:
-        rates = variable_projection(times, values, weights, count, -poles[seen])
+        rates = variable_projection(decay.times, decay.values, decay.weights, count, nominal_rates)
 
-    # A constant is held as its logarithm, but the pencil is affine in the value.
-    to_value, to_coefficients = (np.exp, np.log) if basis.logarithmic else (np.array, np.array)
-    centre = to_value(parameters.guess)
-    low, high = problem.unknowns[name].bounds or (0, np.inf)
-    affine = AffinePencil(lambda own: pencil.pencil(to_coefficients(own)), centre)
-    # An insulated body's first mode does not decay, and is not among the poles.
-    at_rest = len(pencil.pencil(parameters.guess)[0]) - len(poles)
-    roots = solve_determinants(
-        affine, rates, seen[:count] + at_rest, np.maximum(centre / 10, low), np.minimum(centre * 10, high)
-    )
-    design = basis.design({axis.argument: np.linspace(axis.breaks[0], axis.breaks[-1], 101) for axis in basis.axes})
-    misfits = np.full(len(roots), np.nan)
-    for index, root in enumerate(roots):
-        if (design @ root).min() > max(low, 0) and (design @ root).max() <= high:
-            misfits[index] = np.sqrt(np.mean((model.predict(to_coefficients(root))[rows, sensor] - values) ** 2))
-    if np.isnan(misfits).all():
-        raise ComputationError(f"the determinant equations have no root within the bounds ({len(roots)} outside)")
-    order = np.argsort(misfits)
-    coefficients = to_coefficients(roots[order[0]])
-
-    covariance, noise = _error(model, coefficients, rows, sensor, values, weights, np.isnan(stated).any())
-    spread = 1.96 * np.sqrt(np.einsum("pi,ij,pj->p", dense := design.toarray(), covariance, dense))
-    if (error := (spread if basis.logarithmic else spread / (design @ coefficients)).max()) > options.tolerance:
+    bounds = problem.unknowns[name].bounds or (0, np.inf)
+    roots, misfits = _ranked(_roots(model, basis, rates, seen[:count], bounds), model, basis, decay, bounds)
+    coefficients = _coefficients(basis, roots[0])
+    covariance, noise = _error(model, coefficients, decay)
+    relative_error = _relative_error(basis, coefficients, covariance)
+    if relative_error > options.tolerance:
         raise ComputationError(
-            f"its best root may be {error:.0%} off, more than the `tolerance` of {options.tolerance:.0%}"
+            f"its best root may be {relative_error:.0%} off, more than the `tolerance` of {options.tolerance:.0%}"
         )
-    sites = np.linspace(basis.axes[0].breaks[0], basis.axes[0].breaks[-1], count) if basis.axes else np.zeros(1)
-    shown = basis.design({"x": sites}) @ np.array(roots)[order].T
-    columns = {f"{name}({x:g})" if basis.axes else name: row for x, row in zip(sites, shown, strict=True)}
     return Estimate(
         coefficients=coefficients,
         covariance=Covariance.dense(covariance),
-        noise=np.where(np.isnan(readings.noise), noise, readings.noise),
-        freedom=len(times) - count if np.isnan(stated).any() else np.inf,
+        noise=np.where(np.isnan(problem.readings.noise), noise, problem.readings.noise),
+        freedom=np.inf if decay.noise_is_stated else len(decay.times) - count,
         choices={"exponents": method, "rates": rates.tolist(), "candidates": len(roots)},
-        tables={
-            f"{name}.candidates": {"admissible": np.isfinite(misfits[order]) * 1.0, "misfit": misfits[order], **columns}
-        },
+        tables={f"{name}.candidates": _table(name, basis, roots, misfits)},
     )
 
 
-def _error(
-    model: Model,
-    coefficients: np.ndarray,
-    rows: np.ndarray,
-    sensor: int,
-    values: np.ndarray,
-    weights: np.ndarray,
-    estimated: bool,
-) -> tuple[np.ndarray, float]:
-    """The root's mean square error as a covariance, and the noise.
+def _decay(problem: Problem, sensor: int) -> _Decay:
+    readings = problem.readings
+    rows = readings.fitted[:, sensor] & (readings.times > problem.start)
+    noise = readings.noise[rows, sensor]
+    weights = 1 / np.where(np.isnan(noise), 1.0, noise)
+    return _Decay(sensor, rows, readings.times[rows], readings.values[rows, sensor], weights, not np.isnan(noise).any())
 
-    The rates say nothing of their own bias. But the root's distance from a least-squares fit of the readings,
+
+def _seen_modes(model: Model, sensor: int) -> tuple[np.ndarray, np.ndarray]:
+    """The modes that are in the sensor's record at the guess: their places among the pencil's, and their rates."""
+    parameters = model.parameters
+    modal = cast(HasPencil, model)
+    poles, residues = modal.poles(parameters.guess)
+    strengths = np.abs(residues[:_SLOWEST_MODES, sensor])
+    seen = np.flatnonzero(strengths > _UNSEEN * strengths.max())
+    if len(seen) < parameters.size:
+        raise ComputationError(f"the sensor sees fewer than {parameters.size} decaying terms")
+    # An insulated body's first mode does not decay, and is not among the poles.
+    conductance, _ = modal.pencil(parameters.guess)
+    at_rest = len(conductance) - len(poles)
+    return seen + at_rest, -poles[seen]
+
+
+def _coefficients(basis: Basis, values: np.ndarray) -> np.ndarray:
+    """A constant's coefficient is its logarithm, but the pencil is affine in the value itself."""
+    return np.log(values) if basis.logarithmic else np.array(values)
+
+
+def _roots(
+    model: Model, basis: Basis, rates: np.ndarray, modes: np.ndarray, bounds: tuple[float, float]
+) -> list[np.ndarray]:
+    """The values at which the body has these decay rates."""
+    guess = model.parameters.guess
+    centre = np.exp(guess) if basis.logarithmic else np.array(guess)
+    pencil = AffinePencil(lambda values: cast(HasPencil, model).pencil(_coefficients(basis, values)), centre)
+    low = np.maximum(centre / _SEARCH_FACTOR, bounds[0])
+    high = np.minimum(centre * _SEARCH_FACTOR, bounds[1])
+    return solve_determinants(pencil, rates, modes, low, high)
+
+
+def _ranked(
+    roots: list[np.ndarray], model: Model, basis: Basis, decay: _Decay, bounds: tuple[float, float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The roots and their rms misfits to the record, the best first. One that leaves the bounds has NaN."""
+    design = _at_check_points(basis)
+    misfits = np.full(len(roots), np.nan)
+    for index, root in enumerate(roots):
+        profile = design @ root
+        if profile.min() > max(bounds[0], 0) and profile.max() <= bounds[1]:
+            misfits[index] = np.sqrt(np.mean(decay.residuals(model, _coefficients(basis, root)) ** 2))
+    if np.isnan(misfits).all():
+        raise ComputationError(f"the determinant equations have no root within the bounds ({len(roots)} outside)")
+    order = np.argsort(misfits)
+    return np.array(roots)[order], misfits[order]
+
+
+def _at_check_points(basis: Basis) -> np.ndarray:
+    """Points by functions."""
+    points = {axis.argument: np.linspace(axis.breaks[0], axis.breaks[-1], _CHECK_POINTS) for axis in basis.axes}
+    return basis.design(points).toarray()
+
+
+def _error(model: Model, coefficients: np.ndarray, decay: _Decay) -> tuple[np.ndarray, float]:
+    """The root's mean square error as a covariance, d dᵀ + σ² (Jᵀ J)⁻¹, and the noise.
+
+    The rates say nothing of their own bias. But the root's distance d from a least-squares fit of the readings,
     added to that fit's scatter, does.
     """
-    residual = (values - model.predict(coefficients)[rows, sensor]) * weights
-    jacobian = model.jacobian(coefficients).apply(np.eye(len(coefficients)))[rows, sensor] * weights[:, None]
-    inverse = np.linalg.pinv(jacobian, rcond=1e-14)
-    distance = inverse @ residual
-    left = float(np.linalg.norm(residual - jacobian @ distance) / np.sqrt(len(values) - len(coefficients)))
-    scatter = left if estimated else max(left, 1.0)
-    return np.outer(distance, distance) + scatter**2 * inverse @ inverse.T, float(np.sqrt(np.mean(residual**2)))
+    residuals = decay.residuals(model, coefficients) * decay.weights
+    sensitivities = model.jacobian(coefficients).apply(np.eye(len(coefficients)))[decay.rows, decay.sensor]
+    jacobian = sensitivities * decay.weights[:, None]
+    inverse = np.linalg.pinv(jacobian, rcond=_RANK_TOLERANCE)
+    distance = inverse @ residuals
+    scatter = float(np.linalg.norm(residuals - jacobian @ distance) / np.sqrt(len(residuals) - len(coefficients)))
+    if decay.noise_is_stated:
+        scatter = max(scatter, 1.0)
+    covariance = np.outer(distance, distance) + scatter**2 * inverse @ inverse.T
+    return covariance, float(np.sqrt(np.mean(residuals**2)))
+
+
+def _relative_error(basis: Basis, coefficients: np.ndarray, covariance: np.ndarray) -> float:
+    """The greatest half-width of the 95 % band, as a share of the value."""
+    design = _at_check_points(basis)
+    half_widths = _BAND * np.sqrt(np.einsum("pi,ij,pj->p", design, covariance, design))
+    if basis.logarithmic:
+        return half_widths.max()
+    return (half_widths / (design @ coefficients)).max()
+
+
+def _table(name: str, basis: Basis, roots: np.ndarray, misfits: np.ndarray) -> dict[str, np.ndarray]:
+    """A row for each root, with its values at as many points as fix it."""
+    table = {"admissible": np.isfinite(misfits).astype(float), "misfit": misfits}
+    if not basis.axes:
+        return table | {name: roots[:, 0]}
+    sites = np.linspace(basis.axes[0].breaks[0], basis.axes[0].breaks[-1], basis.size)
+    values = basis.design({"x": sites}) @ roots.T
+    return table | {f"{name}({x:g})": row for x, row in zip(sites, values, strict=True)}

@@ -17,48 +17,77 @@ class Line:
     joining: str
 
     @property
+    def regions(self) -> int:
+        return len(self.edges) - 1
+
+    @property
     def size(self) -> int:
-        if self._blended:
-            return self._joints * (self.degree + 1)
-        return max((len(self.edges) - 1) * (self.degree + 1) - min(2, self.degree + 1) * self._joints, 1)
+        """How many functions it has."""
+        terms = self.degree + 1
+        if self._is_blended:
+            return self._joints * terms
+        conditions_per_joint = min(2, terms)
+        return max(self.regions * terms - conditions_per_joint * self._joints, 1)
 
     def values(self, points: np.ndarray) -> np.ndarray:
         """Points by functions."""
         edges = self.edges
-        points = edges[0] + (points - edges[0]) % np.ptp(edges) if self.closed else np.clip(points, *edges[[0, -1]])
-        region = np.clip(np.searchsorted(edges, points, "right") - 1, 0, len(edges) - 2)
+        if self.closed:
+            points = edges[0] + (points - edges[0]) % np.ptp(edges)
+        points = np.clip(points, edges[0], edges[-1])
+        region = np.clip(np.searchsorted(edges, points, "right") - 1, 0, self.regions - 1)
         share = (points - edges[region]) / np.diff(edges)[region]
-        return self._blend(region, share) if self._blended else self._c1(region, share)
+        return self._blend(region, share) if self._is_blended else self._c1(region, share)
 
     @property
     def _joints(self) -> int:
-        return len(self.edges) - 2 + self.closed
+        """Joint j lies between region j and the next."""
+        return self.regions if self.closed else self.regions - 1
 
     @property
-    def _blended(self) -> bool:
+    def _is_blended(self) -> bool:
         # Two regions would share one polynomial, and so be no better than one.
-        return self.joining == "blend" and len(self.edges) > 3
+        return self.joining == "blend" and self.regions > 2
 
     def _blend(self, region: np.ndarray, share: np.ndarray) -> np.ndarray:
-        """Each joint has a polynomial on its two regions, and a region passes from one joint's to the next."""
-        widths, count = np.diff(self.edges), len(self.edges) - 1
+        """Each joint has a polynomial P on its two regions, and a region passes from one joint's to the next:
+
+        (1 − w) P_left + w P_right, with w = u² / (u² + (1 − u)²), where u is the `share` of the region.
+        """
+        widths = np.diff(self.edges)
         weight = share**2 / (share**2 + (1 - share) ** 2)
         if not self.closed:
-            weight = np.select([region == 0, region == count - 1], [1.0, 0.0], weight)
-        values, rows = np.zeros((len(region), count, self.degree + 1)), np.arange(len(region))
-        for joint, passed, part in ((region - 1, widths[region - 1], 1 - weight), (region, 0.0, weight)):
-            along = (passed + share * widths[region]) / (widths[joint] + widths[(joint + 1) % count])
-            values[rows, joint] = part[:, None] * legendre.legvander(2 * along - 1, self.degree)
+            # The regions at the ends have only one joint.
+            weight[region == 0] = 1.0
+            weight[region == self.regions - 1] = 0.0
+
+        def polynomials(joint: np.ndarray, distance: np.ndarray) -> np.ndarray:
+            """At a distance from the start of the joint's first region."""
+            both_widths = widths[joint] + widths[(joint + 1) % self.regions]
+            return legendre.legvander(2 * distance / both_widths - 1, self.degree)
+
+        rows = np.arange(len(region))
+        into_region = share * widths[region]
+        values = np.zeros((len(region), self.regions, self.degree + 1))
+        values[rows, region - 1] = (1 - weight)[:, None] * polynomials(region - 1, widths[region - 1] + into_region)
+        values[rows, region] = weight[:, None] * polynomials(region, into_region)
         return values[:, : self._joints].reshape(len(region), -1)
 
     def _c1(self, region: np.ndarray, share: np.ndarray) -> np.ndarray:
-        widths, orders = np.diff(self.edges) / np.ptp(self.edges), np.arange(self.degree + 1)
-        # Legendre's polynomials at the right end of their interval; at the left the signs alternate.
-        slopes, signs = orders * (orders + 1.0), (-1.0) ** orders
-        jumps = np.zeros((self._joints, 2, len(widths), len(orders)))
+        """The piecewise polynomials whose value and slope do not jump at any joint."""
+        widths = np.diff(self.edges) / np.ptp(self.edges)
+        orders = np.arange(self.degree + 1)
+        # Legendre's polynomials at the ends of an interval of unit length.
+        right_values = np.ones(len(orders))
+        right_slopes = orders * (orders + 1.0)
+        left_values = (-1.0) ** orders
+        left_slopes = -left_values * right_slopes
+
+        jumps = np.zeros((self._joints, 2, self.regions, len(orders)))  # of the value and of the slope
         for joint, jump in enumerate(jumps):
-            after = (joint + 1) % len(widths)
-            jump[:, joint] += np.ones(len(orders)), slopes / widths[joint]
-            jump[:, after] -= signs, -signs * slopes / widths[after]
-        pieces = null_space(jumps.reshape(-1, len(widths) * len(orders))).reshape(len(widths), len(orders), -1)
+            after = (joint + 1) % self.regions
+            jump[:, joint] += right_values, right_slopes / widths[joint]
+            jump[:, after] -= left_values, left_slopes / widths[after]
+        smooth = null_space(jumps.reshape(-1, self.regions * len(orders)))
+        pieces = smooth.reshape(self.regions, len(orders), -1)
         return np.einsum("po,pof->pf", legendre.legvander(2 * share - 1, self.degree), pieces[region])

@@ -6,11 +6,14 @@ from typing import Literal
 from heatinv.plugin import InputError, Smoothing
 
 REGIONS = ("solver", "regional", "regions")
+# More regions would need more sensors than any test has, and a higher degree would swing between the sensors.
+_MOST_REGIONS = 1000
+_HIGHEST_DEGREE = 6
 
 
 @dataclass(frozen=True)
 class Options(Smoothing):
-    """The penalty and its weight act in time alone."""
+    """The keys of Smoothing go to the shared fit as they are, and act in time alone."""
 
     regions: tuple[int | str, ...] | None = None  # the counts to try, or the mesh's groups that are the regions
     degree: int = 2
@@ -23,10 +26,10 @@ class Options(Smoothing):
             raise InputError("should list counts, such as [1, 3, 5], or two or more groups of the mesh", ("regions",))
         if self.counts and self.groups:
             raise InputError("mixes counts and names. Write a group's number in quotes", ("regions",))
-        if not all(1 <= count <= 1000 for count in self.counts):
-            raise InputError("a count should be from 1 to 1,000", ("regions",))
-        if not 0 <= self.degree <= 6:
-            raise InputError("should be from 0 to 6", ("degree",))
+        if not all(1 <= count <= _MOST_REGIONS for count in self.counts):
+            raise InputError(f"a count should be from 1 to {_MOST_REGIONS:,}", ("regions",))
+        if not 0 <= self.degree <= _HIGHEST_DEGREE:
+            raise InputError(f"should be from 0 to {_HIGHEST_DEGREE}", ("degree",))
         if self.degree < 2 and self.joining == "c1":
             raise InputError('below 2 a continuous slope leaves one polynomial; use joining = "blend"', ("degree",))
         if self.loss != "squares":
@@ -36,8 +39,10 @@ class Options(Smoothing):
 
     @property
     def counts(self) -> list[int]:
+        """Those in `regions`, rising."""
         return sorted({entry for entry in self.regions or () if isinstance(entry, int)})
 
     @property
     def groups(self) -> list[str]:
+        """Those in `regions`, each once."""
         return list(dict.fromkeys(entry for entry in self.regions or () if isinstance(entry, str)))
