@@ -40,6 +40,8 @@ class Places:
         """A field's value at `offset` from each sensor's point. The row of a sensor without a point is empty."""
         placed = [row for row, sensor in enumerate(self.sensors) if sensor.at is not None]
         points = np.array([self._point(row) for row in placed]).reshape(-1, len(offset))
+        if offset.any() and self.problem.geometry.layers:
+            self._refuse_outside(placed, points[:, 0] + offset[0])
         names = [str(self.sensors[row].name) for row in placed]
         sides = [self.sensors[row].region for row in placed]
         return scatter(placed, len(self.sensors)) @ self.space.probe(points + offset, names, sides)
@@ -74,6 +76,13 @@ class Places:
         if len(at) < dimension or any(at[dimension:]):
             raise InputError(f"needs {dimension} coordinates, as the mesh has", ("sensor", self.indices[row], "at"))
         return at[:dimension]
+
+    def _refuse_outside(self, rows: list[int], x: np.ndarray) -> None:
+        """A mesh's probe refuses a point outside by itself, but a line's would move it to the nearest face."""
+        nodes = np.concatenate(self.space.ranks.gather(self.space.points[:, 0]))
+        for row, own in zip(rows, x, strict=True):
+            if not nodes.min() <= own <= nodes.max():
+                raise InputError(f"also reads at x = {own:g}, outside the body", ("sensor", self.indices[row], "at"))
 
     def _regions_at(self, row: int) -> list[str]:
         return [name for name, inside in zip(self.problem.region, self._lies_in[row], strict=True) if inside]
