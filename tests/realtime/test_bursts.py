@@ -89,6 +89,23 @@ def test_a_switch_on_is_sharp(seed):
 
 
 @SEEDS
+@pytest.mark.parametrize(("first", "period"), [(3, 25), (60, 10)])
+def test_early_or_frequent_bursts_do_not_pass_for_noise(seed, first, period):
+    flux = BACKGROUND + 30 * np.isin(ROWS, ROWS[first::period])
+    value = stream(readings(flux, 0.0, seed))[0]
+    assert np.abs(value - flux)[50:].max() < 0.25
+
+
+@SEEDS
+def test_noise_that_begins_after_a_flat_start_does_not_pass_for_bursts(seed):
+    online = prepared().stream()
+    values = np.append(np.zeros(100), np.random.default_rng(seed).normal(0, NOISE, 1400))
+    for row, value in enumerate(values):
+        online.update(1e-3 * row, [value])
+    assert online._estimator.noise_factor > NOISE / 2
+
+
+@SEEDS
 def test_bursts_survive_a_logger_that_averages_its_noise(seed):
     flux = bursts()
     value = stream(readings(flux, 0.0, seed, averaged=3))[0]

@@ -9,14 +9,12 @@ import numpy as np
 
 from heatinv.plugin import ComputationError
 from heatinv_strategies.sequential.plant import Plant
+from heatinv_strategies.sequential.scatter import DIFFERENCE_GAIN, DIFFERENCE_ORDER
 from heatinv_strategies.sequential.window import NOISE_MEMORY, UNKNOWN_VARIANCE, Lookahead, rounding_variance, widening
 
 # Holding the value constant smears a change. This share of the change within one look-ahead counts as a deviation.
 _SMEAR = 0.25
-# Third differences remove a smooth signal, and multiply the variance of white noise by 20.
-_DIFFERENCE_ORDER = 3
-_DIFFERENCE_GAIN = 20
-# Neighbouring differences overlap, so it takes this many of them to make one degree of freedom.
+# Neighbouring third differences overlap, so it takes this many of them to make one degree of freedom.
 _DIFFERENCES_PER_FREEDOM = 2.5
 # Across a pause of this many usual steps, a difference shows the signal and not the noise.
 _PAUSE = 3
@@ -57,7 +55,7 @@ class Beck(Lookahead):
         self._prior_covariance = np.diag(self._vague)
 
         self._least_variance = rounding_variance(settings)
-        self._recent: deque[np.ndarray] = deque(maxlen=_DIFFERENCE_ORDER + 1)
+        self._recent: deque[np.ndarray] = deque(maxlen=DIFFERENCE_ORDER + 1)
         self._noise_sum = 0.0
         self._noise_count = 0.0
 
@@ -71,10 +69,10 @@ class Beck(Lookahead):
         if length > _PAUSE * self._usual_step:
             self._recent.clear()
         self._recent.append(residuals / noise)
-        differences = np.diff(np.array(self._recent), _DIFFERENCE_ORDER, axis=0)
+        differences = np.diff(np.array(self._recent), DIFFERENCE_ORDER, axis=0)
         differences = differences[~np.isnan(differences)]
         fading = 1 - len(residuals) / (NOISE_MEMORY + len(residuals))
-        self._noise_sum = fading * self._noise_sum + differences @ differences / _DIFFERENCE_GAIN
+        self._noise_sum = fading * self._noise_sum + differences @ differences / DIFFERENCE_GAIN
         self._noise_count = fading * self._noise_count + len(differences)
 
     def _oldest(self, complete: bool) -> tuple[np.ndarray, np.ndarray]:

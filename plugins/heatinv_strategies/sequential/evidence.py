@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from heatinv_strategies.sequential.scatter import Scatter
 from heatinv_strategies.sequential.window import NOISE_MEMORY, UNKNOWN_VARIANCE, rounding_variance, widening
 
 # The most readings that the past noise level counts for, beside the recent ones. Fewer would let a filter pass a
@@ -12,8 +13,13 @@ from heatinv_strategies.sequential.window import NOISE_MEMORY, UNKNOWN_VARIANCE,
 _NOISE_TRUST = 200.0
 # With fewer readings behind the noise level, nothing can be called a burst.
 _NOISE_KNOWN = 10.0
-# However large a burst, it counts for at most this many times the noise's variance: three deviations.
-_BURST_AS_NOISE = 9.0
+# A burst before then passes for noise. So at this row, when the readings' own scatter can be told beside such a burst,
+# a variance of over this many times the scatter's is set aside.
+_REVIEW_ROW = 32
+_INFLATED = 4.0
+# A burst counts for this many times the noise's variance. More would widen the bands between frequent bursts; less
+# would let noise that the logger has filtered pass for bursts.
+_BURST_AS_NOISE = 4.0
 # A pause makes the past fade no more than this many usual steps would, since it brings no evidence.
 _LONGEST_FADE = 2
 # A row without noise must not make a logarithm infinite.
@@ -54,6 +60,7 @@ class Evidence:
         self._entry_prices = _entry_prices(settings["intensity"]).tolist()
 
         self.weights = np.full(filters, 1 / filters)
+        self.scatter = Scatter()
         self.leader = 0
         self._row = 0
         self._last_led = [0] * filters  # the row at which each filter last had the least cost
@@ -105,6 +112,8 @@ class Evidence:
         self._last_led[self.leader] = self._row
 
         self._learn_noise(count, misfits)
+        if self._row == _REVIEW_ROW and not self._noise_is_stated and self._review_start():
+            return []
         self._keep_burst_filters_ready(listed)
         return self._restart_lost_filters(listed) if noise_is_known else []
 
@@ -123,12 +132,25 @@ class Evidence:
         misfit = float(self.weights.dot(misfits))
         if self.leader >= self._ordinary:
             # A burst filter follows noise too, so its own misfit would talk the level down, and it would lead for
-            # ever. Counting the burst as mild noise makes the level rise until bursts are rare again.
-            as_noise = min(float(misfits[self._ordinary - 1]), _BURST_AS_NOISE * self.noise_variance * count)
-            misfit = max(misfit, as_noise)
+            # ever. The row counts as a little more than the usual noise, or as what the readings now scatter by.
+            as_noise = count * max(_BURST_AS_NOISE * self.noise_variance, self.scatter.quiet_variance())
+            misfit = max(misfit, min(as_noise, float(misfits[self._ordinary - 1])))
         fading = 1 - count / (NOISE_MEMORY + count)
         self._noise_sum = fading * self._noise_sum + misfit
         self._noise_count = fading * self._noise_count + count
+
+    def _review_start(self) -> bool:
+        """Begin again from the readings' scatter if an early burst has passed for noise, and say if so."""
+        has_burst_filters = self._ordinary < len(self.weights)
+        scatter = self.scatter.typical_variance()
+        if not has_burst_filters or not 0 < _INFLATED * scatter < self.noise_variance:
+            return False
+        self._noise_count = _NOISE_KNOWN
+        self._noise_sum = _NOISE_KNOWN * scatter
+        self._log_determinants[:] = 0
+        self._misfits[:] = 0
+        self._readings = 0.0
+        return True
 
     def _keep_burst_filters_ready(self, costs: list[float]) -> None:
         """They keep their own states, which follow the readings in any case."""

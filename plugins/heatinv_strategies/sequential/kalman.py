@@ -65,6 +65,7 @@ class Kalman(Lookahead):
         self._lagged = corrected[:, size:]
 
         whitened = changes[:, :seen]
+        self._evidence.scatter.add(residuals / noise)
         lost = self._evidence.add(length, seen, self._gains.log_determinant, np.vecdot(whitened, whitened))
         if lost:
             corrected[lost] = corrected[self._evidence.leader]
