@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from case.cases import write_case
+from heatinv import load_case
 from heatinv.errors import InputError
 from heatinv.io.datafile import read_log, spreadsheet_text
 
@@ -27,16 +29,25 @@ def test_code_among_like_readings_is_a_reading(save):
     assert_array_equal(channel(save, [-990, -999, -1010]).values, [-990, -999, -1010])
 
 
+def test_a_case_warns_of_excursions_in_a_load_but_not_in_a_sensor(save, tmp_path):
+    case = write_case(tmp_path)
+    readings = 20 + 0.01 * NOISE[:30]
+    readings[12] = 50
+    save("Time,TC,Air\n" + "".join(f"{row},{value},{value}\n" for row, value in enumerate(readings)))
+    (warning,) = load_case(case)._origin.files.warnings
+    assert "'Air' jumps away and straight back on line 14" in warning
+
+
 def test_flat_channel(save):
     assert "flat: 20 from line 2 to line 11" in channel(save, [20] * 10).warnings[0]
 
 
 @pytest.mark.parametrize("base", [20 + 50 * RAMP + 0.05 * NOISE, np.full(3000, 20.0)])
-def test_spikes_are_named_and_kept(save, base):
+def test_excursions_are_named_and_kept(save, base):
     values = base.copy()
     values[[100, 104, 2000]] += [30, 30, -15]
     found = channel(save, values)
-    assert "3 isolated spikes, on lines 102, 106, 2002." in found.warnings[0]
+    assert "straight back on lines 102, 106, 2002." in found.warnings[0]
     assert_array_equal(found.values, values)
 
 
@@ -48,8 +59,9 @@ def test_spikes_are_named_and_kept(save, base):
         np.round((20 + 0.04 * NOISE) / 0.25) * 0.25,
         np.where(RAMP > 0.5, 100 * np.exp(-1500 * np.abs(RAMP - 0.5)), 0) + 0.01 * NOISE,
         NOISE * np.where(RAMP > 0.8, 1, 0.001),
+        20 + 0.01 * NOISE + np.bincount(range(100, 106), [25, 6, 5, 4, 3, 2], 3000),
     ],
-    ids=["noise", "step", "quantised", "flash", "growing noise"],
+    ids=["noise", "step", "quantised", "flash", "growing noise", "burst with a tail"],
 )
 def test_sound_data_is_quiet(save, values):
     assert channel(save, values).warnings == []

@@ -43,6 +43,7 @@ class _ColumnUse(NamedTuple):
 
     key: Key
     name: str
+    is_sensor: bool
     is_temperature: bool
     has_gain: bool
 
@@ -80,7 +81,8 @@ class Files:
             if type(table.get("column")) in (str, int):
                 is_sensor = len(key) == 2 and key[0] == "sensor"
                 is_temperature = _reads_temperature(table) if is_sensor else _is_temperature_key(key)
-                uses.append(_ColumnUse((*key, "column"), str(table["column"]), is_temperature, "gain" in table))
+                name = str(table["column"])
+                uses.append(_ColumnUse((*key, "column"), name, is_sensor, is_temperature, "gain" in table))
         if "data" in case:
             case["data"] = self._data(build(DataFile, case["data"], ("data",)), uses)
         if isinstance(case.get("sensor"), dict):
@@ -131,7 +133,7 @@ class Files:
         columns: dict[str, np.ndarray] = {}
         for use in uses:
             with _at(use.key):
-                channel = log.column(use.name)
+                channel = log.column(use.name, is_sensor=use.is_sensor)
                 values = converter.values(channel, use.name, is_temperature=use.is_temperature, stated=stated)
                 earlier = columns.setdefault(use.name, values)
                 if not np.array_equal(earlier, values, equal_nan=True):

@@ -30,13 +30,13 @@ class Log:
         self.names = names
         self.warnings = grid.warnings
 
-    def column(self, name: str) -> Channel:
+    def column(self, name: str, *, is_sensor: bool = False) -> Channel:
         """The readings of one column, one for each time. Only now are its cells read and checked."""
         column = find_column(self._grid, name, self.names)
         if column.name not in self.names:
             listed = ", ".join(self.names[:MOST_NAMES])
             raise fault(self._grid.path, f"column {name!r} holds no readings for these times. Choose from: {listed}.")
-        return read_channel(self._grid, column, series=True)
+        return read_channel(self._grid, column, series=True, is_sensor=is_sensor)
 
     def heading(self, name: str) -> str:
         """The column's name in the file, with any unit that stands under it."""
