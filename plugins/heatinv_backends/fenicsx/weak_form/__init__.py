@@ -10,7 +10,6 @@ The three names here are public. The modules below are not:
     march      Newton's method and the steps in time
     solution   one run through the record
     tangent    the derivatives of the readings
-    ranges     the temperatures that functions of T must cover
     model      the Model, with the checks of its own error
 """
 

@@ -53,7 +53,7 @@ class Equations:
         self.space = space
         # The sensors and the Dirichlet nodes are those of the built-in physics, whose terms are left unused.
         self.balance = Balance(problem, space)
-        self._dirichlet = [self._input(quantity, nodes) for quantity, nodes in self.balance.held_by.items()]
+        self._dirichlet = [self._input(quantity, nodes) for quantity, nodes in self.balance.dirichlet_nodes.items()]
         self._temperature = dolfinx.fem.Function(space.functions)
         self._rate = dolfinx.fem.Function(space.functions)
         self._symbols: dict[Quantity, Any] = {}
@@ -148,7 +148,7 @@ class Equations:
             rows = [np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr)) for matrix, _ in parts]
             columns = [matrix.indices for matrix, _ in parts]
             self._refactorise = self.space.refactoriser(
-                np.concatenate(rows), np.concatenate(columns), self.balance.held
+                np.concatenate(rows), np.concatenate(columns), self.balance.dirichlet
             )
         solve = self._refactorise(np.concatenate([matrix.data * factors[matrix.indices] for matrix, factors in parts]))
         self._factorised = (shift, solve)

@@ -46,7 +46,8 @@ class Input:
             return quantity(**where)
         if not valid.all():
             first = np.argmin(valid)
-            raise ComputationError(f"{label(quantity)} is {values[first]:g} at T = {where['T'][first]:g}")
+            label = ".".join(map(str, quantity.key))
+            raise ComputationError(f"{label} is {values[first]:g} at T = {where['T'][first]:g}")
         return values
 
     def by_temperature(self, coefficients: np.ndarray, time: float, temperature: np.ndarray) -> np.ndarray:
@@ -78,8 +79,3 @@ class Input:
 
     def _where(self, time: float, temperature: np.ndarray) -> dict[str, np.ndarray]:
         return self._position | {"t": np.full(len(self.nodes), time), "T": temperature[self.nodes]}
-
-
-def label(quantity: Quantity) -> str:
-    """A quantity's key as the case file writes it."""
-    return ".".join(map(str, quantity.key))

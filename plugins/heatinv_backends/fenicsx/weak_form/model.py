@@ -2,9 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -16,12 +15,13 @@ from heatinv_backends.fenicsx.mesh_error import MESH_SHARE, mesh_warning
 from heatinv_backends.fenicsx.meshing import interval_domain
 from heatinv_backends.fenicsx.space import MeshSpace, site_of
 from heatinv_backends.fenicsx.weak_form.equations import Equations, Integrands
-from heatinv_backends.fenicsx.weak_form.ranges import moved_parameters, range_warnings
 from heatinv_backends.fenicsx.weak_form.solution import Solution, history, solve
 from heatinv_backends.fenicsx.weak_form.tangent import steady_jacobian, transient_jacobian
 from heatinv_backends.fenicsx.xdmf import snapshot_times, write_maps, write_temperatures
 from heatinv_backends.instruments import Instruments
+from heatinv_backends.models.ranges import moved_ranges, range_warnings
 from heatinv_backends.stepping.clock import Clock, divided
+from heatinv_backends.stepping.physics import Stepped
 
 _AIM = 0.2  # of the bearable error, for that of the steps and that of a 1D grid; less costs steps and gains nothing
 _RICHARDSON = 4 / 3  # a second-order method's error, over its change when the steps are halved
@@ -71,23 +71,35 @@ class FormModel(ABC):
 
     def refine(self, coefficients: np.ndarray, noise: np.ndarray) -> Self | None:
         """This model, made finer in place; or None if it was fine enough, or has warned that it is not."""
-        steps = len(self._edges)
+        edges = self._edges
         space = self.space
-        with self._context.progress("Checking the steps"):
-            warnings = [self._refine_steps(coefficients, noise)] if self.problem.transient else []
-        reached = partial(self._reached, coefficients)
-        ranged = moved_parameters(self.problem, self.parameters, reached)
-        if len(self._edges) == steps and not ranged:
-            with self._context.progress("Checking the mesh"):
-                warnings.append(self._check_space(coefficients, noise))
-        if ranged:
-            self.parameters = ranged
-            self._adopt(self._equations_on(self.space))
-        if ranged or len(self._edges) > steps or self.space is not space:
+        warnings = []
+        if self.problem.transient:
+            with self._context.progress("Checking the steps"):
+                warnings.append(self._refine_steps(coefficients, noise))
+        physics = cast(Stepped, self)  # of which only `reached` is asked
+        ranges = moved_ranges(self.problem, self.parameters, physics, coefficients)
+        if ranges:
+            self.parameters = self.parameters.over_temperatures(ranges)
+            self._adopt(self._equations_on(space))
+        if ranges or self._edges is not edges:
             return self
-        for warning in filter(None, [*warnings, *range_warnings(self.problem, reached)]):
+        with self._context.progress("Checking the mesh"):
+            warnings.append(self._check_space(coefficients, noise))
+        if self.space is not space:
+            return self
+        warnings += range_warnings(self.problem, physics, coefficients)
+        for warning in filter(None, warnings):
             self._context.warn(warning)
         return None
+
+    def reached(self, coefficients: np.ndarray, quantity: Quantity, between: bool = True) -> np.ndarray:
+        """The lowest and highest temperature that a quantity meets. The steps `between` readings always count."""
+        solution = self._solution(coefficients)
+        nodes = site_of(self.problem, self.space, quantity).nodes
+        low = min(self.space.ranks.gather(solution.lowest[nodes].min(initial=np.inf)))
+        high = max(self.space.ranks.gather(solution.highest[nodes].max(initial=-np.inf)))
+        return np.array([low, high])
 
     def write_fields(self, coefficients: np.ndarray, folder: Path) -> None:
         """Each snapshot is taken at the end of the step that is nearest to its time."""
@@ -141,14 +153,6 @@ class FormModel(ABC):
                 return too_coarse(self.problem, errors.max(axis=0), noise, limits, "The steps in time are", remedy)
             self._edges = divided(self._edges, pieces)
             self._last = None
-
-    def _reached(self, coefficients: np.ndarray, quantity: Quantity) -> np.ndarray:
-        """The lowest and highest temperature that a quantity meets."""
-        solution = self._solution(coefficients)
-        nodes = site_of(self.problem, self.space, quantity).nodes
-        low = min(self.space.ranks.gather(solution.lowest[nodes].min(initial=np.inf)))
-        high = max(self.space.ranks.gather(solution.highest[nodes].max(initial=-np.inf)))
-        return np.array([low, high])
 
 
 class OnMesh(MeshedBody, FormModel):

@@ -94,7 +94,7 @@ def _add_initial(equations: Equations, coefficients: np.ndarray, change: np.ndar
 
 def _with_dirichlet(equations: Equations, change: np.ndarray, windows: Windows) -> np.ndarray:
     """The change at the start, when the boundaries' temperatures have just been imposed."""
-    imposed = np.where(equations.balance.held[:, None], 0, change)
+    imposed = np.where(equations.balance.dirichlet[:, None], 0, change)
     for columns, slopes in equations.dirichlet_changes(equations.problem.start, windows):
         imposed[:, columns] += slopes
     return imposed
