@@ -36,6 +36,8 @@ _PER_E_FOLD = 2.0
 # A leader that is overtaken is not restarted for one look-ahead, and for at least this many rows. After a spike or a
 # rise of the noise it comes back by itself, and its state is then the only sound one.
 _LEAST_GRACE = 4
+# Rows between restarts. A load that keeps changing loses the stiffest filters all the time, and each restart costs.
+_RESTART_EVERY = 4
 
 
 class Evidence:
@@ -115,7 +117,9 @@ class Evidence:
         if self._row == _REVIEW_ROW and not self._noise_is_stated and self._review_start():
             return []
         self._keep_burst_filters_ready(listed)
-        return self._restart_lost_filters(listed) if noise_is_known else []
+        if noise_is_known and self._row % _RESTART_EVERY == 0:
+            return self._restart_lost_filters(listed)
+        return []
 
     def _costs(self) -> np.ndarray:
         if self._noise_is_stated:
