@@ -21,11 +21,10 @@ def snapshots(path):
         with h5py.File(path.with_name(name)) as file:
             return file[inner][:]
 
-    meshes = {grid.get("Name"): grid.find("Geometry") for grid in root.iterfind("Domain/Grid[Geometry]")}
     found = []
     for grid in root.iterfind("Domain/Grid/Grid"):
-        pointer = grid.find("{*}include").get("xpointer")
-        mesh = next((mesh for name, mesh in meshes.items() if f"'{name}'" in pointer), next(iter(meshes.values())))
+        # A snapshot of a moving body has its own mesh.
+        (mesh,) = grid.findall("Geometry") or root.findall("Domain/Grid/Geometry")
         found.append((float(grid.find("Time").get("Value")), array(mesh), array(grid.find("Attribute"))[:, 0]))
     return found
 

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from heatinv.plugin import InputError, Ranks
+from heatinv import Boundary, Geometry, Problem, Region, Sensor, Unknown
+from heatinv.plugin import InputError, Quantity, Ranks, build_model
 from heatinv_backends.fenicsx.meshing import interval_domain, load_domain, locate
 from meshing.support import PLATE_SIZES, positions, sizes
 
@@ -66,4 +67,17 @@ for edges in ([1, 3], [1, 2, 2.5, 3]):
 
 assert "no such mesh file" in refusal(lambda: load_domain(folder / "absent.msh", ranks))
 assert "gmsh reports" in refusal(lambda: load_domain(folder / "broken.geo", ranks))
+
+# An error in the one group that works out a surface reaches the other group too.
+heated = Problem(
+    geometry=Geometry(mesh=folder / "plate.geo"),
+    region={"all": Region(conductivity=1)},
+    boundary={"top": Boundary(flux=Unknown("q")), "13": Boundary(temperature=0)},
+    sensor=[Sensor(at=(1, 0.5), value=1), Sensor(at=(2, 0.5), value=2)],
+)
+grouped = build_model(heated, backend="fenicsx", options={"fenicsx": {"groups": 2}})
+assert grouped.surface(heated.quantities["boundary", "top", "flux"], np.ones(1)).areas.sum().round(9) == 3
+on_no_face = Quantity(("boundary", "lid", "flux"), Unknown("q"))
+assert "no boundary 'lid'" in refusal(lambda: grouped.surface(on_no_face, np.ones(1)))
+
 (folder / f"done{ranks.rank}").touch()

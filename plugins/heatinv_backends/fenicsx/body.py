@@ -7,10 +7,11 @@ from typing import Any, cast
 import numpy as np
 
 from heatinv.plugin import Context, InputError, Parameters, Problem, Quantity
-from heatinv_backends.fenicsx import ElementOptions, footprint
+from heatinv_backends.fenicsx import footprint
 from heatinv_backends.fenicsx.arc import trace
 from heatinv_backends.fenicsx.consistency import check_against_mesh
 from heatinv_backends.fenicsx.meshing import Domain, load_domain
+from heatinv_backends.fenicsx.options import ElementOptions
 from heatinv_backends.fenicsx.space import MeshSpace, site_of
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from heatinv.plugin import CHANGING, Context, InputError, Jacobian, Problem, Quantity, Ranks, Stage, StateSpace, Surface
-from heatinv_backends.fenicsx import Options
 from heatinv_backends.fenicsx.models import MeshModel
+from heatinv_backends.fenicsx.options import Options
 
 
 class GroupedModel:

@@ -8,10 +8,10 @@ import numpy as np
 
 from heatinv.plugin import Context, Jacobian, Parameters, Problem, Quantity, StateSpace, Surface
 from heatinv_backends.accuracy import bearable
-from heatinv_backends.fenicsx import Options
 from heatinv_backends.fenicsx.body import MeshedBody
 from heatinv_backends.fenicsx.mesh_error import MESH_SHARE, mesh_warning
 from heatinv_backends.fenicsx.meshing import interval_domain
+from heatinv_backends.fenicsx.options import Options
 from heatinv_backends.fenicsx.space import MeshSpace
 from heatinv_backends.fenicsx.xdmf import write_fields
 from heatinv_backends.linear.physics import Transient

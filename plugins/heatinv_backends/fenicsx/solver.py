@@ -28,6 +28,8 @@ _MULTIGRID = {
 }
 # The counterpart of each method that needs a symmetric matrix.
 _UNSYMMETRIC: dict[Any, str] = {"cholesky": "lu", "cg": "gmres", "icc": "ilu"}
+_FACTORISATIONS = ("cholesky", "lu")
+_BACKWARD_ERROR = 1e-10  # |A x − b| / (|A| |x|): far above a factorisation's rounding, far below an inexact method's
 _prefixes = itertools.count()
 
 
@@ -140,6 +142,17 @@ class Solver:
         sides = np.array(self._sharing.collect(loads), order="F")
         sides[self._owned_dirichlet] = 0
         solved = np.zeros_like(sides)
+        if self._ksp.getType() == "preonly":
+            self._solve(sides, solved)
+            if self._ksp.getPC().getType() not in _FACTORISATIONS:
+                self._check_residuals(sides, solved)
+        else:
+            # For a block of loads PETSc reports the convergence of the last column alone.
+            for column in range(sides.shape[1]):
+                self._solve(sides[:, column : column + 1], solved[:, column : column + 1])
+        return np.ascontiguousarray(self._sharing.spread(solved))
+
+    def _solve(self, sides: np.ndarray, solved: np.ndarray) -> None:
         given = self._dense_view(sides)
         found = self._dense_view(solved)
         self._ksp.matSolve(given, found)
@@ -151,7 +164,20 @@ class Solver:
                 f"PETSc's solver failed (reason {reason}). Check the mesh and the sizes of the properties, and that "
                 "every separate part of a steady body has a `temperature` or an `htc`"
             )
-        return np.ascontiguousarray(self._sharing.spread(solved))
+
+    def _check_residuals(self, sides: np.ndarray, solved: np.ndarray) -> None:
+        """`preonly` applies the preconditioner once and reports success, whether or not that solves A x = b."""
+        field, residual = self._operator.createVecs()
+        size = self._operator.norm(PETSc.NormType.INFINITY)
+        for side, solution in zip(sides.T, solved.T, strict=True):
+            field.array[:] = solution
+            self._operator.mult(field, residual)
+            residual.array[:] -= side
+            if residual.norm() > _BACKWARD_ERROR * size * field.norm():
+                raise InputError(
+                    f"PETSc does not solve the equations with {dict(self._options)}: `preonly` needs an exact "
+                    'preconditioner. Set `pc_type = "lu"`, or an iterative `ksp_type`'
+                )
 
     def _dense_view(self, owned: np.ndarray) -> Any:
         """A PETSc matrix on the memory of an array in Fortran's order."""

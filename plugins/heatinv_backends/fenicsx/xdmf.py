@@ -1,17 +1,23 @@
 """The temperature field and the recovered maps, as XDMF files for ParaView."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import dolfinx
 import numpy as np
 
-from heatinv.plugin import Parameters, Problem
+from heatinv.plugin import Parameters, Problem, Ranks
 from heatinv_backends.conduction.contact import JointedSpace
 from heatinv_backends.conduction.space import coordinates
 from heatinv_backends.fenicsx.space import MeshSpace, site_of
 from heatinv_backends.models.fixed import ConductionModel
 from heatinv_backends.stepping.motion import Motion
+
+_HIGHEST_DEGREE = 2  # of the cells that XDMF can hold
+_XINCLUDE = b"://www.w3.org/2001/XInclude"
 
 
 def snapshot_times(problem: Problem, count: int) -> np.ndarray:
@@ -50,9 +56,10 @@ def write_temperatures(
     """Write `fields`, given as nodes by times, on the whole mesh or on one region."""
     part, parents = _part(space, region)
     cells = np.arange(len(parents), dtype=np.int32)
+    part = _writable(part)
     shown = _at_mesh_nodes(part, "temperature")
     at_rest = part.geometry.x[:, 0].copy()
-    with dolfinx.io.XDMFFile(space.domain.mesh.comm, path, "w") as file:
+    with _xdmf_file(path, space.ranks) as file:
         if not motion:
             file.write_mesh(part)
         for index, (time, field) in enumerate(zip(times, fields.T, strict=True)):
@@ -65,6 +72,8 @@ def write_temperatures(
             shown.interpolate(space.scratch, cells0=parents, cells1=cells)
             shown.x.scatter_forward()
             file.write_function(shown, time, _grid_of(part))
+    if motion:
+        space.ranks.from_first(lambda: _move_meshes_into_snapshots(path))
 
 
 def write_maps(
@@ -84,15 +93,46 @@ def write_maps(
         sites = [site_of(problem, space, quantity) for quantity in places]
         dimension = max(site.dimension for site in sites)
         entities = np.unique(np.concatenate([site.entities for site in sites if site.dimension == dimension]))
-        part = dolfinx.mesh.create_submesh(mesh, dimension, entities)[0]
+        part = dolfinx.mesh.create_submesh(_writable(mesh), dimension, entities)[0]
         shown = _at_mesh_nodes(part, name)
         where = coordinates(shown.function_space.tabulate_dof_coordinates())
-        with dolfinx.io.XDMFFile(mesh.comm, folder / f"{name}.xdmf", "w") as file:
+        with _xdmf_file(folder / f"{name}.xdmf", space.ranks) as file:
             file.write_mesh(part)
             for time in times if "t" in arguments else times[:1]:
                 when = {"t": np.full(len(shown.x.array), time)}
                 shown.x.array[:] = parameters.evaluate(places[0], coefficients, where | when)
                 file.write_function(shown, time, _grid_of(part))
+
+
+@contextmanager
+def _xdmf_file(path: Path, ranks: Ranks) -> Iterator[Any]:
+    """A new file. DOLFINx spells the namespace of XInclude with https, on which VTK's reader crashes."""
+
+    def mend_namespace() -> None:
+        path.write_bytes(path.read_bytes().replace(b"https" + _XINCLUDE, b"http" + _XINCLUDE))
+
+    with dolfinx.io.XDMFFile(ranks.comm, path, "w") as file:
+        yield file
+    ranks.from_first(mend_namespace)
+
+
+def _move_meshes_into_snapshots(path: Path) -> None:
+    """DOLFINx lists each snapshot's mesh as a grid of its own too, and VTK would show them all at every time."""
+    tree = ElementTree.parse(path)
+    (domain,) = tree.getroot()
+    for snapshot, mesh in zip(domain.findall("Grid/Grid"), domain.findall("Grid[Geometry]"), strict=True):
+        snapshot[:1] = list(mesh)  # in place of the reference to it
+        domain.remove(mesh)
+    tree.write(path, xml_declaration=True, encoding="utf-8")
+
+
+def _writable(mesh: Any) -> Any:
+    """The same cells, of an order that XDMF can hold."""
+    if mesh.geometry.cmaps[0].degree <= _HIGHEST_DEGREE:
+        return mesh
+    return dolfinx.fem.interpolate_geometry(
+        mesh, dolfinx.fem.coordinate_element(mesh.topology.cell_type, _HIGHEST_DEGREE)
+    )
 
 
 def _part(space: MeshSpace, region: str | None) -> tuple[Any, np.ndarray]:

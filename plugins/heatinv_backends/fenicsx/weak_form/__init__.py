@@ -18,8 +18,8 @@ from functools import cached_property
 from typing import Any
 
 from heatinv.plugin import PROTOCOL, Context, InputError, Model, Problem
-from heatinv_backends.fenicsx import ElementOptions as Options
-from heatinv_backends.fenicsx import loading_dolfinx, missing_libraries
+from heatinv_backends.fenicsx.installation import loading_dolfinx, missing_libraries
+from heatinv_backends.fenicsx.options import ElementOptions as Options
 from heatinv_backends.fenicsx.weak_form.place import Place
 
 __all__ = ["Options", "Place", "WeakForm"]

@@ -12,7 +12,7 @@ from scipy import sparse
 from heatinv.plugin import ComputationError, Parameters, Problem, Quantity
 from heatinv_backends.conduction.space import Refactorise, Solve
 from heatinv_backends.conduction.terms import Balance
-from heatinv_backends.fenicsx import ElementOptions
+from heatinv_backends.fenicsx.options import ElementOptions
 from heatinv_backends.fenicsx.space import Entities, MeshSpace
 from heatinv_backends.fenicsx.weak_form.inputs import Input, Windows
 from heatinv_backends.fenicsx.weak_form.place import Place
