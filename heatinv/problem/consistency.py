@@ -23,6 +23,8 @@ def check_consistency(problem: "Problem") -> None:
     if problem.geometry.layers:
         _check_layers(problem)
         _check_places_on_layers(problem)
+    elif problem.geometry.faces:
+        _check_simple_body(problem, problem.geometry.faces)
     for quantity in problem.quantities.values():
         _check_arguments(problem, quantity)
         _check_value(problem, quantity)
@@ -95,6 +97,9 @@ def _check_places_on_layers(problem: "Problem") -> None:
     geometry = problem.geometry
     faces: dict[Key, str] = {("boundary", name): name for name in problem.boundary}
     faces |= {("sensor", index, "on"): sensor.on for index, sensor in enumerate(problem.sensor) if sensor.on}
+    for name, boundary in problem.boundary.items():
+        if boundary.where:
+            raise InputError("layers have only the faces `left` and `right`; remove it", ("boundary", name, "where"))
     is_solid = geometry.shape != "slab" and not geometry.inner_radius
     for key, name in faces.items():
         if name not in ("left", "right"):
@@ -104,6 +109,19 @@ def _check_places_on_layers(problem: "Problem") -> None:
     for index, sensor in enumerate(problem.sensor):
         if sensor.at is not None and len(sensor.at) != 1:
             raise InputError("layers have the one coordinate x, so write at = [x]", ("sensor", index, "at"))
+
+
+def _check_simple_body(problem: "Problem", faces: tuple[str, ...]) -> None:
+    """A box or a cylinder has one region, and faces with fixed names."""
+    if list(problem.region) != ["body"]:
+        others = [name for name in problem.region if name != "body"]
+        raise InputError("a box or a cylinder is the one region 'body'; write [region.body]", ("region", *others[:1]))
+    known = [*faces, *(name for name, boundary in problem.boundary.items() if boundary.where)]
+    used: dict[Key, str] = {("boundary", name): name for name in problem.boundary}
+    used |= {("sensor", index, "on"): sensor.on for index, sensor in enumerate(problem.sensor) if sensor.on}
+    for key, name in used.items():
+        if name not in known:
+            raise InputError(f"there is no boundary '{name}', and no `where` picks one. {suggest(name, known)}", key)
 
 
 def _check_arguments(problem: "Problem", quantity: Quantity) -> None:
@@ -132,6 +150,8 @@ def _objection_to(argument: str, problem: "Problem", quantity: Quantity) -> str 
             return "a face of a layer is one point"
         case "y" | "z" if on_layers:
             return "layers have the one coordinate x"
+        case "z" if problem.geometry.dimension == 2:
+            return "the body has only the coordinates x and y"
     return None
 
 

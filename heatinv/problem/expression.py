@@ -25,14 +25,43 @@ _OPERATORS: dict[type, np.ufunc] = {
     ast.USub: np.negative,
     ast.UAdd: np.positive,
 }
-_FUNCTIONS: dict[str, np.ufunc] = {
-    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "exp", "log", "sqrt", "abs", "tanh")},
-    "min": np.minimum,
-    "max": np.maximum,
-}
 
-# A number, an argument's name, or a function with its operands.
-type Node = float | str | tuple[Callable[..., Any], tuple[Node, ...]]
+type Function = Callable[..., Any]
+# A number, a name, or a function with its operands.
+type Node = float | str | tuple[Function, tuple[Node, ...]]
+
+
+def less(a: Any, b: Any) -> Any:
+    return np.where(a < b, 1.0, 0.0)[()]
+
+
+def at_most(a: Any, b: Any) -> Any:
+    return np.where(a <= b, 1.0, 0.0)[()]
+
+
+def where(test: Any, a: Any, b: Any) -> Any:
+    """The branch that is not taken may be infinite or undefined."""
+    return np.where(test != 0, a, b)[()]
+
+
+def erf(a: Any) -> Any:
+    from scipy import special  # slow to import, and seldom needed
+
+    return special.erf(a)
+
+
+# Each function with the number of its operands.
+FUNCTIONS: dict[str, tuple[Function, int]] = {
+    **{name: (getattr(np, name), 1) for name in ("sin", "cos", "tan", "exp", "log", "sqrt", "abs", "tanh")},
+    "erf": (erf, 1),
+    "min": (np.minimum, 2),
+    "max": (np.maximum, 2),
+    "mod": (np.mod, 2),
+    "where": (where, 3),
+}
+_OPERANDS_IN_WORDS = {1: "one argument", 2: "two arguments", 3: "three arguments, as in where(t < 5, 100, 0)"}
+_FALSE = ast.Constant(0)
+_TRUE = ast.Constant(1)
 
 
 @dataclass(frozen=True)
@@ -75,7 +104,7 @@ def _convert(node: ast.expr, used: set[str], depth: int) -> Node:
     if depth > DEEPEST:
         raise InputError(f"the expression is nested more than {DEEPEST} deep; use a table")
 
-    def apply(function: np.ufunc, *operands: ast.expr) -> Node:
+    def apply(function: Function, *operands: ast.expr) -> Node:
         parts = tuple(_convert(operand, used, depth + 1) for operand in operands)
         if all(isinstance(part, float) for part in parts):
             return _finite(Expression((function, parts), frozenset())({}))
@@ -97,20 +126,41 @@ def _convert(node: ast.expr, used: set[str], depth: int) -> Node:
             return apply(_OPERATORS[type(operator)], left, right)
         case ast.BinOp(op=ast.BitXor()):
             raise InputError("write a power as ** and not as ^")
+        case ast.BinOp(op=ast.Mod()):
+            raise InputError("write a remainder as mod(a, b) and not with %")
+        case ast.Compare(left=left, ops=[ast.Lt() | ast.LtE() as operator], comparators=[right]):
+            return apply(less if isinstance(operator, ast.Lt) else at_most, left, right)
+        case ast.Compare(left=left, ops=[ast.Gt() | ast.GtE() as operator], comparators=[right]):
+            return apply(less if isinstance(operator, ast.Gt) else at_most, right, left)
+        case ast.Compare(ops=[_]):
+            raise InputError("compare with <, <=, > or >=; rounding makes equality a matter of chance")
+        case ast.Compare(left=left, ops=[first, *others], comparators=[middle, *beyond]):
+            # a < b < c is (a < b) and (b < c).
+            return apply(where, ast.Compare(left, [first], [middle]), ast.Compare(middle, others, beyond), _FALSE)
+        case ast.BoolOp(op=operator, values=[first, *others]):
+            # Both are ways to write `where`, so nothing else needs to know them.
+            second = ast.BoolOp(operator, others) if len(others) > 1 else others[0]
+            truth = ast.Call(ast.Name("where"), [second, _TRUE, _FALSE], [])
+            if isinstance(operator, ast.And):
+                return apply(where, first, truth, _FALSE)
+            return apply(where, first, _TRUE, truth)
+        case ast.UnaryOp(op=ast.Not(), operand=operand):
+            return apply(where, operand, _FALSE, _TRUE)
         case ast.Call(func=ast.Name(id=name), args=operands, keywords=[]):
-            if name not in _FUNCTIONS:
-                raise InputError(f"there is no function '{name}'. {suggest(name, _FUNCTIONS)}")
-            function = _FUNCTIONS[name]
-            if function.nin == 2 and len(operands) > 2:
+            if name not in FUNCTIONS:
+                raise InputError(f"there is no function '{name}'. {suggest(name, FUNCTIONS)}")
+            function, count = FUNCTIONS[name]
+            if name in ("min", "max") and len(operands) > 2:
                 # min(a, b, c) is min(a, min(b, c)).
                 rest = ast.Call(ast.Name(name), operands[1:], [])
                 return apply(function, operands[0], rest)
-            if len(operands) != function.nin:
-                raise InputError(f"{name} takes {'one argument' if function.nin == 1 else 'two or more arguments'}")
+            if len(operands) != count:
+                raise InputError(f"{name} takes {_OPERANDS_IN_WORDS[count]}")
             return apply(function, *operands)
         case ast.Tuple():
             raise InputError("write decimals with a point and not with a comma")
-    raise InputError(f"an expression holds only numbers, + - * / **, {', '.join([*ARGUMENTS, 'pi', *_FUNCTIONS])}")
+    words = ", ".join([*ARGUMENTS, "pi", *FUNCTIONS])
+    raise InputError(f"an expression holds only numbers, + - * / **, < <= > >=, and, or, not, {words}")
 
 
 def _finite(number: float) -> float:

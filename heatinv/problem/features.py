@@ -20,6 +20,10 @@ def features_of(problem: "Problem") -> frozenset[str]:
         "layers" if problem.geometry.layers else "mesh",
         "transient" if problem.transient else "steady",
     }
+    if problem.geometry.box or problem.geometry.cylinder or problem.geometry.is_cad:
+        found.add("automatic mesh")
+    if any(boundary.where for boundary in problem.boundary.values()):
+        found.add("faces by position")
     if problem.contact:
         found.add("contact")
     if len(problem.region) > 1:

@@ -11,6 +11,7 @@ from pydantic import AfterValidator
 
 from heatinv.errors import InputError, Key, suggest
 from heatinv.problem.consistency import check_consistency
+from heatinv.problem.expression import parse
 from heatinv.problem.features import CHANGING as CHANGING
 from heatinv.problem.features import features_of, is_linear
 from heatinv.problem.kinds import kinds_in
@@ -166,6 +167,24 @@ class Problem:
             kind = with_kind(kind, self.parameter[kind])
         unit = SENSOR_KINDS[kind].unit if kind in SENSOR_KINDS else KINDS[kind].unit
         return unit.format(T="°C" if self.temperature_unit == "degC" else "K")
+
+    def selects(self, boundary: str, points: np.ndarray) -> np.ndarray:
+        """Which points meet the `where` of a boundary that has one.
+
+        Args:
+            boundary: Its name.
+            points: In m, with the body's dimensions along the last axis.
+
+        Returns:
+            A mask of the points' shape, less its last axis.
+        """
+        test = parse(str(self.boundary[boundary].where))
+        coordinates = dict(zip("xyz", np.moveaxis(points, -1, 0), strict=False))
+        absent = test.arguments - coordinates.keys()
+        if absent:
+            message = f"depends on {min(absent)}, but the body is {len(coordinates)}D"
+            raise InputError(message, ("boundary", boundary, "where"))
+        return np.broadcast_to(test(coordinates) != 0, points.shape[:-1])
 
     def with_values(self, values: Mapping[Key, Any]) -> "Problem":
         """A checked copy with other values at some keys, such as {("boundary", "left", "flux"): 1e4}."""

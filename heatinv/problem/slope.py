@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from heatinv.problem.expression import Node
+from heatinv.problem.expression import Node, at_most, erf, less, where
 
 # For each function, its partial derivatives from its result f and its operands a and b.
 _PARTIALS: dict[Any, tuple[Callable[..., Any], ...]] = {
@@ -16,6 +16,10 @@ _PARTIALS: dict[Any, tuple[Callable[..., Any], ...]] = {
     np.power: (lambda f, a, b: b * np.power(a, b - 1), lambda f, a, b: f * np.log(a)),
     np.minimum: (lambda f, a, b: a <= b, lambda f, a, b: a > b),
     np.maximum: (lambda f, a, b: a >= b, lambda f, a, b: a < b),
+    np.mod: (lambda f, a, b: 1.0, lambda f, a, b: -np.floor(a / b)),
+    less: (lambda f, a, b: 0.0, lambda f, a, b: 0.0),
+    at_most: (lambda f, a, b: 0.0, lambda f, a, b: 0.0),
+    erf: (lambda f, a: 2 / np.sqrt(np.pi) * np.exp(-(a**2)),),
     np.negative: (lambda f, a: -1.0,),
     np.positive: (lambda f, a: 1.0,),
     np.sin: (lambda f, a: np.cos(a),),
@@ -48,6 +52,10 @@ def _carry(node: Node, by: str, arguments: Mapping[str, Any]) -> tuple[Any, Any]
     function, operands = node
     values, slopes = zip(*(_carry(operand, by, arguments) for operand in operands), strict=True)
     result = function(*values)
+    if function is where:
+        if slopes[1] is None and slopes[2] is None:
+            return result, None
+        return result, where(values[0], *(0.0 if slope is None else slope for slope in slopes[1:]))
     parts = [
         partial(result, *values) * slope
         for partial, slope in zip(_PARTIALS[function], slopes, strict=True)

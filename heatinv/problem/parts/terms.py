@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from pydantic import AfterValidator
 
 from heatinv.errors import InputError
+from heatinv.problem.expression import at_most, less, parse, where
 from heatinv.problem.kinds import TEMPERATURE, Kind, Sign, kinds_in
 from heatinv.problem.record import FrozenDict, Name, Number, record
 from heatinv.problem.values import Unknown, Value
@@ -18,6 +19,15 @@ if TYPE_CHECKING:
     NamedValues = Any
 else:
     NamedValues = Annotated[Mapping[str, Value], AfterValidator(FrozenDict)]
+
+
+def _comparison(text: str) -> str:
+    expression = parse(text)
+    if expression.arguments - set("xyz"):
+        raise InputError("picks faces by their position, so it may depend only on x, y and z")
+    if not isinstance(expression.root, tuple) or expression.root[0] not in (less, at_most, where):
+        raise InputError('should be a comparison of the position, such as "z > 0.00499"')
+    return text
 
 
 @record
@@ -72,6 +82,8 @@ class Boundary:
         ambient: The fluid's temperature. Beside an unknown `flux` alone, it lets the result give an htc.
         emissivity: From 0 to 1.
         surroundings: The temperature that the face sees; `ambient` by default.
+        where: A comparison in x, y and z, in m, such as "z > 0.00499". The boundary is then made of the outer faces
+            whose points all meet it.
 
     Example:
         Boundary(flux=Unknown("q", of=["t"]), htc=10, ambient=20)
@@ -89,6 +101,7 @@ class Boundary:
         ),
     ] = None
     surroundings: Annotated[Value | None, _A_TEMPERATURE] = None
+    where: Annotated[str, AfterValidator(_comparison)] | None = None
 
     def __post_init__(self) -> None:
         others = _given(self).keys() - {"temperature"}
