@@ -51,7 +51,7 @@ examples: setup
 	$(BIN)/python examples/make_logs.py
 
 conformance: setup
-	$(BIN)/python -m heatinv.testing $$(sed -n 's/ = "heatinv_.*//p' pyproject.toml)
+	$(BIN)/python -m heatinv.testing $$(sed -n '/^external/d; s/ = "heatinv_.*//p' pyproject.toml)
 
 package: setup
 	bash scripts/check-package.sh

@@ -1,6 +1,7 @@
 """What a plugin may use besides the names in `heatinv` itself. See docs/plugins.md."""
 
 from heatinv.errors import ComputationError, InputError, suggest
+from heatinv.fit.priors.rules import Increments, PriorRule
 from heatinv.fit.regularised import regularised_fit
 from heatinv.fit.smoothing import Smoothing
 from heatinv.io.readers import FileColumn, Reader
@@ -52,6 +53,7 @@ __all__ = [
     "HasStateSpace",
     "HasSurfaces",
     "HasTransitions",
+    "Increments",
     "InputError",
     "Jacobian",
     "Model",
@@ -59,6 +61,7 @@ __all__ = [
     "NotConverged",
     "Parameters",
     "Path",
+    "PriorRule",
     "Problem",
     "Quantity",
     "Ranks",

@@ -20,7 +20,6 @@ REPEATS = {"graded": 3, "rod": 1, "strip": 1, "plate": 15}
             row,
             REPEATS.get(section, 3),
             id=f"{row.method}: {row.case}",
-            marks=[pytest.mark.xfail(reason=row.excuse, strict=True, raises=AssertionError)] if row.excuse else [],
         )
         for section, rows in SECTIONS.items()
         for row in rows

@@ -1,4 +1,4 @@
-"""Print the table. The exit status is 1 if a figure is over its limit for no known reason."""
+"""Print the table. The exit status is 1 if a figure is over its limit."""
 
 import argparse
 

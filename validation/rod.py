@@ -66,9 +66,9 @@ def _spaced(count: int) -> list[float]:
     return [_LENGTH / 2] if count == 1 else np.linspace(0, _LENGTH, count).tolist()
 
 
-def _clean(step: str, temperatures: int, counts: tuple[int, ...], limit: float, excuse: str = "") -> Row:
+def _clean(step: str, temperatures: int, counts: tuple[int, ...], limit: float) -> Row:
     case = f"rod, {temperatures} temperatures and {counts[-1]} to {counts[0]} samples of k, clean: worst of 4 levels"
-    return Row(f"tikhonov, {step}", case, None, limit, partial(worst_error, step, temperatures, counts), excuse=excuse)
+    return Row(f"tikhonov, {step}", case, None, limit, partial(worst_error, step, temperatures, counts))
 
 
 def _noisy(step: str, temperatures: int, samples: int) -> Row:
@@ -84,7 +84,7 @@ ROWS = [
     _clean("smooth", 17, (9, 5, 3, 1, 0), 1),
     _clean("smooth", 9, (9, 5, 3, 1, 0), 1),
     _clean("smooth", 5, (9, 5, 3), 3),
-    _clean("smooth", 5, (1, 0), 3, "the penalty is on ln k"),
+    _clean("smooth", 5, (1, 0), 3),
     *(_noisy(step, *counts) for step in ("damped", "smooth") for counts in ((17, 0), (9, 5))),
     *(
         Row(

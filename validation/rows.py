@@ -21,7 +21,6 @@ class Row:
     limit: float | None  # what the tests hold the figure to
     measure: Callable[[int], float]  # infinite if the method gives no answer
     unit: str = "%"
-    excuse: str = ""  # why the figure is known to be over its limit
 
 
 def largest_error(found: Recovered, truth: Callable[[np.ndarray], np.ndarray]) -> float:
@@ -42,7 +41,7 @@ def once(measure: Callable[..., float], *arguments: object) -> Callable[[int], f
 def verdict(row: Row, reached: float) -> str:
     # Written so that NaN passes nothing.
     if row.limit is not None and not reached <= row.limit:
-        return f"**over the limit**: {row.excuse}" if row.excuse else "**over the limit**"
+        return "**over the limit**"
     if row.published is not None:
         return "meets published" if _rounded(reached) <= _rounded(row.published) else "**misses published**"
     return "" if row.limit is None else "within limit"
@@ -55,7 +54,7 @@ def table(rows: Iterable[Row], seeds: int) -> Iterator[tuple[str, bool]]:
     for row in rows:
         reached = row.measure(seeds)
         figures = (_figure(figure, row.unit) for figure in (row.published, row.limit, reached))
-        kept = row.limit is None or reached <= row.limit or bool(row.excuse)
+        kept = row.limit is None or reached <= row.limit
         yield _line((row.method, row.case, *figures, verdict(row, reached))), kept
 
 

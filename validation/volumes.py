@@ -21,13 +21,21 @@ class Body:
     resistance: Callable[[float], float] = lambda t: np.inf
     stretch: Callable[[float], float] = lambda t: 1.0  # of a slab's nodes, as its face moves through resting material
     cylinder: bool = False
+    tolerance: float = 1e-8  # of each step
 
     def temperatures(self, start: float, times: np.ndarray) -> np.ndarray:
         """Times by nodes, from a uniform temperature at time zero."""
         count = len(self.nodes)
         band = sparse.diags_array([1.0] * 5, offsets=range(-2, 3), shape=(count, count))
         solution = solve_ivp(
-            self._rates, (0, times[-1]), np.full(count, start), "BDF", times, rtol=1e-8, atol=1e-8, jac_sparsity=band
+            self._rates,
+            (0, times[-1]),
+            np.full(count, start),
+            "BDF",
+            times,
+            rtol=self.tolerance,
+            atol=self.tolerance,
+            jac_sparsity=band,
         )
         assert solution.success, solution.message
         return solution.y.T

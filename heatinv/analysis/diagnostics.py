@@ -1,18 +1,30 @@
 """What the residuals say about whether to trust the bands."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri, fdtri
+from scipy.special import chdtri
 
+from heatinv.analysis.patterns import outliers_in, patterned
 from heatinv.errors import InputError
+from heatinv.fit.noise.spikes import find_spikes
 from heatinv.model.linearised import Linearised
 from heatinv.problem.problem import Problem
+from heatinv.problem.scatter import ODDS
 
-# Each test fires by chance in about one sound run out of this many.
-_ODDS = 1e4
-_MOST_SUSPECTS = 4
-_MOST_SPIKES = 1000  # of one sensor that are looked at closely
+_MOST_NAMED = 5
+_MOST_SUSPECTS = 4  # sensors that are left out in turn
+_MOST_INPUT_ERROR = 4.0  # deviations by which an uncertain input may be off
+_TOO_LARGE = 1.2  # times the stated noise; less hardly matters to a band
+_ODD = 1.3  # times the noise, at which a sensor is looked into though the whole fit is sound
+_FEWEST_TO_TELL_APART = 10  # readings' worth of χ² by which one suspect must lead the next
+# A check sensor also carries the answer's own error, so it must miss by this share of the signal and these deviations.
+_CHECK_SHARE = 0.03
+_CHECK_DEVIATIONS = 4.0
+# The same for a first reading against the initial state.
+_START_SHARE = 0.005
+_START_DEVIATIONS = 6.0
 
 
 def residual_warnings(
@@ -27,173 +39,148 @@ def residual_warnings(
     """A `causal` estimate never corrects its past, so the heat that it has missed stays in the residuals as a drift."""
     readings = problem.readings
     scaled = np.where(readings.fitted, residual / noise, np.nan)
-    outliers = _outliers(scaled)
-    spikes = _spikes(problem, outliers, scaled, noise)
-
-    def largest(marked: np.ndarray) -> str:
-        row, sensor = np.unravel_index(np.argmax(np.where(marked, np.abs(scaled), 0)), scaled.shape)
-        return f"'{problem.sensor[sensor].name}' at {readings.times[row]:g} s"
-
+    outliers = outliers_in(scaled)
+    spikes = linear.spikes if linear else outliers & find_spikes(readings, residual)
+    set_aside = linear is not None and not linear.scales[spikes].any()
     if spikes.any() and not robust:
+        found = f"The readings hold spikes ({spikes.sum()}), the largest in {_largest(problem, scaled, spikes)}"
+        fate = 'they were set aside. loss = "squares" keeps them' if set_aside else "they bend the answer. Remove them"
+        yield f"{found}. They have no tail, so heat did not cause them, and {fate}."
+    sudden = outliers & ~spikes
+    if robust and linear:
+        weights = linear.scales * noise
+        sudden &= weights > np.fmax.reduce(weights, axis=0) / 2
+    # Spikes that were kept disturb the residuals all around them.
+    if sudden.any() and (set_aside or not spikes.any()):
         yield (
-            f"The readings hold spikes ({spikes.sum()}), the largest in {largest(spikes)}, and they bend the answer. "
-            'Remove them, or give the strategy loss = "robust".'
+            f"The readings turn more suddenly than the model follows, most in {_largest(problem, scaled, sudden)}. "
+            "Near that time the answer is smeared, and its band too narrow."
         )
-    if outliers.any() and not spikes.any():
-        yield (
-            f"The readings turn more suddenly than the model follows, most in {largest(outliers)}. Near that time "
-            "the answer is smeared, and its band too narrow."
-        )
-    scaled[outliers] = np.nan
+    scaled[outliers | spikes] = np.nan
     yield from _missed_checks(problem, residual, noise)
     if causal:
-        yield from _too_large(problem, np.diff(scaled, axis=0, prepend=np.nan) / np.sqrt(2))
-        if readings.fitted.any(axis=0).sum() > 1 and _patterned(problem, scaled):
-            yield (
-                "The residuals drift, as a short look-ahead makes them do. To see whether they follow a pattern "
-                "of their own, which the bands would not allow for, fit the whole record with the default strategy."
-            )
+        yield from _causal_warnings(problem, scaled)
         return
-    warnings = [*_too_large(problem, scaled), *_correlated(_patterned(problem, scaled))]
+    warnings = [*_too_large(problem, scaled), *_patterns(problem, scaled)]
     yield from _odd_sensor(problem, scaled, noise, linear, suspect=bool(warnings))
     yield from warnings
 
 
+def _largest(problem: Problem, scaled: np.ndarray, marked: np.ndarray) -> str:
+    row, sensor = np.unravel_index(np.argmax(np.where(marked, np.abs(scaled), -1)), scaled.shape)
+    return f"'{problem.sensor[sensor].name}' at {problem.readings.times[row]:g} s"
+
+
+def _causal_warnings(problem: Problem, scaled: np.ndarray) -> Iterator[str]:
+    yield from _too_large(problem, np.diff(scaled, axis=0, prepend=np.nan) / np.sqrt(2))
+    if problem.readings.fitted.any(axis=0).sum() > 1 and patterned(scaled):
+        yield (
+            "The residuals drift, as a short look-ahead makes them do. To see whether they follow a pattern "
+            "of their own, which the bands would not allow for, fit the whole record with the default strategy."
+        )
+
+
 def _missed_checks(problem: Problem, residual: np.ndarray, noise: np.ndarray) -> Iterator[str]:
-    """A check sensor also carries the answer's own error, so only a miss that is large beside the signal counts."""
     readings = problem.readings
     spans = readings.span(readings.values)
     for index, sensor in enumerate(problem.sensor):
-        if sensor.use == "check" and (read := np.isfinite(readings.values[:, index])).any():
-            miss = np.sqrt(np.mean(residual[read, index] ** 2))
-            if miss > max(0.03 * spans[index], 4 * np.fmax(noise[read, index].mean(), readings.rough_noise[index])):
-                yield (
-                    f"The model misses the check sensor '{sensor.name}' by {miss:.2g} (rms), far more than its noise. "
-                    "A position, property or boundary is wrong, and then so is the answer."
-                )
+        read = np.isfinite(readings.values[:, index])
+        if sensor.use != "check" or not read.any():
+            continue
+        miss = np.sqrt(np.mean(residual[read, index] ** 2))
+        own_noise = np.fmax(noise[read, index].mean(), readings.rough_noise[index])
+        if miss > max(_CHECK_SHARE * spans[index], _CHECK_DEVIATIONS * own_noise):
+            yield (
+                f"The model misses the check sensor '{sensor.name}' by {miss:.2g} (rms), far more than its noise. "
+                "A position, property or boundary is wrong, and then so is the answer."
+            )
 
 
 def unexplained(problem: Problem, residual: np.ndarray, noise: np.ndarray, traces: list[np.ndarray]) -> np.ndarray:
-    """The residual less what the uncertain inputs can have left in it, which the bands already allow for."""
+    """The residual less what the uncertain inputs can have left in it, which the bands already allow for.
+
+    Each trace is what one input leaves in the fitted readings if it is off by a deviation.
+    """
     if not traces:
         return residual
-    fitted, shapes, rest = problem.readings.fitted, np.column_stack(traces), residual.copy()
+    fitted = problem.readings.fitted
+    effects = np.column_stack(traces)
     # Each input's error is a standard normal one.
-    rows = np.vstack([shapes / noise[fitted][:, None], np.eye(len(traces))])
+    rows = np.vstack([effects / noise[fitted][:, None], np.eye(len(traces))])
     errors = np.linalg.lstsq(rows, np.pad((residual / noise)[fitted], (0, len(traces))))[0]
-    rest[fitted] -= shapes @ np.clip(errors, -4, 4)
+    rest = residual.copy()
+    rest[fitted] -= effects @ np.clip(errors, -_MOST_INPUT_ERROR, _MOST_INPUT_ERROR)
     return rest
-
-
-def _outliers(scaled: np.ndarray) -> np.ndarray:
-    """Residuals far off both zero and their neighbours."""
-    outliers = np.zeros(scaled.shape, bool)
-    for sensor in np.flatnonzero((np.abs(scaled) > 4).any(axis=0)):
-        if len(rows := np.flatnonzero(np.isfinite(scaled[:, sensor]))) >= 20:
-            column = scaled[rows, sensor]
-            around = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(column, 3, "reflect"), 7), axis=1)
-            limit = np.sqrt(2 * np.log(_ODDS * scaled.size)) * np.median(np.abs(column)) / 0.6745
-            outliers[rows, sensor] = np.minimum(np.abs(column), np.abs(column - around)) > max(limit, 4)
-    return outliers
-
-
-def _spikes(problem: Problem, outliers: np.ndarray, scaled: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """The outliers after which the readings go on as before. At a load's sudden change they do not."""
-    readings, spikes = problem.readings, outliers.copy()
-    for sensor in np.flatnonzero(outliers.any(axis=0)):
-        sound, rows = (
-            np.flatnonzero(readings.fitted[:, sensor] & ~outliers[:, sensor]),
-            outliers[:, sensor].nonzero()[0],
-        )
-        for row in rows[np.argsort(-np.abs(scaled[rows, sensor]))][:_MOST_SPIKES] if len(sound) >= 8 else ():
-            near = sound[np.clip(np.searchsorted(sound, row) - 4, 0, len(sound) - 8) :][:8]
-            delays = readings.times[near] - readings.times[row]
-            powers = np.vander(delays / np.abs(delays).max(), 4, increasing=True)
-            rises = (readings.values[near, sensor] - readings.values[row, sensor]) / noise[row, sensor]
-            course = np.linalg.lstsq(powers, rises)[0]
-            scatter = np.linalg.norm(powers @ course - rises) / 2
-            spikes[row, sensor] = abs(course[0]) > (3 if scatter < 1.8 else 8 * scatter)
-    return spikes
 
 
 def _too_large(problem: Problem, scaled: np.ndarray) -> Iterator[str]:
     stated = np.isfinite(problem.readings.noise) & np.isfinite(scaled)
-    if count := int(stated.sum()):
-        misfit = float((scaled[stated] ** 2).sum())
-        if misfit > max(chdtri(count, 1 / _ODDS), 1.2**2 * count):
-            yield (
-                f"The readings miss the model by {np.sqrt(misfit / count):.2g} times their stated noise, so the bands "
-                "are too narrow. Check the case against the test, or leave `noise` out to have it estimated."
-            )
-
-
-def _patterned(problem: Problem, scaled: np.ndarray) -> list[str]:
-    """The sensors whose residuals are not those of white noise."""
-    correlated = []
-    for sensor, column in zip(problem.sensor, scaled.T, strict=True):
-        column = column[np.isfinite(column)]
-        if len(column) >= 20 and (power := column @ column) > 0.25 * len(column):
-            # Averaging shows a slow drift under strong white noise, which neighbouring residuals would hide.
-            block = max(1, len(column) // 200)
-            means = column[: len(column) // block * block].reshape(-1, block).mean(axis=1)
-            lagged = [column[1:] @ column[:-1] / power, means[1:] @ means[:-1] / max(means @ means, 1e-300)]
-            if (
-                lagged[0] > max(0.2, 4 / np.sqrt(len(column)))
-                or lagged[1] > 4.5 / np.sqrt(len(means))
-                or _muffled(column)
-            ):
-                correlated.append(str(sensor.name))
-    return correlated
-
-
-def _muffled(column: np.ndarray) -> bool:
-    """Whether the fastest waves are too weak.
-
-    A fit takes the slow part of filtered noise for signal, and what it leaves may show no correlation. But of white
-    noise it leaves no band stronger than the fastest.
-    """
-    if not (width := len(column) // 16) >= 4:
-        return False
-    bands = (np.abs(np.fft.rfft(column))[-8 * width :] ** 2).reshape(8, width).mean(axis=1)
-    return bool(bands[:6].max() > max(2, fdtri(2 * width, 4 * width, 1 - 0.1 / _ODDS)) * bands[6:].mean())
-
-
-def _correlated(correlated: list[str]) -> Iterator[str]:
-    if correlated:
-        names = ", ".join(correlated[:5]) + (f" and {len(correlated) - 5} more" if len(correlated) > 5 else "")
+    count = int(stated.sum())
+    misfit = float((scaled[stated] ** 2).sum())
+    if count and misfit > max(chdtri(count, 1 / ODDS), _TOO_LARGE**2 * count):
         yield (
-            f"The residuals of {names} follow a pattern and are not random. Something is missing from the model or "
-            "the logger filters its readings; either way the true error is larger than the bands show."
+            f"The readings miss the model by {np.sqrt(misfit / count):.2g} times their stated noise, so the bands "
+            "are too narrow. Check the case against the test, or leave `noise` out to have it estimated."
         )
+
+
+def _patterns(problem: Problem, scaled: np.ndarray) -> Iterator[str]:
+    names = [str(problem.sensor[sensor].name) for sensor in patterned(scaled)]
+    if names:
+        more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+        yield (
+            f"The residuals of {', '.join(names[:_MOST_NAMED])}{more} follow a pattern and are not random. Something "
+            "is missing from the model or the logger filters its readings; either way the true error is larger than "
+            "the bands show."
+        )
+
+
+class _LeftOut(NamedTuple):
+    """A fit without one sensor. The squares are means, in deviations."""
+
+    squares_of_the_rest: float
+    own_squares: float
+    sensor: int
+    miss: float  # root mean square, in its own unit
 
 
 def _odd_sensor(
     problem: Problem, scaled: np.ndarray, noise: np.ndarray, linear: Linearised | None, *, suspect: bool
 ) -> Iterator[str]:
     """The fit spreads one sensor's fault over all, so leave out the likeliest in turn and see if the rest agree."""
-    used = np.isfinite(scaled)
-    counts, squares = used.sum(axis=0), np.nansum(scaled**2, axis=0)
-    if len(sensors := np.flatnonzero(counts)) < 3:
+    counts = np.isfinite(scaled).sum(axis=0)
+    squares = np.nansum(scaled**2, axis=0)
+    sensors = np.flatnonzero(counts)
+    if len(sensors) < 3:
         return
     ranked = sensors[np.argsort(-squares[sensors] / counts[sensors])]
-    worst, chance = ranked[0], chdtri(counts, 1 / (_ODDS * len(sensors)))
-    if not suspect and squares[worst] < max(chance[worst], 1.3**2 * counts[worst]):
+    by_chance = chdtri(counts, 1 / (ODDS * len(sensors)))
+    worst = ranked[0]
+    if not suspect and squares[worst] < max(by_chance[worst], _ODD**2 * counts[worst]):
         return
-    trials = []
-    for sensor in ranked[:_MOST_SUSPECTS]:
-        own, left = used & (np.arange(len(counts)) == sensor), scaled
-        if linear:
-            left = scaled - linear.jacobian.apply(linear.without(own, scaled * noise)) / noise
-        trials.append((np.mean(left[used & ~own] ** 2), np.mean(left[own] ** 2), sensor, (left * noise)[own]))
-    (rest, alone, sensor, misses), (second, *_) = sorted(trials, key=lambda trial: trial[0])[:2]
-    floor = max(rest, float(np.isfinite(problem.readings.noise[:, sensor]).any()))
-    clear = (second - rest) * (counts.sum() - counts[sensor]) > rest * max(counts[sensor], 10)
-    if clear and alone > floor * max(4, chance[sensor] / counts[sensor]):
+    best, second = sorted(_left_out(sensor, scaled, noise, linear) for sensor in ranked[:_MOST_SUSPECTS])[:2]
+    count = counts[best.sensor]
+    lead = (second.squares_of_the_rest - best.squares_of_the_rest) * (counts.sum() - count)
+    is_clear = lead > best.squares_of_the_rest * max(count, _FEWEST_TO_TELL_APART)
+    is_stated = np.isfinite(problem.readings.noise[:, best.sensor]).any()
+    usual = max(best.squares_of_the_rest, 1.0) if is_stated else best.squares_of_the_rest
+    # It must be missed by twice as much as the others, and beyond chance.
+    if is_clear and best.own_squares > usual * max(2**2, by_chance[best.sensor] / count):
         yield (
-            f"'{problem.sensor[sensor].name}' disagrees with the other sensors: fitted without it, they miss it "
-            f"by {np.sqrt(np.mean(misses**2)):.2g} (rms). Check its position, contact and calibration, and the "
+            f"'{problem.sensor[best.sensor].name}' disagrees with the other sensors: fitted without it, they miss it "
+            f"by {best.miss:.2g} (rms). Check its position, contact and calibration, and the "
             'model near it, or set its use = "check".'
         )
+
+
+def _left_out(sensor: int, scaled: np.ndarray, noise: np.ndarray, linear: Linearised | None) -> _LeftOut:
+    used = np.isfinite(scaled)
+    own = used & (np.arange(scaled.shape[1]) == sensor)
+    left = scaled
+    if linear:
+        left = scaled - linear.jacobian.apply(linear.without(own, np.nan_to_num(scaled * noise))) / noise
+    miss = np.sqrt(np.mean((left * noise)[own] ** 2))
+    return _LeftOut(float(np.mean(left[used & ~own] ** 2)), float(np.mean(left[own] ** 2)), sensor, float(miss))
 
 
 def check_start(problem: Problem, predicted: np.ndarray) -> Iterator[str]:
@@ -202,9 +189,10 @@ def check_start(problem: Problem, predicted: np.ndarray) -> Iterator[str]:
     if not problem.transient or readings.times[0] > problem.start:
         return
     gaps = np.abs(np.where(readings.fitted[0], readings.values[0] - predicted[0], 0))
-    gaps *= (np.array(readings.quantities) == "temperature") & (gaps > 6 * readings.rough_noise)
-    shares = gaps / readings.span(readings.values)
-    if shares[worst := int(np.argmax(shares))] < 0.005:
+    counts = (np.array(readings.quantities) == "temperature") & (gaps > _START_DEVIATIONS * readings.rough_noise)
+    shares = np.where(counts, gaps, 0) / readings.span(readings.values)
+    worst = int(np.argmax(shares))
+    if shares[worst] < _START_SHARE:
         return
     finding = (
         f"'{problem.sensor[worst].name}' reads {readings.values[0, worst]:.5g} at the start, where the initial state "

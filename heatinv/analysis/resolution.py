@@ -8,47 +8,63 @@ import numpy as np
 from heatinv.analysis.record import Recovered
 from heatinv.model.linearised import Linearised
 from heatinv.model.parameters import Parameters
-from heatinv.model.protocols import Estimate
 from heatinv.problem.quantity import KINDS
 
 _PIECES = 12  # along each argument, in which the readings' response is tried
 _WORTH_A_WARNING = 0.15  # of the range; the last moments of any record are undetermined
-_SATURATED = 0.7  # of a basis's finest wave, if that much comes through the smoothing
+_SATURATED = 0.7  # of a basis's finest oscillation, if that much comes through the smoothing
+# An answer turns sharply if this difference of it, per unit of the finest oscillation, exceeds this share of its range.
+_SHARP_DIFFERENCE = 6
+_SHARP = 1e-3
+# An unknown's size is taken where its band is within this many of the usual one, or it is so many bands from rest.
+# It is at least so many usual bands, or an unknown that is all but zero would count as undetermined.
+_NARROW = 3.0
+_CLEAR = 5.0
+_LEAST_SIZE = 10.0
+_MOST_SAMPLES = 10_000
 
 
-def saturated(parameters: Parameters, linear: Linearised, estimate: Estimate, name: str, argument: str) -> bool:
+def saturated(parameters: Parameters, linear: Linearised, coefficients: np.ndarray, name: str, argument: str) -> bool:
     """Whether the basis, and not the noise, limits the detail along `argument`, an unknown's first."""
-    basis, span, wave = parameters.bases[name], parameters.slices[name], np.zeros(parameters.size)
-    if not basis.penalised or (axis := basis.axes[0]).argument != argument:
+    basis, span = parameters.bases[name], parameters.slices[name]
+    if not basis.penalised or basis.axes[0].argument != argument:
         return False
-    # Exact readings pass every wave, which does no harm if the answer has none of the finest.
-    own = axis.design(axis.breaks) @ estimate.coefficients[span].reshape(axis.size, -1)
-    sharp = np.abs(np.diff(own, 6, axis=0)).max(initial=0) / 2**6 > 1e-3 * np.ptp(own)
-    if not sharp or estimate.choices.get("effective_parameters", 0) < _SATURATED * axis.size:
+    axis = basis.axes[0]
+    # Exact readings pass every oscillation, which does no harm if the answer has none of the finest.
+    values = axis.design(axis.breaks) @ coefficients[span].reshape(axis.size, -1)
+    finest = np.abs(np.diff(values, _SHARP_DIFFERENCE, axis=0)).max(axis=1, initial=0) / 2**_SHARP_DIFFERENCE
+    if finest.max(initial=0) <= _SHARP * np.ptp(values):
         return False
-    wave[span].reshape(axis.size, -1)[:] = (-1.0) ** np.arange(axis.size)[:, None]
-    return bool(wave @ linear.shift(linear.jacobian.apply(wave)) > _SATURATED * wave @ wave)
+    # The smoothing may be light near a sharp turn alone, so the oscillation is tried there.
+    sharpest = np.argmax(finest) + (_SHARP_DIFFERENCE + axis.degree) // 2
+    places = np.arange(axis.size)
+    near = np.abs(places - sharpest) <= _SHARP_DIFFERENCE
+    oscillation = np.zeros(parameters.size)
+    oscillation[span].reshape(axis.size, -1)[near] = (-1.0) ** places[near, None]
+    passed = oscillation @ linear.shift(linear.jacobian.apply(oscillation))
+    return bool(passed > _SATURATED * oscillation @ oscillation)
 
 
 def time_resolution(parameters: Parameters, linear: Linearised, name: str) -> float | None:
-    """The full width at half height of what the fit makes of the briefest pulse in the middle of the record."""
+    """The full width at half height of what the fit makes of a faint, brief pulse in the middle of the record."""
     basis, span = parameters.bases[name], parameters.slices[name]
     if not basis.time or not basis.penalised or not basis.time.degree:
         return None
-    sites, pulse = basis.time.sites, np.zeros(parameters.size)
+    sites = basis.time.sites
+    pulse = np.zeros(parameters.size)
     pulse[span].reshape(len(sites), -1)[np.argmin(np.abs(sites - sites[[0, -1]].mean()))] = 1
     answer = linear.shift(linear.jacobian.apply(pulse))[span].reshape(len(sites), -1).mean(axis=1)
     heights = basis.time.design(sites) @ answer
     peak = int(np.argmax(heights))
     if heights[peak] <= 0:
         return basis.time.length
+    return _half_height(sites[peak:], heights[peak:]) - _half_height(sites[peak::-1], heights[peak::-1])
 
-    def edge(times: np.ndarray, falling: np.ndarray) -> float:
-        below = int(np.argmax(falling < falling[0] / 2))
-        pair = [below, below - 1]
-        return float(np.interp(falling[0] / 2, falling[pair], times[pair]) if below else times[-1])
 
-    return edge(sites[peak:], heights[peak:]) - edge(sites[peak::-1], heights[peak::-1])
+def _half_height(times: np.ndarray, falling: np.ndarray) -> float:
+    below = int(np.argmax(falling < falling[0] / 2))
+    pair = [below, below - 1]
+    return float(np.interp(falling[0] / 2, falling[pair], times[pair]) if below else times[-1])
 
 
 def undetermined(parameters: Parameters, linear: Linearised | None, unknown: Recovered) -> dict[str, list[list[float]]]:
@@ -56,23 +72,22 @@ def undetermined(parameters: Parameters, linear: Linearised | None, unknown: Rec
 
     Either the band is that wide, or no reading responds and only the smoothing keeps the band narrow.
     """
-    basis, known = parameters.bases[unknown.name], np.isfinite(unknown.value)
+    basis = parameters.bases[unknown.name]
+    known = np.isfinite(unknown.value)
     if not basis.axes or not known.any():
         return {}
     if basis.logarithmic:
-        half, size = np.log(np.maximum(unknown.upper, 1e-300) / np.maximum(unknown.lower, 1e-300)) / 2, 1.0
+        tiny = np.finfo(float).tiny
+        half_width = (np.log(np.maximum(unknown.upper, tiny)) - np.log(np.maximum(unknown.lower, tiny))) / 2
+        size = 1.0
     else:
-        half = (unknown.upper - unknown.lower) / 2
-        usual = np.percentile(half[known][:: known.sum() // 10_000 + 1], 25)
-        narrow, is_temperature = half <= 3 * usual, KINDS[unknown.quantity].unit == "{T}"
-        # The narrowest bands may all lie where the unknown is at rest, as they do beyond its `range`.
-        rest = np.median(unknown.value[narrow]) if is_temperature else 0
-        firm = unknown.value[narrow | (np.abs(unknown.value - rest) > 5 * half)]
-        size = max(np.ptp(firm) if is_temperature else np.abs(firm).max(), 10 * usual)
+        half_width = (unknown.upper - unknown.lower) / 2
+        size = _size(unknown, half_width, known)
     blind = dict(_blind(parameters, linear, unknown.name, size)) if linear and basis.penalised else {}
-    wide, stretches = half > size / 2, {}
+    wide = half_width > size / 2
+    stretches = {}
     for number, (argument, line) in enumerate(unknown.axes.items()):
-        others = tuple(axis for axis in range(half.ndim) if axis != number)
+        others = tuple(axis for axis in range(wide.ndim) if axis != number)
         lost = 2 * wide.sum(axis=others) > known.sum(axis=others)
         if argument in blind:
             lost |= (np.interp(line, *blind[argument]) > 0.5) & known.any(axis=others)
@@ -82,6 +97,17 @@ def undetermined(parameters: Parameters, linear: Linearised | None, unknown: Rec
     return stretches
 
 
+def _size(unknown: Recovered, half_width: np.ndarray, known: np.ndarray) -> float:
+    """How far the unknown departs from rest where the readings determine it."""
+    usual = np.percentile(half_width[known][:: known.sum() // _MOST_SAMPLES + 1], 25)
+    narrow = half_width <= _NARROW * usual
+    is_temperature = KINDS[unknown.quantity].unit == "{T}"
+    # The narrowest bands may all lie where the unknown is at rest, as they do beyond its `range`.
+    rest = np.median(unknown.value[narrow]) if is_temperature else 0
+    firm = unknown.value[narrow | (np.abs(unknown.value - rest) > _CLEAR * half_width)]
+    return float(max(np.ptp(firm) if is_temperature else np.abs(firm).max(), _LEAST_SIZE * usual))
+
+
 def _blind(
     parameters: Parameters, linear: Linearised, name: str, size: float
 ) -> Iterator[tuple[str, tuple[np.ndarray, np.ndarray]]]:
@@ -89,13 +115,13 @@ def _blind(
     basis, span = parameters.bases[name], parameters.slices[name]
     for axis in basis.axes:
         piece = np.minimum((axis.sites - axis.breaks[0]) / axis.length * _PIECES, _PIECES - 1).astype(int)
-        shape = [-1 if other is axis else 1 for other in basis.axes]
+        along_axis = [-1 if other is axis else 1 for other in basis.axes]
+        pieces = np.broadcast_to(piece.reshape(along_axis), [other.size for other in basis.axes]).ravel()
         probes = np.zeros((parameters.size, _PIECES))
-        pieces = np.broadcast_to(piece.reshape(shape), [other.size for other in basis.axes]).ravel()
         probes[np.arange(span.start, span.stop), pieces] = size
         response = linear.jacobian.apply(probes)
-        seen = np.einsum("tsp,tsp,ts->p", response, response, linear.reciprocal_noise**2)
-        yield axis.argument, (axis.sites, (seen < 1)[piece].astype(float))
+        chi_squared = np.einsum("tsp,tsp,ts->p", response, response, linear.reciprocal_noise**2)
+        yield axis.argument, (axis.sites, (chi_squared < 1)[piece].astype(float))
 
 
 def stretch_warnings(unknown: Recovered, stretches: dict[str, Any]) -> Iterator[str]:

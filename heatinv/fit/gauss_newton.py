@@ -1,215 +1,222 @@
-"""Gauss–Newton iteration in a trust region, which chooses the weights and the noise as it goes."""
+"""Gauss–Newton iteration, which chooses the hyperparameters as it goes, and says when to stop."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from heatinv.errors import HeatinvError
-from heatinv.fit.checkpoint import bookmark
-from heatinv.fit.objective import Objective
+from heatinv.fit.checkpoint import State, bookmark
+from heatinv.fit.memory import Hyperparameters
+from heatinv.fit.noise.model_error import ModelError
+from heatinv.fit.objective import Objective, Point
+from heatinv.fit.outcome import Outcome
+from heatinv.fit.search.evidence import Maximum, Search, likelier, most_likely
 from heatinv.fit.solvers.chain import Chain
-from heatinv.fit.steps import bounded_minimum, restraint, step_length
-from heatinv.fit.weights import likelier, most_likely
-from heatinv.model.protocols import Context, Estimate, Model, NotConverged
+from heatinv.fit.trust_region import CONVERGED, STALE, Progress, TrustRegion, step_length
+from heatinv.model.protocols import Context
 
 _MOST_ITERATIONS = 200
-# After this many, the weights stay as they are, in case they and the fit are chasing each other.
-_WEIGHTS_FREEZE = 120
-# The objective is a χ², so a gain this small moves no coefficient by more than a thirtieth of its deviation.
-_CONVERGED = 1e-3
+# After this many, the hyperparameters stay as they are, in case they and the fit are chasing each other.
+_FREEZE = 60
+# The factor by which a weight may fall in one iteration. Loads act almost linearly, and need less care.
 _RELAXATION = 10.0
-# A Jacobian is kept while it errs by less than this share, which changes the band by as much, and the answer by
-# about that share of its deviation.
-_STALE = 0.01
+_RELAXATION_OF_LOADS = 1e3
+_REACH_OF_LOADS = 0.15  # in natural sizes: how far a Jacobian by loads alone may be carried
+_FIRST_HEAVINESS = 100.0  # times the first weights
+# A gain that the model's own error can hide: within one deviation, or this share of a large misfit.
+_HIDDEN_SHARE = 0.01
+# With the error of a model in them, residuals do not vanish and the last digits come slowly. A gain this small moves no
+# coefficient by more than a third of its deviation.
+_CONVERGED_WITH_MODEL_ERROR = 0.1
+_LAST_STEP = 1e-3  # of a trusted step: too short to need another look at the model
 
 
-class _Iterate:
-    """The present coefficients, and the radius within which their linearisation is trusted."""
+class Stalled(Exception):
+    """The iteration failed, for the reason in its message. `best` is where it had got to."""
 
-    def __init__(self, objective: Objective, start: np.ndarray) -> None:
-        self._objective = objective
-        self.coefficients, self.residual, self.jacobian = start, objective.first_residual, objective.first_jacobian
-        self.radius, self.last_failure = 1.0, ""
-        self.anchor = start  # where the Jacobian was taken
-
-    def linearise(self, model: Model, anchor: np.ndarray) -> None:
-        self.anchor, self.jacobian = anchor, model.jacobian(anchor)
-
-    def surprise(self, before: np.ndarray, residual: np.ndarray, precisions: np.ndarray, reach: float) -> float:
-        """The χ² of what the Jacobian did not foretell of the step from `before`, which bounds the next step's gain.
-
-        Infinite if the Jacobian is too far off to keep, or was taken beyond `reach` of the coefficients' natural sizes.
-        """
-        objective = self._objective
-        if np.max(np.abs(self.coefficients - self.anchor) / objective.per_coefficient("size")) > reach:
-            return np.inf
-        foretold = self.jacobian.apply(self.coefficients - before)
-        missed, scales = residual - self.residual - foretold, objective.noise.scales
-        # Over the step, the slope was on average half as far off as it is at the end.
-        if 2 * np.abs(missed * scales).max() > _STALE * np.abs(foretold * scales).max():
-            return np.inf
-        return float(precisions[objective.groups] @ objective.misfits(missed))
-
-    def chain(self) -> Chain:
-        return self._objective.chain(self.jacobian, self.coefficients, self.residual)
-
-    def gain(self, precisions: np.ndarray, target: np.ndarray) -> float:
-        """The decrease that the linearisation expects at `target`."""
-        value, linear = self._objective.value, self.residual - self.jacobian.apply(target - self.coefficients)
-        return value(precisions, self.coefficients, self.residual) - value(precisions, target, linear)
-
-    def advance(self, chain: Chain, precisions: np.ndarray, target: np.ndarray) -> bool | None:
-        """Move toward the undamped `target`. Says whether it went all the way, or None if no step helps."""
-        objective, start = self._objective, self.coefficients
-        now, excess = objective.value(precisions, start, self.residual), self.gain(precisions, target)
-        for _ in range(12):
-            springs, trial = None, target
-            if step_length(objective, start, target) > self.radius:
-                springs, free = restraint(objective, chain, precisions, start, self.radius, excess)
-                trial = bounded_minimum(objective, chain, precisions, free, springs)
-            expected, length = self.gain(precisions, trial), step_length(objective, start, trial)
-            found = self._tried(precisions, trial)
-            # In a narrow, curved valley the step leaves the floor; the same Jacobian leads back to it.
-            for _ in range(3):
-                if not now - 0.5 * expected < found[0] < np.inf:
-                    break
-                again = objective.chain(self.jacobian, found[1], found[2])
-                back = bounded_minimum(objective, again, precisions, again.minimise(precisions, springs), springs)
-                if (
-                    step_length(objective, start, back) > 2 * self.radius
-                    or (better := self._tried(precisions, back))[0] >= found[0]
-                ):
-                    break
-                found = better
-            quality = (now - found[0]) / max(expected, 1e-300)
-            if quality < 0.25:
-                self.radius = min(length or self.radius, self.radius) / 3
-            elif quality > 0.6:
-                self.radius = min(max(self.radius, 2.5 * length), 1.0)
-            if quality > 1e-3:
-                _, self.coefficients, self.residual = found
-                return springs is None
-            if expected < _CONVERGED / 10 or length == 0:
-                break
-        return None
-
-    def _tried(self, precisions: np.ndarray, coefficients: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        try:
-            residual = self._objective.residual(coefficients)
-        except HeatinvError as error:
-            # The step has left the range in which the model works; a shorter one may not.
-            self.last_failure = f" The last trial failed: {error}."
-            return np.inf, coefficients, self.residual
-        return self._objective.value(precisions, coefficients, residual), coefficients, residual
+    def __init__(self, message: str, best: Outcome) -> None:
+        super().__init__(message)
+        self.best = best
 
 
-def gauss_newton(
-    objective: Objective, model: Model, start: np.ndarray, likeliest: np.ndarray | None, context: Context
-) -> tuple[Estimate, np.ndarray]:
+class GaussNewton:
     """Starts with heavy weights and a large noise, and relaxes them only while the steps keep up.
 
-    Takes the `likeliest` precisions of an earlier fit, if there was one, and returns its own.
+    With the `earlier` hyperparameters of a fit that ended near `start`, it goes on from those. `anchor` is where the
+    Jacobian of `start` was taken, if that was elsewhere.
     """
-    weights, groups = objective.weights, objective.groups
-    state, keeping_up = _Iterate(objective, start), likeliest is not None
-    # Loads act almost linearly, even where the properties follow the temperature, so they need less care.
-    gentle = all(places[0].is_load for places in objective.parameters.places.values())
-    reach = 0.15 if gentle else _STALE
-    likeliest = np.clip(
-        _cautious_precisions(objective) if likeliest is None else likeliest, objective.lowest, objective.highest
-    )
-    first, (saved, keep) = 1, bookmark(context, "smooth", start, len(likeliest))
-    if saved:
-        first, likeliest, keeping_up = int(saved["iteration"]), saved["precisions"], bool(saved["keeping_up"])
-        state.coefficients, state.radius = saved["coefficients"], float(saved["radius"])
-        state.linearise(model, saved.get("anchor", state.coefficients))
-        state.residual = objective.residual(state.coefficients)
-    asked = False
-    with context.progress("Iterating") as tick:
-        for iteration in range(first, _MOST_ITERATIONS + 1):
-            keep(
-                iteration=iteration,
-                coefficients=state.coefficients,
-                anchor=state.anchor,
-                precisions=likeliest,
-                radius=state.radius,
-                keeping_up=keeping_up,
-            )
-            chain = state.chain()
-            search = objective.search(chain, lambda: None)
-            lowest, highest = search.lowest.copy(), search.highest.copy()
-            slack = _RELAXATION ** (3 if gentle else 1) if keeping_up or (gentle and iteration == 1) else 1.0
-            lowest[weights] = np.maximum(lowest[weights], likeliest[weights] / slack)
-            highest[weights] = np.minimum(highest[weights], likeliest[weights] * _RELAXATION**2)
-            highest[groups] = np.minimum(highest[groups], likeliest[groups] * slack**2)
-            if frozen := iteration > _WEIGHTS_FREEZE:
-                lowest = highest = likeliest
-            likeliest, solution, settled = most_likely(replace(search, lowest=lowest, highest=highest), likeliest)
-            # The search stops when it has little to gain, which may be just short of a limit that holds it back.
-            pinned = (likeliest < 2 * lowest) & (lowest > search.lowest * 1.01)
-            pinned |= (2 * likeliest > highest) & (highest < search.highest / 1.01)
-            relaxed = frozen or not pinned.any()
-            # Asked once, when the linearisation promises no more and so can be believed.
-            free = np.clip(objective.parameters.guess + solution.coefficients, *objective.parameters.bounds)
-            if relaxed and not asked and state.gain(likeliest, free) < 1:
-                asked = True
-                if (lighter := likelier(search, likeliest, solution)) is not None:
-                    likeliest, solution, relaxed = lighter, search.solve(lighter), False
-            precisions, warning = objective.by_option(search, likeliest) if relaxed else (likeliest, None)
-            if precisions is not likeliest:
-                solution = search.solve(precisions)
-            target = bounded_minimum(objective, chain, precisions, solution.coefficients)
-            gain = state.gain(precisions, target)
-            before, residual, radius = state.coefficients, state.residual, state.radius
-            whole = True if gain < _CONVERGED else state.advance(chain, precisions, target)
-            tick()
-            if whole is None and not np.array_equal(state.anchor, before):
-                state.radius = radius
-                state.linearise(model, before)
-                continue
-            if whole is None and gain > _rounding(objective, precisions, state) and relaxed:
-                raise NotConverged(
-                    f"the fit stalled after {iteration} iterations, short of a minimum.{state.last_failure} "
+
+    def __init__(
+        self,
+        objective: Objective,
+        start: Point,
+        earlier: Hyperparameters | None,
+        context: Context,
+        anchor: np.ndarray | None = None,
+    ) -> None:
+        self._objective = objective
+        self._context = context
+        self.region = TrustRegion(objective, start)
+        if anchor is not None:
+            self.region.anchor = anchor
+        self._only_loads = all(places[0].is_load for places in objective.parameters.places.values())
+        self._keeping_up = earlier is not None or self._only_loads
+        self._prior = earlier.prior if earlier else objective.prior
+        self._precisions = earlier.precisions if earlier else cautious_precisions(objective, start)
+        self._model_error = earlier.model_error if earlier else ModelError.none(objective.noise)
+        self._asked_for_second_maximum = earlier is not None
+
+    def run(self) -> Outcome:
+        """Raises Stalled if it fails."""
+        saved, keep = bookmark(self._context, "smooth", self.region.point.coefficients, len(self._precisions))
+        first = self._resume(saved) if saved else 1
+        with self._context.progress("Iterating") as tick:
+            for iteration in range(first, _MOST_ITERATIONS + 1):
+                keep(iteration=iteration, **self._state())
+                outcome, done = self._iterate(iteration)
+                tick()
+                if done:
+                    return outcome
+        raise Stalled(
+            f"the fit did not converge in {_MOST_ITERATIONS} iterations. The readings may not determine the "
+            "unknowns; give them better guesses or `bounds`, or make one of them known",
+            outcome,
+        )
+
+    def _iterate(self, iteration: int) -> tuple[Outcome, bool]:
+        """One search and one step. Says also whether the fit has converged."""
+        objective, region = self._objective, self.region
+        chain = Chain(objective.observations(region.point), self._prior)
+        frozen = iteration > _FREEZE
+        likeliest, relaxed = self._hyperparameters(chain, frozen)
+        chosen, warning = objective.by_option(likeliest) if relaxed else (likeliest, None)
+        precisions = chosen.precisions
+        target = objective.bounded(chain, precisions, chosen.solution.coefficients)
+        warnings = [warning] if warning else []
+        if frozen or not likeliest.settled:
+            warnings.append("The weights did not settle, and were held at their last values.")
+
+        def outcome(coefficients: np.ndarray) -> Outcome:
+            choices = {"iterations": iteration}
+            return Outcome(coefficients, chosen, self._precisions, self._model_error, warnings, choices)
+
+        before, radius = region.point, region.radius
+        gain = region.gain(chain, precisions, target)
+        if gain < (_CONVERGED_WITH_MODEL_ERROR if self._model_error.present.any() else CONVERGED):
+            self._keeping_up = True
+            # The last step is too short to matter for the model, but on exact data it still adds digits.
+            is_short = step_length(objective, before.coefficients, target) < _LAST_STEP
+            return outcome(target if is_short else before.coefficients), relaxed
+
+        progress = region.advance(chain, precisions, target)
+        reached = outcome(region.point.coefficients)
+        if progress is Progress.NONE:
+            if self._refreshed():
+                region.radius = radius
+                return reached, False
+            if relaxed and gain > max(1.0, _HIDDEN_SHARE * region.value(chain, precisions)):
+                raise Stalled(
+                    f"the fit stalled after {iteration} iterations, short of a minimum.{region.last_failure} "
                     "Check the case against the test, and give the unknowns better guesses or `bounds`",
-                    objective.estimate(state.coefficients, precisions, solution, context),
+                    reached,
                 )
-            keeping_up = whole is not False
-            if gain >= _CONVERGED and whole is not None:
-                surprise = state.surprise(before, residual, precisions, reach) if whole else np.inf
-                if surprise == np.inf:
-                    state.linearise(model, state.coefficients)
-                elif surprise < _CONVERGED / 10 and relaxed and np.array_equal(state.coefficients, target):
-                    break
-            elif relaxed:
-                break
-        else:
-            raise NotConverged(
-                f"the fit did not converge in {_MOST_ITERATIONS} iterations. The readings may not determine the "
-                "unknowns; give them better guesses or `bounds`, or make one of them known",
-                objective.estimate(state.coefficients, precisions, solution, context),
-            )
-    if warning:
-        context.warn(warning)
-    if frozen or not settled:
-        context.warn("The weights did not settle, and were held at their last values.")
-    # The last step is too short to matter for the model, but on exact data it still adds digits.
-    final = (
-        target
-        if gain < _CONVERGED and step_length(objective, state.coefficients, target) < 1e-3
-        else state.coefficients
-    )
-    return objective.estimate(final, precisions, solution, context, iterations=iteration), likeliest
+            self._keeping_up = True
+            return reached, relaxed
+
+        self._keeping_up = progress is Progress.WHOLE
+        reach = _REACH_OF_LOADS if self._only_loads else STALE
+        surprise = region.surprise(before, precisions[chosen.search.groups], reach) if self._keeping_up else np.inf
+        if surprise == np.inf:
+            region.linearise()
+        arrived = np.array_equal(region.point.coefficients, target)
+        return reached, relaxed and arrived and surprise < CONVERGED / 10
+
+    def _refreshed(self) -> bool:
+        """Linearise anew if the Jacobian is old, or if the model has added steps since; says whether it did."""
+        region, scales = self.region, self._objective.noise.scales
+        residual = self._objective.residual(region.point.coefficients)
+        drift = np.sum(((residual - region.point.residual) * scales) ** 2) * self._precisions[self._prior.size :].max()
+        if region.is_fresh and drift < CONVERGED**2:
+            return False
+        region.point = replace(region.point, residual=residual)
+        region.linearise()
+        return True
+
+    def _hyperparameters(self, chain: Chain, frozen: bool) -> tuple[Maximum, bool]:
+        """The likeliest that lie near the last ones. Says also whether nothing held them back."""
+        objective = self._objective
+        free = objective.search(chain)
+        if frozen:
+            return Maximum(free, self._precisions, free.solve(self._precisions)), True
+        steady_error = True
+        if objective.allows_for_model_error and self._keeping_up:
+            newer = self._model_error.updated(free, self._precisions, objective.noise)
+            steady_error = newer is self._model_error
+            self._model_error = newer
+        search = self._model_error.imposed_on(free)
+        near = self._near_the_last(search)
+        found = most_likely(near, self._precisions)._replace(search=search)
+        # The search stops when it has little to gain, which may be just short of a limit that holds it back.
+        held_back = (found.precisions < 2 * near.lowest) & (near.lowest > search.lowest * (1 + STALE))
+        held_back |= (2 * found.precisions > near.highest) & (near.highest < search.highest / (1 + STALE))
+        relaxed = steady_error and not held_back.any()
+        if relaxed and not self._asked_for_second_maximum and self._has_arrived(chain, found):
+            self._asked_for_second_maximum = True
+            if other := likelier(found):
+                found, relaxed = other, False
+        self._precisions = found.precisions
+        return found, relaxed
+
+    def _near_the_last(self, search: Search) -> Search:
+        last = np.clip(self._precisions, search.lowest, search.highest)
+        slack = 1.0
+        if self._keeping_up:
+            slack = _RELAXATION_OF_LOADS if self._only_loads else _RELAXATION
+        weights, groups = search.weights, search.groups
+        lowest, highest = search.lowest.copy(), search.highest.copy()
+        lowest[weights] = np.maximum(lowest[weights], last[weights] / slack)
+        highest[weights] = np.minimum(highest[weights], last[weights] * _RELAXATION**2)
+        highest[groups] = np.minimum(highest[groups], last[groups] * slack**2)
+        return replace(search, lowest=lowest, highest=highest)
+
+    def _has_arrived(self, chain: Chain, found: Maximum) -> bool:
+        """Whether the linearisation promises no more than a deviation, and so can be believed."""
+        parameters = self._objective.parameters
+        target = np.clip(parameters.guess + found.solution.coefficients, *parameters.bounds)
+        return self.region.gain(chain, found.precisions, target) < 1
+
+    def _state(self) -> dict[str, np.ndarray | float]:
+        return {
+            "coefficients": self.region.point.coefficients,
+            "anchor": self.region.anchor,
+            "radius": self.region.radius,
+            "precisions": self._precisions,
+            "keeping_up": self._keeping_up,
+            "asked": self._asked_for_second_maximum,
+            "model_error": np.array([self._model_error.correlation_times, self._model_error.precisions]),
+        }
+
+    def _resume(self, saved: State) -> int:
+        """Takes up the `_state` of an interrupted run, and returns its iteration. Older files lack some keys."""
+        region, coefficients = self.region, saved["coefficients"]
+        region.anchor = saved.get("anchor", coefficients)
+        jacobian = self._objective.model.jacobian(region.anchor)
+        region.point = Point(coefficients, self._objective.residual(coefficients), jacobian)
+        region.radius = float(saved["radius"])
+        self._precisions = saved["precisions"]
+        self._keeping_up = bool(saved["keeping_up"])
+        self._asked_for_second_maximum = bool(saved.get("asked", False))
+        if "model_error" in saved:
+            self._model_error = ModelError(*saved["model_error"])
+        return int(saved["iteration"])
 
 
-def _cautious_precisions(objective: Objective) -> np.ndarray:
+def cautious_precisions(objective: Objective, start: Point) -> np.ndarray:
     """Precisions at which the start's whole misfit counts as noise."""
-    precisions, noise = objective.first_precisions.copy(), objective.noise
-    excess = np.maximum(objective.misfits(objective.first_residual) / noise.counts, 1)
-    precisions[objective.groups] = np.clip(1 / excess, noise.lowest, noise.highest)
-    precisions[objective.weights] *= 100 * np.max(excess * precisions[objective.groups])
+    prior, noise = objective.prior, objective.noise
+    precisions = objective.first_precisions(prior)
+    excess = np.maximum(noise.misfits(start.residual) / noise.counts, 1)
+    of_noise = np.clip(1 / excess, noise.lowest, noise.highest)
+    precisions[prior.size :] = of_noise
+    # A stated noise cannot be raised, so the weights rise in its place.
+    precisions[: len(prior.labels)] *= _FIRST_HEAVINESS * np.max(excess * of_noise)
     return precisions
-
-
-def _rounding(objective: Objective, precisions: np.ndarray, state: _Iterate) -> float:
-    """A gain that the model's own error can hide: within one deviation, or a small share of a large misfit."""
-    return max(1.0, 0.01 * objective.value(precisions, state.coefficients, state.residual))

@@ -1,176 +1,162 @@
-"""The penalised misfit of a problem, and its linearisations."""
+"""The objective of a fit, misfit plus penalty, put together from the model, the noise and the prior."""
 
-from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from heatinv.errors import NOT_FINITE, ComputationError
-from heatinv.fit.noise import NoiseModel
-from heatinv.fit.priors.penalty import Block
+from heatinv.fit.noise.levels import NoiseModel
+from heatinv.fit.priors.increments import IncrementPrior
 from heatinv.fit.priors.prior import Prior
 from heatinv.fit.priors.scales import natural_scales
-from heatinv.fit.smoothing import Smoothing, given_weights, orders
-from heatinv.fit.solvers.chain import Chain, Solution
-from heatinv.fit.solvers.spectral import Spectral
-from heatinv.fit.weights import Search, by_rule
-from heatinv.model.factored import FactoredJacobian
+from heatinv.fit.search.adaptation import Hints
+from heatinv.fit.search.classical import by_rule
+from heatinv.fit.search.evidence import Maximum, Search
+from heatinv.fit.smoothing import Smoothing, given_weights, prior_for
+from heatinv.fit.solvers.bounds import within_bounds
+from heatinv.fit.solvers.chain import Chain, Damping
+from heatinv.fit.solvers.protocol import LinearSolver, Observations
 from heatinv.model.jacobian import Jacobian
-from heatinv.model.linearised import LeastSquares, Linearised
-from heatinv.model.protocols import Context, Estimate, Model
+from heatinv.model.protocols import Model, Tick
 from heatinv.problem.problem import Problem
+from heatinv.problem.scatter import expected_noise, rarely_exceeded, sharp_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Some coefficients, with the residual there and a Jacobian that holds there."""
+
+    coefficients: np.ndarray
+    residual: np.ndarray
+    jacobian: Jacobian
+
+    @classmethod
+    def at(cls, problem: Problem, model: Model, coefficients: np.ndarray) -> "Point":
+        return cls(coefficients, residual_at(problem, model, coefficients), model.jacobian(coefficients))
+
+
+def residual_at(problem: Problem, model: Model, coefficients: np.ndarray) -> np.ndarray:
+    """Readings less model, as times by sensors; zero where a reading is not fitted."""
+    readings = problem.readings
+    residual = np.where(readings.fitted, readings.values - model.predict(coefficients), 0)
+    if not np.isfinite(residual).all():
+        raise ComputationError(NOT_FINITE)
+    return residual
 
 
 class Objective:
-    """Its precisions are the penalty `weights`, each unknown's vague precision, and the noise `groups`.
+    """Σ noise precision × misfit + the prior's penalty. Solvers work on the coefficients' offset from the guess.
 
-    Chains solve for the coefficients' offset from the guess, which is what the penalty acts on.
+    `trust` and `lenient` are those of the NoiseModel. `prior` is the first one; a search may adapt it.
     """
 
     def __init__(
-        self, problem: Problem, model: Model, smoothing: Smoothing, start: np.ndarray, noise: NoiseModel | None = None
+        self,
+        problem: Problem,
+        model: Model,
+        smoothing: Smoothing,
+        start: Point,
+        trust: np.ndarray | float = 1.0,
+        *,
+        lenient: bool = False,
     ) -> None:
-        self._model, self._smoothing, self._readings = model, smoothing, problem.readings
+        self.problem = problem
+        self.model = model
+        self.smoothing = smoothing
         self.parameters = parameters = model.parameters
-        self.first_residual, self.first_jacobian = self.residual(start), model.jacobian(start)
-        self.scales = natural_scales(problem, parameters, self.first_jacobian, self.first_residual)
-        self.prior, self.noise = (
-            Prior(parameters, orders(smoothing), self.scales),
-            noise or NoiseModel(problem.readings),
-        )
+        bases = parameters.bases
+        parts = {name: prior_for(smoothing, name, basis) for name, basis in bases.items()}
+        self.prior = Prior(parameters, parts, natural_scales(problem, parameters, start.jacobian, start.residual))
+        self.follows_time = any(basis.time and basis.penalised for basis in bases.values())
+        self.noise = NoiseModel(problem.readings, trust, lenient=lenient, hold_to_scatter=self.follows_time)
         self._given = given_weights(smoothing, self.prior.labels)
-        flat = sum(2 ** len(basis.axes) if basis.penalised else basis.size for basis in parameters.bases.values())
-        self._reserve = self.noise.reserve(flat) * bool(self.prior.labels)
-        self.weights, self.groups = slice(len(self.prior.labels)), slice(-len(self.noise.counts), None)
-        lightest, heaviest = self.prior.weight_limits()
-        self.lowest = np.concatenate([lightest, self.prior.vague, self.noise.lowest])
-        self.highest = np.concatenate([heaviest, self.prior.vague, self.noise.highest])
-        self.first_precisions = np.concatenate(
-            [self.prior.first_weights(), self.prior.vague, np.ones(len(self.noise.counts))]
-        )
-        self._columns: list[np.ndarray] = []
-        self._blocks: list[Block] = []
-        self._jacobian = self.first_jacobian
+        # A penalty on curvature leaves a level and a slope free along each axis.
+        unpenalised = sum(2 ** len(basis.axes) if basis.penalised else basis.size for basis in bases.values())
+        self.reserve = self.noise.reserve(unpenalised) if self.prior.labels else np.zeros(len(self.noise.counts))
+
+    @property
+    def allows_for_model_error(self) -> bool:
+        """A function of time can follow any smooth error that it should, and a given weight is the user's choice."""
+        chosen = self.smoothing.weight == "likelihood"
+        return chosen and bool(self.prior.labels) and self.problem.transient and not self.follows_time
+
+    def first_precisions(self, prior: Prior) -> np.ndarray:
+        return np.concatenate([prior.first_weights(), prior.vague, np.ones(len(self.noise.counts))])
 
     def per_coefficient(self, field: str) -> np.ndarray:
         """One field of the unknowns' Scales."""
         sizes = [basis.size for basis in self.parameters.bases.values()]
-        return np.repeat([getattr(scale, field) for scale in self.scales.values()], sizes)
+        return np.repeat([getattr(scale, field) for scale in self.prior.scales.values()], sizes)
 
     def residual(self, coefficients: np.ndarray) -> np.ndarray:
-        residual = np.where(self._readings.fitted, self._readings.values - self._model.predict(coefficients), 0)
-        if not np.isfinite(residual).all():
-            raise ComputationError(NOT_FINITE)
-        return residual
+        return residual_at(self.problem, self.model, coefficients)
 
-    def misfits(self, residual: np.ndarray) -> np.ndarray:
-        """Each noise group's sum of squares at a precision of one."""
-        squares = ((residual * self.noise.scales) ** 2).sum(axis=0)
-        return np.array([squares[self.noise.groups == group].sum() for group in range(len(self.noise.counts))])
+    def value(self, chain: Chain, precisions: np.ndarray, coefficients: np.ndarray, residual: np.ndarray) -> float:
+        penalty = chain.penalty(precisions, coefficients - self.parameters.guess)
+        return penalty + float(precisions[chain.prior.size :] @ self.noise.misfits(residual))
 
-    def value(self, precisions: np.ndarray, coefficients: np.ndarray, residual: np.ndarray) -> float:
-        offset, of_prior = coefficients - self.parameters.guess, precisions[: self.groups.start]
-        penalty = sum(
-            of_prior @ block.spectra @ (block.rows @ offset[columns]) ** 2
-            for columns, block in zip(self._columns, self._blocks, strict=True)
-        )
-        return float(penalty + precisions[self.groups] @ self.misfits(residual))
+    def observations(self, point: Point) -> Observations:
+        """The linear problem that has this point's residual and Jacobian."""
+        offset = point.coefficients - self.parameters.guess
+        targets = point.residual + point.jacobian.apply(offset) if offset.any() else point.residual
+        return Observations(point.jacobian, targets, self.noise.scales, self.noise.groups)
 
-    def chain(self, jacobian: Jacobian, coefficients: np.ndarray, residual: np.ndarray) -> Chain:
-        """The least-squares problem that has this residual and this Jacobian at `coefficients`."""
-        self._jacobian = jacobian
-        return self._chain(self._targets(coefficients, residual), self.noise.scales)
+    def search(self, solver: LinearSolver, tick: Tick = lambda: None) -> Search:
+        lightest, heaviest = solver.prior.weight_limits()
+        lowest = np.concatenate([lightest, solver.prior.vague, self.noise.lowest])
+        highest = np.concatenate([heaviest, solver.prior.vague, self.noise.highest])
+        return Search(solver, self.noise.counts, self.reserve, lowest, highest, tick)
 
-    def spectral(self, start: np.ndarray) -> Spectral | None:
-        """The first linearisation in the penalty's waves, if it has the form for that."""
-        rule = self._smoothing.weight
-        # The classical rules try weights so light that every wave counts.
-        if not isinstance(self.first_jacobian, FactoredJacobian) or (isinstance(rule, str) and rule != "likelihood"):
-            return None
-        targets = self._targets(start, self.first_residual)
-        return Spectral(self.first_jacobian, targets, self.noise.scales, self.noise.groups, self.prior)
+    def bounded(
+        self, chain: Chain, precisions: np.ndarray, free: np.ndarray, damping: Damping | None = None
+    ) -> np.ndarray:
+        """The coefficients of the minimum within the bounds, given the offset of the chain's `free` one."""
+        guess = self.parameters.guess
+        lower, upper = self.parameters.bounds
+        limits = lower - guess, upper - guess
+        return guess + within_bounds(chain, precisions, damping, free, limits, self.per_coefficient("size"))
 
-    def _targets(self, coefficients: np.ndarray, residual: np.ndarray) -> np.ndarray:
-        offset = coefficients - self.parameters.guess
-        return residual + self._jacobian.apply(offset) if offset.any() else residual
-
-    def _chain(self, targets: np.ndarray, scales: np.ndarray) -> Chain:
-        columns = [stage.columns for stage in self._jacobian.stages]
-        if len(columns) != len(self._columns) or not all(map(np.array_equal, columns, self._columns)):
-            self._columns, self._blocks = columns, self.prior.blocks(columns)
-        return Chain(self._jacobian, targets, scales, self.noise.groups, self._blocks)
-
-    def _linearised(self, precisions: np.ndarray, solution: Solution, spectral: Spectral | None) -> Linearised:
-        def remade(targets: np.ndarray, scales: np.ndarray) -> LeastSquares:
-            if spectral and np.array_equal(scales > 0, self.noise.scales > 0):
-                return spectral.like(targets, scales)
-            return self._chain(targets, scales)
-
-        def shift(change: np.ndarray) -> np.ndarray:
-            if spectral:
-                return spectral.shift(precisions, change)
-            return self._chain(change, self.noise.scales).minimise(precisions, None)
-
-        noise, jacobian = self.noise, spectral.jacobian if spectral else self._jacobian
-        return Linearised(jacobian, noise.scales, noise.groups, precisions, solution.covariance, remade, shift)
-
-    def search(self, chain: LeastSquares, tick: Callable[[], None]) -> Search:
-        return Search(chain, self.prior, self.noise.counts, self.lowest, self.highest, tick, self._reserve)
-
-    def by_option(self, search: Search, likeliest: np.ndarray) -> tuple[np.ndarray, str | None]:
-        """The precisions that the user's rule or weight gives, with the noise at its likeliest; and a warning."""
-        rule = self._smoothing.weight
+    def by_option(self, likeliest: Maximum) -> tuple[Maximum, str | None]:
+        """The solution at the user's rule or weight, with the noise at its likeliest; and a warning."""
+        rule, search = self.smoothing.weight, likeliest.search
         if rule == "likelihood" or not self.prior.labels:
             return likeliest, None
+        warning = None
         if isinstance(rule, str):
-            return by_rule(rule, search, likeliest)
-        given = self._given / self.noise.mean_variance(likeliest[self.groups])
-        return np.append(
-            np.where(np.isnan(given), likeliest[self.weights], given), likeliest[self.weights.stop :]
-        ), None
+            precisions, warning = by_rule(rule, search, likeliest.precisions)
+        else:
+            precisions = self._with_given_weights(search, likeliest.precisions)
+        solution = search.solve(precisions)
+        while search.solver.grow(precisions):
+            solution = search.solve(precisions)
+        return Maximum(search, precisions, solution, likeliest.settled), warning
 
-    def estimate(
-        self,
-        coefficients: np.ndarray,
-        precisions: np.ndarray,
-        solution: Solution,
-        context: Context,
-        spectral: Spectral | None = None,
-        **choices: Any,
-    ) -> Estimate:
-        noise, prior = self.noise, self.prior
-        spare = noise.counts - solution.leverages[self.groups]
-        noise.require_spare_readings(spare, bool(prior.labels))
-        if warning := noise.doubt(spare):
-            context.warn(warning)
-        leverages = zip(self.parameters.bases, solution.leverages[self.weights.stop :], strict=False)
-        if loose := [f"'{name}'" for name, leverage in leverages if leverage > 0.05]:
-            context.warn(
-                f"The readings do not determine {' and '.join(loose)}, or not all of it, so the band is very wide and "
-                "the value may be far off. Add sensors, use fewer arguments in `of`, or make another unknown known."
-            )
-        edge = (precisions <= 2 * self.lowest)[self.weights]
-        if self._smoothing.weight == "likelihood" and edge.any():
-            context.warn(
-                f"The weight of '{prior.labels[np.argmax(edge)][0]}' lies at the light edge of its search, so nothing "
-                "smooths the answer. The stated `noise` is probably too small; leave it out to have it estimated."
-            )
-        chosen: dict[str, dict[str, float]] = {}
-        for (name, label), precision in zip(prior.labels, precisions, strict=False):
-            chosen.setdefault(name, {})[label] = float(precision * noise.mean_variance(precisions[self.groups]))
-        if chosen:
-            rule = self._smoothing.weight if isinstance(self._smoothing.weight, str) else "given"
-            choices |= {"penalty": self._smoothing.penalty, "weight_rule": rule, "weight": chosen}
-        return Estimate(
-            coefficients=np.clip(coefficients, *self.parameters.bounds),
-            covariance=solution.covariance,
-            noise=noise.deviations(precisions[self.groups]),
-            freedom=noise.freedom(spare, self._reserve),
-            linearisation=self._linearised(precisions, solution, spectral),
-            choices=choices | {"effective_parameters": float(solution.leverages[self.groups].sum())},
-        )
+    def weight_units(self, search: Search, precisions: np.ndarray) -> np.ndarray:
+        """Each weight as the user gives it, beside the plain sum of squared residuals, for a precision of one."""
+        parts = [search.prior.parts[name] for name, _ in search.prior.labels]
+        # A rule without a rival defines its own penalty, in which its variances count in full.
+        levels = [part.level if isinstance(part, IncrementPrior) and part.is_obligatory else 1 for part in parts]
+        return self.noise.mean_variance(precisions[search.groups]) * np.array(levels)
 
+    def _with_given_weights(self, search: Search, precisions: np.ndarray) -> np.ndarray:
+        given = self._given / self.weight_units(search, precisions)
+        precisions = precisions.copy()
+        precisions[search.weights] = np.where(np.isnan(given), precisions[search.weights], given)
+        return precisions
 
-def linear_in_unknowns(problem: Problem) -> bool:
-    """Whether one linearisation is exact, so that a fit needs no iteration."""
-    return problem.is_linear and "unknown properties" not in problem.features
+    def hints(self, observations: Observations, *, try_orders: bool) -> Hints:
+        readings = self.problem.readings
+
+        def missed_events(offset: np.ndarray) -> np.ndarray:
+            if not self._sharp.any():
+                return np.zeros(0)
+            residual = np.abs(observations.targets - observations.jacobian.apply(offset))
+            far_off = residual > rarely_exceeded(residual.size) * expected_noise(readings)
+            return readings.times[(self._sharp & far_off).any(axis=1)]
+
+        return Hints(missed_events, self._with_given_weights, try_orders)
+
+    @cached_property
+    def _sharp(self) -> np.ndarray:
+        return sharp_rows(self.problem.readings, self.noise.used)

@@ -1,20 +1,23 @@
 """The regularised fit that strategies are built on."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from heatinv.errors import InputError
 from heatinv.fit.damped import damped_steps
-from heatinv.fit.gauss_newton import gauss_newton
-from heatinv.fit.noise import NoiseModel
-from heatinv.fit.objective import Objective, linear_in_unknowns
-from heatinv.fit.smoothing import Smoothing
-from heatinv.fit.spectral_fit import spectral_fit
-from heatinv.fit.steps import bounded_minimum
-from heatinv.fit.weights import UNSETTLED, likelier, most_likely
-from heatinv.model.protocols import Context, Estimate, Model
+from heatinv.fit.gauss_newton import Stalled
+from heatinv.fit.linear_fit import linear_fit
+from heatinv.fit.memory import Hyperparameters, LastFit, last_fits
+from heatinv.fit.minima import best_minimum
+from heatinv.fit.noise.robust import SET_ASIDE, has_settled, trust_in
+from heatinv.fit.noise.spikes import find_spikes
+from heatinv.fit.nonlinear_fit import nonlinear_fit
+from heatinv.fit.objective import Objective, Point
+from heatinv.fit.outcome import Outcome, as_estimate
+from heatinv.fit.smoothing import Smoothing, sets_spikes_aside, without_adaptation
+from heatinv.model.protocols import Context, Estimate, Model, NotConverged
 from heatinv.problem.problem import Problem
 
 _MOST_PASSES = 20  # of a robust fit
@@ -29,85 +32,115 @@ def regularised_fit(
     start: np.ndarray | None = None,
     steps: Literal["smooth", "damped", "one"] = "smooth",
 ) -> Estimate:
-    """Estimate the unknowns, the weights and any noise that is not stated.
+    """Estimate the unknowns, their smoothness and any noise that is not stated.
 
-    If the readings are not linear in the unknowns it iterates from the coefficients `start`; by default from this
-    problem's last fit, or else the guess. With "damped" `steps` the penalty restrains each step and not the answer,
-    and with "one" the linearisation at the start stands for the model.
+    It minimises Σ ((reading - model) / noise)² + the penalty, and chooses the penalty and the noise by the evidence.
+
+    Args:
+        problem: gives the readings and their stated noise.
+        model: the problem's; it must offer its Jacobian.
+        smoothing: the user's options.
+        context: takes the warnings, and remembers the fit for the next one of the same problem.
+        start: the coefficients, of length `model.parameters.size`, from which a nonlinear fit iterates. By default
+            they are those of this problem's last fit; or else several starts around the guess are tried.
+        steps: with "damped" the penalty restrains each step and not the answer, and with "one" the linearisation
+            at the start stands for the model.
+
+    Returns:
+        The coefficients with their covariance, and the noise as times by sensors.
+
+    Raises:
+        ComputationError: if no minimum is reached.
     """
-    if smoothing.loss == "squares":
-        return _fit(problem, model, smoothing, context, start, steps, None)
     if steps == "damped":
-        raise InputError('cannot be "robust" with step = "damped", which spikes never let stop; remove one', ("loss",))
-    earlier, readings = list(context.warnings), problem.readings
-    trust, settled = np.ones(readings.values.shape), False
-    for _ in range(_MOST_PASSES):
-        # Held to a stated noise, the fit would bend to the spikes and so hide them.
-        noise = NoiseModel(readings, trust, lenient=True)
-        estimate = _fit(problem, model, smoothing, context, start, steps, noise)
-        before, trust = trust, noise.trust(readings.values - model.predict(estimate.coefficients), estimate.noise)
-        start = None if steps == "smooth" else start
-        # In ratios, since even a thousandth of its weight lets a huge spike count.
-        if settled := bool(np.abs(np.log(trust / before)).max() < 0.3):
-            break
-    context.warnings[:] = earlier
-    if not settled:
-        context.warn("The robust fit had not settled which readings are spikes when it stopped.")
-    estimate = _fit(problem, model, smoothing, context, start, steps, NoiseModel(readings, trust))
-    return replace(
-        estimate, robust=True, choices={**estimate.choices, "loss": "robust", "set_aside": int((trust < 0.25).sum())}
-    )
-
-
-def _fit(
-    problem: Problem,
-    model: Model,
-    smoothing: Smoothing,
-    context: Context,
-    start: np.ndarray | None,
-    steps: str,
-    noise: NoiseModel | None,
-) -> Estimate:
-    parameters, last = model.parameters, context._fits.get(problem)
-    is_linear = linear_in_unknowns(problem)
-    if start is None:
-        start = parameters.adopted(last[0], last[1]) if last and not is_linear else parameters.guess
-    start = np.clip(start, *parameters.bounds)
-    objective = Objective(problem, model, smoothing, start, noise)
-    if steps == "damped":
-        return damped_steps(objective, model, start, context)
-    likeliest = last[2] if last and len(last[2]) == len(objective.lowest) else None
-    if is_linear or steps == "one":
-        estimate, likeliest = _one_step(objective, start, likeliest, context)
+        if smoothing.loss == "robust":
+            message = 'cannot be "robust" with step = "damped", which spikes never let stop; remove one'
+            raise InputError(message, ("loss",))
+        smoothing = without_adaptation(smoothing)
+    fit = _Fit(problem, model, smoothing, context, start, steps)
+    point = fit.first_point()
+    spikes = find_spikes(problem.readings, point.residual, (model.parameters, point.jacobian))
+    if smoothing.loss == "robust":
+        estimate, warnings = _robust_fit(fit, point, spikes)
+    elif sets_spikes_aside(smoothing) and spikes.any():
+        estimate, warnings, _ = fit.once(point, spikes, np.where(spikes, 0.0, 1.0))
+        estimate = replace(estimate, choices={**estimate.choices, "set_aside": int(spikes.sum())})
     else:
-        estimate, likeliest = gauss_newton(objective, model, start, likeliest, context)
-    context._fits[problem] = parameters, estimate.coefficients, likeliest
+        estimate, warnings, _ = fit.once(point, spikes, 1.0)
+    for warning in warnings:
+        context.warn(warning)
     return estimate
 
 
-def _one_step(
-    objective: Objective, start: np.ndarray, likeliest: np.ndarray | None, context: Context
-) -> tuple[Estimate, np.ndarray]:
-    likeliest = objective.first_precisions if likeliest is None else likeliest
-    with context.progress("Choosing the weight") as tick:
-        if spectral := objective.spectral(start):
-            estimate, likeliest = spectral_fit(objective, spectral, likeliest, context, tick)
-            if estimate:
-                return estimate, likeliest
-        del spectral
-        if likeliest is objective.first_precisions:
-            likeliest = np.append(objective.prior.middling_weights(), likeliest[objective.weights.stop :])
-        chain = objective.chain(objective.first_jacobian, start, objective.first_residual)
-        search = objective.search(chain, tick)
-        likeliest, solution, settled = most_likely(search, likeliest)
-        if (lighter := likelier(search, likeliest, solution)) is not None:
-            likeliest, solution, settled = most_likely(search, lighter)
-        precisions, warning = objective.by_option(search, likeliest)
-        if precisions is not likeliest:
-            solution = search.solve(precisions)
-        coefficients = bounded_minimum(objective, chain, precisions, solution.coefficients)
-    if not settled:
-        context.warn(UNSETTLED)
-    if warning:
-        context.warn(warning)
-    return objective.estimate(coefficients, precisions, solution, context), likeliest
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    problem: Problem
+    model: Model
+    smoothing: Smoothing
+    context: Context
+    start: np.ndarray | None
+    steps: str
+
+    @property
+    def iterates(self) -> bool:
+        return self.steps == "smooth" and not self.problem.is_linear_in_unknowns
+
+    def first_point(self) -> Point:
+        parameters, start = self.model.parameters, self.start
+        last = last_fits(self.context).get(self.problem)
+        if start is None:
+            start = last.start(parameters) if last and not self.problem.is_linear_in_unknowns else parameters.guess
+        return Point.at(self.problem, self.model, np.clip(start, *parameters.bounds))
+
+    def once(
+        self, point: Point, spikes: np.ndarray, trust: np.ndarray | float, *, lenient: bool = False
+    ) -> tuple[Estimate, list[str], Objective]:
+        """With this trust in each reading. Returns also the warnings."""
+        objective = Objective(self.problem, self.model, self.smoothing, point, trust, lenient=lenient)
+        try:
+            outcome, rivals = self._minimum(objective, point)
+        except Stalled as failure:
+            self._remember(failure.best, [])
+            raise NotConverged(str(failure), as_estimate(objective, failure.best, spikes)[0]) from None
+        self._remember(outcome, rivals)
+        estimate, warnings = as_estimate(objective, outcome, spikes)
+        return estimate, [*warnings, *rivals], objective
+
+    def _minimum(self, objective: Objective, point: Point) -> tuple[Outcome, list[str]]:
+        context = self.context
+        if self.steps == "damped":
+            return damped_steps(objective, point, context), []
+        last = last_fits(context).get(self.problem)
+        earlier = last.hyperparameters(objective) if last else None
+        if not self.iterates:
+            with context.progress("Choosing the weight") as tick:
+                return linear_fit(objective, point, earlier, tick), []
+        if last or self.start is not None:
+            return nonlinear_fit(objective, point, earlier, context), last.rivals if last else []
+        return best_minimum(objective, point, context)
+
+    def _remember(self, outcome: Outcome, rivals: list[str]) -> None:
+        if self.steps != "damped":
+            found = Hyperparameters(outcome.prior, outcome.likeliest, outcome.model_error)
+            last_fits(self.context)[self.problem] = LastFit(outcome.coefficients, found, rivals)
+
+
+def _robust_fit(fit: _Fit, point: Point, spikes: np.ndarray) -> tuple[Estimate, list[str]]:
+    """Iteratively reweighted least squares."""
+    problem, readings = fit.problem, fit.problem.readings
+    trust = np.where(spikes, 0.0, 1.0)
+    unsettled = ["The robust fit had not settled which readings are spikes when it stopped."]
+    for _ in range(_MOST_PASSES):
+        # Held to a stated noise, the fit would bend to the outliers and so hide them.
+        estimate, _, objective = fit.once(point, spikes, trust, lenient=True)
+        residual = objective.residual(estimate.coefficients)
+        if fit.iterates:
+            point = Point.at(problem, fit.model, estimate.coefficients)
+        before = trust
+        trust = trust_in(readings, objective.noise, residual, estimate.noise, spikes)
+        if has_settled(before, trust):
+            unsettled = []
+            break
+    estimate, warnings, _ = fit.once(point, spikes, trust)
+    choices = {**estimate.choices, "loss": "robust", "set_aside": int((trust < SET_ASIDE).sum())}
+    return replace(estimate, robust=True, choices=choices), [*unsettled, *warnings]

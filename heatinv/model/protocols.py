@@ -52,7 +52,7 @@ class Context:
     inputs: list[Path] = field(default_factory=list)
     build: Callable[[Problem], "Model"] = field(init=False)
     # The last fit of each problem, from which a fit on a refined model goes on.
-    _fits: dict[Problem, tuple[Parameters, np.ndarray, np.ndarray]] = field(default_factory=dict, init=False)
+    _fits: dict[Problem, Any] = field(default_factory=dict, init=False)
     display: Display = no_progress
     folder: Path = field(default_factory=Path, kw_only=True)
 

@@ -23,28 +23,26 @@ class Target(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Doubt:
+class UncertainInput:
     """One error, independent of all others. It has several targets if its name stands in several places."""
 
     name: str
     targets: tuple[Target, ...]
 
 
-def separated(problem: Problem) -> tuple[Problem, list[Doubt]]:
-    """The problem with plain values, and what was doubted in it."""
+def separated(problem: Problem) -> tuple[Problem, list[UncertainInput]]:
+    """The problem with plain values, and the inputs that were uncertain in it."""
     if "uncertain inputs" not in problem.features:
         return problem, []
-    # Names leave the experiment out, as experiments share their specimen and its sensors.
-    skipped = 2 if isinstance(problem, Experiments) else 0
     sensors = [sensor for part in parts_of(problem).values() for sensor in part.sensor]
     indices = {key: index for index, key in enumerate(problem._sensor_keys())}
     targets: dict[str, list[Target]] = {}
     plain: dict[Key, Any] = {}
     for key, value in problem._values():
         if isinstance(value, Uncertain):
-            index, plain[key] = indices.get(key[:-1]), value.value
-            words = [str(word + 1) if isinstance(word, int) else word for word in key[skipped:]]
-            name = value.name or ".".join(words if index is None else ["sensor", str(sensors[index].name), words[-1]])
+            plain[key] = value.value
+            index = indices.get(key[:-1])
+            name = value.name or _name(problem, key, None if index is None else sensors[index].name)
             targets.setdefault(name, []).append(Target(key, value.deviation or 0, value.relative_deviation or 0, index))
     for (key, index), sensor in zip(indices.items(), sensors, strict=True):
         if sensor.at and sensor.at_deviation:
@@ -53,15 +51,24 @@ def separated(problem: Problem) -> tuple[Problem, list[Doubt]]:
                 if deviation:
                     target = Target((*key, "at"), deviation, 0, index, axis)
                     targets.setdefault(f"sensor.{sensor.name}.{'xyz'[axis]}", []).append(target)
-    return problem.with_values(plain), [Doubt(name, tuple(own)) for name, own in targets.items()]
+    return problem.with_values(plain), [UncertainInput(name, tuple(own)) for name, own in targets.items()]
 
 
-def moved(problem: Problem, errors: Mapping[Doubt, float]) -> Problem:
+def _name(problem: Problem, key: Key, sensor: str | None) -> str:
+    """It leaves the experiment out, as experiments share their specimen and its sensors."""
+    if sensor is not None:
+        return f"sensor.{sensor}.{key[-1]}"
+    own_key = key[2:] if isinstance(problem, Experiments) else key
+    return ".".join(str(word + 1) if isinstance(word, int) else word for word in own_key)
+
+
+def moved(problem: Problem, errors: Mapping[UncertainInput, float]) -> Problem:
     """A problem of plain values, with each input off by so many of its deviations."""
     values: dict[Key, Any] = {}
-    for doubt, error in errors.items():
-        for key, absolute, relative, sensor, axis in doubt.targets:
-            factor, shift = 1 + float(error) * relative, float(error) * absolute
+    for uncertain, error in errors.items():
+        for key, absolute, relative, sensor, axis in uncertain.targets:
+            factor = 1 + float(error) * relative
+            shift = float(error) * absolute
             if sensor is not None and axis is not None:
                 values.setdefault(key, list(problem.sensor[sensor].at or ()))[axis] += shift
                 continue

@@ -54,9 +54,17 @@ Limit = Annotated[float, Field(allow_inf_nan=True)]
 
 @record
 class Column:
-    """A column of the problem's data, linear in time between rows."""
+    """A column of the problem's data, linear in time between rows.
+
+    Attributes:
+        name: its heading.
+        noise: for a load, the standard deviation of its readings in their own unit; 0 if they are exact. By default
+            it is estimated from their scatter.
+    """
 
     name: str
+    _: KW_ONLY
+    noise: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
 
 
 @record

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from heatinv.analysis.bands import correlations, recover
+from heatinv.analysis.depths import depth_warnings
 from heatinv.analysis.diagnostics import check_start, residual_warnings, unexplained
+from heatinv.analysis.load_noise import load_noise_effect
 from heatinv.analysis.record import Live, Recovered, Trace
 from heatinv.analysis.resolution import stretch_warnings, time_resolution, undetermined
 from heatinv.analysis.surfaces import surface_tables
@@ -19,7 +21,7 @@ from heatinv.model.capabilities import Spatial, WritesFields
 from heatinv.model.joint import JointModel, parts_with_models
 from heatinv.model.protocols import Context, Estimate
 from heatinv.problem.experiments import blocks_of, parts_of, within
-from heatinv.problem.uncertain import Doubt
+from heatinv.problem.uncertain import UncertainInput
 from heatinv.workflows.fitting import Fit, per_sensor
 from heatinv.workflows.result import Result
 from heatinv.workflows.selection import Plugins
@@ -37,7 +39,7 @@ class _Answer:
     findings: dict[str, Any] = field(default_factory=dict)
 
 
-def assemble(fit: Fit, uncertain_inputs: Sequence[Doubt], plugins: Plugins, context: Context) -> Result:
+def assemble(fit: Fit, uncertain_inputs: Sequence[UncertainInput], plugins: Plugins, context: Context) -> Result:
     """The result of a fit that converged, or of a simulation."""
     if fit.estimate is None:
         answer = _Answer()
@@ -112,7 +114,7 @@ def _choices(fit: Fit) -> dict[str, Any]:
 
 
 def _answer_with_band(
-    fit: Fit, from_noise: Estimate, uncertain_inputs: Sequence[Doubt], plugins: Plugins, context: Context
+    fit: Fit, from_noise: Estimate, uncertain_inputs: Sequence[UncertainInput], plugins: Plugins, context: Context
 ) -> _Answer:
     """`from_noise` is the strategy's estimate, whose band does not yet allow for the uncertain inputs."""
     estimate = from_noise
@@ -120,6 +122,10 @@ def _answer_with_band(
     if uncertain_inputs:
         refit = partial(plugins.estimate, context=context)
         input_effects = effects(fit.problem, uncertain_inputs, fit.model, from_noise, fit.linear, refit, context)
+    parameters = fit.model.parameters
+    if fit.loads and fit.linear:
+        input_effects |= load_noise_effect(fit.problem, fit.loads, parameters, fit.coefficients, fit.linear, context)
+    if input_effects:
         estimate = widened(from_noise, input_effects)
     unknowns, tables = _recovered(fit, estimate, context)
     findings: dict[str, Any] = {}
@@ -133,11 +139,15 @@ def _answer_with_band(
     with context.progress("Checking the fit"):
         _check_residuals(fit, from_noise, input_effects, context)
         findings |= _check_resolution(fit, unknowns, context)
+        places_are_exact = all(target.axis is None for one in uncertain_inputs for target in one.targets)
+        if fit.linear and places_are_exact:
+            for warning in depth_warnings(fit.problem, parameters, fit.coefficients, fit.linear, unknowns, context):
+                context.warn(warning)
     return _Answer(unknowns, tables | dict(estimate.tables), correlations(fit.model, estimate), findings)
 
 
 def _answer_without_band(
-    fit: Fit, estimate: Estimate, uncertain_inputs: Sequence[Doubt], plugins: Plugins, context: Context
+    fit: Fit, estimate: Estimate, uncertain_inputs: Sequence[UncertainInput], plugins: Plugins, context: Context
 ) -> _Answer:
     assert plugins.strategy
     context.warn(
@@ -192,8 +202,8 @@ def _check_residuals(fit: Fit, estimate: Estimate, input_effects: dict[str, Effe
 
 def _check_resolution(fit: Fit, unknowns: dict[str, Recovered], context: Context) -> dict[str, Any]:
     """Warn of what the basis or the readings cannot resolve. Returns the findings."""
-    for argument in ("t", "T"):
-        for name in fit.limited_by_basis(argument):
+    for argument, names in fit.limited.items():
+        for name in names:
             context.warn(
                 f"The readings show finer detail of '{name}' in {argument} than its functions can hold, so the band "
                 "is too narrow where it turns sharply. If it does, raise its `size`."

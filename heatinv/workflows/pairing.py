@@ -94,7 +94,7 @@ def _wrapping_objection(problem: Problem, backend: Entry, strategy: Entry | None
     """Why a strategy cannot work on the model into which the core wraps several experiments, or a sensor's lag."""
     if strategy is None:
         return None
-    if _JOINT in problem.features and not (strategy.is_preferred or _JOINT in strategy.plugin.handles):
+    if _JOINT in problem.features and _JOINT not in strategy.plugin.handles:
         return f"'{strategy.name}' takes one experiment, as it does not declare that it handles {_JOINT}"
     capabilities = set(strategy.plugin.needs) - set(backend.plugin.handles)
     for feature, kept in _KEPT_CAPABILITIES.items():

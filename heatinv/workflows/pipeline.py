@@ -17,7 +17,7 @@ from heatinv.problem.experiments import Experiments
 from heatinv.problem.problem import Problem
 from heatinv.problem.synthetic import at_nominal, scattered, with_noise
 from heatinv.problem.task import check_task
-from heatinv.problem.uncertain import Doubt, moved, separated
+from heatinv.problem.uncertain import UncertainInput, moved, separated
 from heatinv.workflows.assembly import assemble, assemble_failure
 from heatinv.workflows.fitting import Fit, FitFailed, fit
 from heatinv.workflows.result import Result
@@ -192,7 +192,7 @@ def generator(seed: int, *repeat: int) -> np.random.Generator:
 
 
 def drawn(
-    problem: Problem, inputs: Sequence[Doubt], plugins: Plugins, context: Context, random: np.random.Generator
+    problem: Problem, inputs: Sequence[UncertainInput], plugins: Plugins, context: Context, random: np.random.Generator
 ) -> tuple[Fit, dict[str, float]]:
     """The solution with each input off by a draw, and those draws in deviations. Impossible ones are drawn again."""
     for _ in range(_MOST_DRAWS):

@@ -15,19 +15,21 @@ from heatinv.plugin import (
     InputError,
     Jacobian,
     Model,
+    NotConverged,
     Problem,
     Smoothing,
     regularised_fit,
 )
 
 _MOST_PASSES = 60
+_MOST_HALVINGS = 5
 _SETTLED = 1e-3  # an unknown's change in one pass, relative to its size
 
 
 class Influence:
     protocol = PROTOCOL
     summary = "Tikhonov regularisation on influence functions, for fluxes, sources and temperatures"
-    handles = frozenset({"unknown loads"})
+    handles = frozenset({"unknown loads", "several experiments"})
     needs = frozenset({"jacobian"})
     options = Smoothing
 
@@ -38,23 +40,26 @@ class Influence:
             raise InputError(
                 "this backend cannot freeze its coefficients for influence; use tikhonov", ("solver", "strategy")
             )
-        frozen, coefficients = _Frozen(model, model), model.parameters.guess
+        frozen = _Frozen(model, model)
+        coefficients = model.parameters.guess
+        earlier = list(context.warnings)
         with context.progress("Solving with frozen coefficients") as tick:
             for passes in range(1, _MOST_PASSES + 1):
-                found = regularised_fit(
-                    problem, frozen, options, Context(context.ranks), start=coefficients, steps="one"
-                )
-                before, coefficients = coefficients, _reachable(model, coefficients, found.coefficients)
+                # Each pass goes on from the smoothness that the last one found; only the last one's warnings hold.
+                found = regularised_fit(problem, frozen, options, context, start=coefficients, steps="one")
+                context.warnings[:] = earlier
+                before = coefficients
+                coefficients = _reachable(model, before, found.coefficients)
                 tick()
                 if _settled(model, before, found.coefficients):
                     # The band needs the true sensitivities, in which the coefficients follow the temperature.
                     exact = regularised_fit(problem, model, options, context, start=coefficients, steps="one")
-                    return dataclasses.replace(
-                        exact, coefficients=coefficients, choices={**exact.choices, "passes": passes}
-                    )
-        raise ComputationError(
+                    choices = {**exact.choices, "passes": passes}
+                    return dataclasses.replace(exact, coefficients=coefficients, choices=choices)
+        raise NotConverged(
             f"the sequence of linear problems did not settle in {_MOST_PASSES} passes, as the properties change too "
-            "strongly with temperature. Use the tikhonov strategy"
+            "strongly with temperature. Use the tikhonov strategy",
+            dataclasses.replace(found, coefficients=coefficients),
         )
 
 
@@ -82,7 +87,7 @@ class _Frozen:
 
 def _reachable(model: Model, start: np.ndarray, target: np.ndarray) -> np.ndarray:
     """As much of the way as keeps the temperatures where the properties are valid."""
-    for _ in range(5):
+    for _ in range(_MOST_HALVINGS):
         try:
             model.predict(target)
         except ComputationError:

@@ -34,7 +34,7 @@ class Options(Smoothing):
 class Tikhonov:
     protocol = PROTOCOL
     summary = "regularised Gauss–Newton iteration, for any unknown"
-    handles = frozenset({"unknown loads", "unknown properties"})
+    handles = frozenset({"unknown loads", "unknown properties", "several experiments"})
     needs = frozenset({"jacobian"})
     options = Options
 

@@ -42,7 +42,7 @@ def test_keeping_a_jacobian_leaves_the_answer_and_its_band(wall, key, of, monkey
     problem, taken, jacobian = wall.with_values({key: Unknown("u", of=of)}), [], Stepped.jacobian
     monkeypatch.setattr(Stepped, "jacobian", lambda *arguments: taken.append(1) or jacobian(*arguments))
     found, fewer = run(problem)["u"], len(taken)
-    monkeypatch.setattr("heatinv.fit.gauss_newton._STALE", 0)
+    monkeypatch.setattr("heatinv.fit.trust_region.STALE", 0)
     fresh = run(problem)["u"]
     assert fewer < len(taken) - fewer
     deviation = (fresh.upper - fresh.lower) / 4

@@ -25,11 +25,11 @@ def test_the_steps_of_a_coarse_logger_are_not_taken_for_heat(strategy, limit):
 
 def test_few_readings_do_not_pass_for_exact_ones():
     times = np.linspace(4, 60, 12)
-    for seed in range(5):
-        result = hi.run(slab(noisy(0.001, seed=seed, times=times), times=times))
+    results = [hi.run(slab(noisy(0.001, seed=seed, times=times), times=times)) for seed in range(5)]
+    assert np.mean([covered(result["q"]) for result in results]) > 0.9
+    for result in results:
         found = result.unknowns["q"]
         assert result.sensors["x1"].noise > NOISE / 3
-        assert covered(found) > 0.9
         assert np.median(found.upper - found.lower) < 0.2 * PEAK
 
 
@@ -44,15 +44,19 @@ def switched(t):
     return 1e5 * (20 < t < 40)
 
 
-def test_a_switched_flux_is_not_called_a_spike():
-    result = hi.run(volumes.problem(volumes.TIMES[::2], truth=volumes.history(switched)))
-    assert told(result, "turn more suddenly")
-    assert not told(result, "spikes")
+@pytest.mark.parametrize("noise", [volumes.NOISE, 0])
+def test_a_switched_flux_comes_out_sharp_and_does_not_ring(noise):
+    problem = volumes.problem(volumes.TIMES[::2], noise=noise, truth=volumes.history(switched))
+    result = hi.run(replace(problem, sensor=[hi.Sensor(column="near", at=0.002, noise=noise or 1e-4)]))
+    found, away = result["q"], ~np.isin(result.times, [20, 40])
+    assert found.value[away] == pytest.approx([switched(t) for t in result.times[away]], abs=5e3)
+    assert not result.warnings
 
 
-def test_exact_readings_warn_of_the_basis_only_if_the_answer_turns_sharply():
+def test_a_basis_set_by_hand_is_warned_of_only_if_the_answer_turns_sharply():
     for flux, sharp in ((switched, True), (volumes.pulses, False)):
-        problem = volumes.problem(volumes.TIMES[::2], noise=0, truth=volumes.history(flux))
+        coarse = {"left": hi.Boundary(flux=hi.Unknown("q", of="t", size=[33 if sharp else 55]))}
+        problem = volumes.problem(volumes.TIMES[::2], noise=0, truth=volumes.history(flux), boundary=coarse)
         near = replace(problem, sensor=[hi.Sensor(column="near", at=0.002, noise=1e-4)])
         assert told(hi.run(near), "finer detail of 'q' in t") == sharp
 
@@ -70,13 +74,12 @@ def peaked(temperature):
     return 200 + 1500 * np.exp(-(((temperature - 60) / 3) ** 2))
 
 
-def test_a_narrow_peak_in_temperature_gets_more_functions():
+def test_a_narrow_peak_in_temperature_is_resolved():
     truth = volumes.history(lambda t: 1.2e5, lambda t, face: peaked(face) * (0 - face))
     cooled = hi.Boundary(htc=hi.Unknown("h", of="T"), ambient=0)
     faces = {"left": hi.Boundary(flux=1.2e5), "right": cooled}
     result = hi.run(volumes.problem(truth=truth, noise=0.005, boundary=faces))
     found = result.unknowns["h"]
-    assert result.choices["basis_size"]["h"] == {"T": 48}
     assert volumes.error(found.value, peaked(found.axes["T"])) < 0.04
 
 

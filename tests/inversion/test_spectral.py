@@ -1,4 +1,4 @@
-"""The fit in the penalty's waves, against the exact Chain."""
+"""The fit in the prior's eigenvectors, against the exact Chain."""
 
 from dataclasses import replace
 
@@ -8,8 +8,8 @@ import pytest
 import heatinv
 from benchmarks import torch
 from heatinv import Boundary, Data, Initial, Uncertain, Unknown
-from heatinv.fit import spectral_fit
-from heatinv.fit.objective import Objective
+from heatinv.fit import linear_fit
+from heatinv.fit.solvers import spectral
 from heatinv.plugin import FactoredJacobian, Jacobian, build_model
 
 TORCH = torch.Torch(0.004, grid=(6,), steps=40)
@@ -58,12 +58,12 @@ def test_the_factors_are_the_stages():
 )
 def test_agrees_with_the_chain(case, options, monkeypatch):
     options = {"influence": options, "fenicsx": {"check_mesh": False}}
-    monkeypatch.setattr(spectral_fit, "_CHAIN_COST", 1e7)
+    monkeypatch.setattr(spectral, "_CHAIN_COST", 1e7)
     fast = heatinv.run(case(), options=options)
-    monkeypatch.setattr(Objective, "spectral", lambda *_: None)
+    monkeypatch.setattr(linear_fit, "suits_spectral", lambda *_: False)
     exact = heatinv.run(case(), options=options)
-    assert "waves" in fast.choices["strategy"]
-    assert "waves" not in exact.choices["strategy"]
+    assert "eigenvectors" in fast.choices["strategy"]
+    assert "eigenvectors" not in exact.choices["strategy"]
     for name, found in exact.unknowns.items():
         half = (found.upper - found.lower) / 2
         assert (np.abs(fast[name].value - found.value) < 0.25 * half).all()
@@ -76,11 +76,11 @@ def test_agrees_with_the_chain(case, options, monkeypatch):
 def test_bounds_that_bind_are_left_to_the_chain():
     case = plain().with_values({("boundary", "top", "flux"): Unknown("q", of=("t", "x"), bounds=(0, 1e6))})
     result = heatinv.run(case)
-    assert "waves" not in result.choices["strategy"]
+    assert "eigenvectors" not in result.choices["strategy"]
     assert result["q"].value.min() >= 0
 
 
-def test_more_detail_than_the_waves_can_hold_is_warned_of(monkeypatch):
-    monkeypatch.setattr(spectral_fit, "MOST_WAVES", 25)
-    monkeypatch.setattr(spectral_fit, "_CHEAP_CHAIN", 0)
+def test_more_detail_than_the_eigenvectors_can_hold_is_warned_of(monkeypatch):
+    monkeypatch.setattr(spectral, "MOST_EIGENVECTORS", 25)
+    monkeypatch.setattr(spectral, "_CHEAP_CHAIN", 0)
     assert any("more detail than the 25 smoothest" in warning for warning in heatinv.run(plain()).warnings)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import BSpline
 
-from heatinv.fit.priors.penalty import Penalty
+from heatinv.fit.priors.tikhonov import TikhonovPrior
 from heatinv.problem.basis import Axis, Basis
 
 
@@ -24,13 +24,13 @@ def test_values_and_derivatives(degree, derivative):
 @pytest.mark.parametrize("decades", [0.1, 4])
 def test_a_block_holds_the_mean_squares_however_uneven(decades):
     axis, first, last = Axis("t", uneven(decades), 3), 4, 25
-    block = Penalty(Basis((axis,), penalised=True), [0, 0, 1]).block(first, last)
+    rows, spectra = TikhonovPrior(Basis((axis,), penalised=True), [0, 0, 1]).rows(first, last)
     coefficients = axis.sites**2 / axis.length**2
     spline = BSpline(np.pad(axis.breaks, 3, "edge"), coefficients, 3)
     nodes, weights = np.polynomial.legendre.leggauss(6)
     halves = np.diff(axis.breaks)[first:last, None] / 2
     points = axis.breaks[first:last, None] + halves * (1 + nodes)
-    squares = (block.rows @ coefficients[first : last + 3]) ** 2
+    squares = (rows @ coefficients[first : last + 3]) ** 2
     assert squares.sum() == pytest.approx((halves * weights * spline(points) ** 2).sum() / axis.length)
     curvature = (halves * weights * spline(points, 2) ** 2).sum() * axis.length**3
-    assert block.spectra[0] @ squares == pytest.approx(curvature)
+    assert spectra[0] @ squares == pytest.approx(curvature)

@@ -22,7 +22,7 @@ def weight(result):
 
 @pytest.mark.parametrize("rule", ["likelihood", "discrepancy", "gcv", "l-curve"])
 def test_each_rule_beats_far_too_much_and_far_too_little_smoothing(problem, rule):
-    chosen = run(problem, weight=rule)
+    chosen = run(problem, penalty=2, weight=rule)
     assert error(chosen["q"]) < 0.03 * PEAK
     for factor in (1e-6, 1e4):
         assert error(run(problem, weight=weight(chosen) * factor)["q"]) > 1.5 * error(chosen["q"])
@@ -41,7 +41,7 @@ def test_gcv_is_at_the_least_of_its_score(problem):
 
 
 def test_a_reported_weight_gives_the_same_answer_again(problem):
-    chosen = run(problem)
+    chosen = run(problem, penalty=2)
     np.testing.assert_allclose(run(problem, weight=weight(chosen))["q"].value, chosen["q"].value, atol=0.01)
 
 

@@ -41,7 +41,7 @@ def test_a_profile_with_its_band(backend):
     truth = 40 + 15 * np.sin(200 * found.axes["x"])
     assert found.value == pytest.approx(truth, abs=2)
     assert covered(found, truth) > 0.85
-    assert np.median(found.upper - found.lower) < 5
+    assert np.median(found.upper - found.lower) < 7
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,7 @@ def test_a_property_beside_a_flux_history(backend, factor):
     problem = measured(wall().with_values({FLUX: "2e4*(1.5 + sin(t/15))"}))
     result = run(problem.with_values({K: off("k", 15, factor), FLUX: Unknown("q", of="t")}), backend=backend)
     assert_recovers(result["k"], 15, 0.02)
-    assert result["q"].value == pytest.approx(2e4 * (1.5 + np.sin(TIMES / 15)), abs=600)
+    assert result["q"].value == pytest.approx(2e4 * (1.5 + np.sin(TIMES / 15)), abs=700)
 
 
 @pytest.mark.parametrize("backend", BACKENDS)

@@ -94,7 +94,7 @@ def test_a_depth_that_no_heat_reaches_is_undetermined_whatever_the_band():
 
 def test_the_time_resolution_is_the_width_that_a_pulse_comes_out_with():
     times = np.linspace(0, 60, 241)
-    result = hi.run(slab(noisy(0.006, times=times), times=times, noise=NOISE))
+    result = hi.run(slab(noisy(0.006, times=times), times=times, noise=NOISE), options={"influence": {"penalty": 2}})
     pulse = hi.Table([[29.9, 0], [30, 1e5], [30.1, 0]], of=["t"])
     readings = hi.simulate(slab({0.006: None}, times=times, q=pulse)).sensors["x6"].model
     weight = result.choices["strategy"]["weight"]
@@ -104,8 +104,10 @@ def test_the_time_resolution_is_the_width_that_a_pulse_comes_out_with():
 
 
 def test_a_weight_at_the_edge_of_its_search():
-    problem = slab(noisy(0.009, times=TIMES / 5), times=TIMES / 5, noise=1e-5)
-    assert told(hi.run(problem, options={"galerkin": {"elements": 2}}), "edge of its search")
+    problem = slab(noisy(0.009, times=TIMES / 5), times=TIMES / 5, noise=1e-5, q=hi.Unknown("q", of="t", size=[33]))
+    assert told(
+        hi.run(problem, options={"galerkin": {"elements": 2}, "influence": {"penalty": 2}}), "edge of its search"
+    )
 
 
 def test_a_grid_too_coarse_for_the_noise():

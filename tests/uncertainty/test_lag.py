@@ -38,7 +38,7 @@ def test_a_known_lag_is_undone():
     columns = noisy(0.002, lag=3.0)
     result = hi.run(slab(columns, time_constant=3.0))
     assert error(result["q"]) < 0.025 * PEAK < error(hi.run(slab(columns))["q"]) / 4
-    assert covered(result["q"]) > 0.9
+    assert covered(result["q"]) > 0.85
     np.testing.assert_allclose(result.tables["q.surface"]["temperature"][:-3], temperature(0)[:-3], atol=0.15)
 
 

@@ -1,4 +1,4 @@
-"""The smoothest products of an unknown's waves in time and space, and the normal matrix of a Jacobian on them."""
+"""The smoothest products of an unknown's eigenvectors in time and space, and a Jacobian's normal matrix on them."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -7,35 +7,39 @@ import numpy as np
 
 from heatinv.model.factored import Factors
 
-_CHUNK = 4_000_000  # numbers held at once
+_NUMBERS_AT_ONCE = 4_000_000
+_FEWEST_READINGS_AT_ONCE = 64
+_FUNCTIONS_AT_ONCE = 16  # enough for a matrix product to run at full speed
 
 
 class Staircase:
-    """For each shape, its first `heights` time functions. They are listed shape by shape, the tallest first."""
+    """For each spatial function, its first `heights` time functions. They are listed in turn, the tallest first."""
 
     def __init__(self, heights: np.ndarray) -> None:
-        self.shapes = np.argsort(-heights, kind="stable")[: np.count_nonzero(heights)]
-        self.heights, self._count = heights[self.shapes], len(heights)
+        self._spatial_count = len(heights)
+        self.functions = np.argsort(-heights, kind="stable")[: np.count_nonzero(heights)]
+        self.heights = heights[self.functions]
         self.starts = np.append(0, np.cumsum(self.heights))
-        self.size, self.tallest = int(self.starts[-1]), int(heights.max())
+        self.size = int(self.starts[-1])
+        self.tallest = int(heights.max())
 
     @classmethod
     def holding(cls, marked: np.ndarray) -> "Staircase":
-        """The least that holds the marks among time functions by shapes."""
-        return cls((marked * np.arange(1, len(marked) + 1)[:, None]).max(axis=0))
+        """The least that holds the marks among time functions by spatial functions."""
+        return cls(np.where(marked, np.arange(1, len(marked) + 1)[:, None], 0).max(axis=0))
 
     @cached_property
     def mask(self) -> np.ndarray:
-        """Its shapes by time functions."""
+        """Its spatial functions by time functions."""
         return np.arange(self.tallest) < self.heights[:, None]
 
     @cached_property
     def places(self) -> np.ndarray:
-        """Among all the time functions by shapes, flattened."""
-        return (np.arange(self.tallest) * self._count + self.shapes[:, None])[self.mask]
+        """Among all the time functions by spatial functions, flattened."""
+        return (np.arange(self.tallest) * self._spatial_count + self.functions[:, None])[self.mask]
 
     def cut(self, factors: Factors) -> Factors:
-        return Factors(factors.time[:, :, : self.tallest], factors.space[:, :, self.shapes])
+        return Factors(factors.time[:, :, : self.tallest], factors.space[:, :, self.functions])
 
 
 def normal_matrix(factors: Sequence[Factors], stairs: Sequence[Staircase], weights: np.ndarray) -> np.ndarray:
@@ -45,52 +49,58 @@ def normal_matrix(factors: Sequence[Factors], stairs: Sequence[Staircase], weigh
     """
     cut = [own.cut(whole) for whole, own in zip(factors, stairs, strict=True)]
     ends = np.cumsum([0, *(own.size for own in stairs)])
-    matrix, usual = np.zeros((ends[-1], ends[-1])), np.median(weights, axis=0)
-    usual *= (weights == usual).mean(axis=0) > 0.5
+    matrix = np.zeros((ends[-1], ends[-1]))
+    usual = np.median(weights, axis=0)
+    usual[(weights == usual).mean(axis=0) <= 0.5] = 0
     for one in range(len(cut)):
         for other in range(one, len(cut)):
             block = matrix[ends[one] : ends[one + 1], ends[other] : ends[other + 1]]
             if block.size and usual.any():
                 _separable(block, (cut[one], cut[other]), (stairs[one], stairs[other]), usual)
-    times, sensors = np.nonzero(weights != usual)
-    count = max(
-        64,
-        _CHUNK
-        // max(
-            own.mask.size + len(whole.time) * (own.tallest + len(own.shapes))
-            for whole, own in zip(cut, stairs, strict=True)
-        ),
+    _add_readings(matrix, cut, stairs, weights - usual)
+    return matrix
+
+
+def _add_readings(matrix: np.ndarray, cut: Sequence[Factors], stairs: Sequence[Staircase], weights: np.ndarray) -> None:
+    """Adds JᵀWJ reading by reading, for those that have a weight."""
+    times, sensors = np.nonzero(weights)
+    per_reading = max(
+        stair.mask.size + len(own.time) * (stair.tallest + len(stair.functions))
+        for own, stair in zip(cut, stairs, strict=True)
     )
+    count = max(_FEWEST_READINGS_AT_ONCE, _NUMBERS_AT_ONCE // per_reading)
     for first in range(0, len(times), count):
         time, sensor = times[first : first + count], sensors[first : first + count]
         rows = np.hstack(
             [
-                (whole.space[:, sensor].transpose(1, 2, 0) @ whole.time[:, time].swapaxes(0, 1))[:, own.mask]
-                for whole, own in zip(cut, stairs, strict=True)
+                (own.space[:, sensor].transpose(1, 2, 0) @ own.time[:, time].swapaxes(0, 1))[:, stair.mask]
+                for own, stair in zip(cut, stairs, strict=True)
             ]
         )
-        matrix += (rows.T * (weights[time, sensor] - usual[sensor])) @ rows
-    return matrix
+        matrix += (rows.T * weights[time, sensor]) @ rows
 
 
 def _separable(
     block: np.ndarray, factors: tuple[Factors, Factors], stairs: tuple[Staircase, Staircase], weights: np.ndarray
 ) -> None:
-    (one, other), (rows, columns) = factors, stairs
-    # Functions by pairs of terms by functions, in time and then in space.
-    in_time = (
-        np.tensordot(one.time, other.time, (1, 1)).transpose(1, 0, 2, 3).reshape(rows.tallest, -1, columns.tallest)
-    )
+    """Fills a block with the sum over pairs of terms of (inner products in time) ⊗ (inner products in space)."""
+    one, other = factors
+    rows, columns = stairs
+    on_diagonal = one is other
+    # Time functions by pairs of terms by time functions.
+    in_time = np.tensordot(one.time, other.time, (1, 1)).transpose(1, 0, 2, 3)
+    in_time = in_time.reshape(rows.tallest, -1, columns.tallest)
+    left = np.ascontiguousarray(one.space.transpose(2, 0, 1))
     right = np.ascontiguousarray((other.space * weights[:, None]).transpose(1, 2, 0))
-    left, count = np.ascontiguousarray(one.space.transpose(2, 0, 1)), len(other.time)
-    for begin in range(0, len(rows.shapes), 16):
-        skipped = begin if one is other else 0
-        in_space = left[begin : begin + 16].reshape(-1, len(weights)) @ right[:, skipped:].reshape(len(weights), -1)
-        for shape, own in enumerate(in_space.reshape(-1, len(one.time), len(columns.shapes) - skipped, count), begin):
-            first = shape if one is other else 0
-            height, tallest = rows.heights[shape], columns.heights[first]
-            pairs = own[:, first - skipped :].swapaxes(0, 1).reshape(len(columns.shapes) - first, -1)
-            products = pairs @ in_time[:height, :, :tallest]
-            block[rows.starts[shape] : rows.starts[shape + 1], columns.starts[first] :] = products[
-                :, columns.mask[first:, :tallest]
-            ]
+    for begin in range(0, len(rows.functions), _FUNCTIONS_AT_ONCE):
+        skipped = begin if on_diagonal else 0
+        some = left[begin : begin + _FUNCTIONS_AT_ONCE].reshape(-1, len(weights))
+        in_space = some @ right[:, skipped:].reshape(len(weights), -1)
+        in_space = in_space.reshape(-1, len(one.time), len(columns.functions) - skipped, len(other.time))
+        for function, own in enumerate(in_space, begin):
+            first = function if on_diagonal else 0
+            tallest = columns.heights[first]
+            pairs = own[:, first - skipped :].swapaxes(0, 1).reshape(len(columns.functions) - first, -1)
+            products = pairs @ in_time[: rows.heights[function], :, :tallest]
+            own_rows = slice(rows.starts[function], rows.starts[function + 1])
+            block[own_rows, columns.starts[first] :] = products[:, columns.mask[first:, :tallest]]

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from heatinv.analysis.uncertainty import moved_together
-from heatinv.fit.objective import Objective, linear_in_unknowns
+from heatinv.fit.objective import Objective, Point
 from heatinv.fit.smoothing import Smoothing
-from heatinv.fit.solvers.spectral import MOST_WAVES
+from heatinv.fit.solvers.chain import Chain
+from heatinv.fit.solvers.spectral import MOST_EIGENVECTORS
 from heatinv.io.case.load import Case
 from heatinv.model.capabilities import Spatial
 from heatinv.model.factored import FactoredJacobian
@@ -18,7 +19,7 @@ from heatinv.model.joint import parts_with_models
 from heatinv.model.protocols import Context, Model
 from heatinv.problem.problem import Problem
 from heatinv.problem.task import check_task
-from heatinv.problem.uncertain import Doubt, separated
+from heatinv.problem.uncertain import UncertainInput, separated
 from heatinv.workflows.pipeline import Options, Source, as_case, new_context, working_on
 from heatinv.workflows.selection import Plugins
 
@@ -26,7 +27,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # The fewest and the most passes through the model, and solves of the least-squares problem, that are usual.
-_SIMULATION, _LINEAR, _ITERATED = ((1, 0), (10, 0)), ((1, 5), (8, 60)), ((4, 10), (60, 300))
+_SIMULATION = ((1, 0), (10, 0))
+_LINEAR = ((1, 8), (8, 80))
+_ITERATED = ((4, 20), (100, 500))
+_TRIAL_SIZE = 500  # of a matrix that is timed in place of a large one
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -89,7 +93,7 @@ def check(
 
 def checked(case: Case, context: Context, *, timing: bool) -> Check:
     with working_on(case, context):
-        problem, doubts = separated(case.problem)
+        problem, inputs = separated(case.problem)
         readings = problem.readings
         has_readings = bool(np.isfinite(readings.values).any())
         check_task(problem, inverse=bool(problem.unknowns) and has_readings)
@@ -98,7 +102,7 @@ def checked(case: Case, context: Context, *, timing: bool) -> Check:
         model = plugins.first_model(problem, context)
         seconds = None
         if timing and (has_readings or not problem.unknowns):
-            seconds = context.ranks.gather(_seconds(problem, model, perf_counter() - start, doubts))[0]
+            seconds = context.ranks.gather(_seconds(problem, model, perf_counter() - start, inputs))[0]
         part, own = next(iter(parts_with_models(problem, model).values()))
         parameters = model.parameters
         guesses = {
@@ -110,34 +114,44 @@ def checked(case: Case, context: Context, *, timing: bool) -> Check:
             strategy=plugins.strategy.name if plugins.strategy else None,
             readings=int(readings.fitted.sum()),
             coefficients={name: basis.size if has_readings else None for name, basis in parameters.bases.items()},
-            uncertain=tuple(doubt.name for doubt in doubts),
+            uncertain=tuple(one.name for one in inputs),
             seconds=seconds,
             warnings=(*context.warnings, *readings.warnings),
             _body=(part, guesses, own.outline() if isinstance(own, Spatial) else None),
         )
 
 
-def _seconds(problem: Problem, model: Model, building: float, doubts: Sequence[Doubt]) -> tuple[float, float]:
-    guess, start, solving = model.parameters.guess, perf_counter(), 0.0
-    timed = 0.0
+def _seconds(problem: Problem, model: Model, building: float, inputs: Sequence[UncertainInput]) -> tuple[float, float]:
+    """The likely range of a run's time, from one pass through the model and one solve."""
+    guess = model.parameters.guess
+    start = perf_counter()
     model.predict(guess)
-    forward, counts = perf_counter() - start, _SIMULATION
+    forward = one_pass = perf_counter() - start
+    solving = 0.0
+    counts = _SIMULATION
     if problem.unknowns:
-        objective = Objective(problem, model, Smoothing(), guess)
-        if isinstance(objective.first_jacobian, FactoredJacobian):
-            # The readings see about a third of the waves, and only the last few of the solves have all of those.
-            waves, matrix, solving = min(model.parameters.size / 3, MOST_WAVES), np.eye(500), perf_counter()
-            np.linalg.inv(matrix)
-            timed = perf_counter() - solving
-            solving = timed * (waves / 500) ** 3 / 10
-        else:
-            chain, solving = objective.chain(objective.first_jacobian, guess, objective.first_residual), perf_counter()
-            chain.solve(objective.first_precisions)
-            solving = timed = perf_counter() - solving
-        counts = _LINEAR if linear_in_unknowns(problem) else _ITERATED
-    whole = perf_counter() - start - timed
+        point = Point.at(problem, model, guess)
+        objective = Objective(problem, model, Smoothing(), point)
+        one_pass = perf_counter() - start
+        solving = _solving_time(objective, point)
+        counts = _LINEAR if problem.is_linear_in_unknowns else _ITERATED
     # The first model also paid for loading the backend and the mesh, which those of the uncertain inputs do not.
-    models = 2 * len(moved_together(doubts)) * bool(problem.unknowns)
-    extra = [len(doubts) * solving + models * cost for cost in (forward / 2, forward + building / 2)]
-    low, high = (building + n * whole + m * solving + more for (n, m), more in zip(counts, extra, strict=True))
+    variations = 2 * len(moved_together(inputs)) if problem.unknowns else 0
+    low, high = (
+        building + passes * one_pass + (solves + len(inputs)) * solving + variations * variation
+        for (passes, solves), variation in zip(counts, (forward / 2, forward + building / 2), strict=True)
+    )
     return low, high
+
+
+def _solving_time(objective: Objective, point: Point) -> float:
+    if isinstance(point.jacobian, FactoredJacobian):
+        # The readings see about a third of the eigenvectors, and only a tenth of the solves have all of those.
+        count = min(objective.parameters.size / 3, MOST_EIGENVECTORS)
+        start = perf_counter()
+        np.linalg.inv(np.eye(_TRIAL_SIZE))
+        return (perf_counter() - start) * (count / _TRIAL_SIZE) ** 3 / 10
+    chain = Chain(objective.observations(point), objective.prior)
+    start = perf_counter()
+    chain.solve(objective.first_precisions(objective.prior))
+    return perf_counter() - start

@@ -23,8 +23,6 @@ _FROM_HISTORIES = 12
 # To estimate the noise, one steady reading in this many is left over, and at least so many.
 _ONE_SPARE_IN = 5
 _FEWEST_SPARE = 3
-# Where nothing depends on time, a penalty is refused. Case files of format 1 may state this one all the same.
-_CURVATURE = 2
 
 type Level = list[Partition]  # one for each unknown that depends on position
 
@@ -117,7 +115,7 @@ def _check(problem: Problem, model: Model, options: Options) -> None:
             raise InputError("cannot be kept by regional; remove it, or use influence", (*place.key, "bounds"))
     if not any(basis.time for basis in bases.values()):
         defaults = Options()
-        tolerated = {"penalty": (defaults.penalty, _CURVATURE), "weight": (defaults.weight,)}
+        tolerated = {"penalty": (defaults.penalty,), "weight": (defaults.weight,)}
         for key, values in tolerated.items():
             if getattr(options, key) not in values:
                 raise InputError("acts in time, and no unknown depends on t; remove it", ("solver", "regional", key))

@@ -1,0 +1,1 @@
+"""What in the readings is not signal: noise levels, spikes, and the smooth error of a model."""
