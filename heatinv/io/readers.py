@@ -30,13 +30,15 @@ class FileColumn:
         name: The heading, by which a case asks for the column.
         values: One value for each row, of shape (rows,). Either numbers, with NaN or a mask where a reading is
             missing; or dates and times (`datetime64`, `datetime`); or durations (`timedelta64`); or text, which is
-            read as the cells of a CSV file are.
+            read as the cells of a CSV file are. A single value, of shape (), is a setting such as a sample rate.
         unit: What the file says the numbers are in, such as "degC", "K", "ms" or "W/m²". Empty if it does not say.
+        table: In a file of several tables, the name of this column's. Each table has its own length and its own time.
     """
 
     name: str
     values: "ArrayLike"
     unit: str = ""
+    table: str = ""
 
 
 class Reader(Protocol):
@@ -56,7 +58,7 @@ class Reader(Protocol):
     summary: str
 
     def read(self, path: Path) -> Sequence[FileColumn] | None:
-        """The file's columns, all of one length, with the time among them.
+        """The file's columns. Those of one table have one length, and the time is among them.
 
         Return None to leave a file of another format with the same suffix to heatinv's own reader. Raise
         `InputError` to tell the user what is wrong with the file.

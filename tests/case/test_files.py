@@ -105,7 +105,9 @@ def test_the_argument_of_a_table_is_converted(heading, of, expected, tmp_path):
         ("t,q (kW/m2)\n0,1\n1,2\n", "another unit"),
         ("t,q [W/cm²]\n0,1\n1,2\n", "another unit"),
         ("t,q\ns,kW/m2\n0,1\n1,2\n", "another unit"),
-        ("row,t,q\n0,0,1\n1,5,2\n", "first two columns"),
+        ("row,t,q\n0,0,1\n1,5,2\n", "'t' as the argument and 'q' as the value"),
+        ("t,q,p\n0,0,1\n1,5,2\n", "first two columns"),
+        ("Temperature,q\n0,1\n1,2\n", "Check `of`"),
         ("t,q (W/m2)\n0,1\n1,2\n", None),
     ],
 )
@@ -113,6 +115,14 @@ def test_a_doubtful_table_is_pointed_out(table, words, tmp_path):
     (tmp_path / "q.csv").write_text(table, "utf-8")
     case = load_case(write_case(tmp_path, "htc = 10", 'htc = 10\nflux = { table = "q.csv", of = ["t"] }'))
     assert words in warnings_of(case) if words else not warnings_of(case)
+
+
+@pytest.mark.parametrize("header", ["Conductivity (W/m/K),Temperature (°C)", "k,T", "k,Wall\nW/m/K,°C", "k,Temperatur"])
+def test_the_headings_of_a_table_say_which_column_is_the_argument(header, tmp_path):
+    (tmp_path / "k.csv").write_text(f"{header}\n15,20\n19,400\n", "utf-8")
+    case = load_case(write_case(tmp_path, "conductivity = 15", 'conductivity = { table = "k.csv", of = ["T"] }'))
+    assert case.problem.region["wall"].conductivity.rows.tolist() == [[20, 15], [400, 19]]
+    assert not warnings_of(case)
 
 
 def test_a_column_in_kilowatts_is_pointed_out(tmp_path):

@@ -151,6 +151,5 @@ def test_file_readers_are_listed_with_their_faults(add):
     add("stranger", reader, name="abc", group="readers")
     add("broken_reader", "import no_such_library", name="xyz", group="readers")
     listed = in_process("plugins").stdout.partition("File readers\n")[2]
-    assert listed.startswith(
-        "  .abc  (stranger 1.0)\n    reads a logger\n  .xyz  (broken_reader 1.0)\n    CANNOT BE USED"
-    )
+    assert listed.startswith("  .abc  (stranger 1.0)\n    reads a logger\n")
+    assert "  .xyz  (broken_reader 1.0)\n    CANNOT BE USED" in listed

@@ -7,6 +7,7 @@ import numpy as np
 from heatinv.errors import InputError
 from heatinv.io.case.headings import seems_not_si, to_si
 from heatinv.io.datafile import Channel
+from heatinv.io.datafile.preamble import place_of
 from heatinv.io.datafile.units import temperature_conversion
 
 
@@ -36,6 +37,16 @@ class Converter:
             self.warn(f"column '{name}' is in {unit}, and was converted to {self.case_unit}.")
         factor, offset = temperature_conversion(unit, self.case_unit)
         return channel.values * factor + offset
+
+    def warn_of_unused_units(self, channel: Channel, name: str) -> None:
+        """For a column of temperatures that was taken to be in the case's unit, as it states no known one."""
+        taken = f"column '{name}' was taken to be in {self.case_unit}"
+        others = [mention for mention in channel.mentions if mention.unit != self.case_unit]
+        if channel.other_unit:
+            self.warn(f"{taken}, but the file says {channel.other_unit!r}. Convert it, or give its sensor a `gain`.")
+        elif others:
+            named = f"{place_of(others[0].line)} names {others[0].unit}"
+            self.warn(f"{taken}, but {named}. State the column's unit to confirm or change that.")
 
     def factor(self, heading: str, argument: str) -> float:
         """What takes a column of x, y, z or t to metres or seconds; 1 for any other argument."""

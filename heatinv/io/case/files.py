@@ -3,39 +3,26 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from heatinv.errors import InputError, Key
 from heatinv.io.case.conversion import Converter
+from heatinv.io.case.logs import DataFile, Logs, Source
 from heatinv.io.case.sheets import sensor_points, table_rows
 from heatinv.io.datafile import Sheet, read_log, read_table
+from heatinv.io.datafile.clock import Clock
 from heatinv.problem.kinds import TEMPERATURE
 from heatinv.problem.parts import Data
 from heatinv.problem.quantity import KINDS
 from heatinv.problem.readings import MOST_TIMES, check_size
-from heatinv.problem.record import build, record
+from heatinv.problem.record import build
 
 type Table = dict[str, Any]  # of TOML
 
 _DEEPEST = 20  # tables and lists within each other; far more than any key needs, and far less than overflows the stack
 _LARGEST_MESH = 8 << 30  # bytes, all of which one rank must read
-
-
-@record
-class DataFile:
-    """The [data] table."""
-
-    file: str
-    time: str | tuple[str, str] | None = None
-    time_unit: str | None = None
-    temperature_unit: Literal["degC", "K", "degF"] | None = None
-    date_order: str | None = None
-    separator: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
 
 
 class _ColumnUse(NamedTuple):
@@ -56,12 +43,16 @@ class _SensorSource(NamedTuple):
 class Files:
     """The `paths` that a case names, and the `warnings` about their contents.
 
+    `logs` says in JSON's types how each log was understood, and `clock` is the logs' own at t = 0, if they have one.
+
     Anything of the wrong type is left as it is, for the Problem to explain.
     """
 
     def __init__(self, folder: Path) -> None:
         self.paths: list[Path] = []
         self.warnings: list[str] = []
+        self.logs: list[dict[str, Any]] = []
+        self.clock: Clock | None = None
         self._folder = folder
         self._temperature_unit = "degC"
         self._sensor_sources: list[_SensorSource] = []
@@ -84,7 +75,7 @@ class Files:
                 name = str(table["column"])
                 uses.append(_ColumnUse((*key, "column"), name, is_sensor, is_temperature, "gain" in table))
         if "data" in case:
-            case["data"] = self._data(build(DataFile, case["data"], ("data",)), uses)
+            case["data"] = self._data(case["data"], uses)
         if isinstance(case.get("sensor"), dict):
             raise InputError("write [[sensor]], with double brackets, once for each sensor", ("sensor",))
         if isinstance(case.get("sensor"), list):
@@ -122,34 +113,71 @@ class Files:
                 raise InputError(f"the file exceeds the limit of {_LARGEST_MESH >> 30} GiB. Use a coarser mesh")
         geometry["mesh"] = mesh
 
-    def _data(self, table: DataFile, uses: list[_ColumnUse]) -> Data:
-        """The log's times, and those of its columns that the case uses."""
-        settings = {key: value for key, value in vars(table).items() if key not in ("file", "temperature_unit")}
-        with _at(("data", "file")):
-            path, converter = self._use(table.file)
-            log = read_log(path, **settings)
-        self.warnings += log.warnings
-        stated = table.temperature_unit
+    def _data(self, tables: Any, uses: list[_ColumnUse]) -> Data:
+        """The logs' times, and those of their columns that the case uses."""
+        if isinstance(tables, list) and tables:
+            logs = Logs([self._source(table, ("data", index)) for index, table in enumerate(tables)])
+        else:
+            logs = Logs([self._source(tables, ("data",))])
         columns: dict[str, np.ndarray] = {}
         for use in uses:
             with _at(use.key):
-                channel = log.column(use.name, is_sensor=use.is_sensor)
-                values = converter.values(channel, use.name, is_temperature=use.is_temperature, stated=stated)
+                holders, name = logs.holders(use.name)
+                values = logs.joined({index: self._column(logs.sources[index], name, use) for index in holders})
                 earlier = columns.setdefault(use.name, values)
                 if not np.array_equal(earlier, values, equal_nan=True):
                     raise InputError(
                         f"the column '{use.name}' stands for a temperature, which is converted to "
                         f"{self._temperature_unit}, and for something else; check the names of the columns"
                     )
-            was_converted = values is not channel.values
-            if use.has_gain and was_converted and not channel.unit:
-                converter.warn(
-                    f"column '{use.name}' was converted from {stated} to {self._temperature_unit}, as [data] asks, "
-                    "and its sensor's `gain` and `offset` apply to the converted values."
-                )
-            elif not use.is_temperature and not use.has_gain:
-                converter.warn_if_not_si(log.heading(use.name))
-        return Data(log.times, columns)
+                if len(logs.sources) > 1 and not use.is_sensor:
+                    self._warn_if_held(use.name, values, logs.times)
+        self.logs = [source.understood() for source in logs.sources]
+        self.clock = logs.clock
+        return Data(logs.times, columns)
+
+    def _source(self, table: Any, key: Key) -> Source:
+        data_file = build(DataFile, table, key)
+        with _at((*key, "file")):
+            path, _ = self._use(data_file.file)
+            log = read_log(path, **data_file.reading_keys())
+        self.warnings += log.warnings
+        return Source(data_file, path, log)
+
+    def _column(self, source: Source, name: str, use: _ColumnUse) -> np.ndarray:
+        """A column of one log in the case's units, at that log's times."""
+        converter = Converter(source.path.name, self._temperature_unit, self.warnings)
+        stated = source.table.temperature_unit
+        channel = source.log.column(name, is_sensor=use.is_sensor)
+        values = converter.values(channel, name, is_temperature=use.is_temperature, stated=stated)
+        was_converted = values is not channel.values
+        if use.has_gain and was_converted and not channel.unit:
+            converter.warn(
+                f"column '{name}' was converted from {stated} to {self._temperature_unit}, as [data] asks, "
+                "and its sensor's `gain` and `offset` apply to the converted values."
+            )
+        elif not use.is_temperature and not use.has_gain:
+            converter.warn_if_not_si(source.log.heading(name))
+        elif not use.has_gain and not stated:
+            converter.warn_of_unused_units(channel, name)
+        source.used[use.name] = {
+            "heading": source.log.find(name).name,
+            "unit": source.log.unit(name, channel) or None,
+            "read_as": (stated or channel.unit or self._temperature_unit) if use.is_temperature else None,
+        }
+        return values
+
+    def _warn_if_held(self, name: str, values: np.ndarray, times: np.ndarray) -> None:
+        """A load from one log may not cover the times of another."""
+        known = times[~np.isnan(values)]
+        if len(known) < 2:
+            return
+        step = np.diff(known).max()
+        if known[0] - times[0] > step or times[-1] - known[-1] > step:
+            self.warnings.append(
+                f"The column '{name}' runs from {known[0]:g} to {known[-1]:g} s, and the logs from {times[0]:g} to "
+                f"{times[-1]:g} s. Its first and last readings stand for the rest."
+            )
 
     def _table_rows(self, table: Table, *, is_temperature: bool) -> np.ndarray:
         path, converter = self._use(table["table"])

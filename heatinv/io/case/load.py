@@ -157,6 +157,7 @@ def _experiments(tables: dict[str, Any], origin: Origin) -> Problem:
         parts[name] = case.problem
         origin.files.paths += [case._origin.path, *case._origin.files.paths]
         origin.files.warnings += case._origin.files.warnings
+        origin.files.logs += [log | {"experiment": name} for log in case._origin.files.logs]
         if case.backend or case.strategy or case.options:
             origin.files.warnings.append(f"The [solver] of {file} had no effect; that of {origin.path.name} counts.")
     return Experiments(parts, str(title))

@@ -4,18 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heatinv.io.datafile.columns import numbers_of
+from heatinv.io.datafile import units
+from heatinv.io.datafile.codes import LOGGER_CODES, NEGATIVE_CODES, drop_logger_codes, sensor_faults
+from heatinv.io.datafile.columns import check_one_unit, numbers_of, temperature_unit_of
 from heatinv.io.datafile.excursions import excursions
 from heatinv.io.datafile.grid import Column, Grid
 from heatinv.io.datafile.messages import counted, on_lines
-from heatinv.io.datafile.units import stated_temperature_unit
+from heatinv.io.datafile.preamble import Mention
+from heatinv.io.datafile.units import OVERLOAD
 
-OVERLOAD = 1e37  # instruments write 9.9e37 or the like for a reading that is out of range
-
-# What loggers write for a missing reading. In a table of properties only the negative ones are taken so.
-_NEGATIVE_CODES = np.array([-999999, -99999, -9999.99, -9999.9, -9999, -7999, -6999, -999.99, -999.9, -999, -888.88])
-LOGGER_CODES = np.array([*_NEGATIVE_CODES, 6999, 7999, 9999, 9999.9, 9999.99, 99999, 999999])
-_NEAR_CODE = 0.25  # of a code's size; with other readings that near, it is a real reading
+__all__ = ["LOGGER_CODES", "OVERLOAD", "Channel", "read_channel"]
 
 _FEWEST_FOR_FLAT = 5  # fewer equal readings may be chance
 
@@ -25,6 +23,8 @@ class Channel:
     values: np.ndarray  # NaN where a reading is missing
     unit: str | None  # "degC", "K" or "degF", where the file says so
     warnings: list[str]
+    other_unit: str | None = None  # one that is not among those three, such as "mV" or "°R"
+    mentions: tuple[Mention, ...] = ()  # for a column without a unit, those that the lines above the readings name
 
 
 def read_channel(grid: Grid, column: Column, *, series: bool, is_sensor: bool = False) -> Channel:
@@ -32,37 +32,58 @@ def read_channel(grid: Grid, column: Column, *, series: bool, is_sensor: bool = 
 
     A sensor's excursions are left to the fit, whose model tells a spike from a burst of heat.
     """
+    check_one_unit(grid, column)
     values, unit_in_cells = numbers_of(grid, column)
     values[np.abs(values) >= OVERLOAD] = np.nan
-    _drop_codes(values, LOGGER_CODES if series else _NEGATIVE_CODES)
+    drop_logger_codes(values, LOGGER_CODES if series else NEGATIVE_CODES)
+    codes = _drop_sensor_faults(values) if series else ""
     missing = np.isnan(values)
+    present = values
+    lines = grid.lines
     findings = []
     if missing.any():
         count = counted(int(missing.sum()), "missing reading")
-        findings.append(f"has {count} in {counted(len(values), 'row')}, on {on_lines(grid.lines[missing])}.")
-    if series:
+        findings.append(f"has {count} in {counted(len(values), 'row')}, on {on_lines(lines[missing])}.{codes}")
         present = values[~missing]
-        lines = grid.lines[~missing]
+        lines = lines[~missing]
+    if series:
         findings += _flatness(present, lines)
         if not is_sensor:
             findings += _jumps(present, lines)
+
+    unit = temperature_unit_of(column) if column.given_unit else unit_in_cells or temperature_unit_of(column)
+    findings += _contradiction(column, unit)
     warnings = [f"{grid.path.name}: column {column.name!r} {finding}" for finding in findings]
-    return Channel(values, unit_in_cells or stated_temperature_unit(column.heading, column.labels), warnings)
+    if unit:
+        return Channel(values, unit, warnings)
+    if column.given_unit:
+        return Channel(values, None, warnings, column.given_unit)
+    other_unit = units.other_unit(column.heading, column.labels)
+    return Channel(values, None, warnings, other_unit, () if other_unit else grid.mentions)
 
 
-def _drop_codes(values: np.ndarray, codes: np.ndarray) -> None:
-    """Put NaN in place of each code that lies far from the other readings."""
-    # This is far quicker than the search for the codes, and settles most columns.
-    if not (np.abs(values) >= np.abs(codes).min()).any():
-        return
-    is_code = np.isin(values, codes)
-    if not is_code.any():
-        return
-    others = values[~is_code & ~np.isnan(values)]
-    for code in np.unique(values[is_code]):
-        is_near = len(others) > 0 and np.abs(others - code).min() <= max(np.ptp(others), _NEAR_CODE * abs(code))
-        if not is_near:
-            values[values == code] = np.nan
+def _drop_sensor_faults(values: np.ndarray) -> str:
+    """Put NaN in place of a sensor's codes for a fault, and return the words that say so."""
+    missing = np.isnan(values)
+    if missing.any():
+        rows = np.flatnonzero(~missing)
+        faults = rows[sensor_faults(values[rows])]
+    else:
+        faults = sensor_faults(values)
+    if not len(faults):
+        return ""
+    codes = " or ".join(f"{code:g}" for code in np.unique(values[faults]))
+    values[faults] = np.nan
+    return f" A jump to {codes} was taken for a sensor's code for a fault."
+
+
+def _contradiction(column: Column, unit: str | None) -> list[str]:
+    stated = {units.temperature_unit(label) for label in column.labels}
+    stated.add(units.stated_temperature_unit(column.heading, []))
+    others = sorted(str(other) for other in stated - {None, unit})
+    if column.given_unit or not others:
+        return []
+    return [f"was taken to be in {unit}, though the file also says {others[0]}. Set `units` to settle it."]
 
 
 def _flatness(values: np.ndarray, lines: np.ndarray) -> list[str]:

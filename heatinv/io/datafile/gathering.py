@@ -18,19 +18,22 @@ from heatinv.io.datafile.units import fold
 
 class _Sorted(NamedTuple):
     readings: list[Row]
-    notes: list[int]  # lines
+    notes: list[Row]
     restarts: list[int]  # lines
 
 
 def gather(path: Path, rows: Iterable[Row], layout: Layout, separator: str | None) -> Grid:
     """The readings among the rows below the header, looked at one by one. A workbook has no `separator`."""
-    readings, notes, restarts = _sort_rows(path, rows, layout.headings)
+    readings, notes, restarts = _sort_rows(path, rows, layout)
     if not readings:
         raise fault(path, "there is no row of readings. Check the file, and set `separator` if it has some.")
     _check_widths(path, readings, len(layout.headings), separator)
     cells: list[Cells] = list(zip_longest(*(row.cells for row in readings), fillvalue=""))
     lines = np.array([row.line for row in readings])
-    return Grid(path, _columns(layout, cells), lines, restarts=restarts, warnings=_skipped(path, notes + restarts))
+    # The headers of LabVIEW's segments are read for their times, and so are not skipped.
+    are_segments = restarts and any(row.cells[0].startswith("***End_of_Header") for row in notes)
+    warnings = [] if are_segments else _skipped(path, [row.line for row in notes] + restarts)
+    return Grid(path, _columns(layout, cells), lines, restarts=restarts, warnings=warnings, notes=notes)
 
 
 def gather_from_bulk(path: Path, bulk: Bulk, first_line: int, layout: Layout, separator: str) -> Grid | None:
@@ -38,12 +41,13 @@ def gather_from_bulk(path: Path, bulk: Bulk, first_line: int, layout: Layout, se
     passed_over = [
         Row(first_line + index, next(split_rows([line], separator)).cells) for index, line in sorted(bulk.aside.items())
     ]
-    readings, notes, restarts = _sort_rows(path, passed_over, layout.headings)
+    readings, notes, restarts = _sort_rows(path, passed_over, layout)
     width = len(layout.headings) or len(bulk.columns)
     has_surplus = any(isinstance(cells, np.ndarray) or any(cells) for cells in bulk.columns[width:])
     if readings or restarts or has_surplus:
         return None
-    return Grid(path, _columns(layout, bulk.columns), first_line + bulk.rows, warnings=_skipped(path, notes))
+    warnings = _skipped(path, [row.line for row in notes])
+    return Grid(path, _columns(layout, bulk.columns), first_line + bulk.rows, warnings=warnings, notes=notes)
 
 
 def _columns(layout: Layout, cells: list[Cells]) -> list[Column]:
@@ -51,17 +55,18 @@ def _columns(layout: Layout, cells: list[Cells]) -> list[Column]:
     headings = layout.headings or [""] * len(cells)
     blank_columns = [[""] * len(cells[0]) for _ in headings[len(cells) :]]
     labels = [layout.labels_of(index) for index in range(len(headings))]
-    return named_columns(headings, labels, [*cells, *blank_columns])
+    return named_columns(headings, labels, [*cells, *blank_columns])[layout.margin :]
 
 
-def _sort_rows(path: Path, rows: Iterable[Row], headings: list[str]) -> _Sorted:
+def _sort_rows(path: Path, rows: Iterable[Row], layout: Layout) -> _Sorted:
+    headings = layout.headings
     known_names = {fold(heading) for heading in headings if heading}
     readings: list[Row] = []
-    notes: list[int] = []
+    notes: list[Row] = []
     restarts: list[int] = []
     for row in rows:
         cells = row.cells
-        if not any(cells) or (is_comment(cells) and not is_missing(cells[0])):
+        if not any(cells[layout.margin :]) or (is_comment(cells) and not is_missing(cells[0])):
             continue
         # This cheap test comes first, as it settles nearly every row.
         if cells[0][:1].isdigit() and (len(cells) > 1 or is_value(cells[0])):
@@ -70,14 +75,14 @@ def _sort_rows(path: Path, rows: Iterable[Row], headings: list[str]) -> _Sorted:
             restarts.append(row.line)
             # The settings above a repeated header are no readings either.
             while readings and leads_with_value(readings[0].cells) and not leads_with_value(readings[-1].cells):
-                notes.append(readings.pop().line)
+                notes.append(readings.pop())
         elif any(map(is_value, cells)) or all(map(is_missing, cells)):
             readings.append(row)
         elif len(known_names & set(map(fold, cells))) > 1:
             raise fault(path, "a table with other columns begins here. Keep one table in the file.", row.line)
         else:
-            notes.append(row.line)
-    return _Sorted(readings, notes, restarts)
+            notes.append(row)
+    return _Sorted(readings, sorted(notes), restarts)
 
 
 def _skipped(path: Path, lines: list[int]) -> list[str]:
@@ -96,7 +101,7 @@ def _check_widths(path: Path, rows: list[Row], named: int, separator: str | None
             continue
         surplus = next(filter(is_value, cells[width:]), None)
         if surplus is not None:
-            remedy = "Name every column, or set `separator`."
+            remedy = "Name every column, or set `separator`, `header_line` or `names`."
             if separator == ",":
                 remedy = (
                     "If numbers have decimal commas, export with semicolons between cells; "
@@ -104,5 +109,5 @@ def _check_widths(path: Path, rows: list[Row], named: int, separator: str | None
                 )
             raise fault(path, f"{quoted(surplus)} lies beyond the table's {counted(width, 'column')}. {remedy}", line)
         if separator == " " and len(cells) < width and leads_with_value(cells):
-            remedy = "Write NaN for missing readings, quote names that hold spaces, or set `separator`."
+            remedy = "Write NaN for missing readings, give `names` if the header's hold blanks, or set `separator`."
             raise fault(path, f"the row has {counted(len(cells), 'cell')} for {width} columns. {remedy}", line)

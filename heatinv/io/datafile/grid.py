@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from heatinv.io.datafile.numbers import is_missing, is_number, spread_sample
+from heatinv.io.datafile.preamble import Mention, temperature_mentions
 from heatinv.io.datafile.rows import Row
 from heatinv.io.datafile.stampforms import stamp_kind
 
@@ -24,6 +25,8 @@ class Column:
     heading: str  # as written, perhaps empty or repeated
     labels: list[str]  # what the rows of units say of it
     cells: Cells
+    given_unit: str = ""  # by the key `units`, which overrules the file
+    unit_change: tuple[int, str] | None = None  # the line from which another unit holds, and its quoted cell
 
     @cached_property
     def kind(self) -> str:
@@ -48,11 +51,22 @@ class Grid:
     path: Path
     columns: list[Column]
     lines: np.ndarray  # the file's line for each row, counted from 1
-    preamble: list[Row] = field(default_factory=list)  # the rows above the readings
+    preamble: list[Row] = field(default_factory=list)  # the rows above the readings, but for names and units
     decimal: str | None = None  # the mark that the user gave
     usual_decimal: str | None = None  # the mark that the file suggests
     restarts: list[int] = field(default_factory=list)  # the lines on which the header is repeated
     warnings: list[str] = field(default_factory=list)
+    notes: list[Row] = field(default_factory=list)  # the rows of text among the readings
+    table: str = ""  # its name, in a file of several
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    @cached_property
+    def mentions(self) -> tuple[Mention, ...]:
+        """The units of temperature that the preamble names."""
+        return tuple(temperature_mentions(self.preamble))
 
 
 def named_columns(headings: Sequence[str], labels: Sequence[list[str]], cells: Sequence[Cells]) -> list[Column]:

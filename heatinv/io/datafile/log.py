@@ -1,119 +1,157 @@
 """Readings against time."""
 
 import csv
-from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 import numpy as np
 
 from heatinv.io.datafile import units
 from heatinv.io.datafile.channel import Channel, read_channel
-from heatinv.io.datafile.columns import find_column, full_heading
-from heatinv.io.datafile.formats import read_grid
-from heatinv.io.datafile.grid import Cells, Column, Grid, keep_rows
-from heatinv.io.datafile.messages import MOST_NAMES, check_choice, fault
-from heatinv.io.datafile.stamps import DATE_ORDERS
+from heatinv.io.datafile.columns import find_column, fitting_columns, full_heading, own_unit
+from heatinv.io.datafile.formats import read_grids
+from heatinv.io.datafile.grid import MAX_CELLS, Column, Grid
+from heatinv.io.datafile.merging import merged_times, spread
+from heatinv.io.datafile.messages import MOST_NAMES, fault
+from heatinv.io.datafile.options import Options
 from heatinv.io.datafile.text import spreadsheet_text
-from heatinv.io.datafile.timeaxis import implied_seconds, increasing, seconds, timed_rows
-from heatinv.io.datafile.timecolumn import time_columns
+from heatinv.io.datafile.tracks import NoTimes, Track, tracks_of
 
 _ROWS_A_WRITE = 10_000  # formatted in one call, which is quick and keeps the text small
 
 
 class Log:
-    """`times` in seconds, strictly increasing, and the `names` of the numeric columns beside them."""
+    """A file's channels on one axis of time.
 
-    def __init__(self, grid: Grid, times: np.ndarray, names: list[str]) -> None:
-        self._grid = grid
-        self.times = times
-        self.names = names
-        self.warnings = grid.warnings
+    Attributes:
+        times: In seconds, strictly increasing.
+        names: Of the numeric columns beside the time.
+        time_source: Where the times come from, in words.
+        clock: What the file's own clock showed at t = 0; None if it has no timestamps.
+    """
+
+    def __init__(self, tracks: list[Track], warnings: list[str], offset: float) -> None:
+        self._tracks = tracks
+        self.times, self._rows = merged_times([track.times + offset if offset else track.times for track in tracks])
+        self.names = [name for track in tracks for name in track.names]
+        self.warnings = warnings
+        self.time_source = "; ".join(dict.fromkeys(track.source for track in tracks))
+        self.clock = tracks[0].clock and tracks[0].clock.later(-offset)
+        columns = {column.name: column for track in tracks for column in track.grid.columns}
+        for track in tracks:
+            columns |= {column.name: column for column in track.grid.columns if column.name in track.names}
+        self._all = replace(tracks[0].grid, columns=list(columns.values()))
+        self._track_of = {name: index for index, track in enumerate(tracks) for name in track.names}
+        if offset and not np.diff(self.times).all():
+            raise fault(self._all.path, "`time_offset` is so large that the times can no longer be told apart.")
+
+    def find(self, name: str) -> Column:
+        """The channel that a case means by this name."""
+        column = find_column(self._all, name, self.names)
+        if column.name not in self.names:
+            listed = ", ".join(self.names[:MOST_NAMES])
+            raise fault(self._all.path, f"column {name!r} holds no readings for these times. Choose from: {listed}.")
+        return column
+
+    def has(self, name: str) -> bool:
+        """Whether any channel fits this name."""
+        return any(column.name in self.names for column in fitting_columns(self._all, name, self.names))
 
     def column(self, name: str, *, is_sensor: bool = False) -> Channel:
         """The readings of one column, one for each time. Only now are its cells read and checked."""
-        column = find_column(self._grid, name, self.names)
-        if column.name not in self.names:
-            listed = ", ".join(self.names[:MOST_NAMES])
-            raise fault(self._grid.path, f"column {name!r} holds no readings for these times. Choose from: {listed}.")
-        return read_channel(self._grid, column, series=True, is_sensor=is_sensor)
+        column = self.find(name)
+        index = self._track_of[column.name]
+        channel = read_channel(self._tracks[index].grid, column, series=True, is_sensor=is_sensor)
+        return replace(channel, values=spread(channel.values, self._rows[index], len(self.times)))
 
     def heading(self, name: str) -> str:
         """The column's name in the file, with any unit that stands under it."""
-        return full_heading(find_column(self._grid, name, self.names))
+        return full_heading(self.find(name))
 
-    def to_csv(self, stream: TextIO) -> None:
-        """Writes the file as understood: one header row, `t` first, and missing readings empty."""
+    def unit(self, name: str, channel: Channel) -> str:
+        """Whatever unit the file states for the `channel` of this name; empty if it states none."""
+        if channel.unit:
+            return units.SYMBOLS[channel.unit]
+        return channel.other_unit or own_unit(self.find(name)).strip("()[] ")
+
+    def to_csv(self, stream: TextIO, *, with_clock: bool = False) -> None:
+        """Writes the file as understood: one header row with the units, `t` first, and missing readings empty."""
+        if len(self.times) * len(self.names) > MAX_CELLS:
+            raise fault(self._all.path, f"the table exceeds the limit of {MAX_CELLS:,} cells. Choose one `sheet`.")
         channels = [self.column(name) for name in self.names]
-        headings = ["t", *("t #2" if name == "t" else spreadsheet_text(name) for name in self.names)]
-        csv.writer(stream, lineterminator="\n").writerow(headings)
+        headings = [self._written_heading(name, channel) for name, channel in zip(self.names, channels, strict=True)]
+        stamps = self.clock.texts(self.times) if with_clock and self.clock else []
+        csv.writer(stream, lineterminator="\n").writerow(["t", *(["clock"] if stamps else []), *headings])
         table = np.column_stack([self.times, *(channel.values for channel in channels)])
-        row_format = ",".join(["%.15g"] * len(headings)) + "\n"
+        cells = ",%.15g" * len(headings) + "\n"
         for start in range(0, len(table), _ROWS_A_WRITE):
             block = table[start : start + _ROWS_A_WRITE]
-            text = (row_format * len(block)) % tuple(block.ravel().tolist())
-            stream.write(text.replace("nan", ""))
+            rows = [f"%.15g,{stamp}{cells}" for stamp in stamps[start : start + _ROWS_A_WRITE]]
+            row_formats = "".join(rows) or f"%.15g{cells}" * len(block)
+            stream.write((row_formats % tuple(block.ravel().tolist())).replace("nan", ""))
+
+    def _written_heading(self, name: str, channel: Channel) -> str:
+        """With the unit, wherever the file stated it, so that the output is a log that means the same."""
+        heading = "t #2" if name == "t" else spreadsheet_text(name)
+        in_name = units.stated_temperature_unit(heading, [])
+        if channel.unit and channel.unit == in_name:
+            return heading
+        unit = self.unit(name, channel)
+        if in_name:  # Another unit overrules it.
+            heading = units.split_unit(heading)[0]
+        elif not unit or unit in (units.unit_in_name(heading), units.other_unit(heading, [])):
+            return heading
+        return f"{heading} [{unit}]"
 
 
-def read_log(
-    path: Path,
-    *,
-    time: str | Sequence[str] | None = None,
-    time_unit: str | None = None,
-    date_order: str | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-) -> Log:
+def read_log(path: Path, **keys: Any) -> Log:
     """Reads a logger's export. Each keyword is the `[data]` key of that name, and is detected when left out."""
-    if time_unit:
-        time_unit = units.time_unit(time_unit) or time_unit
-    if date_order:
-        date_order = date_order.lower()
-    check_choice(path, "time_unit", time_unit, units.SECONDS)
-    check_choice(path, "date_order", date_order, DATE_ORDERS)
-    grid = read_grid(path, separator, decimal, encoding, sheet)
-
-    time_parts = time_columns(grid, time)
-    not_channels = [part.name for part in time_parts]
-    if time_parts and time_parts[0].kind != "blank":
-        grid = keep_rows(grid, timed_rows(grid, time_parts[0]))
-        shortened = {column.name: column for column in grid.columns}
-        time_parts = [shortened[part.name] for part in time_parts]
-        times = seconds(grid, time_parts, time_unit, date_order)
-        not_channels += _on_other_clocks(grid, time_parts[0])
-    else:
-        times = implied_seconds(grid)
-    grid, times = increasing(grid, times)
-
-    names = [column.name for column in grid.columns if column.name not in not_channels and column.kind == "number"]
-    if not names:
-        remedy = "Check that the file holds readings, and set `separator` or `decimal` if it does."
-        raise fault(path, f"there is no column of numbers beside the time. {remedy}", int(grid.lines[0]))
-    return Log(grid, times, names)
+    options = Options(**keys).checked(path)
+    grids = read_grids(path, options)
+    tracks, left_out = _tracks(grids, options)
+    if options.time_zone and not any(track.clock and track.clock.kind == "utc" for track in tracks):
+        raise fault(path, "`time_zone` needs times with dates, and this file has none. Remove it.")
+    tracks, apart = _on_one_clock(tracks)
+    warnings = [warning for grid in grids for warning in grid.warnings] + left_out + apart
+    return Log(tracks, list(dict.fromkeys(warnings)), options.time_offset or 0.0)
 
 
-def _on_other_clocks(grid: Grid, time: Column) -> list[str]:
-    """Where each channel follows a time column of its own: those columns, and the channels whose times differ."""
-    clocks = []
-    left_out = []
-    on_same_clock = True
-    for column in grid.columns:
-        if time.heading and column.heading == time.heading:
-            on_same_clock = column is time or _same_cells(column.cells, time.cells)
-            clocks.append(column.name)
-        elif not on_same_clock and column.kind == "number":
-            left_out.append(column.name)
-    if left_out:
-        grid.warnings.append(
-            f"{grid.path.name}: left out {', '.join(map(repr, left_out))}, logged at other times than {time.name!r}. "
-            f"Set `time` to choose among {', '.join(map(repr, clocks))}."
-        )
-    return clocks + left_out
+def _tracks(grids: list[Grid], options: Options) -> tuple[list[Track], list[str]]:
+    """The tracks of a file's tables, and a warning for each table that gives none."""
+    tracks = []
+    failures = []
+    for grid in grids:
+        wanted = [options.time] if isinstance(options.time, str) else options.time or []
+        if len(grids) > 1 and not all(fitting_columns(grid, name, grid.names) for name in wanted):
+            failures.append((grid, NoTimes(f"{grid.path}: no table has the column that `time` names.")))
+            continue
+        try:
+            tracks += tracks_of(grid, options)
+        except NoTimes as error:
+            failures.append((grid, error))
+    if not tracks:
+        raise failures[0][1]
+    return tracks, [
+        f"{grid.path.name}: left out the table {grid.table!r}, which has no readings against time."
+        for grid, _ in failures
+    ]
 
 
-def _same_cells(one: Cells, other: Cells) -> bool:
-    if isinstance(one, np.ndarray) and isinstance(other, np.ndarray):
-        return np.array_equal(one, other, equal_nan=True)
-    return list(one) == list(other)
+def _on_one_clock(tracks: list[Track]) -> tuple[list[Track], list[str]]:
+    """The tracks with their times counted from the first one's t = 0, and a warning for each that cannot be."""
+    first, *others = tracks
+    joined = [first]
+    warnings = []
+    for track in others:
+        shift = 0.0 if track.grid.table == first.grid.table or not (track.clock or first.clock) else None
+        if track.clock and first.clock:
+            shift = track.clock.seconds_after(first.clock)
+        if shift is None:
+            warnings.append(
+                f"{track.grid.path.name}: left out the table {track.grid.table!r}, whose clock cannot be compared "
+                f"with that of {first.grid.table!r}. Set `sheet` to choose one."
+            )
+        else:
+            joined.append(replace(track, times=track.times + shift))
+    return joined, warnings

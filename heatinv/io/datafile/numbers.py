@@ -18,7 +18,9 @@ _NUMBER = re.compile(
     r"(?P<sign>[-+−–]?) ?"
     r"(?P<digits>(?:[0-9]{1,3}(?:[., '’\xa0\u202f\u2009][0-9]{3})+|[0-9]+)(?:[.,][0-9]*)?|[.,][0-9]+)"
     r"(?:[eEdD](?P<exponent>[-+−]?[0-9]+))?"
-    r"\s?(?P<unit>℃|℉|[°º] ?[CFK]|deg ?[CF]|(?<=\s)[CFK])?"
+    r"\s?(?P<unit>℃|℉|[°º˚ﾟ*] ?[CFK]|[dD]eg ?[CF]|[CF]"
+    # "10K" is ten thousand, and "293.2K" a temperature.
+    r"|(?:(?<=\s)|(?<=[0-9]{3}[.,][0-9])|(?<=[0-9]{3}[.,][0-9]{2}))K)?"
 )
 _THOUSANDS_SPACE = re.compile(r"[ '’\xa0\u202f\u2009](?=[0-9]{3}(?![0-9]))")
 _AMBIGUOUS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")  # "1,234" may be about one, or over a thousand

@@ -4,9 +4,10 @@ from pathlib import Path
 
 from heatinv.io.datafile.channel import Channel, read_channel
 from heatinv.io.datafile.columns import find_column, full_heading
-from heatinv.io.datafile.formats import read_grid
+from heatinv.io.datafile.formats import read_grids
 from heatinv.io.datafile.grid import Grid
 from heatinv.io.datafile.messages import counted, fault
+from heatinv.io.datafile.options import Options
 
 
 class Sheet:
@@ -25,6 +26,10 @@ class Sheet:
         """The column's name in the file, with any unit that stands under it."""
         return full_heading(find_column(self._grid, name, self.names))
 
+    def headings(self) -> list[str]:
+        """Of the columns that `column_at` counts."""
+        return [full_heading(column) for column in self._grid.columns if column.kind != "blank"]
+
     def column_at(self, index: int) -> Channel:
         """A column by its place. Text counts too, so that a spoilt column is refused and not replaced by the next."""
         filled = [column for column in self._grid.columns if column.kind != "blank"]
@@ -37,4 +42,7 @@ class Sheet:
 
 def read_table(path: Path, decimal: str | None = None) -> Sheet:
     """Reads a table of any format that a log may have. `decimal` is detected when left out."""
-    return Sheet(read_grid(path, decimal=decimal))
+    grid, *others = read_grids(path, Options(decimal=decimal).checked(path))
+    if others:
+        raise fault(path, f"the file holds {len(others) + 1} tables. Save the one that you need on its own.")
+    return Sheet(grid)

@@ -6,23 +6,28 @@ cut from all of its cells at a stroke, which keeps a million timestamps quick.
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from heatinv.io.datafile.clock import DAY, HOUR, Clock, offset_text
 from heatinv.io.datafile.numbers import CellError
-from heatinv.io.datafile.stampforms import has_date, match_shape, month_number, shape_of, stamp_kind
+from heatinv.io.datafile.stampforms import has_date, is_afternoon, match_shape, month_number, shape_of, stamp_kind
 
 DATE_ORDERS = ("ymd", "dmy", "mdy")
-HOUR = 3600
-_DAY = 24 * HOUR
 
 _ZERO = ord("0")
 _CENTURY_PIVOT = 70  # a year of two digits below this is 20xx, as no logger is older than 1970
 _FRACTION_DIGITS = 15  # more would not fit in a double
 _ORDINARY_STEPS = 3  # a step of up to this many times the log's longest other step is no surprise
 _CHECKED_ROWS = 4096  # at a time, as numpy is slow along a short axis and quick on what fits in the cache
+
+
+class Stamps(NamedTuple):
+    times: np.ndarray  # seconds since the first row
+    clock: Clock | None  # at the first row; None for a stopwatch
+    resolution: float  # the seconds of the last field; 0 where that has decimals
 
 
 class EvenStamps(Sequence[str]):
@@ -60,6 +65,8 @@ class _Group:
     def __init__(self, match: re.Match[str], rows: np.ndarray, codes: np.ndarray) -> None:
         self.rows = rows
         self.text = {name: found for name, found in match.groupdict().items() if found}
+        if "early_half" in self.text:
+            self.text["half"] = self.text["early_half"]
         self._match = match
         self._codes = codes
 
@@ -76,6 +83,19 @@ class _Group:
         """Of a second."""
         digits = min(len(self.text["fraction"]), _FRACTION_DIGITS)
         return self.field("fraction", digits) / 10**digits
+
+    def offset(self) -> np.ndarray:
+        """The seconds by which each cell says that it is ahead of UTC."""
+        seconds = self.field("zone_hours") * HOUR + self.field("zone_minutes") * 60
+        return -seconds if self.text.get("sign") == "-" else seconds
+
+    @property
+    def resolution(self) -> float:
+        if "fraction" in self.text:
+            return 0
+        if "second" in self.text:
+            return 1
+        return 60 if "hour" in self.text else DAY
 
     @property
     def zone(self) -> str:
@@ -116,29 +136,61 @@ class _Dates:
 
 
 def parse_stamps(cells: Sequence[str], date_order: str | None, leading: str | None) -> np.ndarray:
-    """Seconds since the first cell. `leading` is the unit of the first field of a clock such as 12:30."""
+    """Seconds since the first cell."""
+    return read_stamps(cells, date_order, leading).times
+
+
+def read_stamps(
+    cells: Sequence[str], date_order: str | None, leading: str | None, *, is_zone_known: bool = False
+) -> Stamps:
+    """`leading` is the unit of the first field of a clock such as 12:30.
+
+    `is_zone_known` lets names such as CET and CEST alternate, as the caller will allow for summer time.
+    """
     dated = stamp_kind(cells[0]) != "clock"
     whole_seconds = np.zeros(len(cells), np.int64)
     fractions = np.zeros(len(cells))
     dates = _Dates(len(cells), [date_order] if date_order else DATE_ORDERS)
     zones = set()
+    groups = []
     for shape, rows, codes in _by_shape(cells):
         match = match_shape(shape)
         if match is None or has_date(match) != dated:
             raise CellError(int(rows[0]), "is not a time like those of the other rows. Correct or delete the row.")
         group = _Group(match, rows, codes)
+        groups.append(group)
         if "hour" in group.text:
             whole_seconds[rows] = _clock_seconds(group, leading)
             zones.add(group.zone)
-            if len(zones) > 1:
-                raise CellError(int(rows[0]), "is in another time zone than the rows above. Export the times in UTC.")
+            if len(zones) > 1 and ("utc" in zones or not is_zone_known):
+                raise CellError(int(rows[0]), "is in another time zone than the rows above. Set `time_zone`.")
         if "fraction" in group.text:
             fractions[rows] = group.fraction()
         if dated:
             dates.add(group)
     clock = (whole_seconds - whole_seconds[0]) + (fractions - fractions[0])
-    times = _in_likeliest_order(dates.possible(), clock) if dated else _through_midnight(clock, whole_seconds)
-    return np.round(times, 9)  # to nanoseconds, which drops the rounding errors of the fractions
+    start = float(whole_seconds[0] + fractions[0])
+    first = groups[0]
+    resolution = min(group.resolution for group in groups)
+    own_clock: Clock | None
+    if dated:
+        times, first_day = _in_likeliest_order(dates.possible(), clock)
+        own_clock = _dated_clock(first_day, start, int(first.offset()[0]) if "utc" in zones else None)
+    else:
+        times = through_midnight(clock, whole_seconds)
+        is_stopwatch = "days" in first.text or ("second" not in first.text and leading == "min") or start >= DAY
+        own_clock = None if is_stopwatch else Clock(start, "day")
+    # To nanoseconds, which drops the rounding errors of the fractions.
+    return Stamps(np.round(times, 9), own_clock, resolution)
+
+
+def _dated_clock(day: int | None, seconds: float, offset: int | None) -> Clock:
+    """`day` counts from 1970, and is None if it is in doubt. `offset` is None for local time."""
+    if day is None:
+        return Clock(seconds + (offset or 0), "unsure day")
+    if offset is None:
+        return Clock(day * DAY + seconds, "local")
+    return Clock(day * DAY + seconds, "utc", offset_text(offset))
 
 
 def _by_shape(cells: Sequence[str]) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
@@ -177,14 +229,13 @@ def _clock_seconds(group: _Group, leading: str | None) -> np.ndarray:
             remedy = 'Set `time_unit` to "h" for the former or "min" for the latter.'
             raise CellError(int(group.rows[0]), f"may be hours:minutes or minutes:seconds. {remedy}")
     if "half" in text:
-        half_day_start = 12 if text["half"].lower() == "p" else 0
+        half_day_start = 12 if is_afternoon(text["half"]) else 0
         hours = np.where(hours > 12, hours, hours % 12 + half_day_start)
     total = hours * HOUR + minutes * 60 + seconds
     if "days" in text:
-        total += group.field("days") * _DAY
+        total += group.field("days") * DAY
     if "sign" in text:
-        offset = group.field("zone_hours") * HOUR + group.field("zone_minutes") * 60
-        total += offset if text["sign"] == "-" else -offset
+        total -= group.offset()
     return total
 
 
@@ -213,12 +264,15 @@ def _first_day(months: np.ndarray) -> np.ndarray:
     return months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
 
 
-def _in_likeliest_order(dates: dict[str, np.ndarray], clock: np.ndarray) -> np.ndarray:
-    """The times under the one date order that makes sense of them, or under any if they all agree."""
-    times = {order: (days - days[0]) * _DAY + clock for order, days in dates.items()}
+def _in_likeliest_order(dates: dict[str, np.ndarray], clock: np.ndarray) -> tuple[np.ndarray, int | None]:
+    """The times under the one date order that makes sense of them, or under any if they all agree.
+
+    With them comes the first row's day, or None if those orders differ on it.
+    """
+    times = {order: (days - days[0]) * DAY + clock for order, days in dates.items()}
     first = next(iter(times))
     if len(times) == 1:
-        return times[first]
+        return times[first], int(dates[first][0])
     steps = {order: np.diff(values) for order, values in times.items()}
     same_day = np.diff(dates[first]) == 0
     ordinary = _ORDINARY_STEPS * np.abs(steps[first][same_day]).max(initial=0)
@@ -232,14 +286,15 @@ def _in_likeliest_order(dates: dict[str, np.ndarray], clock: np.ndarray) -> np.n
             choices = " or ".join(f'"{order}"' for order in (chosen, *rivals))
             reason = f"can be read in several orders of day, month and year. Set `date_order` to {choices}."
             raise CellError(int(differs.argmax()), reason)
-    return times[chosen]
+    first_days = {int(dates[order][0]) for order in (chosen, *rivals)}
+    return times[chosen], first_days.pop() if len(first_days) == 1 else None
 
 
-def _through_midnight(clock: np.ndarray, whole_seconds: np.ndarray) -> np.ndarray:
+def through_midnight(clock: np.ndarray, whole_seconds: np.ndarray) -> np.ndarray:
     """Clock times without a date, with a day added at each midnight."""
     steps = np.diff(clock)
     # Any step back could be a later day; believe it only where the step this implies is an ordinary one.
-    ordinary = np.clip(_ORDINARY_STEPS * steps.max(initial=0), HOUR, _DAY / 2)
-    is_time_of_day = whole_seconds[:-1] <= _DAY
-    passes_midnight = (steps + _DAY <= ordinary) & is_time_of_day
-    return clock + _DAY * np.concatenate([[0], np.cumsum(passes_midnight)])
+    ordinary = np.clip(_ORDINARY_STEPS * steps.max(initial=0), HOUR, DAY / 2)
+    is_time_of_day = whole_seconds[:-1] <= DAY
+    passes_midnight = (steps + DAY <= ordinary) & is_time_of_day
+    return clock + DAY * np.concatenate([[0], np.cumsum(passes_midnight)])

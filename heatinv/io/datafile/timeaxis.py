@@ -3,23 +3,33 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from heatinv.io.datafile import units
-from heatinv.io.datafile.channel import OVERLOAD
-from heatinv.io.datafile.columns import cell_fault, numbers_of
+from heatinv.io.datafile.clock import DAY, HOUR, Clock, local_offsets, zone_named
+from heatinv.io.datafile.columns import cell_fault, check_one_unit, numbers_of
 from heatinv.io.datafile.grid import Column, Grid, keep_rows
-from heatinv.io.datafile.messages import MOST_NAMES, counted, fault, on_lines
-from heatinv.io.datafile.numbers import CellError, all_begin_with_digit, is_missing, is_number
+from heatinv.io.datafile.messages import counted, fault, on_lines
+from heatinv.io.datafile.numbers import CellError, all_begin_with_digit, is_missing
+from heatinv.io.datafile.options import Options
 from heatinv.io.datafile.rows import is_value
-from heatinv.io.datafile.stamps import HOUR, EvenStamps, parse_stamps
+from heatinv.io.datafile.stampforms import is_half_of_day
+from heatinv.io.datafile.stamps import EvenStamps, Stamps, read_stamps, through_midnight
+from heatinv.io.datafile.text import cell_text
 from heatinv.io.datafile.timecolumn import STAMPS
+from heatinv.io.datafile.timeformat import parse_formatted
+from heatinv.io.datafile.timeparts import finer_parts
+from heatinv.io.datafile.units import OVERLOAD
 
 # Numbers in these ranges are dates, as no test runs for so long.
 UNIX_SECONDS = (9e8, 4.2e9)  # the years 1998 to 2103
 SPREADSHEET_DAYS = (30_000, 60_000)  # 1982 to 2064
+_SPREADSHEET_1970 = 25569  # the day number of 1 January
+_LAST_PACKED_CLOCK = 240000  # as hhmmss
+_SAMPLE_ROWS = 1000  # enough to show how the times are written
+_EVEN = 1e-6  # seconds by which even steps may differ, through rounding
 _PACKED_YEARS = (1970, 2100)
 _UNIX_UNITS = ("s", "ms", "us", "ns")
 # With more rows than this to each unit, numbers in the range of a spreadsheet's days are as likely days as seconds.
@@ -29,7 +39,18 @@ _ROWS_A_DAY = 20
 _NO_UNIT = re.compile(r"|-|.*(?:utc|gmt|unix|epoch|posix|elapsed|rel|abs|local|time).*")
 _UNEVEN_UNIT = re.compile(r"(?:week|month|year|yr)s?")
 _SAYS_DATE = re.compile(r"(?<![a-z])dat(?:e|um)")
-_PLAIN_NUMBER = re.compile(r"[-+]?\d*\.?\d+(?:[eE][-+]?\d{1,2})?")
+_STATED_ZONE = re.compile(r"(?<![A-Za-z])(?:GMT|UTC)(?: ?[-+][0-9:]{1,5})?(?![A-Za-z])")
+
+
+class Axis(NamedTuple):
+    """The time of each row, and how it was found."""
+
+    times: np.ndarray  # in seconds
+    columns: list[str]  # that it was made from
+    source: str  # in words
+    clock: Clock | None = None  # at t = 0
+    resolution: float = 0  # in seconds, where the times are whole numbers of some unit
+    is_unit_assumed: bool = False
 
 
 def timed_rows(grid: Grid, column: Column) -> np.ndarray:
@@ -60,32 +81,87 @@ def _are_times(cells: Sequence[str]) -> np.ndarray:
     return keep
 
 
-def seconds(grid: Grid, parts: list[Column], time_unit: str | None, date_order: str | None) -> np.ndarray:
+def from_columns(grid: Grid, parts: list[Column], options: Options) -> Axis:
     """The time of each row. `parts` is one column, or a date and a clock with any "AM" and "PM"."""
-    column = parts[0]
-    if column.kind == "text":
-        reason = "is not a time. Export plain numbers or times such as 2024-03-14 09:30:00, or set `time`."
-        raise cell_fault(grid, column, CellError(0, reason))
-    if column.kind in STAMPS:
-        return _from_stamps(grid, parts, time_unit, date_order)
-    return _from_numbers(grid, column, time_unit, date_order)
+    unread = [part for part in parts[:2] if part.kind == "text" and not is_half_of_day(part.cells[0])]
+    if unread and not options.time_format:
+        reason = 'is not a time. Give its form with `time_format`, such as "%d.%m.%Y %H:%M:%S", or set `time`.'
+        raise cell_fault(grid, unread[0], CellError(0, reason))
+    check_one_unit(grid, parts[0])
+    if options.time_format or parts[0].kind in STAMPS:
+        times, clock, resolution = _as_written(grid, parts, options)
+        axis = Axis(times, [part.name for part in parts], "as timestamps", clock, resolution)
+    else:
+        axis = _from_numbers(grid, parts[0], options)
+    axis = _in_zone(grid, _refined(grid, parts, axis), parts[0], options.time_zone)
+    if axis.clock and axis.clock.kind in ("local", "unsure day"):
+        _warn_of_summer_time(grid, axis.times)
+    named = " and ".join(map(repr, axis.columns))
+    noun = "column" if len(axis.columns) == 1 else "columns"
+    return axis._replace(source=f"{noun} {named}, {axis.source}")
 
 
-def _from_stamps(grid: Grid, parts: list[Column], time_unit: str | None, date_order: str | None) -> np.ndarray:
-    leading = _leading_unit(parts) or time_unit
-    if len(parts) == 1:
+def from_stamps(grid: Grid, parts: list[Column], options: Options) -> Stamps:
+    """The times of columns of timestamps, in the user's time zone."""
+    times, clock, resolution = _as_written(grid, parts, options)
+    axis = _in_zone(grid, Axis(times, [], "", clock), parts[0], options.time_zone)
+    return Stamps(axis.times, axis.clock, resolution)
+
+
+def _as_written(grid: Grid, parts: list[Column], options: Options) -> Stamps:
+    leading = _leading_unit(parts) or options.time_unit
+    if len(parts) == 1 and not isinstance(parts[0].cells, np.ndarray):
         column = parts[0]
-    elif leading == "min":
+    elif leading == "min" and not options.time_format:
         column = parts[1]  # a stopwatch, beside the day of the test
     else:
-        joined = [" ".join(cells) for cells in zip(*(part.cells for part in parts), strict=True)]
-        column = replace(parts[0], cells=joined)
+        texts = [map(cell_text, part.cells) if isinstance(part.cells, np.ndarray) else part.cells for part in parts]
+        column = replace(parts[0], cells=[" ".join(cells) for cells in zip(*texts, strict=True)])
+    cells = cast(Sequence[str], column.cells)
     try:
-        times = parse_stamps(cast(Sequence[str], column.cells), date_order, leading)
+        if options.time_format:
+            return parse_formatted(cells, options.time_format)
+        return read_stamps(cells, options.date_order, leading, is_zone_known=bool(options.time_zone))
     except CellError as error:
         raise cell_fault(grid, column, error) from None
-    _warn_of_summer_time(grid, times)
-    return times
+
+
+def _refined(grid: Grid, parts: list[Column], axis: Axis) -> Axis:
+    """The axis with any columns of hours, minutes, seconds or milliseconds that follow its own."""
+    finer, added, resolution = finer_parts(grid, parts, axis.times, axis.resolution)
+    if not finer:
+        return axis
+    times = axis.times + added
+    clock = axis.clock
+    if not clock and axis.resolution == HOUR and times.max() <= DAY:
+        clock = Clock(0, "day")
+        times = through_midnight(times, times)
+    if clock:
+        clock = clock.later(times[0])
+        times = times - times[0]
+    columns = axis.columns + [column.name for column in finer]
+    return Axis(np.round(times, 9), columns, "added up", clock, resolution)
+
+
+def _in_zone(grid: Grid, axis: Axis, column: Column, name: str | None) -> Axis:
+    """The axis without the jumps of summer time, and with a clock that knows its zone."""
+    clock = axis.clock
+    stated = _STATED_ZONE.search(" ".join([column.heading, *column.labels]))
+    if not name and stated and clock and clock.kind == "local":
+        name = stated[0]
+    zone = zone_named(name) if name else None
+    if not name or not zone or not clock or clock.kind == "day":
+        return axis
+    if clock.kind == "unsure day":
+        raise fault(grid.path, "the date can be read in several orders, and `time_zone` needs it. Set `date_order`.")
+    if clock.kind == "utc":
+        return axis._replace(clock=replace(clock, zone=name))
+    try:
+        offsets = local_offsets(clock.start + axis.times, zone)
+    except CellError as error:
+        raise cell_fault(grid, column, error) from None
+    clock = Clock(clock.start - int(offsets[0]), "utc", name)
+    return axis._replace(times=axis.times - (offsets - offsets[0]), clock=clock, source=f"{axis.source} in {name}")
 
 
 def _leading_unit(parts: list[Column]) -> str | None:
@@ -107,13 +183,13 @@ def _warn_of_summer_time(grid: Grid, times: np.ndarray) -> None:
     if len(jumps) == 1:
         grid.warnings.append(
             f"{grid.path.name}: the time skips one hour on line {grid.lines[jumps[0] + 1]}. "
-            "If the clock went over to summer time there, export the times in UTC."
+            "If the clock went over to summer time there, set `time_zone`."
         )
 
 
 def unit_of_times(grid: Grid, column: Column, given: str | None) -> str | None:
     """The unit of a column of numeric times: the `given` one, or the one that its heading states."""
-    stated = _stated_unit(column)
+    stated = stated_time_unit(column)
     if given and stated and given != stated:
         raise fault(grid.path, f"column {column.name!r} is in {stated}, but `time_unit` is {given!r}. Correct one.")
     if given or stated:
@@ -125,13 +201,16 @@ def unit_of_times(grid: Grid, column: Column, given: str | None) -> str | None:
     return None
 
 
-def _stated_unit(column: Column) -> str | None:
+def stated_time_unit(column: Column) -> str | None:
     """As in "Time (ms)", "t_ms", "Time (ms since start)", "Minutes elapsed" and "ElapsedMs", in that order."""
+    if column.given_unit:
+        return units.time_unit(column.given_unit)
     stem, suffix = units.split_unit(column.heading)
     labels = [*units.bracketed(column.heading), *column.labels]
     first_words = [word for label in labels for word in units.fold(label).split()[:1]]
     # A single letter inside a longer name is no unit.
     stem_words = [word for word in re.split(r"[\W_]+", stem) if len(word) > 1 or word == stem]
+    stem_words = [word for word in stem_words if word not in units.TIME_OR_HOURS]
     camel_case_end = re.findall(r"(?<=[a-z])[A-Z][a-z]+$", column.heading)
     candidates = [*labels, suffix, *first_words, *stem_words, *camel_case_end]
     return next(filter(None, map(units.time_unit, candidates)), None)
@@ -139,8 +218,10 @@ def _stated_unit(column: Column) -> str | None:
 
 def _unknown_unit(column: Column) -> str | None:
     """What seems to be the unit of a column that states no known one. Taking seconds for it would be wrong."""
+    if column.given_unit:
+        return column.given_unit
     stem, suffix = units.split_unit(column.heading)
-    uneven = [word for word in re.split(r"[\W_]+", stem) if _UNEVEN_UNIT.fullmatch(word)]
+    uneven = [word for word in re.split(r"[\W_]+", stem) if _UNEVEN_UNIT.fullmatch(word) or word in units.TIME_OR_HOURS]
     for label in (*units.bracketed(column.heading), *column.labels, *uneven):
         if not _NO_UNIT.fullmatch(units.fold(label).strip("()[]")):
             return label
@@ -161,41 +242,71 @@ def unpacked(number: float) -> str:
     return f"{digits[:8]}T{digits[8:]}"
 
 
-def _from_numbers(grid: Grid, column: Column, given: str | None, date_order: str | None) -> np.ndarray:
+def _from_numbers(grid: Grid, column: Column, options: Options) -> Axis:
     values, _ = numbers_of(grid, column)
     is_time = np.abs(values) < OVERLOAD
     if not is_time.all():
         raise cell_fault(grid, column, CellError(int(is_time.argmin()), "is not a time. Correct or delete the row."))
-    unit = unit_of_times(grid, column, given)
+    unit = unit_of_times(grid, column, options.time_unit)
+    names = [column.name]
     low = values.min()
     high = values.max()
+    first_values = values[:_SAMPLE_ROWS]
+    are_whole = (first_values == np.round(first_values)).all()
 
     if unit is None and are_packed(low, high):
-        stamps = replace(column, cells=[unpacked(value) for value in values])
-        return seconds(grid, [stamps], None, date_order)
+        stamps = _as_written(grid, [replace(column, cells=[unpacked(value) for value in values])], options)
+        return Axis(stamps.times, names, "as timestamps", stamps.clock, stamps.resolution)
 
     unix_unit = _unix_unit(low, high, unit)
     if unix_unit:
         if unit is None and unix_unit != "s":
             grid.warnings.append(f"{grid.path.name}: took the time for a Unix clock in {unix_unit}. Set `time_unit`.")
+        factor = units.SECONDS[unix_unit]
         # Such large numbers carry no more than microseconds.
-        return np.round((values - values[0]) * units.SECONDS[unix_unit], 6)
+        times = np.round((values - values[0]) * factor, 6)
+        clock = Clock(float(values[0]) * factor, "utc")
+        return Axis(times, names, f"as a Unix clock in {unix_unit}", clock, factor if are_whole else 0)
 
-    may_be_days = _lie_within(low, high, SPREADSHEET_DAYS)
-    if unit == "d" and may_be_days:
-        # Spreadsheets keep no more than milliseconds.
-        return np.round((values - values[0]) * units.SECONDS["d"], 3)
+    if unit == "d" and _lie_within(low, high, SPREADSHEET_DAYS):
+        # Spreadsheets show no more than milliseconds.
+        times = np.round((values - values[0]) * DAY, 3)
+        clock = Clock(round(float(values[0] - _SPREADSHEET_1970) * DAY, 3), "local")
+        return Axis(times, names, "as a spreadsheet's days", clock, DAY if are_whole else 0)
     if unit is None:
-        heading = units.fold(column.heading)
-        has_fine_steps = 0 < high - low < len(values) / _ROWS_A_DAY
-        if _SAYS_DATE.search(heading) or (may_be_days and ("stamp" in heading or has_fine_steps)):
-            remedy = 'Set `time_unit` to "s" for seconds or "d" for the day numbers of a spreadsheet, or export dates.'
-            line = int(grid.lines[0])
-            raise fault(grid.path, f"column {column.name!r} may hold dates as plain numbers. {remedy}", line)
+        _refuse_disguised(grid, column, values)
 
     factor = units.SECONDS[unit or "s"]
     # 1e-3 is not exact in binary and 1000 is, so dividing gives the nearest double.
-    return values * factor if factor >= 1 else values / round(1 / factor)
+    times = values * factor if factor >= 1 else values / round(1 / factor)
+    source = f"in {unit}" if unit else "taken to be in s"
+    return Axis(times, names, source, None, factor if are_whole else 0, is_unit_assumed=unit is None)
+
+
+def _refuse_disguised(grid: Grid, column: Column, values: np.ndarray) -> None:
+    """Refuse plain numbers without a unit that may well be dates or clock times."""
+    low = values.min()
+    high = values.max()
+    heading = units.fold(column.heading)
+    line = int(grid.lines[0])
+    has_fine_steps = 0 < high - low < len(values) / _ROWS_A_DAY
+    may_be_days = _lie_within(low, high, SPREADSHEET_DAYS) and ("stamp" in heading or has_fine_steps)
+    if _SAYS_DATE.search(heading) or may_be_days:
+        remedy = 'Set `time_unit` to "s" for seconds or "d" for the day numbers of a spreadsheet, or export dates.'
+        raise fault(grid.path, f"column {column.name!r} may hold dates as plain numbers. {remedy}", line)
+    if low >= 0 and high <= _LAST_PACKED_CLOCK and _are_packed_clocks(values[:_SAMPLE_ROWS]):
+        remedy = 'Set `time_format` to "%H%M%S" or "%H%M" if so, and otherwise `time_unit` to "s".'
+        raise fault(grid.path, f"column {column.name!r} may hold clock times without colons. {remedy}", line)
+
+
+def _are_packed_clocks(values: np.ndarray) -> bool:
+    """Whether the numbers step evenly only if 93059 is followed by 93100."""
+    hundreds, last_two = np.divmod(values, 100)
+    first, middle = np.divmod(hundreds, 100)
+    if len(values) < 3 or last_two.max() >= 60 or middle.max() >= 60:
+        return False
+    as_clock = np.diff(first * HOUR + middle * 60 + last_two)
+    return bool(np.ptp(as_clock) < _EVEN and np.ptp(np.diff(values)) > 1)
 
 
 def _unix_unit(low: float, high: float, stated: str | None) -> str | None:
@@ -211,41 +322,28 @@ def _lie_within(low: float, high: float, limits: tuple[float, float]) -> bool:
     return limits[0] < low <= high < limits[1]
 
 
-def implied_seconds(grid: Grid) -> np.ndarray:
-    """The times of a waveform file, which gives a start and a step for each channel in place of a column."""
-    steps = _setting(grid, "delta_x")
-    starts = _setting(grid, "x0") or {0.0}
-    channels_agree = len(steps) == 1 and len(starts) == 1
-    if not channels_agree or min(steps) <= 0 or grid.restarts:
-        names = ", ".join(column.name for column in grid.columns[:MOST_NAMES])
-        raise fault(grid.path, f"no column holds times. Export them, or set `time` to one of: {names}.")
-    return starts.pop() + steps.pop() * np.arange(len(grid.lines))
-
-
-def _setting(grid: Grid, name: str) -> set[float]:
-    """The different numbers in the last row of this name above the readings."""
-    settings = {units.fold(cells[0]): cells[1:] for _, cells in grid.preamble if cells}
-    cells = [cell.replace(",", ".") for cell in settings.get(name, []) if is_number(cell)]
-    return {float(cell) for cell in cells if _PLAIN_NUMBER.fullmatch(cell)}
-
-
 def increasing(grid: Grid, times: np.ndarray) -> tuple[Grid, np.ndarray]:
     """Refuses backward times, and keeps the first row of those that share a time."""
     steps = np.diff(times)
     goes_back = steps < 0
     if goes_back.any():
         step = int(goes_back.argmax())
+        is_about_an_hour = HOUR / 2 <= -steps[step] <= HOUR
+        summer_time = " If summer time ended there, set `time_zone`." if is_about_an_hour else ""
         raise fault(
             grid.path,
             f"the time goes back by {-steps[step]:g} s from line {grid.lines[step]}. "
-            "Sort the rows by time, keep one run in the file, or set `time` if another column holds the times.",
+            "Sort the rows by time, keep one run in the file, or set `time` if another column holds the times."
+            + summer_time,
             int(grid.lines[step + 1]),
         )
     keep = np.concatenate([[True], steps > 0])
     if not keep.all():
         lines = grid.lines[~keep]
         if not steps.any():
-            raise fault(grid.path, "every row has the same time. Set `time` to the column of times.", int(lines[0]))
+            raise fault(
+                grid.path, "every row has the same time. Set `time` to the column of times, or `rate`.", int(lines[0])
+            )
         grid.warnings.append(
             f"{grid.path.name}: skipped {counted(len(lines), 'row')} with a repeated time, on {on_lines(lines)}. "
             "The first row at each time is used."

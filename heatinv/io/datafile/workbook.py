@@ -4,20 +4,20 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from heatinv.errors import suggest
 from heatinv.io.datafile.gathering import gather
 from heatinv.io.datafile.grid import MAX_CELLS, Grid
-from heatinv.io.datafile.layout import HEAD_ROWS, find_layout, require_layout
+from heatinv.io.datafile.header import head_length, settle_layout
+from heatinv.io.datafile.layout import find_layout
 from heatinv.io.datafile.messages import fault
-from heatinv.io.datafile.rows import Row
+from heatinv.io.datafile.options import Options
+from heatinv.io.datafile.rows import Row, is_value
+from heatinv.io.datafile.serials import Values, has_times, with_exact_times, without_styles
 from heatinv.io.datafile.text import MAX_BYTES, cell_text
 from heatinv.io.datafile.units import fold
-
-type Values = Sequence[Sequence[object]]  # a sheet's rows
 
 _ZIP = b"PK\x03\x04"  # the first bytes of xlsx and ods
 _OLE = b"\xd0\xcf\x11\xe0"  # and of the older xls
@@ -29,10 +29,11 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((_ZIP, _OLE))
 
 
-def read_workbook(data: bytes, path: Path, sheet: str | None, decimal: str | None) -> Grid:
+def read_workbook(data: bytes, path: Path, options: Options) -> Grid:
     """The named sheet, or else the longest of those that hold readings."""
-    sheets = {name: _rows(values) for name, values in _sheets(data, path, sheet).items()}
-    tables = {name: rows for name, rows in sheets.items() if find_layout(rows[:HEAD_ROWS])}
+    count = head_length(options)
+    sheets = {name: _rows(values) for name, values in _sheets(data, path, options.sheet).items()}
+    tables = {name: rows for name, rows in sheets.items() if _holds_readings(rows[:count], options)}
     if not tables:
         raise fault(path, "no sheet holds rows of numbers. Check `sheet`, and that formulas were saved with values.")
     chosen = max(tables, key=lambda name: len(tables[name]))
@@ -42,10 +43,16 @@ def read_workbook(data: bytes, path: Path, sheet: str | None, decimal: str | Non
         warnings.append(f"{path.name}: read the sheet {chosen!r}. Set `sheet` to choose it or another: {others}.")
 
     rows = tables[chosen]
-    layout = require_layout(path, rows[:HEAD_ROWS])
+    layout = settle_layout(path, rows[:count], options)
     grid = gather(path, rows[layout.start :], layout, separator=None)
     # The user's mark is only the usual one, for cells of text: `cell_text` writes the true numbers with a point.
-    return replace(grid, preamble=rows[: layout.start], usual_decimal=decimal, warnings=warnings + grid.warnings)
+    return replace(grid, preamble=layout.settings, usual_decimal=options.decimal, warnings=warnings + grid.warnings)
+
+
+def _holds_readings(head: list[Row], options: Options) -> bool:
+    if options.first_line or options.time_format:
+        return any(is_value(cell) for row in head for cell in row.cells)
+    return find_layout(head) is not None
 
 
 def _sheets(data: bytes, path: Path, wanted: str | None) -> dict[str, Values]:
@@ -62,7 +69,16 @@ def _sheets(data: bytes, path: Path, wanted: str | None) -> dict[str, Values]:
             names = [name for name in names if fold(name) == fold(wanted)]
             if not names:
                 raise fault(path, f"there is no `sheet` named {wanted!r}. {suggest(wanted, book.sheet_names)}")
-        return {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+        sheets: dict[str, Values] = {
+            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names
+        }
+        timed = [name for name in names if has_times(sheets[name])]
+        unstyled = without_styles(data) if timed and data.startswith(_ZIP) else None
+        plain_book = CalamineWorkbook.from_filelike(io.BytesIO(unstyled)) if unstyled else None
+        for name in timed:
+            serials = plain_book.get_sheet_by_name(name).to_python(skip_empty_area=False) if plain_book else None
+            sheets[name] = with_exact_times(sheets[name], serials)
+        return sheets
     except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, OSError, OverflowError) as error:
         raise fault(path, f"this is not a readable workbook ({error}). Save it again as xlsx or CSV.") from None
 

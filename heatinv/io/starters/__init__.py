@@ -20,7 +20,7 @@ _NO_SENSOR = re.compile(
     r"|power|current|pressure|ptemp|panel)(?![a-z])|^#$|w/m"
 )
 # An error that names one of these is cured by a key of the very case that is being written.
-_DATA_KEY = re.compile("`(time|time_unit|date_order|separator|decimal|encoding|sheet)`")
+_DATA_KEY = re.compile("`(time|time_\\w+|rate|date_order|separator|decimal|encoding|sheet|names)`")
 _UNIFORM_START = 2  # K; first readings that differ by more than sensors' errors do show no uniform start
 
 
