@@ -1,19 +1,45 @@
 """The ranks that share a run. Works with no MPI library when there is only one."""
 
+import math
 import os
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from heatinv.errors import HeatinvError, InputError
 
-_SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+# MPI's own launchers state the size to the ranks that they start.
+_SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE")
+# Others state only the rank, and leave the size for MPI to ask them: `mpiexec -pmi-port`, PMIx, and Cray's.
+_RANK_VARIABLES = ("PMI_RANK", "PMI_ID", "PMIX_RANK", "PALS_RANKID", "ALPS_APP_PE")
+
+# Seconds that a failed rank waits for the others to fail in the same way, before it ends them by force.
+_PATIENCE = 5.0
+# Each later rank waits so many seconds longer, so that only the first of several failed ones speaks.
+_STAGGER = 0.5
+_MOST_STAGGERED_RANKS = 10  # keeps the wait short in a large job
+# Seconds between looks at a barrier: short beside a run, and long enough to leave the core idle.
+_POLLING_INTERVAL = 0.01
+
+
+def _stated(*names: str) -> int | None:
+    values = [os.environ.get(name, "") for name in names]
+    return next((int(value) for value in values if value.isdecimal()), None)
+
+
+def _launched_rank() -> int | None:
+    """This process's rank according to a launcher that does not state the size; None if there is no such launcher."""
+    rank = _stated(*_RANK_VARIABLES)
+    # Slurm also sets these in an interactive shell, whose commands are all task 0 and have no companions.
+    if rank is None and (_stated("SLURM_STEP_NUM_TASKS") or 1) > 1:
+        return _stated("SLURM_PROCID") or 0
+    return rank
 
 
 def launched_ranks() -> int:
-    """How many ranks a launcher such as mpiexec or srun says that it started."""
-    sizes = [os.environ.get(name, "") for name in _SIZE_VARIABLES]
-    return next((int(size) for size in sizes if size.isdigit()), 1)
+    """How many ranks a launcher such as mpiexec or srun has started."""
+    return _stated(*_SIZE_VARIABLES) or Ranks.world().size
 
 
 class Ranks:
@@ -40,21 +66,30 @@ class Ranks:
     @classmethod
     def world(cls) -> "Ranks":
         """All the ranks that were launched together."""
-        if launched_ranks() == 1:
+        size = _stated(*_SIZE_VARIABLES)
+        rank = _launched_rank()
+        if size == 1 or (size is None and rank is None):
             return cls()
+        # If MPI cannot join them, the first may have been started alone. The others must not write to its folder.
+        may_be_alone = size is None and rank == 0
+        started = f"started on {size} ranks" if size else f"started as rank {rank} of several"
         try:
             from mpi4py import MPI
         except (ImportError, RuntimeError) as error:
+            if may_be_alone:
+                return cls()
             raise InputError(
-                f"started on {launched_ranks()} ranks, but mpi4py cannot be loaded ({error}). "
+                f"{started}, but mpi4py cannot be loaded ({error}). "
                 "Install heatinv's `fem` extra, or run without mpiexec."
             ) from None
-        if MPI.COMM_WORLD.size == 1:
-            raise InputError(
-                f"started on {launched_ranks()} ranks, but each sees only itself: the launcher belongs to "
-                "another MPI library than mpi4py. Use the mpiexec that came with mpi4py's MPI."
-            )
-        return cls(MPI.COMM_WORLD)
+        if MPI.COMM_WORLD.size > 1:
+            return cls(MPI.COMM_WORLD)
+        if may_be_alone:
+            return cls()
+        raise InputError(
+            f"{started}, but each sees only itself: the launcher belongs to another MPI library than mpi4py. "
+            "Use the mpiexec that came with mpi4py's MPI, or give srun the `--mpi` that it needs."
+        )
 
     @property
     def comm(self) -> Any:
@@ -101,9 +136,27 @@ class Ranks:
             yield
         except HeatinvError as error:
             failure = error
-        except Exception as error:
+        except KeyboardInterrupt:
+            raise  # A signal reaches every rank, wherever it is.
+        except BaseException as error:
             self.gather(RuntimeError(f"rank {self.rank} failed: {error!r}"))
             raise
         for shared in self.gather(failure):
             if shared is not None:
                 raise shared
+
+
+def patience(ranks: Ranks) -> float:
+    """The seconds for which this rank, having failed, waits for the others."""
+    return _PATIENCE + _STAGGER * min(ranks.rank, _MOST_STAGGERED_RANKS)
+
+
+def all_arrive(comm: Any, seconds: float = math.inf) -> bool:
+    """A barrier that leaves the core to others. False if it gave up after so many seconds."""
+    request = comm.Ibarrier()
+    deadline = time.monotonic() + seconds
+    while not request.Test():
+        if time.monotonic() >= deadline:
+            return False
+        time.sleep(_POLLING_INTERVAL)
+    return True

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Installs the last commit with pip, as a user would, and runs it far from the checkout. It needs a package index.
-# Versions are not pinned, so this also shows whether the newest releases of the dependencies work.
+# Versions are not pinned, so this also shows whether the newest releases of the dependencies work. The last part
+# runs the oldest that pyproject.toml allows.
 set -euo pipefail
 repository=$(cd "$(dirname "$0")/.." && pwd)
 python=${PYTHON:-$repository/.venv/bin/python}
@@ -10,7 +11,7 @@ cd "$scratch"
 unset PYTHONPATH
 fail() { echo "FAILED: $*" >&2; exit 1; }
 git clone --quiet "$repository" source
-cp -r source/examples source/meshes source/plugins/template .
+cp -r source/tests source/docs source/pyproject.toml source/examples source/meshes source/plugins/template .
 
 # Each starter is written, and each example that is named gives a report.
 main_job() {
@@ -45,3 +46,17 @@ full/bin/pip install --quiet "heatinv[fem] @ git+file://localhost$repository"
 main_job full wall plate
 full/bin/mpiexec -n 2 full/bin/heatinv run examples/plate/case.toml -o full/ranks >/dev/null
 echo "From a git URL, with fem: starters, a 1D case and a mesh case run, the last on two ranks too"
+
+uv=$repository/.venv/bin/uv
+"$python" -m venv lowest
+wheel=$(echo dist/heatinv-*.whl)
+# Only what is named here counts as direct, and so is taken at its lowest version. Building old ones would be slow.
+"$uv" pip install --quiet --python lowest/bin/python --resolution lowest-direct --only-binary :all: \
+    --no-binary nptdms --requirement pyproject.toml --extra fem --extra formats
+"$uv" pip install --quiet --python lowest/bin/python --no-deps "$wheel"
+"$uv" pip install --quiet --python lowest/bin/python pytest hypothesis openpyxl
+lowest/bin/heatinv run --help >/dev/null
+main_job lowest wall quench plate
+lowest/bin/pytest --quiet -x tests/datafile tests/cli/test_commands.py tests/meshing/test_formats.py >verdict ||
+    fail "$(<verdict)"
+echo "With the lowest versions allowed: starters and the examples run, and the tests of logs, meshes and commands pass"

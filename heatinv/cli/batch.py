@@ -8,12 +8,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from heatinv.cli.exits import Outcome, all_arrive, explain, guarded, patience
+from heatinv.cli.exits import Outcome, explain, guarded
 from heatinv.cli.no_answer import NO_ANSWER
 from heatinv.cli.solving import beside, solve_into
 from heatinv.errors import InputError
 from heatinv.fit.checkpoint import Resumable
-from heatinv.parallel import Ranks
+from heatinv.parallel import Ranks, all_arrive, patience
 
 _STATUS_WORDS = {0: "done", 1: "fault", 2: "bad input", 3: "no result"}
 
@@ -64,7 +64,9 @@ def _attempt(work: Callable[[], str], group: Ranks, side_channel: Any) -> Outcom
         outcome = Outcome(0, work())
         if side_channel is not None:
             all_arrive(side_channel)
-    except (Exception, SystemExit) as error:
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
         if side_channel is not None and not all_arrive(side_channel, patience(group)):
             # The rest of the group waits for this rank inside MPI, which only ending them all can break.
             raise

@@ -2,7 +2,6 @@
 
 import errno
 import io
-import math
 import os
 import select
 import signal
@@ -14,17 +13,10 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple, NoReturn
 
 from heatinv.errors import ComputationError, HeatinvError, InputError
-from heatinv.parallel import Ranks
+from heatinv.parallel import Ranks, all_arrive, patience
 
-# Seconds that a failed rank waits for the others to fail in the same way, before it ends them by force.
-_PATIENCE = 5.0
-# Each later rank waits so many seconds longer, so that only the first of several failed ones speaks.
-_STAGGER = 0.5
-_MOST_STAGGERED_RANKS = 10  # keeps the wait short in a large job
 # Seconds for the launcher to pass a message on before it is torn down.
 _FORWARDING_TIME = 0.2
-# Seconds between looks at a barrier: short beside a run, and long enough to leave the core idle.
-_POLLING_INTERVAL = 0.01
 # Shells give a process that a signal ended this status, plus the signal's number.
 _SIGNALLED = 128
 
@@ -36,7 +28,7 @@ class Outcome(NamedTuple):
     message: str
 
 
-class _Terminated(BaseException):
+class _Terminated(KeyboardInterrupt):
     """SIGTERM, which unwinds like Ctrl-C so that partial files are removed."""
 
 
@@ -55,6 +47,7 @@ def guarded() -> Iterator[Ranks]:
     side_channel = None
     earlier_handlers = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGINT)}
     signal.signal(signal.SIGTERM, _terminate)
+    _keep_signals_from_petsc()
     try:
         ranks = Ranks.world()
         if ranks.size > 1:
@@ -62,8 +55,8 @@ def guarded() -> Iterator[Ranks]:
             side_channel = ranks.comm.Dup()
         yield ranks
         sys.stdout.flush()
-    # SystemExit too: a library that exits on one rank would leave the others waiting, or pass for success.
-    except (Exception, KeyboardInterrupt, SystemExit, _Terminated) as error:
+    # Some of UFL's errors are no Exception, and a library's SystemExit on one rank would leave the others waiting.
+    except BaseException as error:
         for number in earlier_handlers:
             signal.signal(number, signal.SIG_IGN)
         if isinstance(error, BrokenPipeError) and _reader_left():
@@ -74,6 +67,13 @@ def guarded() -> Iterator[Ranks]:
     finally:
         for number, handler in earlier_handlers.items():
             signal.signal(number, handler)
+
+
+def _keep_signals_from_petsc() -> None:
+    """As it starts, PETSc would take over SIGTERM and report it as a crash."""
+    options = os.environ.get("PETSC_OPTIONS", "")
+    if "-no_signal_handler" not in options:
+        os.environ["PETSC_OPTIONS"] = f"-no_signal_handler {options}".strip()
 
 
 def _reader_left() -> bool:
@@ -96,10 +96,10 @@ def explain(error: BaseException) -> Outcome:
             return Outcome(ComputationError.status, f"heatinv: error: out of memory. {remedy}")
         case OSError(errno=errno.ENOSPC | errno.EFBIG | errno.EDQUOT):
             return Outcome(InputError.status, f"heatinv: error: cannot write ({error.strerror}). Free some space")
-        case KeyboardInterrupt():
-            return Outcome(_SIGNALLED + signal.SIGINT, "heatinv: interrupted")
         case _Terminated():
             return Outcome(_SIGNALLED + signal.SIGTERM, "heatinv: terminated")
+        case KeyboardInterrupt():
+            return Outcome(_SIGNALLED + signal.SIGINT, "heatinv: interrupted")
     trace = "".join(traceback.format_exception(error))
     return Outcome(HeatinvError.status, f"{trace}heatinv: this is a fault in heatinv or in a plugin; please report it")
 
@@ -120,19 +120,3 @@ def _end(ranks: Ranks, side_channel: Any, outcome: Outcome) -> NoReturn:
     if ranks.rank == 0:
         print(outcome.message, file=sys.stderr, flush=True)
     raise SystemExit(outcome.status)
-
-
-def patience(ranks: Ranks) -> float:
-    """The seconds for which this rank, having failed, waits for the others."""
-    return _PATIENCE + _STAGGER * min(ranks.rank, _MOST_STAGGERED_RANKS)
-
-
-def all_arrive(comm: Any, seconds: float = math.inf) -> bool:
-    """A barrier that leaves the core to others. False if it gave up after so many seconds."""
-    request = comm.Ibarrier()
-    deadline = time.monotonic() + seconds
-    while not request.Test():
-        if time.monotonic() >= deadline:
-            return False
-        time.sleep(_POLLING_INTERVAL)
-    return True

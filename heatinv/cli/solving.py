@@ -12,6 +12,7 @@ from heatinv.io.output.checkpoint_file import checkpointed
 from heatinv.io.output.staging import RECORD, check_destination
 from heatinv.io.output.stored import ARRAYS
 from heatinv.workflows.pipeline import as_case, solve
+from heatinv.workflows.saving import REPORT, save_what_can_be
 
 
 def solve_case(
@@ -53,8 +54,8 @@ def solve_into(
     with context.progress("Reading"):
         case = as_case(path, context.ranks, backend, strategy, None)
     if inverse:
-        names = ["fit.csv", "report.html", *(f"{name}.csv" for name in case.problem.unknowns)]
-        pointer = f"Report: {folder / 'report.html'}"
+        names = ["fit.csv", REPORT, *(f"{name}.csv" for name in case.problem.unknowns)]
+        pointer = f"Report: {folder / REPORT}"
     else:
         names = ["sensors.csv"]
         pointer = f"Readings: {folder / 'sensors.csv'}"
@@ -63,7 +64,7 @@ def solve_into(
         with checkpointed(context, case, folder, resume) if inverse else nullcontext():
             result = solve(case, context, inverse=inverse)
             with context.progress("Writing"):
-                result.save(folder)
+                omissions = save_what_can_be(result, folder)
     except ComputationError as error:
         if error.result is None:
             raise
@@ -72,4 +73,6 @@ def solve_into(
         raise ComputationError(f"{error}\n{whereabouts}") from None
     if inverse:
         context.ranks.from_first(lambda: remove_best_state(folder))
-    return f"{result}\n{pointer}"
+    if inverse and not (folder / REPORT).exists():
+        pointer = f"Result: {folder}"
+    return "\n".join([str(result), *(f"Warning: {omission}" for omission in omissions), pointer])

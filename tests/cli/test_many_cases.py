@@ -56,7 +56,7 @@ def test_one_rank_takes_a_mesh_while_the_other_never_loads_dolfinx(tmp_path):
 def test_a_group_of_two_goes_on_after_a_fault_unless_one_rank_is_left_waiting(tmp_path):
     both = "if problem.title == 'a': raise KeyError('in both')"
     one = "if problem.title == 'c' and context.ranks.rank: raise InputError('only here')"
-    env = backend_that(tmp_path, f"sys.modules['heatinv.cli.exits']._PATIENCE = 0.5\n        {both}\n        {one}")
+    env = backend_that(tmp_path, f"sys.modules['heatinv.parallel']._PATIENCE = 0.5\n        {both}\n        {one}")
     cases = [wall(tmp_path / name, 1e4) for name in "abc"]
     run = heatinv("run", *cases, "--groups", 1, "--backend", "odd", ranks=2, env=env)
     assert run.returncode == 2
