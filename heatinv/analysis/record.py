@@ -47,7 +47,7 @@ class Trace:
         name: The sensor's name.
         quantity: What it measures, such as "temperature".
         unit: That of its readings; empty behind a gain, where they are in the instrument's own unit.
-        use: "fit", or "check" if it was only compared with the model.
+        use: "fit"; "check" if it was only compared with the model; or "calibrate" for a reference gauge.
         measured: Its readings at the result's `times`, shape (times,), or (1,) if steady. NaN where there is none.
         model: What the model reads, in the same shape. NaN outside the sensor's window.
         noise: The root mean square of its standard deviation, stated or estimated; NaN if neither.

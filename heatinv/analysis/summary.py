@@ -126,4 +126,6 @@ def _describe_misfit(trace: Trace, *, transient: bool) -> str:
         line += f", noise {trace.noise:.2g}{unit}"
     if trace.use == "check":
         line += " (a check, not fitted)"
+    if trace.use == "calibrate":
+        line += " (a gauge, before calibration)"
     return line

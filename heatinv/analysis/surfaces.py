@@ -19,10 +19,13 @@ type Columns = dict[str, np.ndarray]
 _LEAST_DIFFERENCE = 0.01
 
 
-def surface_tables(problem: Problem, model: Model, estimate: Estimate) -> Iterator[tuple[str, Columns]]:
+def surface_tables(
+    problem: Problem, model: Model, estimate: Estimate, fitted: np.ndarray
+) -> Iterator[tuple[str, Columns]]:
     """NAME.surface for the face as a whole, and NAME.local along it; numbered if the flux stands on several faces.
 
-    An unknown of the arc length also gets NAME.path, which says where each of its points lies.
+    An unknown of the arc length also gets NAME.path, which says where each of its points lies. Temperatures come
+    from the `fitted` coefficients, which match the readings even where a gauge has corrected the estimate.
     """
     for name, basis in model.parameters.bases.items():
         for axis in basis.axes:
@@ -36,7 +39,7 @@ def surface_tables(problem: Problem, model: Model, estimate: Estimate) -> Iterat
             continue
         for number, place in enumerate(places, 1):
             suffix = f"{number}" if len(places) > 1 else ""
-            surface = model.surface(place, estimate.coefficients)
+            surface = model.surface(place, fitted)
             whole = _whole_face(problem, model, estimate, name, surface)
             local = _along_face(problem, model, estimate, place, surface)
             if model.parameters.bases[name].space.axes:

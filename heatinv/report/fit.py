@@ -20,6 +20,11 @@ _STRIP_HEIGHT = 1.25  # of a plot of residuals
 _STRIP_ROW = _STRIP_HEIGHT + 0.32  # with its legend
 
 _STRIP_LEGEND_AT = (-0.033, 1)  # so that its first entry, which has no key, lines up with the axis
+_STRIP_TITLES = {
+    "fit": "Readings minus model",
+    "check": "Readings minus model, check sensors",
+    "calibrate": "Gauge minus model, before calibration",
+}
 _MOST_DOTS = 150  # more readings would merge, and are drawn as a line
 _MOST_NAMED = 12  # sensors whose names fit along an axis
 _AXIS_CHARACTERS = 110  # that fit along it
@@ -66,8 +71,8 @@ def worst(traces: Iterable[Trace], most: int) -> list[Trace]:
     if len(traces) <= most:
         return traces
     ranked = sorted(traces, key=_relative_misfit, reverse=True)
-    checks = [trace for trace in ranked if trace.use == "check"]
-    fitted = [trace for trace in ranked if trace.use != "check"]
+    checks = [trace for trace in ranked if trace.use != "fit"]
+    fitted = [trace for trace in ranked if trace.use == "fit"]
     reserved = most // 4
     chosen = (checks[:reserved] + fitted + checks[reserved:])[:most]
     return [trace for trace in traces if trace in chosen]
@@ -82,7 +87,7 @@ def _residual_strips(traces: list[Trace], *, steady: bool) -> list[list[Trace]]:
     """The sensors of each plot of residuals."""
     read = [trace for trace in traces if np.isfinite(trace.measured).any()]
     # A check may miss by far more than the noise, which would hide the residuals of the fit.
-    strips = [read] if steady else [[trace for trace in read if trace.use == use] for use in ("fit", "check")]
+    strips = [read] if steady else [[trace for trace in read if trace.use == use] for use in _STRIP_TITLES]
     return [strip for strip in strips if strip]
 
 
@@ -133,7 +138,7 @@ def _draw_sensor(axes: Axes, times: np.ndarray, trace: Trace, colour: str) -> En
     rows = modelled if modelled.any() else ~modelled
     (line,) = axes.plot(
         *thin(times[rows], trace.model[rows]),
-        linestyle="--" if trace.use == "check" else "-",
+        linestyle="-" if trace.use == "fit" else "--",
         marker="_" if modelled.sum() == 1 else "",
         color=colour,
         linewidth=1.1,
@@ -153,7 +158,7 @@ def _draw_residuals(axes: Axes, times: np.ndarray, strip: list[Trace], colours: 
         _draw_readings(axes, times, trace.measured - trace.model, colours[trace], width=0.7, alpha=0.8)
     if others:
         _draw_range(axes, times, (trace.measured - trace.model for trace in others))
-    title = "Readings minus model, check sensors" if strip[0].use == "check" else "Readings minus model"
+    title = _STRIP_TITLES[strip[0].use]
     legend(axes, [(Patch(visible=False), title), *_draw_noise_levels(axes, strip, colours)], at=_STRIP_LEGEND_AT)
 
 

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from heatinv.analysis.bands import correlations, recover
+from heatinv.analysis.calibration.calibrated import calibrated
+from heatinv.analysis.calibration.gauges import refuse_gauges
 from heatinv.analysis.depths import depth_warnings
 from heatinv.analysis.diagnostics import check_start, residual_warnings, unexplained
 from heatinv.analysis.load_noise import load_noise_effect
@@ -117,7 +119,6 @@ def _answer_with_band(
     fit: Fit, from_noise: Estimate, uncertain_inputs: Sequence[UncertainInput], plugins: Plugins, context: Context
 ) -> _Answer:
     """`from_noise` is the strategy's estimate, whose band does not yet allow for the uncertain inputs."""
-    estimate = from_noise
     input_effects: dict[str, Effect] = {}
     if uncertain_inputs:
         refit = partial(plugins.estimate, context=context)
@@ -125,10 +126,11 @@ def _answer_with_band(
     parameters = fit.model.parameters
     if fit.loads and fit.linear:
         input_effects |= load_noise_effect(fit.problem, fit.loads, parameters, fit.coefficients, fit.linear, context)
-    if input_effects:
-        estimate = widened(from_noise, input_effects)
+    gauged = calibrated(fit.problem, fit.model, from_noise, fit.predicted, uncertain_inputs, input_effects, context)
+    input_effects = gauged.effects
+    estimate = widened(gauged.estimate, input_effects) if input_effects else gauged.estimate
     unknowns, tables = _recovered(fit, estimate, context)
-    findings: dict[str, Any] = {}
+    findings: dict[str, Any] = {"calibration": gauged.findings} if gauged.findings else {}
     if input_effects:
         findings["contributions"] = {}
         for name, unknown in unknowns.items():
@@ -150,6 +152,7 @@ def _answer_without_band(
     fit: Fit, estimate: Estimate, uncertain_inputs: Sequence[UncertainInput], plugins: Plugins, context: Context
 ) -> _Answer:
     assert plugins.strategy
+    refuse_gauges(fit.problem, f"'{plugins.strategy.name}' gives no band")
     context.warn(
         f"The strategy '{plugins.strategy.name}' gives no covariance, so the answer has no band and nothing says how "
         "far off it may be."
@@ -175,7 +178,8 @@ def _recovered(fit: Fit, estimate: Estimate, context: Context) -> tuple[dict[str
         with context.progress("Computing the bands"):
             unknowns |= {name: recover(part, model, own, name) for name in part.unknowns if name not in unknowns}
         with context.progress("Computing the surface temperatures"):
-            for name, table in surface_tables(part, model, own):
+            fitted = fit.coefficients[fit.model.parameters.columns(model.parameters)]
+            for name, table in surface_tables(part, model, own, fitted):
                 tables[f"{name}.{label}" if label else name] = table
     return {name: unknowns[name] for name in fit.problem.unknowns}, tables
 

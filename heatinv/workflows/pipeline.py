@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from heatinv.analysis.calibration.gauges import gauges_by_place
 from heatinv.errors import ComputationError, InputError
 from heatinv.io.case.load import Case, load_case
 from heatinv.model.protocols import Context, Model
@@ -151,6 +152,8 @@ def solve(case: Case, context: Context, *, inverse: bool) -> Result:
     with working_on(case, context):
         check_task(case.problem, inverse)
         problem, uncertain_inputs = separated(case.problem if inverse else at_nominal(case.problem))
+        if inverse:
+            gauges_by_place(problem)  # refuses an unfit gauge before the fit, and not after it
         plugins = Plugins.of(replace(case, problem=problem), context, inverse=inverse)
         try:
             found = fit(problem, plugins, context)

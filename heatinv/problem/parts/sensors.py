@@ -75,7 +75,8 @@ class Sensor:
         relative_noise: The same as a fraction of the reading. The two add in squares; without either, a fit
             estimates the noise.
         start, end: The times between which its readings count, in s, both included.
-        use: "fit", or "check" to keep it out of the fit and only compare it with the model.
+        use: "fit", or "check" to keep it out of the fit and only compare it with the model. With "calibrate" it is
+            a reference gauge that measures an unknown itself, and corrects that unknown at all times.
 
     Example:
         Sensor(column="TC1", at=[0.002], noise=0.05)
@@ -97,7 +98,7 @@ class Sensor:
     relative_noise: Positive | None = None
     start: Number | None = None
     end: Number | None = None
-    use: Literal["fit", "check"] = "fit"
+    use: Literal["fit", "check", "calibrate"] = "fit"
 
     def __post_init__(self) -> None:
         self._check_placement()

@@ -15,7 +15,7 @@ import numpy as np
 
 from heatinv.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 _KIND = "prepared"
 # The members that are no arrays. The header is always the first.
 _HEADER = "heatinv-prepared.json"
@@ -38,7 +38,7 @@ def check_destination(path: Path) -> None:
 def write(path: Path, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
     """Write beside the destination and then rename, so that the file is there whole or not at all."""
     check_destination(path)
-    members = {_HEADER: json.dumps({"format": FORMAT, "kind": _KIND, **header}, allow_nan=False).encode()}
+    members = {_HEADER: json.dumps(_in_oldest_format(header), allow_nan=False).encode()}
     for name, array in arrays.items():
         buffer = io.BytesIO()
         np.save(buffer, array, allow_pickle=False)
@@ -82,7 +82,19 @@ def read(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     except (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile) as error:
         message = f"is damaged or is no prepared file ({error}). Make it again with `heatinv prepare`"
         raise InputError(message, source=str(path)) from None
-    return header, arrays
+    return _migrated(header), arrays
+
+
+def _in_oldest_format(header: Mapping[str, Any]) -> dict[str, Any]:
+    """A file without calibrations stays in format 1, so that an earlier heatinv can still stream it."""
+    if header["calibrations"]:
+        return {**header, "format": FORMAT, "kind": _KIND}
+    return {key: value for key, value in header.items() if key != "calibrations"} | {"format": 1, "kind": _KIND}
+
+
+def _migrated(header: dict[str, Any]) -> dict[str, Any]:
+    """In the newest format. Format 2 added the calibrations."""
+    return header | {"calibrations": []} if header["format"] == 1 else header
 
 
 def _write_members(path: Path, members: Mapping[str, bytes]) -> None:

@@ -1,11 +1,13 @@
 """The offline part: from a case to all that a stream needs."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from heatinv.analysis.bands import coverage, output_axes
+from heatinv.analysis.calibration.gauges import gauges_by_place
 from heatinv.errors import InputError
 from heatinv.io.case.load import Case
 from heatinv.io.hashing import hashes
@@ -13,11 +15,14 @@ from heatinv.io.output.record import plain
 from heatinv.model.capabilities import HasStateSpace, Refinable, StateSpace
 from heatinv.model.protocols import Context, Model
 from heatinv.problem.basis import grid_points
+from heatinv.problem.experiments import parts_of, within
 from heatinv.problem.problem import CHANGING, Problem
+from heatinv.problem.task import check_task
 from heatinv.problem.uncertain import separated
 from heatinv.problem.values import Table
 from heatinv.version import __version__
 from heatinv.workflows.pipeline import Options, Source, as_case, new_context, working_on
+from heatinv.workflows.realtime.calibrating import Rehearsed, rehearsed, stored_calibrations
 from heatinv.workflows.realtime.prepared import Prepared
 from heatinv.workflows.realtime.protocol import Streaming
 from heatinv.workflows.realtime.sample_log import sample_log
@@ -49,7 +54,8 @@ def prepare(
     Args:
         case: A Problem, a Case or the path of a case file. Its unknowns must be loads and its properties constant.
             Its log may be any earlier one of the same logger: it gives the usual step, the columns' units and a
-            rough noise level by which to judge the mesh.
+            rough noise level by which to judge the mesh. A sensor with use = "calibrate" is held against that log,
+            and its correction is stored.
         backend: The name of a backend that offers a state-space form. By default the case's, or the first that can
             take the problem.
         strategy: The name of a strategy that can stream. By default the case's, or heatinv's own for a transient
@@ -73,24 +79,30 @@ def prepare(
     return prepare_case(as_case(case, context.ranks, backend, strategy, options), context)
 
 
+class _Offline(NamedTuple):
+    """One experiment, as a streaming strategy has prepared it."""
+
+    plugins: Plugins
+    strategy: Streaming
+    model: Model
+    system: StateSpace
+    stored: Arrays
+
+
 def prepare_case(case: Case, context: Context) -> Prepared:
     with working_on(case, context):
-        _check(case.problem)
-        problem, uncertain_inputs = separated(case.problem)
+        whole, uncertain_inputs = separated(case.problem)
+        label, problem = _streamed_experiment(whole)
         if uncertain_inputs:
             context.warn("A stream's bands leave out the uncertain inputs; `run` shows what they add.")
-        name = case.strategy or _default_strategy(problem)
-        plugins = Plugins.of(replace(case, problem=problem, strategy=name), context, inverse=True)
-        if plugins.strategy is None or not isinstance(plugins.strategy.plugin, Streaming):
-            others = " or ".join(sorted(_own_streaming_strategies()))
-            raise InputError(f"'{name}' needs the whole record; use {others}", ("solver", "strategy"))
-        model = _refined(problem, plugins.first_model(problem, context))
-        if not isinstance(model, HasStateSpace):
-            raise InputError(f"'{plugins.backend.name}' offers no state-space form; use another", ("solver", "backend"))
+        with within(label):
+            offline = _offline(replace(case, problem=problem), context)
+        logs = _gauges_logs(replace(case, problem=whole), {label: offline}, context)
+        calibrations = list(stored_calibrations(whole, label, problem, logs, context))
 
-        system = model.state_space()
-        stored = plugins.strategy.plugin.prepare(problem, model, system, plugins.options["strategy"], context)
-        arrays = {f"strategy/{key}": np.asarray(array) for key, array in stored.items()}
+        plugins, _, model, system, stored = offline
+        assert plugins.strategy
+        arrays = {f"strategy/{key}": array for key, array in stored.items()}
         loads = _store_known_loads(model, system, arrays)
         unknowns = [_store_output(problem, model, own, number, arrays) for number, own in enumerate(problem.unknowns)]
 
@@ -103,6 +115,7 @@ def prepare_case(case: Case, context: Context) -> Prepared:
         **_described(problem),
         **loads,
         "unknowns": unknowns,
+        "calibrations": calibrations,
         "data": sample.settings,
         "warnings": [warning for warning in context.warnings if warning not in sample.flaws],
     }
@@ -111,10 +124,54 @@ def prepare_case(case: Case, context: Context) -> Prepared:
     return Prepared(header, arrays, context.ranks)
 
 
+def _streamed_experiment(problem: Problem) -> tuple[str, Problem]:
+    """Of several experiments the last is streamed, and the others serve to calibrate it."""
+    parts = parts_of(problem)
+    *others, last = parts
+    with_gauges = {gauge.experiment for gauges in gauges_by_place(problem).values() for gauge in gauges}
+    if not with_gauges.issuperset(others):
+        raise InputError(
+            "a case with several experiments can be prepared only if each but the last has a sensor with "
+            'use = "calibrate". The last is the one to be streamed. Otherwise use `run`'
+        )
+    return last, parts[last]
+
+
+def _offline(case: Case, context: Context) -> _Offline:
+    problem = case.problem
+    _check(problem)
+    name = case.strategy or _default_strategy(problem)
+    plugins = Plugins.of(replace(case, strategy=name), context, inverse=True)
+    if plugins.strategy is None or not isinstance(plugins.strategy.plugin, Streaming):
+        others = " or ".join(sorted(_own_streaming_strategies()))
+        raise InputError(f"'{name}' needs the whole record; use {others}", ("solver", "strategy"))
+    model = _refined(problem, plugins.first_model(problem, context))
+    if not isinstance(model, HasStateSpace):
+        raise InputError(f"'{plugins.backend.name}' offers no state-space form; use another", ("solver", "backend"))
+    system = model.state_space()
+    strategy = plugins.strategy.plugin
+    stored = strategy.prepare(problem, model, system, plugins.options["strategy"], context)
+    return _Offline(plugins, strategy, model, system, {key: np.asarray(array) for key, array in stored.items()})
+
+
+def _gauges_logs(case: Case, done: Mapping[str, _Offline], context: Context) -> dict[str, Rehearsed]:
+    """Each experiment that has a gauge, streamed from its own log. `done` holds those that are prepared already."""
+    logs = {}
+    for label, part in parts_of(case.problem).items():
+        if all(sensor.use != "calibrate" for sensor in part.sensor):
+            continue
+        with within(label):
+            check_task(part, inverse=True)
+            offline = done.get(label) or _offline(replace(case, problem=part), context)
+            # What the estimator says of this log says nothing of the stream.
+            estimator = offline.strategy.estimator(offline.stored, lambda _: None)
+            logs[label] = rehearsed(part, offline.model, estimator, context)
+    return logs
+
+
 def _check(problem: Problem) -> None:
-    unsupported = sorted(problem.features & {"time constants", "several experiments"})
-    if unsupported:
-        raise InputError(f"a case with {' or '.join(unsupported)} cannot be prepared. Use `run`")
+    if "time constants" in problem.features:
+        raise InputError("a case with time constants cannot be prepared. Use `run`")
     if not problem.unknowns or not any(sensor.use == "fit" for sensor in problem.sensor):
         raise InputError("there is nothing to estimate; the case needs an unknown and a sensor to fit")
     nonlinear = sorted(problem.features & (CHANGING | {"unknown properties"}))
@@ -216,7 +273,7 @@ def _store_known_loads(model: Model, system: StateSpace, arrays: Arrays) -> dict
         own = each_load[:, first : first + count]
         first += count
         if quantity.column is not None:
-            columns.append({"column": quantity.column, "is_temperature": quantity.kind in ("temperature", "ambient")})
+            columns.append({"column": quantity.column, "is_temperature": quantity.is_temperature})
             of_columns.append(own)
         else:
             value = quantity.value.rows if isinstance(quantity.value, Table) else quantity.value

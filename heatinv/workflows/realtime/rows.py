@@ -16,6 +16,8 @@ from heatinv.io.datafile.grid import Column, Grid
 from heatinv.io.datafile.numbers import CellError, is_missing, is_number, parse_numbers, proven_marks
 from heatinv.io.datafile.stamps import stamp_kind
 from heatinv.io.datafile.timecolumn import time_columns
+from heatinv.problem.kinds import TEMPERATURE
+from heatinv.problem.parts import SENSOR_KINDS
 from heatinv.workflows.realtime.clocks import Clock, clock_of
 
 SOURCE = Path("standard input")
@@ -142,7 +144,8 @@ class Rows:
         return _Layout(clock_of(grid, times, self._settings, self._number), places, conversions, width)
 
     def _is_temperature(self, name: str) -> bool:
-        sensors = [sensor["column"] for sensor in self._header["sensors"] if sensor["quantity"] == "temperature"]
+        thermometers = [quantity for quantity, kind in SENSOR_KINDS.items() if kind.unit == TEMPERATURE]
+        sensors = [sensor["column"] for sensor in self._header["sensors"] if sensor["quantity"] in thermometers]
         loads = [load["column"] for load in self._header["columns"] if load["is_temperature"]]
         return name in sensors or name in loads
 

@@ -12,6 +12,7 @@ from heatinv.io.datafile.channel import OVERLOAD
 from heatinv.problem.quantity import Quantity
 from heatinv.problem.values import Table
 from heatinv.workflows.realtime.baseline import Baseline, Known
+from heatinv.workflows.realtime.calibrating import running_calibrations
 from heatinv.workflows.realtime.health import Health
 from heatinv.workflows.realtime.protocol import Estimator, Moment
 from heatinv.workflows.registry import installed
@@ -72,6 +73,7 @@ class Stream:
         self._transient = header["transient"]
         self._start = header["start"]  # or None, for the time of the first row
         self._outputs = _outputs(header["unknowns"], arrays)
+        self._calibrations = running_calibrations(header["calibrations"])
 
         sensors = header["sensors"]
         fitted = [sensor["column"] for sensor in sensors if sensor["use"] == "fit"]
@@ -80,7 +82,7 @@ class Stream:
         self._health = [
             Health(column, self._warn, series=self._transient) if column in fitted else None for column in self.columns
         ]
-        # A check sensor takes the NaN that `_screened` puts after the columns.
+        # A sensor that is not fitted takes the NaN that `_screened` puts after the columns.
         self._sensor_columns = np.array(
             [self.columns.index(sensor["column"]) if sensor["use"] == "fit" else -1 for sensor in sensors]
         )
@@ -201,18 +203,24 @@ class Stream:
         return self._estimator.update(self._start, np.full(len(self._sensor_columns), np.nan), self._noise.absolute)
 
     def _instants(self, moments: Sequence[Moment]) -> list[Instant]:
-        if moments and self._start_is_no_row:
+        # A calibration must see the start too.
+        instants = [self._instant(*moment) for moment in moments]
+        if instants and self._start_is_no_row:
             self._start_is_no_row = False
-            moments = moments[1:]
-        return [self._instant(*moment) for moment in moments]
+            return instants[1:]
+        return instants
 
     def _instant(self, time: float, mean: np.ndarray, covariance: np.ndarray) -> Instant:
         values = {}
         lower = {}
         upper = {}
         for name, span, design, guess, bounds in self._outputs:
-            variance = np.vecdot(design.dot(covariance[span, span]), design)
-            band = design.dot(guess + mean[span]) + _BAND * np.sqrt(np.abs(variance))
+            coefficients = guess + mean[span]
+            own_covariance = covariance[span, span]
+            if name in self._calibrations:
+                coefficients, own_covariance = self._calibrations[name].corrected(time, coefficients, own_covariance)
+            variance = np.vecdot(design.dot(own_covariance), design)
+            band = design.dot(coefficients) + _BAND * np.sqrt(np.abs(variance))
             if self._transient and math.isnan(band[0, 0]):
                 raise ComputationError(f"the estimate overflowed at t = {time:g} s. Check the readings' units")
             if bounds:
