@@ -8,7 +8,7 @@ import numpy as np
 from heatinv import Boundary, Geometry, Problem, Region, Sensor, Unknown
 from heatinv.plugin import InputError, Quantity, Ranks, build_model
 from heatinv_backends.fenicsx.meshing import interval_domain, load_domain, locate
-from meshing.support import PLATE_SIZES, positions, sizes
+from meshing.support import PLATE_SIZES, assert_pairs_join_the_corners, positions, sizes
 
 folder, ranks = Path(sys.argv[1]), Ranks.world()
 assert ranks.size == 2
@@ -79,5 +79,28 @@ grouped = build_model(heated, backend="fenicsx", options={"fenicsx": {"groups": 
 assert grouped.surface(heated.quantities["boundary", "top", "flux"], np.ones(1)).areas.sum().round(9) == 3
 on_no_face = Quantity(("boundary", "lid", "flux"), Unknown("q"))
 assert "no boundary 'lid'" in refusal(lambda: grouped.surface(on_no_face, np.ones(1)))
+
+# An automatic mesh, with a patch, is the same on any number of ranks, and is refined alike.
+for geometry in (Geometry(box=(3, 1)), Geometry(mesh=folder / "plate.geo")):
+    patched = Problem(
+        geometry=geometry,
+        region={"all" if geometry.mesh else "body": Region(conductivity=1)},
+        boundary={
+            "lit": Boundary(where="y > 0.999 and x < 0.7", flux="exp(-((x - 0.4)/0.05)**2)"),
+            "base": Boundary(where="y < 1e-9", temperature=0),
+        },
+        sensor=[Sensor(at=(0.41, 1), noise=1e-4)],
+    )
+    options = {"fenicsx": {"auto_mesh": True, "petsc": {"ksp_type": "preonly", "pc_type": "redundant"}}}
+    models = [build_model(patched, backend="fenicsx", options=options, comm=comm) for comm in (None, Ranks().comm)]
+    first = models[0].choices["nodes"]
+    for model in models:
+        assert model.refine(np.zeros(0), np.array([1e-4]))
+    assert models[0].choices["nodes"] == models[1].choices["nodes"] > first
+    np.testing.assert_allclose(*(model.predict(np.zeros(0)) for model in models), rtol=1e-8)
+nowhere = patched.with_values({("boundary", "lit", "where"): "y > 2"})
+assert "selects no face" in refusal(lambda: build_model(nowhere, backend="fenicsx", options=options))
+
+assert_pairs_join_the_corners(load_domain(folder / "cell.geo", ranks))
 
 (folder / f"done{ranks.rank}").touch()

@@ -8,11 +8,14 @@ import gmsh
 import numpy as np
 import ufl
 
+from heatinv import Geometry, Problem, Region, Sensor
 from heatinv.plugin import Ranks
 from heatinv_backends.fenicsx.meshing import distribute, load_domain
 from heatinv_backends.fenicsx.meshing.cells import vtk_layout
 from heatinv_backends.fenicsx.meshing.prepare import prepare
 from heatinv_backends.fenicsx.meshing.source import Block, Source
+from heatinv_backends.fenicsx.periodic import node_pairs
+from heatinv_backends.fenicsx.space import MeshSpace
 
 # Two materials, 1 × 1 and 2 × 1; "all" and "outer" overlap the other groups.
 PLATE = """
@@ -30,6 +33,11 @@ Physical Curve("top", 1) = {4, 5}; Physical Curve("outer", 12) = {1:6}; Physical
 Physical Curve("joint", 14) = {7}; Physical Curve("tee", 15) = {1, 7}; Physical Point("corner", 16) = {1};
 """
 PLATE_SIZES = {"steel": 1, "copper": 2, "all": 3, "top": 3, "outer": 8, "13": 1}
+# It repeats along x and along y.
+CELL = """SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 2, 1}; Mesh.MeshSizeMax = 0.3;
+Periodic Curve{2} = {4} Translate{2, 0, 0}; Periodic Curve{3} = {1} Translate{0, 1, 0};
+Physical Surface("body") = {1}; Physical Curve("ends") = {2, 4}; Physical Curve("faces") = {1, 3};
+"""
 
 
 def load(path, text=None, **options):
@@ -85,3 +93,22 @@ def positions(domain, located):
     nodes = geometry.x[geometry.dofmaps[0][located.cells], : geometry.dim]
     mapped = [geometry.cmaps[0].push_forward(at[None], x)[0] for at, x in zip(located.reference, nodes, strict=True)]
     return np.reshape(mapped, (-1, geometry.dim))
+
+
+def cell_problem(path, **boundary):
+    region = Region(conductivity=1, loss=1, ambient=0, source="x")
+    return Problem(
+        geometry=Geometry(mesh=path), region={"body": region}, boundary=boundary, sensor=[Sensor(at=(1, 0.5))]
+    )
+
+
+def assert_pairs_join_the_corners(domain):
+    """For a mesh of CELL: each node on its surface is one with those a whole period away, and with no other."""
+    problem = cell_problem(domain.files[0])
+    space = MeshSpace(problem, domain, 3, {})
+    points = np.vstack(domain.ranks.gather(space.points[space.sharing.mine]))
+    pairs = node_pairs(problem, space)
+    periods = (points[pairs[:, 0]] - points[pairs[:, 1]]) / [2, 1]
+    np.testing.assert_allclose(periods, periods.round(), atol=1e-9)
+    assert not np.intersect1d(*pairs.T).size
+    assert len(np.unique(pairs[:, 0])) == len(pairs) == (points > np.array([2, 1]) - 1e-9).any(axis=1).sum()

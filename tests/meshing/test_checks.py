@@ -1,4 +1,5 @@
-import meshio
+import re
+
 import numpy as np
 import pytest
 
@@ -20,7 +21,7 @@ SQUARE = [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]]
         ([*SQUARE, [2, 0, 0]], "triangle", [[0, 1, 2], [0, 1, 4]], r"near \(1, 0\) is flat"),
         (SQUARE, "quadrilateral", [[0, 1, 3, 2]], "folded"),
         ([*SQUARE, [0, -1, 0]], "triangle", [[0, 1, 2], [0, 1, 3], [0, 1, 4]], "more than two cells"),
-        (np.eye(6, 3), "prism", [range(6)], "prism cells"),
+        (np.eye(6, 3), "polyhedron", [range(6)], "polyhedron cells"),
     ],
 )
 def test_unusable_meshes_are_refused(points, shape, cells, message):
@@ -28,15 +29,22 @@ def test_unusable_meshes_are_refused(points, shape, cells, message):
         from_cells(points, shape, cells)
 
 
-def test_mixed_cells_are_refused_with_the_remedy(tmp_path):
-    meshio.Mesh([*SQUARE, [2.0, 0, 0]], [("quad", [[0, 1, 2, 3]]), ("triangle", [[1, 4, 2]])]).write(tmp_path / "a.vtu")
-    with pytest.raises(InputError, match=r"mixed cell types.*quadrilateral.*triangle.*Recombine"):
-        load(tmp_path / "a.vtu")
-
-
 def test_parts_that_touch_without_sharing_nodes_give_a_warning():
     assert from_cells(SQUARE, "triangle", [[0, 1, 2], [0, 2, 3]]).warnings == []
     assert "2 separate pieces" in from_cells(SQUARE * 2, "triangle", [[0, 1, 2], [4, 6, 7]]).warnings[0]
+
+
+@pytest.mark.parametrize("rows", [3, 5], ids=["matching nodes", "other nodes"])
+@pytest.mark.parametrize("solid", [False, True])
+def test_outer_faces_that_coincide_are_pointed_out(tmp_path, rows, solid):
+    def blocks(gap):
+        square = "Box({}) = {{{}, 0, 0, 1, 1, 1e-3}};" if solid else "Rectangle({}) = {{{}, 0, 0, 1, 1}};"
+        script = 'SetFactory("OpenCASCADE");' + square.format(1, 0) + square.format(2, 1 + gap)
+        script += f"Transfinite Curve{{:}} = 3; Transfinite Curve{{{'13:24' if solid else '5:8'}}} = {rows};"
+        return load(tmp_path / "a.geo", script, scale=2)
+
+    assert re.search(r"coincide with others, between \(2, 0(, 0)?\) and \(2, 2(, 0.002)?\) m", blocks(0).warnings[-1])
+    assert "separate pieces" in blocks(0.01).warnings[-1]
 
 
 def test_rows_of_large_node_numbers_stay_distinct():

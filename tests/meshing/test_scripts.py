@@ -76,11 +76,15 @@ def test_harmless_scripts_pass(tmp_path, text):
     assert survey(tmp_path, text).dangers == []
 
 
-def test_a_last_line_that_gmsh_would_drop_is_refused(tmp_path):
-    assert survey(tmp_path, PLATE + "Mesh.ElementOrder = 2; // the end").cut_short == []
-    (tmp_path / "a.geo").write_text(PLATE + "Mesh.Algorithm = 5; Mesh.ElementOrder = 2;")
-    with pytest.raises(InputError, match="line break"):
-        load(tmp_path / "a.geo")
+def test_a_last_line_without_a_line_break_is_read_whole(tmp_path):
+    (tmp_path / "inner.geo").write_text(PLATE + "Mesh.Algorithm = 5; Mesh.RecombineAll = 1;")
+    (tmp_path / "a.geo").write_text('Include "inner.geo"; Mesh.SubdivisionAlgorithm = 1; Mesh.ElementOrder = 2;')
+    domain = load(tmp_path / "a.geo", parameters={"width": 4})
+    assert domain.mesh.geometry.dofmaps[0].shape[1] == 9
+    assert domain.mesh.geometry.x.max() == 4
+    assert [file.name for file in domain.files] == ["a.geo", "inner.geo"]
+    with pytest.raises(InputError, match=r"inner\.geo. End it with a line break"):
+        load(tmp_path / "b.geo", 'Merge "inner.geo";')
 
 
 def test_only_numbers_that_can_be_set_are_parameters(tmp_path):

@@ -13,7 +13,7 @@ class Fenicsx:
 
     protocol = PROTOCOL
     summary = "DOLFINx and PETSc on 2D, axisymmetric and 3D meshes, and on layers; distributed under MPI"
-    handles = FEATURES | {"layers", "mesh"}
+    handles = FEATURES | {"layers", "mesh", "automatic mesh", "faces by position"}
     offers = CAPABILITIES | {"fields", "transitions"}
     options = Options
 
@@ -32,7 +32,7 @@ class Fenicsx:
                 raise InputError("applies to a mesh", ("solver", "fenicsx", "groups"))
             return LayersModel(problem, options, context)
         if options.elements is not None:
-            raise InputError("applies to layers; a mesh is used as it is", ("solver", "fenicsx", "elements"))
+            raise InputError("applies to layers, and not to a mesh", ("solver", "fenicsx", "elements"))
         if options.groups > 1:
             return GroupedModel(problem, options, context, self._loaded)
         return MeshModel(problem, options, context, self._loaded)

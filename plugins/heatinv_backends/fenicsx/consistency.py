@@ -21,6 +21,11 @@ def check_against_mesh(problem: Problem, domain: Domain) -> None:
             raise InputError(f"depends on {min(absent)}, but the mesh is {dimension}D", quantity.key)
     if problem.geometry.axisymmetric:
         _check_section(domain)
+    elif domain.axisymmetric:
+        raise InputError(
+            "the mesh's elements are axisymmetric, so it is the section of a body of revolution. Set this to true",
+            ("geometry", "axisymmetric"),
+        )
 
 
 def _check_names(problem: Problem, domain: Domain) -> None:

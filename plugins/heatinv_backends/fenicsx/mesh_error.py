@@ -1,11 +1,12 @@
-"""The error that a user's mesh leaves in the readings, found by solving at another degree."""
+"""The error that a mesh leaves in the readings, found by solving at another degree."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from heatinv.plugin import Problem
-from heatinv_backends.accuracy import bearable, largest_gap, too_coarse
+from heatinv_backends.accuracy import largest_gap
 from heatinv_backends.fenicsx.space import MeshSpace
 
 MESH_SHARE = 1e-3  # the bearable error, as a share of the signal, where no noise is known
@@ -14,31 +15,40 @@ _SAFETY = 3  # an extrapolated error is trusted only if it is this many times be
 _LARGEST_RECHECK = {1: 100_000, 2: 60_000, 3: 25_000}
 
 
-def mesh_warning(
+class MeshError(NamedTuple):
+    """Each sensor's greatest error; infinite where it is not known."""
+
+    errors: np.ndarray
+    is_measured: bool  # against a better solution, and not extrapolated from a worse one
+
+
+def mesh_error(
     problem: Problem,
     space: MeshSpace,
     predicted: np.ndarray,
-    noise: np.ndarray,
+    limits: np.ndarray,
     predict_at: Callable[[int], np.ndarray],
-    table: str,
-) -> str | None:
-    """A warning if the mesh is too coarse or was not checked. `table` says where the user can set the degree.
+) -> MeshError:
+    """The error of `predicted`, known well enough to hold it against `limits`.
 
     `predict_at` gives the readings at another degree. With g their gap to the degree below p, which is cheap, the
     error is about g (g / signal)^(1/p), since relative errors go as the cells' size to the power p + 1. The degree
     above is asked only if that leaves doubt.
     """
     degree = space.degree
-    limits = bearable(problem, predicted, noise, MESH_SHARE)
-    errors = np.full(len(noise), np.inf)
+    errors = np.full(len(limits), np.inf)
     if degree > 1:
         gap = largest_gap(problem, predict_at(degree - 1), predicted)
         errors = gap * (gap / problem.readings.span(predicted)) ** (1 / degree)
-    what = "The mesh may be"
     if (errors > limits / _SAFETY).any() and space.sharing.total <= _LARGEST_RECHECK[space.dimension]:
-        errors = largest_gap(problem, predict_at(degree + 1), predicted)
-        what = "The mesh is"
-    if not np.isfinite(errors).all():
-        return "The error of so large a mesh of degree 1 was not checked. Compare a run at degree 2."
-    remedy = f"Refine it near the sensors and the heated faces, or raise `degree` under {table}."
-    return too_coarse(problem, errors, noise, limits, what, remedy)
+        return MeshError(largest_gap(problem, predict_at(degree + 1), predicted), is_measured=True)
+    return MeshError(errors, is_measured=False)
+
+
+def error_from_coarser(gap: np.ndarray, coarse: MeshSpace, fine: MeshSpace) -> np.ndarray:
+    """Richardson's e = gap / (r² − 1) for the finer of two meshes whose sizes are in the ratio r.
+
+    Errors fall at least as the square of the size, unless the field is singular.
+    """
+    ratio = (fine.sharing.total / coarse.sharing.total) ** (1 / fine.dimension)
+    return gap / (ratio**2 - 1) if ratio > 1 else np.full(len(gap), np.inf)

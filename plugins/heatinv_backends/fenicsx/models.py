@@ -1,4 +1,4 @@
-"""The fenicsx backend's models: of layers, and of a user's mesh."""
+"""The fenicsx backend's models: of layers, and of a mesh."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,7 +9,6 @@ import numpy as np
 from heatinv.plugin import Context, Jacobian, Parameters, Problem, Quantity, StateSpace, Surface
 from heatinv_backends.accuracy import bearable
 from heatinv_backends.fenicsx.body import MeshedBody
-from heatinv_backends.fenicsx.mesh_error import MESH_SHARE, mesh_warning
 from heatinv_backends.fenicsx.meshing import interval_domain
 from heatinv_backends.fenicsx.options import Options
 from heatinv_backends.fenicsx.space import MeshSpace
@@ -53,7 +52,7 @@ class LayersModel(LayeredModel):
 
 
 class MeshModel(MeshedBody):
-    """A user's mesh, which is checked but never refined."""
+    """A mesh. An automatic one is refined, and a user's is only checked."""
 
     def __init__(
         self,
@@ -66,7 +65,6 @@ class MeshModel(MeshedBody):
         """`loaded` keeps the meshes that this run has loaded. Only the `served` sensors get true readings."""
         super().__init__(problem, options, context, loaded)
         self._options = options
-        self._context = context
         self._served = served
         self._method = _method(problem, context, Clock(options.steps))
         self._model = ConductionModel(problem, self.parameters, self.space, self._method, context, served=served)
@@ -89,20 +87,32 @@ class MeshModel(MeshedBody):
         return self._model.surface(quantity, coefficients)
 
     def refine(self, coefficients: np.ndarray, noise: np.ndarray) -> Self | None:
-        """Refine in time, and move functions of T to the temperatures met. Once both are settled, check the mesh."""
+        """Refine in time, and move functions of T to the temperatures met. Once both are settled, see to the mesh."""
         predicted = self.predict(coefficients)
         ranged = self._model.ranged(coefficients)
         share = _STEPPED_SHARE if isinstance(self._model.physics, Stepped) else _MODAL_SHARE
-        sharpened = self._model.sharpen(coefficients, bearable(self.problem, predicted, noise, share))
+        limits = bearable(self.problem, predicted, noise, share)
+        sharpened = self._model.sharpen(coefficients, limits)
         if ranged:
             self.parameters = ranged
             self._model = ConductionModel(self.problem, ranged, self.space, self._method, self._context)
         if sharpened or ranged:
             return self
-        self._model.review(coefficients)
+        space, warning = self.space, None
         if self._options.check_mesh:
             with self._context.progress("Checking the mesh"):
-                self._check_mesh(coefficients, predicted, noise)
+                space, warning = self._check_mesh(coefficients, predicted, noise)
+        if space is not self.space:
+            self.space = space
+            self._model = ConductionModel(
+                self.problem, self.parameters, space, self._method, self._context, served=self._served
+            )
+            if isinstance(self._model.physics, Transient):
+                self._model.sharpen(coefficients, limits)  # now, which saves a fit
+            return self
+        self._model.review(coefficients)
+        if warning:
+            self._context.warn(warning)
         return None
 
     def state_space(self) -> StateSpace:
@@ -112,23 +122,22 @@ class MeshModel(MeshedBody):
         if self._options.fields:
             write_fields(self._model, self.space, coefficients, self._options.fields, folder)
 
-    def _check_mesh(self, coefficients: np.ndarray, predicted: np.ndarray, noise: np.ndarray) -> None:
+    def _check_mesh(
+        self, coefficients: np.ndarray, predicted: np.ndarray, noise: np.ndarray
+    ) -> tuple[MeshSpace, str | None]:
         problem = self.problem
         if isinstance(self._model.physics, Transient):
             coefficients = _main_part(self.parameters, coefficients)
             predicted = self.predict(coefficients)
-        tolerance = _CHECK_TOLERANCE * bearable(problem, predicted, noise, MESH_SHARE)
+        tolerance = _CHECK_TOLERANCE * self._mesh_limits(predicted, noise)
 
-        def predict_at(degree: int) -> np.ndarray:
+        def predict_on(space: MeshSpace) -> np.ndarray:
             quiet = Context(self._context.ranks)
-            space = MeshSpace(problem, self.space.domain, degree, self._options.petsc)
             method = _method(problem, quiet, self._method.clock)
             model = ConductionModel(problem, self.parameters, space, method, quiet, tolerance, self._served)
             return model.predict_once(coefficients)
 
-        warning = mesh_warning(problem, self.space, predicted, noise, predict_at, "[solver.fenicsx]")
-        if warning:
-            self._context.warn(warning)
+        return self._converged_space(coefficients, predicted, noise, predict_on, "[solver.fenicsx]")
 
 
 def _main_part(parameters: Parameters, coefficients: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from heatinv.plugin import InputError, Problem
 
 # Far above any use, so that a slip of the keyboard is refused before it fills the memory.
-_LARGEST = {"degree": 8, "elements": 10_000, "steps": 100_000, "groups": 100_000}
+_LARGEST = {"degree": 8, "elements": 10_000, "steps": 100_000, "groups": 100_000, "max_nodes": 100_000_000}
 _DEGREE_ON_LAYERS = 4  # a line has few nodes, so a high degree costs little
 _DEGREE_ON_MESH = 2  # far more accurate than 1 on a usual mesh, and far cheaper than 3 in 3D
 
@@ -21,6 +21,8 @@ class ElementOptions:
     fields: int = 11  # snapshots of the temperature field to write
     check_mesh: bool = True
     petsc: Mapping[str, str | int | float | bool] = field(default_factory=dict)
+    auto_mesh: bool = field(default=False, kw_only=True)  # whether heatinv chooses the sizes in a .geo script
+    max_nodes: int | None = field(default=None, kw_only=True)  # at which an automatic mesh is refined no further
 
     def __post_init__(self) -> None:
         for key, most in _LARGEST.items():

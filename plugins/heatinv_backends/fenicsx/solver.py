@@ -49,10 +49,12 @@ class Distributed:
         return self.sharing.spread(self.sharing.collect(shares[:, None]))[:, 0]
 
     def factorise(self, matrix: sparse.csr_array, dirichlet: np.ndarray) -> Solve:
-        if self.sharing.ranks.size == 1:
+        uses_mumps = self.options.get("pc_factor_mat_solver_type") == "mumps"
+        may_reorder = not uses_mumps and self.options.get("pc_type") != "gamg"
+        if self.sharing.ranks.size == 1 and not may_reorder:
             operator = _serial_operator(matrix, dirichlet, self.sharing)
         else:
-            entries = matrix.tocoo()
+            entries = _with_symmetric_pattern(matrix) if may_reorder else matrix.tocoo()
             fill = _operator_filler(entries.row, entries.col, dirichlet, self.sharing)
             operator = fill(entries.data)
         operator.setOption(PETSc.Mat.Option.SPD, True)
@@ -89,6 +91,17 @@ class Distributed:
         if serial:
             return _DIRECT | {"pc_factor_mat_ordering_type": "nd"}
         return _MULTIGRID
+
+
+def _with_symmetric_pattern(matrix: sparse.csr_array) -> sparse.coo_array:
+    """The matrix with a zero opposite each entry.
+
+    A sum of sparse matrices drops entries that cancel, perhaps on one side of the diagonal alone. On such a pattern
+    PETSc's nested dissection can run for ever.
+    """
+    entries = matrix.tocoo()
+    places = (np.append(entries.row, entries.col), np.append(entries.col, entries.row))
+    return sparse.coo_array((np.append(entries.data, np.zeros(entries.nnz)), places), matrix.shape)
 
 
 def _serial_operator(matrix: sparse.csr_array, dirichlet: np.ndarray, sharing: Sharing) -> Any:

@@ -8,9 +8,11 @@ import dolfinx
 import numpy as np
 from scipy import sparse
 
-from heatinv.plugin import InputError, Problem, Quantity
+from heatinv.plugin import InputError, Parameters, Problem, Quantity
 from heatinv_backends.conduction.layers import curvature
 from heatinv_backends.conduction.space import Form
+from heatinv_backends.fenicsx import footprint
+from heatinv_backends.fenicsx.arc import trace
 from heatinv_backends.fenicsx.forms import Integral, Kind, lagrange
 from heatinv_backends.fenicsx.meshing import Domain, locate
 from heatinv_backends.fenicsx.sharing import Sharing
@@ -95,7 +97,7 @@ class MeshSpace(Distributed):
         if key not in self._sites:
             facets = reduce(np.intersect1d, [self.domain.boundaries[group] for group in groups])
             cells = self.region(region) if region else self.body()
-            self._sites[key] = self._sides_of(cells, facets)
+            self._sites[key] = self.sides_of(cells, facets)
         return self._sites[key]
 
     def interface(self, one: str, other: str) -> Entities:
@@ -106,7 +108,7 @@ class MeshSpace(Distributed):
             marks = np.zeros((len(sharing.numbers), 1))
             marks[self.cell_facets[self.region(other).entities]] = 1
             facets_of_other = np.flatnonzero(sharing.spread(sharing.collect(marks)))
-            self._sites[key] = self._sides_of(self.region(one), facets_of_other)
+            self._sites[key] = self.sides_of(self.region(one), facets_of_other)
         return self._sites[key]
 
     def probe(self, points: np.ndarray, names: Sequence[str], regions: Sequence[str | None]) -> sparse.csr_array:
@@ -128,7 +130,7 @@ class MeshSpace(Distributed):
         """Lagrange's coefficients are values at the nodes, so the values are their own lifting."""
         return values
 
-    def _sides_of(self, cells: Entities, facets: np.ndarray) -> Entities:
+    def sides_of(self, cells: Entities, facets: np.ndarray) -> Entities:
         """Those sides of the cells that are among the facets."""
         cell, side = np.nonzero(np.isin(self.cell_facets[cells.entities], facets))
         return Entities(self, np.column_stack([cells.entities[cell], side]))
@@ -145,3 +147,18 @@ def site_of(problem: Problem, space: MeshSpace, quantity: Quantity) -> Entities:
     if table == "contact":
         return space.interface(*problem.contact[name].between)
     return space.face(name)
+
+
+def path_of(problem: Problem, space: MeshSpace, quantity: Quantity) -> np.ndarray:
+    """The vertices, in order, of the curve on which a quantity stands."""
+    site = site_of(problem, space, quantity)
+    return trace(space.domain, site.dimension, site.entities, quantity)
+
+
+def parameters_on(problem: Problem, space: MeshSpace) -> Parameters:
+    """The layout of the unknowns, whose default bases span the places where they stand."""
+
+    def extent(quantity: Quantity) -> np.ndarray:
+        return footprint.bounding_box(space.domain, space.points[site_of(problem, space, quantity).nodes])
+
+    return Parameters(problem, extent, path=lambda quantity: path_of(problem, space, quantity))

@@ -1,11 +1,21 @@
 """A whole mesh as plain arrays, checked and ready to hand to DOLFINx."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from .groups import Group
+
+
+class PeriodicFaces(NamedTuple):
+    """Two faces that a mesh declares to be one. A point x of the first is x @ matrix + shift on its partner."""
+
+    first: np.ndarray  # sides in MeshArrays, and this rank's facets in a Domain
+    partner: np.ndarray
+    matrix: np.ndarray
+    shift: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -22,3 +32,8 @@ class MeshArrays:
     files: tuple[Path, ...] = ()
     warnings: tuple[str, ...] = ()
     scale: float = 1.0  # metres per unit of the file; `points` are already converted
+    axisymmetric: bool = False  # whether the file says that it is the section of a body of revolution
+    periodic: tuple[PeriodicFaces, ...] = ()
+    outer: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # all sides on the body's surface
+    faces: tuple[np.ndarray, ...] = ()  # the outer sides of each whole face, of a body that heatinv meshed
+    patches: dict[str, tuple[np.ndarray, ...]] = field(default_factory=dict)  # the faces that a `where` cuts

@@ -1,5 +1,6 @@
 """Reference cells: the order of their nodes, and the map from them into space."""
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -46,6 +47,16 @@ _VTK = {
         ],
         (8, 20, 27),
     ),
+    "prism": _VtkCell(
+        [(x, y, z) for z in (0, 1) for x, y in [(0, 0), (1, 0), (0, 1)]],
+        [(0, 1), (1, 2), (2, 0), (3, 4), (4, 5), (5, 3), (0, 3), (1, 4), (2, 5), (0, 4), (1, 5), (2, 3)],
+        (6, 15, 18),
+    ),
+    "pyramid": _VtkCell(
+        [*[(x, y, 0) for x, y in _SQUARE], (0, 0, 1)],
+        [*_SQUARE_EDGES, *[(a, 4) for a in range(4)], (0, 2)],
+        (5, 13, 14),
+    ),
 }
 
 
@@ -57,6 +68,11 @@ def vtk_layout(shape: str, count: int) -> np.ndarray | None:
     vertices = np.array(cell.corners, dtype=float)
     midpoints = [vertices[list(ends)].mean(axis=0) for ends in cell.midpoints]
     return np.vstack([vertices, *midpoints])[:count]
+
+
+def vtk_midpoints(shape: str) -> list[tuple[int, ...]]:
+    """For each node of a VTK cell after its corners, the corners at whose centre it lies."""
+    return _VTK[shape].midpoints
 
 
 @cache
@@ -86,6 +102,18 @@ def corner_nodes(block: Block) -> np.ndarray:
     return block.nodes[:, :count]
 
 
+def measures(vertices: np.ndarray, dim: int) -> np.ndarray:
+    """The lengths, areas or volumes of cells of dimension `dim`, from their corners in basix's order.
+
+    They are exact for simplices and parallelepipeds.
+    """
+    is_simplex = vertices.shape[1] == dim + 1
+    neighbours = np.arange(1, dim + 1) if is_simplex else 2 ** np.arange(dim)
+    edges = vertices[:, neighbours] - vertices[:, :1]
+    spanned = np.sqrt(np.abs(np.linalg.det(edges @ edges.transpose(0, 2, 1))))
+    return spanned / math.factorial(dim) if is_simplex else spanned
+
+
 def row_ids(rows: np.ndarray) -> np.ndarray:
     """A number from 0 up for each row of nodes, shared by rows that hold the same nodes in any order."""
     # Each row is read as the digits of one integer, which sorts much faster than the rows themselves.
@@ -110,7 +138,7 @@ def in_basix_order(points: np.ndarray, block: Block) -> tuple[np.ndarray, np.nda
     count = block.nodes.shape[1]
     if block.layout is not None:
         for degree in range(1, _HIGHEST_DEGREE + 1):
-            order = _matching_nodes(block.layout, element(block.shape, degree).points)
+            order = matching_nodes(block.layout, element(block.shape, degree).points)
             if len(order) == count and (order >= 0).all():
                 return points, block.nodes[:, order], degree
         if (block.shape, count) in _SERENDIPITY:
@@ -121,7 +149,7 @@ def in_basix_order(points: np.ndarray, block: Block) -> tuple[np.ndarray, np.nda
     )
 
 
-def _matching_nodes(layout: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+def matching_nodes(layout: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """For each wanted reference position, the node of `layout` that lies there, or -1."""
     same = np.abs(wanted[:, None] - layout[None]).max(axis=2) < _SAME_POSITION
     return np.where(same.any(axis=1), same.argmax(axis=1), -1)
@@ -131,7 +159,7 @@ def _completed(points: np.ndarray, block: Block, layout: np.ndarray) -> tuple[np
     """Add the face and centre nodes that serendipity cells lack, where they leave the shape unchanged."""
     lagrange = element(block.shape, 2)
     weights = _serendipity_weights(block.shape, layout, lagrange.points)
-    cells = block.nodes[:, _matching_nodes(layout, lagrange.points)]
+    cells = block.nodes[:, matching_nodes(layout, lagrange.points)]
     for dim in range(2, block.dim + 1):
         missing = np.ravel(lagrange.entity_dofs[dim])
         around = entities(block.shape, dim)

@@ -7,8 +7,7 @@ from scipy.sparse.csgraph import connected_components
 
 from heatinv.plugin import InputError
 
-from .cells import SHAPES, element
-from .source import Block
+from .cells import element
 
 _FLAT_EXTENT = 1e-7  # of the body's size: an extent below this is the rounding of single precision
 _FLAT_VOLUME = 1e-12  # of the product of a cell's edges: a volume below this is rounding
@@ -19,23 +18,6 @@ _CELLS_AT_ONCE = 20_000  # bounds the memory that the cells' Jacobians take
 def position(point: np.ndarray) -> str:
     """A point as a message shows it."""
     return "(" + ", ".join(f"{value:.6g}" for value in point) + ")"
-
-
-def check_one_type(blocks: list[Block]) -> None:
-    """Refuse mixed or unsupported cells. `blocks` are those of the highest dimension."""
-    counts: dict[tuple[str, int], int] = {}
-    for block in blocks:
-        kind = block.shape, block.nodes.shape[1]
-        counts[kind] = counts.get(kind, 0) + len(block.nodes)
-    remedy = (
-        "Mesh the whole body with one type and order of cell. In gmsh, remove `Recombine` to get triangles or "
-        "tetrahedra, or set `Mesh.SubdivisionAlgorithm` to 1 for only quadrilaterals or 2 for only hexahedra."
-    )
-    if len(counts) > 1:
-        listed = ", ".join(f"{count} of type {shape} with {nodes} nodes" for (shape, nodes), count in counts.items())
-        raise InputError(f"the mesh has mixed cell types ({listed}), which the FEniCSx backend cannot use. {remedy}")
-    if blocks[0].shape not in SHAPES:
-        raise InputError(f"the mesh has {blocks[0].shape} cells, which the FEniCSx backend cannot use. {remedy}")
 
 
 def flattened(points: np.ndarray, dim: int) -> np.ndarray:

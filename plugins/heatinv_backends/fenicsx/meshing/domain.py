@@ -1,5 +1,6 @@
 """A mesh shared out among the ranks, with its regions and boundaries."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import ufl
 
 from heatinv.plugin import Ranks
 
-from .arrays import MeshArrays
+from .arrays import MeshArrays, PeriodicFaces
 from .cells import side_corners
 from .groups import Group, resolve
 
@@ -30,6 +31,8 @@ class Domain:
     warnings: list[str]
     scale: float
     ranks: Ranks
+    axisymmetric: bool  # whether the file says that it is the section of a body of revolution
+    periodic: tuple[PeriodicFaces, ...]
 
     def region(self, name: str | int) -> str:
         """The key in `regions` for a user's name or number."""
@@ -50,15 +53,21 @@ def distribute(arrays: MeshArrays | None, ranks: Ranks) -> Domain:
     outline, cell_count = ranks.from_first(without_nodes)
     mine = arrays if arrays is not None and ranks.rank == 0 else outline
     mesh = _create_mesh(mine, cell_count, ranks)
+    facets_of = _facet_finder(mesh, outline.shape)
+    periodic = [
+        pair._replace(first=facets_of(pair.first), partner=facets_of(pair.partner)) for pair in outline.periodic
+    ]
     return Domain(
         mesh=mesh,
         regions=_local_regions(mesh, outline),
-        boundaries=_local_boundaries(mesh, outline),
+        boundaries={key: facets_of(sides) for key, sides in outline.boundaries.items()},
         groups=outline.groups,
         files=list(outline.files),
         warnings=list(outline.warnings),
         scale=outline.scale,
         ranks=ranks,
+        axisymmetric=outline.axisymmetric,
+        periodic=tuple(periodic),
     )
 
 
@@ -82,16 +91,14 @@ def _local_regions(mesh: dolfinx.mesh.Mesh, outline: MeshArrays) -> dict[str, np
     return {key: np.flatnonzero(np.isin(original, cells)).astype(np.int32) for key, cells in outline.regions.items()}
 
 
-def _local_boundaries(mesh: dolfinx.mesh.Mesh, outline: MeshArrays) -> dict[str, np.ndarray]:
-    """This rank's facets of each boundary."""
+def _facet_finder(mesh: dolfinx.mesh.Mesh, shape: str) -> Callable[[np.ndarray], np.ndarray]:
+    """A function from sides of the whole mesh to this rank's facets among them."""
     topology = mesh.topology
     original = np.asarray(topology.original_cell_index)
-    per_cell = len(side_corners(outline.shape))
+    per_cell = len(side_corners(shape))
     sides = (original[:, None] * per_cell + np.arange(per_cell)).ravel()
     facets = topology.connectivity(topology.dim, topology.dim - 1).array
-    return {
-        key: np.sort(facets[np.isin(sides, members)]).astype(np.int32) for key, members in outline.boundaries.items()
-    }
+    return lambda members: np.sort(facets[np.isin(sides, members)]).astype(np.int32)
 
 
 def _in_order(comm: Any, parts: int, graph: Any, ghosting: bool) -> Any:

@@ -9,12 +9,14 @@ import numpy as np
 from heatinv.plugin import InputError, Ranks
 
 from .arrays import MeshArrays
+from .cad import CAD_FORMATS
 from .domain import Domain, distribute
 from .groups import Group
 from .prepare import prepare
 from .read_abaqus import read_abaqus
-from .read_gmsh import read_gmsh
+from .read_gmsh import mesh_with_gmsh, read_gmsh
 from .read_meshio import read_meshio
+from .sizes import Sizes
 from .source import Source
 
 
@@ -33,9 +35,18 @@ def load_domain(
 
 
 def read_arrays(
-    path: Path, *, scale: float = 1.0, parameters: Mapping[str, float] = {}, allow_commands: bool = False
+    path: Path,
+    *,
+    scale: float = 1.0,
+    parameters: Mapping[str, float] = {},
+    allow_commands: bool = False,
+    automatic: bool = False,
+    sizes: Sizes | None = None,
 ) -> MeshArrays:
-    """Read and check a mesh file, in this process alone."""
+    """Read and check a mesh file, in this process alone.
+
+    A CAD file, or a script if `automatic`, is meshed with cells of these `sizes`; without any, coarsely.
+    """
     try:
         if not (math.isfinite(scale) and scale > 0):
             raise InputError(f"`scale` must be a positive number, not {scale}. Use 0.001 for a mesh in millimetres.")
@@ -43,6 +54,8 @@ def read_arrays(
             raise InputError("there is no such mesh file. Its path is taken from the folder of the case file.")
         if parameters and path.suffix.lower() != ".geo":
             raise InputError("`parameters` apply only to a .geo script. Remove them, or give the script as the mesh.")
+        if automatic or path.suffix.lower() in CAD_FORMATS:
+            return prepare(mesh_with_gmsh(path.absolute(), parameters, allow_commands, scale, sizes), scale)
         return prepare(_read(path.absolute(), parameters, allow_commands), scale)
     except InputError as error:
         raise InputError(f"{path}: {error.message}") from None

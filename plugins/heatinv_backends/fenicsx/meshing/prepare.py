@@ -6,20 +6,27 @@ import numpy as np
 
 from heatinv.plugin import InputError
 
-from .arrays import MeshArrays
+from .arrays import MeshArrays, PeriodicFaces
 from .cells import corner_nodes, in_basix_order, row_ids, side_corners
-from .checks import check_one_type, check_volumes, flattened, piece_warnings
+from .checks import check_volumes, flattened, piece_warnings
 from .groups import Group
+from .seams import seam_warnings
 from .sides import Candidate, Sides
 from .source import DIMENSION, Block, ElementSet, Source
+from .splitting import of_one_type
+
+_SAME_UNIT = 1e-6  # the share by which `scale` may differ from a file's unit
+_FLAT_FACE = 1e-8  # of a face's size: an extent below this is rounding
 
 type Parts = list[tuple[int, np.ndarray]]  # blocks, each with some of its elements
 
 
 def prepare(source: Source, scale: float) -> MeshArrays:
     """Check a file's contents and sort its groups into regions and boundaries. `scale` is metres per unit."""
-    block, cell_of = _joined(_body(source))
-    dim = block.dim
+    dim = _dimension(source)
+    source = of_one_type(source, dim)
+    body = {index: block for index, block in enumerate(source.blocks) if block.dim == dim and len(block.nodes)}
+    block, cell_of = _joined(body)
     points, cells, degree = in_basix_order(np.asarray(source.points, dtype=float), block)
     used, renumbered = np.unique(cells, return_inverse=True)
     renumbered = renumbered.reshape(cells.shape)
@@ -38,12 +45,19 @@ def prepare(source: Source, scale: float) -> MeshArrays:
         regions[key] = rest
         groups.append(Group(key, (), dim))
 
-    sides, candidates = _boundaries(source, block.shape, cells, named, regions)
+    sides, candidates, faces = _boundaries(source, block.shape, cells, named, regions)
     groups = [group for group in groups if group not in candidates]
     groups += [replace(group, fault=candidate.fault) for group, candidate in candidates.items()]
     warnings += piece_warnings(sides.ids)
+    points = points * scale
+    warnings += seam_warnings(points, renumbered, block.shape, sides.outer)
+    if source.unit and abs(scale / source.unit - 1) > _SAME_UNIT:
+        warnings.append(
+            f"the file states a unit of length of {source.unit:g} m, but `scale` is {scale:g}, which makes the body "
+            f"{np.ptp(points, axis=0).max():.4g} m long. If the file is right, set scale = {source.unit:g}."
+        )
     return MeshArrays(
-        points=points * scale,
+        points=points,
         shape=block.shape,
         degree=degree,
         cells=renumbered,
@@ -53,11 +67,15 @@ def prepare(source: Source, scale: float) -> MeshArrays:
         files=tuple(source.files),
         warnings=tuple(warnings),
         scale=scale,
+        axisymmetric=source.axisymmetric,
+        periodic=_periodic_faces(source, sides, dim, scale),
+        outer=sides.outer,
+        faces=faces,
     )
 
 
-def _body(source: Source) -> dict[int, Block]:
-    """The blocks of the highest dimension, by their index in the source."""
+def _dimension(source: Source) -> int:
+    """That of the body, whose cells are the elements of the highest dimension."""
     filled = {index: block for index, block in enumerate(source.blocks) if len(block.nodes)}
     dim = max((block.dim for block in filled.values()), default=0)
     if dim == 0:
@@ -65,9 +83,7 @@ def _body(source: Source) -> dict[int, Block]:
     for block in filled.values():
         if block.nodes.size and (block.nodes.min() < 0 or block.nodes.max() >= len(source.points)):
             raise InputError("some elements use nodes that the file does not hold. Export the mesh again.")
-    body = {index: block for index, block in filled.items() if block.dim == dim}
-    check_one_type(list(body.values()))
-    return body
+    return dim
 
 
 def _joined(body: dict[int, Block]) -> tuple[Block, dict[int, np.ndarray]]:
@@ -126,8 +142,8 @@ def _unused_key(key: str, groups: list[Group], dim: int) -> str:
 
 def _boundaries(
     source: Source, shape: str, cells: np.ndarray, named: dict[Group, Parts], regions: dict[str, np.ndarray]
-) -> tuple[Sides, dict[Group, Candidate]]:
-    """The sides of all cells, and each group of elements or of nodes that could be a boundary."""
+) -> tuple[Sides, dict[Group, Candidate], tuple[np.ndarray, ...]]:
+    """The sides of all cells, each group that could be a boundary, and the body's whole faces if those are known."""
     dim = DIMENSION[shape] - 1
     corners_per_side = side_corners(shape).shape[1]
     candidates: dict[Group, Candidate] = {}
@@ -141,7 +157,9 @@ def _boundaries(
         else:
             fault = "holds elements of another shape than the sides of the cells"
             candidates[group] = Candidate(np.empty(0, np.int64), fault)
-    sides = Sides(cells, shape, list(elements.values()))
+    face_elements = [corner_nodes(block) for block in source.blocks if source.blocks_are_faces and block.dim == dim]
+    sides = Sides(cells, shape, [*elements.values(), *face_elements])
+    faces = [sides.of_elements(len(elements) + index) for index in range(len(face_elements))]
     for index, group in enumerate(elements):
         candidates[group] = sides.of_elements(index)
 
@@ -151,4 +169,18 @@ def _boundaries(
         is_region = key in regions and np.isin(cells[regions[key], : corners_per_side + 1], nodes).all()
         if key not in taken and not is_region:
             candidates[Group(key, (), dim)] = sides.of_nodes(nodes)
-    return sides, candidates
+    return sides, candidates, tuple(face.sides for face in faces if not face.fault)
+
+
+def _periodic_faces(source: Source, sides: Sides, dim: int, scale: float) -> tuple[PeriodicFaces, ...]:
+    """The declared pairs of outer faces. gmsh's `Periodic` also serves to make inner faces match."""
+    pairs = []
+    for nodes in source.periodic:
+        first, partner = map(sides.spanned_by, nodes.T)
+        if not len(first) or not len(partner):
+            continue
+        here, there = scale * source.points[nodes.T, :dim]
+        centre = here.mean(axis=0)
+        matrix, *_ = np.linalg.lstsq(here - centre, there - there.mean(axis=0), rcond=_FLAT_FACE)
+        pairs.append(PeriodicFaces(first, partner, matrix, there.mean(axis=0) - centre @ matrix))
+    return tuple(pairs)

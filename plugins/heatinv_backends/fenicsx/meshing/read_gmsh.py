@@ -1,4 +1,4 @@
-"""Reads gmsh's scripts and meshes, through `gmsh_worker`."""
+"""Reads gmsh's scripts and meshes, and meshes CAD files, through `gmsh_worker`."""
 
 import json
 import math
@@ -15,13 +15,16 @@ import numpy as np
 
 from heatinv.plugin import InputError, suggest
 
+from .cad import CAD_FORMATS, READ_IN, stated_unit
 from .cells import SHAPES
 from .scripts import MESH_HEADERS, Survey
+from .sizes import Sizes
 from .source import DIMENSION, Block, ElementSet, Source, node_indices
 
 _REMEDY = "Open the file in gmsh to find the fault, or export it again."
 _HEAD_BYTES = 4096  # enough to reach a mesh's header past any leading comments of usual length
 _MOST_WARNINGS = 10  # gmsh can warn once for each cell
+_LEVELS_IN_AN_OCTAVE = 3  # of sizes; more follow the wanted ones closer, and slow gmsh
 _FORMAT_1_OR_2 = re.compile(rb"\A\$NO|\$MeshFormat\s+2")
 _READING = re.compile(r"Info\s*: Reading '(.*)'\.\.\.")
 # gmsh ends with a count of its warnings, between rules.
@@ -31,23 +34,67 @@ _MPI_LAUNCHER_VARIABLES = ("PMI_", "PMIX_", "OMPI_", "HYDRA_")
 
 def read_gmsh(path: Path, parameters: Mapping[str, float], allow_commands: bool) -> Source:
     """Read a .msh file, or mesh a .geo script with its `parameters` set."""
-    script = path.suffix.lower() == ".geo"
+    if path.suffix.lower() == ".geo":
+        return _open(path, parameters, allow_commands, {"script": True})
     with path.open("rb") as stream:
         head = stream.read(_HEAD_BYTES)
-    if not script and not head.startswith(MESH_HEADERS):
+    if not head.startswith(MESH_HEADERS):
+        kind = "a Fluent mesh, which is not supported, and " if head.lstrip().startswith(b"(") else ""
         raise InputError(
-            "this is not a gmsh mesh: it does not start with $MeshFormat. Export it from gmsh, "
+            f"this is {kind}not a gmsh mesh: it does not start with $MeshFormat. Export it from gmsh, "
             "or give it the ending of its own format (.geo for a script)."
         )
+    is_old = bool(_FORMAT_1_OR_2.search(head))
+    return _open(path, {}, allow_commands, {"by_element": is_old})
+
+
+def mesh_with_gmsh(
+    path: Path, parameters: Mapping[str, float], allow_commands: bool, scale: float, sizes: Sizes | None
+) -> Source:
+    """Mesh a CAD file or a script with heatinv's own `sizes`, or coarsely without any. `scale` is metres per unit."""
+    suffix = path.suffix.lower()
+    if suffix == ".geo":
+        source = _open(path, parameters, allow_commands, {"script": True, "sizes": _size_request(sizes, scale)})
+    elif suffix in CAD_FORMATS:
+        unit = stated_unit(path)
+        to_file_units = READ_IN / unit if unit else 1.0
+        request = {"cad": CAD_FORMATS[suffix], "sizes": _size_request(sizes, scale * to_file_units)}
+        reply, arrays = _ask_gmsh(path, request)
+        source = _source(reply, arrays)
+        source.points = source.points * to_file_units
+        source.unit = unit
+        source.files = [path.resolve()]
+        source.warnings += _warnings(reply["log"])
+    else:
+        raise InputError(
+            "`auto_mesh` needs a .geo script or a CAD file, and this is a finished mesh. Remove the option."
+        )
+    source.blocks_are_faces = True
+    return source
+
+
+def _size_request(sizes: Sizes | None, unit: float) -> dict[str, Any]:
+    """The sizes as the worker takes them, in metres. Spots of nearly one size share one of gmsh's fields."""
+    if sizes is None:
+        return {"unit": unit, "largest": None, "factor": 1, "spots": []}
+    largest = sizes.largest.min()
+    levels = np.ceil(_LEVELS_IN_AN_OCTAVE * np.log2(largest / sizes.spots.sizes.min(axis=1)))
+    spots = [
+        [sizes.factor * largest / 2 ** (level / _LEVELS_IN_AN_OCTAVE), sizes.spots.points[levels == level].tolist()]
+        for level in np.unique(levels[levels > 0])
+    ]
+    growth = sizes.factor * sizes.growth
+    return {"unit": unit, "largest": sizes.factor * largest, "factor": sizes.factor, "growth": growth, "spots": spots}
+
+
+def _open(path: Path, parameters: Mapping[str, float], allow_commands: bool, request: dict[str, Any]) -> Source:
+    """What gmsh makes of a file that may be, or may come with, a script."""
     survey = _checked_survey(path, parameters, allow_commands)
-    request = {
-        "path": str(path),
-        "script": script,
-        "by_element": bool(_FORMAT_1_OR_2.search(head)),
-        "parameters": {name: float(value) for name, value in parameters.items()},
-        "sys_path": [str(Path(entry).absolute()) for entry in sys.path],
-    }
-    reply, arrays = _ask_gmsh(request, path.parent)
+    request["parameters"] = {name: float(value) for name, value in parameters.items()}
+    request["included"] = path in survey.cut_short
+    reply, arrays = _ask_gmsh(path, request)
+    if request.get("by_element"):
+        reply["periodic"] = _old_periodic_nodes(path)
     source = _source(reply, arrays)
     files = survey.files + _files_read(reply["log"])
     source.files = list(dict.fromkeys(file.resolve() for file in files if file.is_file()))
@@ -69,10 +116,9 @@ def _checked_survey(path: Path, parameters: Mapping[str, float], allow_commands:
     survey.visit(path)
     if survey.dangers and not allow_commands:
         raise InputError(f"{survey.dangers[0]}. Remove that, or pass --allow-commands if you trust the file.")
-    if survey.cut_short:
-        raise InputError(
-            f"gmsh would skip part of the last line of {survey.cut_short[0].name}. End it with a line break."
-        )
+    for merged in survey.cut_short:
+        if merged != path:
+            raise InputError(f"gmsh would skip part of the last line of {merged.name}. End it with a line break.")
     for name, value in parameters.items():
         if name not in survey.constants:
             raise InputError(
@@ -82,6 +128,22 @@ def _checked_survey(path: Path, parameters: Mapping[str, float], allow_commands:
         if not math.isfinite(value):
             raise InputError(f"the parameter '{name}' must be a finite number, not {value}.")
     return survey
+
+
+def _old_periodic_nodes(path: Path) -> list[list[list[int]]]:
+    """The nodes and partners of each periodic entity in format 2, whose entities gmsh is asked to ignore."""
+    section = re.search(rb"(?s)\n\$Periodic\s(.*?)\$EndPeriodic", path.read_bytes())
+    if not section:
+        return []
+    lines = [line.split() for line in section[1].splitlines() if line.strip() and not line.startswith(b"Affine")]
+    entities: list[list[list[int]]] = []
+    for words in lines:
+        if len(words) == 3:  # the dimension, the entity and its partner
+            entities.append([[], []])
+        elif len(words) == 2:
+            for nodes, word in zip(entities[-1], words, strict=True):
+                nodes.append(int(word))
+    return [entity for entity in entities if entity[0]]
 
 
 def _files_read(log: list[str]) -> list[Path]:
@@ -99,12 +161,23 @@ def _warnings(log: list[str]) -> list[str]:
     return [f"gmsh: {line}" for line in distinct][:_MOST_WARNINGS]
 
 
-def _ask_gmsh(request: dict[str, Any], directory: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def _ask_gmsh(path: Path, wishes: dict[str, Any]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """The worker's reply and arrays, or its failure as an InputError."""
+    request = {
+        "path": str(path),
+        "script": False,
+        "included": False,
+        "by_element": False,
+        "cad": None,
+        "sizes": None,
+        "parameters": {},
+        "sys_path": [str(Path(entry).absolute()) for entry in sys.path],
+        **wishes,
+    }
     with TemporaryDirectory(prefix="heatinv-gmsh-") as name:
         folder = Path(name)
         (folder / "request.json").write_text(json.dumps(request))
-        status = _run_worker(folder, directory)
+        status = _run_worker(folder, path.parent)
         if status or not (folder / "reply.json").exists():
             cause = "a script must not use `Exit`" if status == 0 else f"status {status}"
             raise InputError(f"gmsh stopped before it gave a mesh ({cause}). {_REMEDY}")
@@ -149,16 +222,18 @@ def _source(reply: dict[str, Any], arrays: dict[str, np.ndarray]) -> Source:
         blocks.append(_block(described, nodes))
         for number in described["groups"]:
             sets[described["dim"], number].rows[index] = np.arange(len(nodes))
-    return Source(points, blocks, list(sets.values()), files=[])
+    periodic = [node_indices(tags, np.array(pairs).T) for pairs in reply["periodic"]]
+    periodic = [pairs[(pairs >= 0).all(axis=1)] for pairs in periodic]
+    return Source(points, blocks, list(sets.values()), files=[], periodic=periodic)
 
 
 def _block(described: dict[str, Any], nodes: np.ndarray) -> Block:
     shape = described["name"].split()[0].lower().replace("line", "interval")
     if shape not in DIMENSION:
         shape = "polyhedron" if described["dim"] == 3 else "polygon"
-    if shape not in SHAPES:
+    if shape in ("point", "polygon", "polyhedron"):
         return Block(shape, nodes, None)
     layout = np.reshape(described["layout"], (nodes.shape[1], -1))
-    if layout.min() < -0.5:  # gmsh's lines, squares and cubes span -1 to 1, and basix's 0 to 1
+    if shape in SHAPES and layout.min() < -0.5:  # gmsh's lines, squares and cubes span -1 to 1, and basix's 0 to 1
         layout = (layout + 1) / 2
     return Block(shape, nodes, layout)

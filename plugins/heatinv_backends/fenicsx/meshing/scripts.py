@@ -30,7 +30,7 @@ _ACTS = {
 }
 _READS = re.compile(rf"{_START}(Include|MergeWithBoundingBox|Merge|ShapeFromFile)\b(?!\s*=)")
 _LITERAL = re.compile(r"""\s*\(?\s*(?:"([^"]*)"|'([^']*)')\s*\)?\s*[;)]""")
-# gmsh stops, without a word, after the first statement of a last line that has no line break.
+# gmsh stops silently after the first statement of a last line that has no line break, unless the file is included.
 _SECOND_STATEMENT = re.compile(r";\s*\S|\b(?:If|ElseIf|Else|EndIf|For|EndFor)\b.*;")
 _INNERMOST_BRACKETS = re.compile(r"[({\[][^(){}\[\]]*[)}\]]")
 
@@ -62,11 +62,11 @@ class Survey:
         if not included and path.suffix.lower() in _PROGRAM_SUFFIXES:
             self.dangers.append(f"{path.name} is merged, which makes gmsh run a program")
         elif included or not (has_header or path.suffix in _DATA_SUFFIXES):
-            self._scan(path)
+            self._scan(path, included)
         if not included:
             self.visit(path.with_name(path.name + ".opt"))
 
-    def _scan(self, path: Path) -> None:
+    def _scan(self, path: Path, included: bool) -> None:
         text = os.fsdecode(path.read_bytes())
         code = _COMMENT_OR_STRING.sub(_blank, text)
         self._search(path, text, code)
@@ -74,7 +74,7 @@ class Survey:
             self._search(path, text, text)
         self.constants += _constants(code)
         last_line = code[text.rfind("\n") + 1 :]
-        if _SECOND_STATEMENT.search(last_line):
+        if _SECOND_STATEMENT.search(last_line) and not included:
             self.cut_short.append(path)
 
     def _search(self, path: Path, text: str, code: str) -> None:

@@ -37,8 +37,8 @@ class Sides:
             )
         self._side_with_id = np.zeros(len(self._cells_at), dtype=np.int64)
         self._side_with_id[side_ids] = np.arange(len(side_ids))
-        self._outer = np.flatnonzero(self._cells_at[side_ids] == 1)
-        self._outer_nodes = nodes[self._outer]
+        self.outer = np.flatnonzero(self._cells_at[side_ids] == 1)
+        self._outer_nodes = nodes[self.outer]
         self._corners = np.unique(nodes)
         self.ids = side_ids.reshape(len(cells), -1)
 
@@ -56,11 +56,15 @@ class Sides:
             fault = f"lies partly inside the body ({inner} of its {len(ids)} elements)"
         return Candidate(np.sort(self._side_with_id[ids]), fault)
 
+    def spanned_by(self, nodes: np.ndarray) -> np.ndarray:
+        """The outer sides with all their corners among `nodes`."""
+        return self.outer[np.isin(self._outer_nodes, nodes).all(axis=1)]
+
     def of_nodes(self, nodes: np.ndarray) -> Candidate:
         """The outer sides with all their corners among `nodes`. They are a boundary if no corner is left over."""
         covered = np.isin(self._outer_nodes, nodes).all(axis=1)
         stray = np.setdiff1d(np.intersect1d(nodes, self._corners), self._outer_nodes[covered])
         if covered.any() and not stray.size:
-            return Candidate(self._outer[covered])
+            return Candidate(self.outer[covered])
         fault = "is a set of nodes that lie inside the body, wholly or partly, or do not span whole sides of cells"
-        return Candidate(self._outer[covered], fault)
+        return Candidate(self.outer[covered], fault)

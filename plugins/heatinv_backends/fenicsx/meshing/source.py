@@ -26,7 +26,9 @@ class Block:
 
     shape: str
     nodes: np.ndarray  # a row of indices into the points per element
-    layout: np.ndarray | None  # where each column of `nodes` lies in basix's reference cell; None if unsupported
+    layout: (
+        np.ndarray | None
+    )  # each node's place in the reference cell (basix's, if it takes the shape); None if unknown
 
     @property
     def dim(self) -> int:
@@ -53,6 +55,10 @@ class Source:
     files: list[Path]
     node_sets: dict[str, np.ndarray] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    periodic: list[np.ndarray] = field(default_factory=list)  # for each periodic face, rows of a node and its partner
+    blocks_are_faces: bool = False  # whether each block of sides is one whole face of the body
+    axisymmetric: bool = False  # whether the type of its elements says so
+    unit: float | None = None  # metres in the unit of length, if the file states it
 
 
 def sets_by_dimension(blocks: list[Block], name: str, number: int | None, members: list[Any]) -> list[ElementSet]:

@@ -50,6 +50,8 @@ class WeakForm(ABC):
         {
             "layers",
             "mesh",
+            "automatic mesh",
+            "faces by position",
             "steady",
             "transient",
             "several regions",
@@ -88,7 +90,7 @@ class WeakForm(ABC):
         if problem.geometry.layers:
             return OnLayers(problem, integrands, context)
         if options.elements is not None:
-            raise InputError("the option `elements` applies to layers; a mesh is used as it is", ("solver",))
+            raise InputError("the option `elements` applies to layers, and not to a mesh", ("solver",))
         return OnMesh(problem, integrands, context, self._loaded_meshes)
 
     @cached_property

@@ -11,7 +11,7 @@ from heatinv.plugin import Context, Jacobian, Parameters, Problem, Quantity
 from heatinv_backends.accuracy import bearable, largest_gap, too_coarse
 from heatinv_backends.conduction.layers import Grid, interfaces, layer_parameters, refuse_outside
 from heatinv_backends.fenicsx.body import MeshedBody
-from heatinv_backends.fenicsx.mesh_error import MESH_SHARE, mesh_warning
+from heatinv_backends.fenicsx.mesh_error import MESH_SHARE
 from heatinv_backends.fenicsx.meshing import interval_domain
 from heatinv_backends.fenicsx.space import MeshSpace, site_of
 from heatinv_backends.fenicsx.weak_form.equations import Equations, Integrands
@@ -156,19 +156,23 @@ class FormModel(ABC):
 
 
 class OnMesh(MeshedBody, FormModel):
-    """A user's mesh is checked against other degrees, but never refined."""
+    """A mesh is checked against other degrees, and refined if it is an automatic one."""
 
     def __init__(self, problem: Problem, integrands: Integrands, context: Context, loaded: dict[Any, Any]) -> None:
         super().__init__(problem, integrands.options, context, loaded)
         self._start(integrands, context)
 
     def _refine_space(self, coefficients: np.ndarray, noise: np.ndarray) -> str | None:
-        def predict_at(degree: int) -> np.ndarray:
-            space = MeshSpace(self.problem, self.space.domain, degree, self._options.petsc)
+        def predict_on(space: MeshSpace) -> np.ndarray:
             return self._predict_with(self._equations_on(space), coefficients, self._edges)
 
         predicted = self.predict(coefficients)
-        return mesh_warning(self.problem, self.space, predicted, noise, predict_at, "the backend's [solver] table")
+        space, warning = self._converged_space(
+            coefficients, predicted, noise, predict_on, "the backend's [solver] table"
+        )
+        if space is not self.space:
+            self._adopt(self._equations_on(space))
+        return warning
 
 
 class OnLayers(FormModel):
