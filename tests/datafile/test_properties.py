@@ -4,10 +4,12 @@ import datetime
 import io
 
 import numpy as np
+import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
+from datafile.trials import TRIALS
 from heatinv.errors import InputError
 from heatinv.io.datafile import read_log, read_table
 
@@ -77,3 +79,9 @@ def test_rubbish_is_read_or_refused_plainly(save, content):
         log = read_log(path)
         assert np.isfinite(log.times).all() and (np.diff(log.times) > 0).all()
         assert all(len(log.column(name).values) == len(log.times) for name in log.names)
+
+
+@pytest.mark.parametrize(("name", "fewest"), [("made_logs", 280), ("damaged_logs", 50), ("expressions", 3)])
+def test_any_input_gives_the_right_numbers_or_a_refusal(name, fewest, tmp_path):
+    accepted = [TRIALS[name](seed, tmp_path / "log.csv") for seed in range(300)]
+    assert sum(accepted) >= fewest

@@ -28,6 +28,7 @@ IN_FAHRENHEIT = {
     "setting between blanks": "Unit: deg F\n" + PLAIN.replace(",", " "),
     "setting for each": "A unit: F\nB unit: F\n" + PLAIN,
     "row above": "s,F,F\n" + PLAIN,
+    "row further above": "s,F,F\nID,TC,TC\n" + PLAIN,
     "row above, in a comment": "# s,°F,°F\n" + PLAIN,
     "row above, with its own name": "Units,s,°F,°F\n" + PLAIN,
     "row under, beside trailing separators": "Time,A,B\ns,°F,°F\n" + with_last_cell(""),
@@ -72,6 +73,7 @@ def test_a_unit_reaches_no_further_than_it_is_meant_to(save, text, units):
     "text",
     [
         "Time,A,Unit\n0,20,°C\n1,21,C\n2,70,°F\n",
+        "Unit: °C\nTime,A\n0,20\n# Unit: °F\n2,70\n",
         "Time,A\ns,°C\n0,20\ns,°F\n2,70\n",
         "Time,A (°C)\n0,20\n1,21\nTime,A (°F)\n2,70\n",
     ],
@@ -121,6 +123,7 @@ TIMED = {
     "calendar and clock": ("Tag;Monat;Jahr;Zeit;A\n28;2;2023;23:30:00;1\n1;3;2023;00:00:00;2\n", [0, 1800]),
     "clock in parts": ("hh,mm,ss,A\n23,59,58.5,1\n0,0,1,2\n", [0, 2.5]),
     "date far from its clock": ("Date,A,Time\n2024-03-14,1,09:00:00\n2024-03-16,2,09:00:01\n", [0, 172801]),
+    "dotted clock": ("Data,Ora,A\n14/03/2024,09.30.00,1\n14/03/2024,09.31.00,2\n", [0, 60]),
     "Czech noon": ("Date,Time,A\n2024-03-14,11:00:00 dop.,1\n2024-03-14,01:00:00 odp.,2\n", [0, 7200]),
     "Chinese noon": ("时间,A\n2024/3/14 上午 11:00:00,1\n2024/3/14 下午 1:00:00,2\n", [0, 7200]),
     "noon before a comma": ("Time,A\n11:00:00 AM,1.5\n01:00:00 PM,2.5\n", [0, 7200]),
@@ -171,6 +174,10 @@ def test_a_time_that_is_not_used_is_named(save, text, keys, words):
     assert words in " ".join(read_log(save(text), **keys).warnings)
 
 
+def test_a_unit_below_the_readings_is_named(save):
+    assert read_log(save(PLAIN + "# all in °F\n")).column("A").mentions == ((5, "degF"),)
+
+
 def readings(save, values):
     return read_log(save("t,A\n" + "".join(f"{row},{value}\n" for row, value in enumerate(values)))).column("A")
 
@@ -185,6 +192,8 @@ def test_a_sensors_fault_code_is_missing(save, code, rows):
     assert f" {rows[0] + 2}" in channel.warnings[0] and f"jump to {code}" in channel.warnings[0]
 
 
-@pytest.mark.parametrize("values", [np.arange(23, -200, -25), [0, 0, 0, 85, 85, 0, 0, 0], [20.3, 20.4, 85, 20.3, 20.2]])
+@pytest.mark.parametrize(
+    "values", [np.arange(23, -200, -25), [0, 0, 0, 85, 85, 0, 0, 0], [20.3, 20.4, 20.3, 85, 40.3, 38, 37]]
+)
 def test_the_same_number_may_be_a_reading(save, values):
     assert_array_equal(readings(save, values).values, values)

@@ -8,7 +8,7 @@ from heatinv.io.datafile.units import is_unit, says_time, time_unit
 type Span = tuple[int, int]
 
 _MOST_ROWS = 6  # of one header: names that are wrapped, and units
-_WORD = re.compile(r"\S+")
+_WORD = re.compile(r'"[^"]*"|\S+')
 _PHRASE = re.compile(r"\S+(?: \S+)*")  # words with single blanks between them
 _RULE = re.compile(r"[-=_*+#%|\s]*")
 _SETTING = re.compile(r"[#%/\s]*[\w .]{1,40}(?::\s|=)")
@@ -22,7 +22,7 @@ def realigned(rows: list[Row], lines: list[str], start: int, header_line: int | 
     """The rows, with a cell for each column in those of the header. `start` is the first reading's index."""
     rows = list(rows)
     columns = _spans(_WORD, lines[start])
-    if len(columns) != len(rows[start].cells):  # quoted cells
+    if len(columns) != len(rows[start].cells):
         return rows
     above = [index for index in reversed(range(start)) if rows[index].cells]
     for index in above:
@@ -31,8 +31,11 @@ def realigned(rows: list[Row], lines: list[str], start: int, header_line: int | 
     header = [index for index in above if rows[index].cells][:_MOST_ROWS]
     if header_line and header_line <= start:
         header = [index for index in header if index >= header_line] + [header_line - 1]
+    has_names = False
     for order, index in enumerate(header):
-        cells = _cells(rows[index], lines[index], columns, is_header=index + 1 == header_line)
+        if has_names and not (rows[index].cells and _are_units(rows[index].cells)):
+            break
+        cells = _cells(rows[index], lines[index], columns, rows[start : start + 2], is_header=index + 1 == header_line)
         if cells is None:
             if _is_misplaced_units(rows, header[order:], len(columns)):
                 # As a comment, it is named in a warning and gives no column another's unit.
@@ -42,7 +45,7 @@ def realigned(rows: list[Row], lines: list[str], start: int, header_line: int | 
         rows[index] = Row(rows[index].line, cells)
         if was_split_anew and all(cells) and not _are_units(cells):
             _join_wrapped(rows, lines, header[order:], columns)
-            break
+            has_names = True
     return rows
 
 
@@ -59,7 +62,7 @@ def _are_units(cells: list[str]) -> bool:
     return all(is_unit(cell.lstrip("#%")) for cell in cells if cell.lstrip("#%"))
 
 
-def _cells(row: Row, line: str, columns: list[Span], *, is_header: bool) -> list[str] | None:
+def _cells(row: Row, line: str, columns: list[Span], first_readings: list[Row], *, is_header: bool) -> list[str] | None:
     """One cell for each column, by the first rule that gives so many; None if none does."""
     width = len(columns)
     listed = _LISP_LIST.fullmatch(line)
@@ -67,6 +70,10 @@ def _cells(row: Row, line: str, columns: list[Span], *, is_header: bool) -> list
         return re.findall(r'"([^"]*)"', listed[1])
     if len(row.cells) == width:
         return row.cells
+    if len(row.cells) == width - 1 and line.split()[0] == "#":
+        names = [row.cells[0].removeprefix("#"), *row.cells[1:]]
+        if any(map(says_time, names)) and _numbers_rows(first_readings):
+            return ["#", *names]  # a counter's name, and no comment
     text = _MARK.sub(lambda mark: " " * len(mark[0]), line.expandtabs())
     phrases = _PHRASE.findall(text)
     if not is_header and _SETTING.match(phrases[0] + " " if phrases else "") and len(phrases) < 3:
@@ -74,7 +81,7 @@ def _cells(row: Row, line: str, columns: list[Span], *, is_header: bool) -> list
     run_together = [name for phrase in phrases for name in _NEXT_NAME.split(phrase)]
     for cells in (phrases, run_together):
         if len(cells) == width:
-            return cells
+            return [cell.strip('"') for cell in cells]
     if _are_units(row.cells):
         return _by_place(text, _WORD, columns)
     if len(row.cells) == width - 1 and not is_comment(row.cells):  # over all but a column of row numbers
@@ -84,6 +91,10 @@ def _cells(row: Row, line: str, columns: list[Span], *, is_header: bool) -> list
     return _cut_at_columns(text, columns)
 
 
+def _numbers_rows(rows: list[Row]) -> bool:
+    return ["".join(row.cells[:1]) for row in rows] in (["0", "1"], ["1", "2"])
+
+
 def _by_place(text: str, pattern: re.Pattern[str], columns: list[Span]) -> list[str] | None:
     """Each word or phrase under the column that it overlaps; None unless each has one to itself."""
     cells = [""] * len(columns)
@@ -91,7 +102,7 @@ def _by_place(text: str, pattern: re.Pattern[str], columns: list[Span]) -> list[
         overlapped = [index for index, (left, right) in enumerate(columns) if left < end and start < right]
         if len(overlapped) != 1 or cells[overlapped[0]]:
             return None
-        cells[overlapped[0]] = text[start:end]
+        cells[overlapped[0]] = text[start:end].strip('"')
     return cells
 
 

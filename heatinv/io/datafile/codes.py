@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from heatinv.io.datafile.excursions import JUMP_RATIO
+from heatinv.io.datafile.excursions import JUMP_RATIO, TAIL
 
 # In a table of properties only the negative ones are taken for codes.
 NEGATIVE_CODES = np.array([-999999, -99999, -9999.99, -9999.9, -9999, -7999, -6999, -999.99, -999.9, -999, -888.88])
@@ -18,10 +18,10 @@ SENSOR_CODES = np.array([*_SIXTEEN_BITS, *_DS18B20, *_CONVERTERS, *_FULL_DISPLAY
 _SMALLEST_JUMP = 20  # to such a code; smaller ones happen between real readings
 _NEARBY_STEPS = 3  # on each side, which show how fast the channel moves
 
-# A DS18B20 reads 85 °C until its first conversion. Its real readings are sixteenths of a degree, from -55 to 125.
+# A DS18B20, whose range this is, reads 85 °C until its first conversion.
+_DS18B20_RANGE = (-55, 125)
 _POWER_ON = 85.0
 _LONGEST_POWER_ON = 3  # rows
-_SIXTEENTHS_ROUNDING = 0.006  # when they are printed with two decimals
 
 
 def drop_logger_codes(values: np.ndarray, codes: np.ndarray) -> None:
@@ -65,10 +65,12 @@ def sensor_faults(values: np.ndarray) -> np.ndarray:
     nearby = steps[following[:, None] + around].max(axis=1)
     is_fault = jump > np.maximum(_SMALLEST_JUMP, JUMP_RATIO * nearby)
     run_lengths = np.bincount(following)[following]
-    may_be_power_on = (run_lengths <= _LONGEST_POWER_ON) & _is_from_ds18b20(values[sound])
+    has_no_tail = np.abs(after - before) < TAIL * jump
+    may_be_power_on = (run_lengths <= _LONGEST_POWER_ON) & has_no_tail & _may_be_ds18b20(values[sound])
     return suspects[is_fault & ((values[suspects] != _POWER_ON) | may_be_power_on)]
 
 
-def _is_from_ds18b20(values: np.ndarray) -> bool:
-    are_sixteenths = np.abs(values - np.round(values * 16) / 16).max() < _SIXTEENTHS_ROUNDING
-    return bool(are_sixteenths and (values % 1).any() and values.min() >= -55 and values.max() <= 125)
+def _may_be_ds18b20(values: np.ndarray) -> bool:
+    """Whole numbers alone are more likely a heater's settings."""
+    low, high = _DS18B20_RANGE
+    return bool((values % 1).any() and low <= values.min() and values.max() <= high)

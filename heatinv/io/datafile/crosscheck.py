@@ -60,7 +60,8 @@ def doubts_of_columns(grid: Grid, used: list[str], times: np.ndarray, resolution
         unit = stated_time_unit(column)
         span = float(values[-1]) - float(values[0])
         rises = (values[1:] >= values[:-1]).all()
-        is_finer = part_unit(column) and len(column.heading) > 1 and unit and units.SECONDS[unit] < resolution
+        may_be_part = shares_times or (part_unit(column) and len(column.heading) > 1)
+        is_finer = may_be_part and unit and units.SECONDS[unit] < resolution
         if rises and not _spans_agree(values, unit, times[-1] - times[0], resolution):
             doubts.append(_disagreement(column, f"{span:g} {unit or ''}".strip(), times))
         elif (rises and shares_times) or (is_finer and not rises):

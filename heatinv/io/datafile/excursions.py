@@ -6,7 +6,7 @@ _FEWEST_READINGS = 8  # among fewer, an excursion may be chance
 JUMP_RATIO = 8  # of an excursion to an ordinary step; lower would warn of noise, and higher would miss faults
 # A burst of heat leaves the next reading raised by more than this share of its height. Lower, and noise would pass
 # for a tail more often.
-_TAIL = 0.05
+TAIL = 0.05
 _NEARBY_STEPS = 5  # on each side of an excursion
 _SAMPLE_STEPS = 10_000  # enough for a median
 
@@ -25,7 +25,7 @@ def excursions(values: np.ndarray) -> np.ndarray:
     away = sizes[suspects]
     back = sizes[suspects + 1]
     stands_out = np.minimum(away, back) > JUMP_RATIO * _nearby_step(sizes, suspects)
-    has_tail = away - back > _TAIL * away
+    has_tail = away - back > TAIL * away
     return suspects[stands_out & ~has_tail] + 1
 
 

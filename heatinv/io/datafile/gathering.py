@@ -20,11 +20,12 @@ class _Sorted(NamedTuple):
     readings: list[Row]
     notes: list[Row]
     restarts: list[int]  # lines
+    comments: list[Row]
 
 
 def gather(path: Path, rows: Iterable[Row], layout: Layout, separator: str | None) -> Grid:
     """The readings among the rows below the header, looked at one by one. A workbook has no `separator`."""
-    readings, notes, restarts = _sort_rows(path, rows, layout)
+    readings, notes, restarts, comments = _sort_rows(path, rows, layout)
     if not readings:
         raise fault(path, "there is no row of readings. Check the file, and set `separator` if it has some.")
     _check_widths(path, readings, len(layout.headings), separator)
@@ -33,7 +34,9 @@ def gather(path: Path, rows: Iterable[Row], layout: Layout, separator: str | Non
     # The headers of LabVIEW's segments are read for their times, and so are not skipped.
     are_segments = restarts and any(row.cells[0].startswith("***End_of_Header") for row in notes)
     warnings = [] if are_segments else _skipped(path, [row.line for row in notes] + restarts)
-    return Grid(path, _columns(layout, cells), lines, restarts=restarts, warnings=warnings, notes=notes)
+    return Grid(
+        path, _columns(layout, cells), lines, restarts=restarts, warnings=warnings, notes=sorted(notes + comments)
+    )
 
 
 def gather_from_bulk(path: Path, bulk: Bulk, first_line: int, layout: Layout, separator: str) -> Grid | None:
@@ -41,13 +44,15 @@ def gather_from_bulk(path: Path, bulk: Bulk, first_line: int, layout: Layout, se
     passed_over = [
         Row(first_line + index, next(split_rows([line], separator)).cells) for index, line in sorted(bulk.aside.items())
     ]
-    readings, notes, restarts = _sort_rows(path, passed_over, layout)
+    readings, notes, restarts, comments = _sort_rows(path, passed_over, layout)
     width = len(layout.headings) or len(bulk.columns)
     has_surplus = any(isinstance(cells, np.ndarray) or any(cells) for cells in bulk.columns[width:])
     if readings or restarts or has_surplus:
         return None
     warnings = _skipped(path, [row.line for row in notes])
-    return Grid(path, _columns(layout, bulk.columns), first_line + bulk.rows, warnings=warnings, notes=notes)
+    return Grid(
+        path, _columns(layout, bulk.columns), first_line + bulk.rows, warnings=warnings, notes=sorted(notes + comments)
+    )
 
 
 def _columns(layout: Layout, cells: list[Cells]) -> list[Column]:
@@ -64,9 +69,13 @@ def _sort_rows(path: Path, rows: Iterable[Row], layout: Layout) -> _Sorted:
     readings: list[Row] = []
     notes: list[Row] = []
     restarts: list[int] = []
+    comments: list[Row] = []
     for row in rows:
         cells = row.cells
-        if not any(cells[layout.margin :]) or (is_comment(cells) and not is_missing(cells[0])):
+        if not any(cells[layout.margin :]):
+            continue
+        if is_comment(cells) and not is_missing(cells[0]):
+            comments.append(row)
             continue
         # This cheap test comes first, as it settles nearly every row.
         if cells[0][:1].isdigit() and (len(cells) > 1 or is_value(cells[0])):
@@ -82,7 +91,7 @@ def _sort_rows(path: Path, rows: Iterable[Row], layout: Layout) -> _Sorted:
             raise fault(path, "a table with other columns begins here. Keep one table in the file.", row.line)
         else:
             notes.append(row)
-    return _Sorted(readings, sorted(notes), restarts)
+    return _Sorted(readings, sorted(notes), restarts, comments)
 
 
 def _skipped(path: Path, lines: list[int]) -> list[str]:

@@ -16,6 +16,7 @@ from heatinv.io.datafile.stampforms import stamp_kind
 # Numbers where the whole column could be read at once, and text otherwise.
 type Cells = np.ndarray | Sequence[str]
 
+_END_NOTES = 500  # from each end of a file, in which units are sought; more would slow a heavily commented one
 MAX_CELLS = 100_000_000  # of a table; more would not fit in an ordinary computer's memory
 
 
@@ -56,7 +57,7 @@ class Grid:
     usual_decimal: str | None = None  # the mark that the file suggests
     restarts: list[int] = field(default_factory=list)  # the lines on which the header is repeated
     warnings: list[str] = field(default_factory=list)
-    notes: list[Row] = field(default_factory=list)  # the rows of text among the readings
+    notes: list[Row] = field(default_factory=list)  # the rows of text and the comments among the readings
     table: str = ""  # its name, in a file of several
 
     @property
@@ -64,9 +65,16 @@ class Grid:
         return [column.name for column in self.columns]
 
     @cached_property
+    def distinct_notes(self) -> list[Row]:
+        """The first of each wording, and no more than can be looked through quickly."""
+        first_lines = {tuple(row.cells): row.line for row in reversed(self.notes)}
+        rows = sorted(Row(line, list(cells)) for cells, line in first_lines.items())
+        return rows if len(rows) <= 2 * _END_NOTES else rows[:_END_NOTES] + rows[-_END_NOTES:]
+
+    @cached_property
     def mentions(self) -> tuple[Mention, ...]:
-        """The units of temperature that the preamble names."""
-        return tuple(temperature_mentions(self.preamble))
+        """The units of temperature that the preamble and the notes name."""
+        return tuple(temperature_mentions(self.preamble + self.distinct_notes))
 
 
 def named_columns(headings: Sequence[str], labels: Sequence[list[str]], cells: Sequence[Cells]) -> list[Column]:

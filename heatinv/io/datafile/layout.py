@@ -175,7 +175,9 @@ def _rows_of_labels(above: list[Row], names: Row) -> list[Row]:
             labels.append(Row(row.line, cells))
     earlier = [_uncommented(row) for row in above if row.line < names.line]
     if earlier and len(earlier[-1].cells) == width and _is_units_above(earlier[-1].cells):
-        labels.append(earlier[-1])
+        return [*labels, earlier[-1]]
+    # Further up, only a unit of time at its head shows a row to be one of units.
+    labels += [row for row in earlier if len(row.cells) == width and time_unit(row.cells[0]) and _is_units(row.cells)]
     return labels
 
 

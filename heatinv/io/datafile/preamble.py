@@ -37,6 +37,7 @@ class Setting(NamedTuple):
     key: str  # folded, as are the next two
     value: str
     after: str  # what follows the value, which may be its unit
+    written: str  # the value in its own letter case, which tells MW from mW
 
 
 class Mention(NamedTuple):
@@ -62,9 +63,13 @@ def settings_in(rows: Sequence[Row]) -> Iterator[Setting]:
     """Each piece of each line as a key, with the pieces after it. A line may hold several settings."""
     for line, cells in rows:
         pieces = [*_pieces(cells), "", ""]
+        text = " ".join(cells)
+        lower_case = text.lower()
         for key, value, after in zip(pieces, pieces[1:], pieces[2:], strict=False):
             if value:
-                yield Setting(line, key.replace("_", " "), value, after)
+                place = lower_case.rfind(value) if len(lower_case) == len(text) else -1
+                written = text[place : place + len(value)] if place >= 0 else value
+                yield Setting(line, key.replace("_", " "), value, after, written)
 
 
 def _pieces(cells: list[str]) -> Iterator[str]:

@@ -29,7 +29,7 @@ _CLOCK = (
     rf"(?:(?P<early_half>{_HALF}) ?)?"
     r"(?P<hour>0{1,6}):(?P<minute>00?)(?::(?P<second>00?))?"
     r"(?:(?:[.,]|:(?=000(?!0)))(?P<fraction>0+))?"  # Some loggers put a colon before the milliseconds.
-    rf"\s*(?P<half>{_HALF})?{_ZONE}"
+    rf"\s*(?P<half>{_HALF})?(?:uhr)?{_ZONE}"
 )
 # Without colons, as in a file's name: 09-30-00, 09.30.00, 09h30m00s. Only a date in front shows that it is a clock.
 _COLONLESS = r"(?P<hour>00?)[-._h時时](?P<minute>00)[-._m分](?P<second>00)(?:[-._,](?P<fraction>0+))?[s秒z]?"

@@ -10,6 +10,7 @@ from heatinv.io.datafile.grid import Column, Grid
 from heatinv.io.datafile.messages import quoted
 from heatinv.io.datafile.numbers import is_missing
 from heatinv.io.datafile.preamble import UNIT_WORD, Setting, settings_in
+from heatinv.io.datafile.rows import is_comment
 from heatinv.io.datafile.timecolumn import names_time
 
 # Words of a setting's key that do not narrow down which channels it is about.
@@ -26,7 +27,11 @@ def with_stated_units(grid: Grid, given: Mapping[str, str] | None) -> Grid:
     columns = _from_unit_columns(grid)
     settings = list(settings_in(grid.preamble))
     columns = _from_settings(columns, settings)
-    columns = [_checked_against_notes(column, index, grid) for index, column in enumerate(columns)]
+    # A setting that only repeats one from above the readings changes nothing.
+    known = {setting.value for setting in settings}
+    changes = [one for one in settings_in(grid.distinct_notes) if _subject(one) == "" and one.value not in known]
+    changes = [one for one in changes if "label" not in one.key]  # LabVIEW's are one for each column
+    columns = [_checked_against_notes(column, index, grid, changes) for index, column in enumerate(columns)]
     grid = replace(grid, columns=columns)
     names = [column.name for column in columns]
     by_name = {find_column(grid, name, names).name: unit for name, unit in (given or {}).items()}
@@ -46,7 +51,7 @@ def _from_settings(columns: list[Column], settings: list[Setting]) -> list[Colum
     for setting in settings:
         subject = _subject(setting)
         if subject is not None:
-            by_subject.setdefault(subject, set()).add(setting.value)
+            by_subject.setdefault(subject, set()).add(setting.written)
     if not by_subject:
         return columns
 
@@ -154,13 +159,15 @@ def _meaning(unit: str) -> str:
     return units.temperature_unit(unit) or units.time_unit(unit) or units.fold(unit)
 
 
-def _checked_against_notes(column: Column, index: int, grid: Grid) -> Column:
+def _checked_against_notes(column: Column, index: int, grid: Grid, changes: list[Setting]) -> Column:
     """A row among the readings, such as the header of a second part, may change the column's unit."""
     own = temperature_unit_of(column) if grid.notes else None
     if not own:
         return column
-    cells = {row.cells[index]: row.line for row in reversed(grid.notes) if index < len(row.cells)}
-    for cell, line in cells.items():
+    stated = [(setting.line, setting.value) for setting in changes]
+    rows = [row for row in grid.distinct_notes if index < len(row.cells) and not is_comment(row.cells)]
+    stated += [(row.line, row.cells[index]) for row in rows]
+    for line, cell in sorted(stated):
         unit = units.temperature_unit(cell) or units.stated_temperature_unit(cell, [])
         if unit not in (None, own) and line < grid.lines[-1]:
             return replace(column, unit_change=(line, quoted(cell)))

@@ -128,7 +128,7 @@ def _as_written(grid: Grid, parts: list[Column], options: Options) -> Stamps:
 
 def _refined(grid: Grid, parts: list[Column], axis: Axis) -> Axis:
     """The axis with any columns of hours, minutes, seconds or milliseconds that follow its own."""
-    finer, added, resolution = finer_parts(grid, parts, axis.times, axis.resolution)
+    finer, added, resolution = finer_parts(grid, parts, axis.times, axis.resolution, is_clock=bool(axis.clock))
     if not finer:
         return axis
     times = axis.times + added

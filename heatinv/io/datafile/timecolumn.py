@@ -14,6 +14,7 @@ from heatinv.io.datafile.units import bracketed, fold, is_counter, says_time, sp
 
 STAMPS = ("date", "clock", "both")  # the kinds of column that hold timestamps
 
+_DOTTED_CLOCK = re.compile(r"[012]?[0-9][-.][0-5][0-9][-.][0-5][0-9]")  # which by itself passes for a date
 _LIKE_A_CLOCK = re.compile(r"[0-9][:.h][0-5][0-9]")
 
 
@@ -64,7 +65,7 @@ def _best_of(grid: Grid, likely: list[Column]) -> list[Column]:
     for column in filled:
         parts = with_partners(grid, column)
         # A date without a clock is the day of the test, if another column has the time.
-        if column.kind != "date" or (len(parts) > 1 and parts[1].kind == "clock") or _hours_follow(grid, column):
+        if column.kind != "date" or (len(parts) > 1 and parts[1].kind != "text") or _hours_follow(grid, column):
             return parts
     return with_partners(grid, filled[0]) if filled else []
 
@@ -113,6 +114,9 @@ def _partner(grid: Grid, column: Column) -> list[Column]:
         return [grid.columns[kinds.index(wanted)]]
     if column.kind != "date" or "clock" in kinds:
         return []
+    following = grid.columns[index + 1 : index + 2]
+    if following and following[0].kind == "date" and _DOTTED_CLOCK.fullmatch(following[0].cells[0]):
+        return following if names_time(following[0]) and following[0].cells != column.cells else []
     # A clock in a form that is not understood must be refused, and not leave the date to stand alone.
     texts = [other for other in grid.columns if other.kind == "text" and _LIKE_A_CLOCK.search(other.cells[0])]
     beside = grid.columns[max(index - 1, 0) : index + 2]

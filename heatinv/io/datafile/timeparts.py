@@ -57,16 +57,18 @@ def leading_part(grid: Grid) -> Column | None:
         unit = part_unit(column)
         if unit in ("d", "h", "min") and part_unit(following) in _NEXT_UNITS[units.SECONDS[unit]]:
             return replace(column, given_unit=column.given_unit or unit)
+        if units.says_time(column.heading, column.labels):
+            return None
     return None
 
 
 def finer_parts(
-    grid: Grid, taken: list[Column], times: np.ndarray, resolution: float
+    grid: Grid, taken: list[Column], times: np.ndarray, resolution: float, *, is_clock: bool
 ) -> tuple[list[Column], np.ndarray, float]:
     """The columns right after the `taken` ones that refine `times`, the seconds that they add, and the resolution."""
     names = [column.name for column in grid.columns]
     place = max(names.index(column.name) for column in taken)
-    parts = []
+    parts: list[Column] = []
     added = np.zeros(len(times))
     for column in grid.columns[place + 1 :]:
         unit = part_unit(column)
@@ -77,7 +79,9 @@ def finer_parts(
             seconds = factor * numbers_of(grid, column)[0]
         except InputError:
             break
-        if not _is_part(seconds, times + added, resolution):
+        # Beside plain seconds that tell the rows apart by themselves, "ms" may as well be a channel.
+        is_needed = is_clock or resolution != 1 or parts or not np.diff(times).all()
+        if not is_needed or not _is_part(seconds, times + added, resolution):
             break
         parts.append(column)
         added += seconds

@@ -56,7 +56,7 @@ _TIME_NAME = re.compile(
 # Names with the word "time" in them that hold no times.
 _NO_TIME = re.compile(
     r"time[ _-]?(?:steps?|increment|interval|constant|zone|index|delta|diff\w*)(?![^\W_])"
-    r"|(?:delta|step|exposure|integration)[ _-]?time|zeitschritt"
+    r"|(?:delta|exposure|integration)[ _-]?time|zeitschritt"
 )
 _COUNTS = (
     r"index|idx|record|rec|scan|sweep|sample|row|line|count|counter|step|point|number|frame|image|iteration|iter|cycle"
