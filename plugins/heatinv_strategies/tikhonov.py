@@ -5,24 +5,16 @@ from typing import Literal
 
 import numpy as np
 
-from heatinv.plugin import (
-    PROTOCOL,
-    ComputationError,
-    Context,
-    Estimate,
-    InputError,
-    Model,
-    Problem,
-    Smoothing,
-    regularised_fit,
-)
+from heatinv.plugin import PROTOCOL, Context, Estimate, InputError, Model, Problem, Smoothing, regularised_fit
 
-_PROBES = np.log(2) * np.array([-4, -3, -2, -1, 1, 2, 3, 4])
-_CLEAR_GAIN = 9.0  # in χ²: three deviations
+# A level and a slope take two readings, and it takes three more to tell how far a function bends.
+_READINGS_PER_FUNCTION = 5
 
 
 @dataclass(frozen=True)
 class Options(Smoothing):
+    """The keys of [solver.tikhonov]."""
+
     step: Literal["smooth", "damped"] = "smooth"
 
     def __post_init__(self) -> None:
@@ -41,75 +33,51 @@ class Tikhonov:
     def solve(self, problem: Problem, model: Model, options: Options, context: Context) -> Estimate:
         _warn_of_few_readings(problem, model, context)
         if options.step == "smooth":
-            return _smooth_fit(problem, model, options, context)
-        for index, sensor in enumerate(problem.sensor):
-            if sensor.use == "fit" and sensor.noise is None and sensor.relative_noise is None:
-                raise InputError('needs its `noise`, as that is where step = "damped" stops', ("sensor", index))
-        return regularised_fit(problem, model, options, context, start=_through_samples(problem, model), steps="damped")
-
-
-def _smooth_fit(problem: Problem, model: Model, options: Options, context: Context) -> Estimate:
-    earlier = list(context.warnings)
-    estimate = regularised_fit(problem, model, options, context)
-    if (start := _off_plateau(problem, model, estimate)) is None:
-        return estimate
-    context.warnings[:] = earlier
-    return regularised_fit(problem, model, options, context, start=start)
-
-
-def _off_plateau(problem: Problem, model: Model, estimate: Estimate) -> np.ndarray | None:
-    """A better start, if a constant is undetermined only because of its guess.
-
-    A wall guessed so thick that no heat reaches its back gives the iteration no slope to follow.
-    """
-    parameters, readings = model.parameters, problem.readings
-
-    def misfit(coefficients: np.ndarray) -> float:
-        try:
-            scaled = (readings.values - model.predict(coefficients)) / estimate.noise
-        except (InputError, ComputationError):
-            return np.inf
-        return float(np.nan_to_num(np.sum(scaled[readings.fitted] ** 2), nan=np.inf))
-
-    probes = [
-        np.clip(estimate.coefficients + shift * (np.arange(parameters.size) == span.start), *parameters.bounds)
-        for basis, span in zip(parameters.bases.values(), parameters.slices.values(), strict=True)
-        if basis.logarithmic and not basis.axes and estimate.covariance.deviation(basis, span, {}).item() > 2
-        for shift in _PROBES
-    ]
-    if not probes:
-        return None
-    best = min(probes, key=misfit)
-    return best if misfit(best) < misfit(estimate.coefficients) - _CLEAR_GAIN else None
+            return regularised_fit(problem, model, options, context)
+        _require_stated_noise(problem)
+        start = _start_through_samples(problem, model)
+        return regularised_fit(problem, model, options, context, start=start, steps="damped")
 
 
 def _warn_of_few_readings(problem: Problem, model: Model, context: Context) -> None:
-    """A level and a slope take two readings, and it takes three more to tell how far a function bends."""
     count = int(problem.readings.fitted.sum())
     functions = [f"'{name}'" for name, basis in model.parameters.bases.items() if basis.penalised]
-    if count < 5 * len(functions):
+    if count < _READINGS_PER_FUNCTION * len(functions):
         context.warn(
             f"So few readings ({count}) do not determine the shape of {' and '.join(functions)}, and the band may "
             "not show how far off it is. Add sensors, or estimate a constant."
         )
 
 
-def _through_samples(problem: Problem, model: Model) -> np.ndarray:
+def _require_stated_noise(problem: Problem) -> None:
+    for index, sensor in enumerate(problem.sensor):
+        is_stated = sensor.noise is not None or sensor.relative_noise is not None
+        if sensor.use == "fit" and not is_stated:
+            raise InputError('needs its `noise`, as that is where step = "damped" stops', ("sensor", index))
+
+
+def _start_through_samples(problem: Problem, model: Model) -> np.ndarray:
     """Damping keeps much of its start, so a k(x) without a guess starts on the line through its sampled values."""
     parameters = model.parameters
     start = parameters.guess.copy()
-    samples = sorted(
-        (sensor.at[0], sensor.value)
-        for sensor in problem.sensor
-        if sensor.quantity == "conductivity" and sensor.use == "fit" and sensor.at and sensor.value and sensor.value > 0
-    )
+    samples = _sampled_conductivities(problem)
+    if not samples:
+        return start
+    positions, conductivities = np.transpose(samples)
     for name, unknown in problem.unknowns.items():
-        basis = parameters.bases[name]
-        if (
-            samples
-            and unknown.guess is None
-            and unknown.of == ("x",)
-            and parameters.places[name][0].kind == "conductivity"
-        ):
-            start[parameters.slices[name]] = basis.interpolate(np.interp(basis.axes[0].sites, *np.transpose(samples)))
+        is_profile = unknown.of == ("x",) and parameters.places[name][0].kind == "conductivity"
+        if is_profile and unknown.guess is None:
+            basis = parameters.bases[name]
+            at_sites = np.interp(basis.axes[0].sites, positions, conductivities)
+            start[parameters.slices[name]] = basis.interpolate(at_sites)
     return start
+
+
+def _sampled_conductivities(problem: Problem) -> list[tuple[float, float]]:
+    """The position and value of each that is fitted and positive, by rising x."""
+    samples = []
+    for sensor in problem.sensor:
+        is_sample = sensor.quantity == "conductivity" and sensor.use == "fit"
+        if is_sample and sensor.at and sensor.value is not None and sensor.value > 0:
+            samples.append((sensor.at[0], sensor.value))
+    return sorted(samples)
