@@ -144,3 +144,13 @@ def test_beck_without_a_look_ahead_says_that_it_is_unstable():
     case = problem()
     with pytest.raises(heatinv.ComputationError, match="Raise `lookahead`"):
         run(replace(case, sensor=case.sensor[:1]), method="beck", lookahead=0)
+
+
+@pytest.mark.parametrize("method", ["kalman", "beck"])
+def test_a_loggers_last_digit_is_learnt_from_the_past_alone(method):
+    exact = problem(noise=0.005).data.columns
+    coarse = {name: np.round(column, 1) for name, column in exact.items()}
+    finer_later = {name: np.where(TIMES > 40, exact[name], coarse[name]) for name in exact}
+    one, other = (run(problem(columns=own), method=method)["q"] for own in (coarse, finer_later))
+    assert (one.upper == other.upper)[TIMES < 35].all()
+    assert error(one.value, pulses(TIMES)) < 0.06

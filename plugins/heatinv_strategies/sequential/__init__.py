@@ -23,8 +23,9 @@ from heatinv.plugin import (
     StateSpace,
 )
 from heatinv_strategies.sequential.plant import ModalPlant, Plant, SteppedPlant
-from heatinv_strategies.sequential.setup import Options, Setup, estimator
+from heatinv_strategies.sequential.setup import Options, Setup, estimator, rounding_steps
 from heatinv_strategies.sequential.spikes import spike_warnings
+from heatinv_strategies.sequential.window import Lookahead
 
 _STRATEGY = ("solver", "strategy")
 # A variance of zero is raised to this, so that it can be divided by.
@@ -117,14 +118,19 @@ def _plant(problem: Problem, model: Model, setup: Setup) -> tuple[Plant, np.ndar
     raise InputError("sequential takes properties that change only in 1D; use tikhonov", _STRATEGY)
 
 
-def _filtered(problem: Problem, online: Estimator, targets: np.ndarray, context: Context) -> list[Moment]:
+def _filtered(problem: Problem, online: Lookahead, targets: np.ndarray, context: Context) -> list[Moment]:
     """The estimates at the start and at every later reading."""
     readings = problem.readings
     moments: list[Moment] = []
+    # A prepared stream knows the rounding from an earlier log. Here only the rows so far may tell of it.
+    is_stated = np.isfinite(readings.noise[readings.fitted]).any()
+    roundings = np.zeros(len(readings.times)) if is_stated else rounding_steps(problem)
+    online.rounding = 0.0
     if readings.times[0] > problem.start:
         moments += online.update(problem.start, np.full(len(problem.sensor), np.nan), readings.noise[0])
     with context.progress("Filtering", len(readings.times)) as tick:
-        for time, target, noise in zip(readings.times, targets, readings.noise, strict=True):
+        for time, target, noise, rounding in zip(readings.times, targets, readings.noise, roundings, strict=True):
+            online.rounding = float(rounding)
             moments += online.update(time, target, noise)
             tick()
     moments += online.finish()

@@ -10,7 +10,7 @@ import numpy as np
 from heatinv.plugin import ComputationError
 from heatinv_strategies.sequential.plant import Plant
 from heatinv_strategies.sequential.scatter import DIFFERENCE_GAIN, DIFFERENCE_ORDER
-from heatinv_strategies.sequential.window import NOISE_MEMORY, UNKNOWN_VARIANCE, Lookahead, rounding_variance, widening
+from heatinv_strategies.sequential.window import NOISE_MEMORY, UNKNOWN_VARIANCE, Lookahead, widening
 
 # Holding the value constant smears a change. This share of the change within one look-ahead counts as a deviation.
 _SMEAR = 0.25
@@ -54,7 +54,6 @@ class Beck(Lookahead):
         # The unknowns' error from what the readings leave to the vague prior.
         self._prior_covariance = np.diag(self._vague)
 
-        self._least_variance = rounding_variance(settings)
         self._recent: deque[np.ndarray] = deque(maxlen=DIFFERENCE_ORDER + 1)
         self._noise_sum = 0.0
         self._noise_count = 0.0

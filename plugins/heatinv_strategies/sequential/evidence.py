@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from heatinv_strategies.sequential.scatter import Scatter
-from heatinv_strategies.sequential.window import NOISE_MEMORY, UNKNOWN_VARIANCE, rounding_variance, widening
+from heatinv_strategies.sequential.window import NOISE_MEMORY, UNKNOWN_VARIANCE, widening
 
 # The most readings that the past noise level counts for, beside the recent ones. Fewer would let a filter pass a
 # sudden change off as louder noise; more would let it pass louder noise off as signal.
@@ -55,7 +55,7 @@ class Evidence:
         filters = len(settings["intensity"])
         self._ordinary = filters - int(settings.get("burst_filters", 0))
         self._noise_is_stated = bool(settings["stated"])
-        self._least_variance = rounding_variance(settings)
+        self.least_variance = 0.0  # that the logger's rounding causes
         self._recall = float(settings["recall"])
         self._longest_fade = _LONGEST_FADE * float(settings["step"])
         self._grace = max(float(settings["lookahead"] / settings["step"]), _LEAST_GRACE)
@@ -79,8 +79,8 @@ class Evidence:
     def noise_variance(self) -> float:
         """Over the stated one, or in the readings' own unit."""
         if not self._noise_count:
-            return self._least_variance
-        return max(self._noise_sum / self._noise_count, self._least_variance)
+            return self.least_variance
+        return max(self._noise_sum / self._noise_count, self.least_variance)
 
     def covariance_weights(self) -> np.ndarray:
         """What each filter's covariance, which is for the stated noise or for a noise of one, counts for."""
@@ -129,7 +129,7 @@ class Evidence:
         count = trust + self._readings
         self._freedom = max(count, 1.0)
         likeliest = (trust * self.noise_variance + _TINY + self._misfits) / self._freedom
-        self._variances = np.maximum(likeliest, self._least_variance)
+        self._variances = np.maximum(likeliest, self.least_variance)
         return self._log_determinants + count * (np.log(self._variances) + likeliest / self._variances)
 
     def _learn_noise(self, count: float, misfits: np.ndarray) -> None:

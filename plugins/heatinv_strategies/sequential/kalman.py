@@ -66,6 +66,7 @@ class Kalman(Lookahead):
 
         whitened = changes[:, :seen]
         self._evidence.scatter.add(residuals / noise)
+        self._evidence.least_variance = self._least_variance
         lost = self._evidence.add(length, seen, self._gains.log_determinant, np.vecdot(whitened, whitened))
         if lost:
             corrected[lost] = corrected[self._evidence.leader]

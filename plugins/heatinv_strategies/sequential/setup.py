@@ -28,6 +28,7 @@ _MOST_MODES = 400
 _MOST_TRIAL_STEPS = 2000
 # A channel that starts or stops moving this often rests on the logger's last digit, and not by chance.
 _RESTS = 10
+_WHOLE = 0.01  # of a digit; a conversion of units leaves less than this
 # The matrices of a StateSpace that have a column for each load.
 _BY_LOAD = ("forcing", "direct", "direct_rate", "initial", "at_start")
 
@@ -102,7 +103,7 @@ class Setup:
             "step": float(np.median(np.diff(self._times))),
             "recall": max(_RECALL_LOOKAHEADS * lookahead, _RECALL_STEPS * length),
             "stated": self._noise_is_stated,
-            "rounding": 0.0 if self._noise_is_stated else _rounding(self._problem),
+            "rounding": 0.0 if self._noise_is_stated else rounding_steps(self._problem)[-1],
             "shapes": self.modes,
             **filter_settings(spectrum, self._groups, self._curvatures, lookahead, signal),
         }
@@ -135,16 +136,36 @@ def estimator(plant: Plant, settings: Mapping[str, np.ndarray]) -> Lookahead:
     return Kalman(plant, settings)
 
 
-def _rounding(problem: Problem) -> float:
-    """The logger's last digit, if the readings rest on it. A filter would otherwise follow every one of its steps."""
+def rounding_steps(problem: Problem) -> np.ndarray:
+    """For each row, the logger's last digit as the readings up to that row show it; zero until they rest on one.
+
+    A filter would otherwise follow every one of the logger's steps.
+    """
     readings = problem.readings
-    digits = []
+    steps = np.full(len(readings.times), np.inf)
     for column, fitted in zip(readings.values.T, readings.fitted.T, strict=True):
-        moves = np.abs(np.diff(column[fitted]))
-        is_moving = moves > 0
-        if np.count_nonzero(is_moving[1:] != is_moving[:-1]) >= _RESTS:
-            digits.append(moves[is_moving].min())
-    return float(min(digits, default=0))
+        # Before its second reading a channel shows nothing, and in a gap nothing new.
+        digits = np.append([np.inf, np.inf], _digits_so_far(np.abs(np.diff(column[fitted]))))
+        steps = np.minimum(steps, digits[np.cumsum(fitted)])
+    return np.where(np.isfinite(steps), steps, 0.0)
+
+
+def _digits_so_far(moves: np.ndarray) -> np.ndarray:
+    """After each of a channel's moves, the least of them if that is its last digit; or else infinity.
+
+    It is once the channel has often rested. Until then one rest will do, while every move is a whole number of digits.
+    """
+    is_moving = moves > 0
+    least = np.minimum.accumulate(np.where(is_moving, moves, np.inf))
+    rests = np.cumsum(np.diff(is_moving, prepend=is_moving[:1]))
+    in_digits = moves / least
+    are_whole = np.logical_and.accumulate(np.abs(in_digits - np.round(in_digits)) < _WHOLE)
+    digits = np.where((rests >= _RESTS) | ((rests > 0) & are_whole), least, np.inf)
+    if is_moving.any():
+        # Readings that have never moved would seem exact. They take the first move as their digit, for their band.
+        first = np.argmax(is_moving)
+        digits[:first] = digits[first]
+    return digits
 
 
 def _sensor_weights(problem: Problem) -> tuple[np.ndarray, bool]:

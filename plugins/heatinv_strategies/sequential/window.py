@@ -25,11 +25,6 @@ def widening(freedom: int) -> float:
     return float(stdtrit(freedom, 0.975) / 1.96) ** 2
 
 
-def rounding_variance(settings: Mapping[str, np.ndarray]) -> float:
-    """The variance that the logger's last digit causes, below which no estimate of the noise may fall."""
-    return float(settings.get("rounding", 0.0)) ** 2 / 12
-
-
 class Lookahead:
     """An Estimator that answers for each row when the readings up to the look-ahead after it are in, and no sooner."""
 
@@ -42,6 +37,12 @@ class Lookahead:
         self._waiting: deque[float] = deque()  # the times of the rows that have no answer yet
         self._row = 0  # how many rows have been absorbed
         self._time = 0.0
+        self.rounding = float(settings.get("rounding", 0.0))  # the logger's last digit
+
+    @property
+    def _least_variance(self) -> float:
+        """What the rounding causes. No estimate of the noise may fall below it."""
+        return self.rounding**2 / 12
 
     def update(self, time: float, residuals: np.ndarray, noise: np.ndarray) -> list[Moment]:
         slack = _SAME_TIME * self._usual_step
