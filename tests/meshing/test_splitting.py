@@ -43,7 +43,7 @@ def test_curved_triangles_and_quadrilaterals(tmp_path, more):
 
 @pytest.mark.parametrize(
     ("more", "suffix", "within"),
-    [("Mesh.ElementOrder = 1;", "msh", 0.03), ("", "msh", 2e-4), (INCOMPLETE, "msh", 2e-4)],
+    [("Mesh.ElementOrder = 1;", "msh", 0.03), ("", "msh", 2e-4), (INCOMPLETE, "msh", 2e-4), (INCOMPLETE, "med", 2e-4)],
 )
 def test_all_four_kinds_of_solid_cell(tmp_path, more, suffix, within):
     with meshed(tmp_path, TOWER + more) as gmsh:

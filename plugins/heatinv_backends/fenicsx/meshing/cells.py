@@ -58,6 +58,15 @@ _VTK = {
         (5, 13, 14),
     ),
 }
+_BRICK_EDGES = [*range(12), *range(16, 20), *range(12, 16)]
+_PRISM_EDGES = [*range(9), *range(12, 15), *range(9, 12)]
+# VTK's number for each node.
+_UPRIGHTS_FIRST = {
+    ("hexahedron", 20): _BRICK_EDGES,
+    ("hexahedron", 27): [*_BRICK_EDGES, 26, 24, 25, 20, 21, 22, 23],
+    ("prism", 15): _PRISM_EDGES,
+    ("prism", 18): [*_PRISM_EDGES, 15, 16, 17],
+}
 
 
 def vtk_layout(shape: str, count: int) -> np.ndarray | None:
@@ -68,6 +77,14 @@ def vtk_layout(shape: str, count: int) -> np.ndarray | None:
     vertices = np.array(cell.corners, dtype=float)
     midpoints = [vertices[list(ends)].mean(axis=0) for ends in cell.midpoints]
     return np.vstack([vertices, *midpoints])[:count]
+
+
+def uprights_first_layout(shape: str, count: int) -> np.ndarray | None:
+    """The same for Nastran and Exodus, which list the nodes of a solid's upright edges before those of its top."""
+    layout = vtk_layout(shape, count)
+    if layout is None or (shape, count) not in _UPRIGHTS_FIRST:
+        return layout
+    return layout[_UPRIGHTS_FIRST[shape, count]]
 
 
 def vtk_midpoints(shape: str) -> list[tuple[int, ...]]:

@@ -164,10 +164,11 @@ def _extract(gmsh: Any, by_element: bool) -> tuple[dict[str, Any], dict[str, Any
     for dim, tag in model.getEntities():
         numbers = [tag] if by_element else model.getPhysicalGroupsForEntity(dim, tag)
         groups = [abs(int(number)) for number in numbers if number]
-        kinds, _, nodes = model.mesh.getElements(dim, tag)
-        for kind, flat in zip(kinds, nodes, strict=True):
+        kinds, elements, nodes = model.mesh.getElements(dim, tag)
+        for kind, own, flat in zip(kinds, elements, nodes, strict=True):
             name, _, _, count, layout, _ = model.mesh.getElementProperties(kind)
             arrays[f"block{len(blocks)}"] = flat.reshape(-1, count)
+            arrays[f"numbers{len(blocks)}"] = own
             blocks.append({"name": name, "dim": dim, "layout": list(layout), "groups": groups})
     known = {(block["dim"], number) for block in blocks for number in block["groups"]}
     if not by_element:
@@ -210,6 +211,7 @@ def _run(request: dict[str, Any], folder: Path) -> dict[str, Any]:
         elif request["included"]:
             gmsh.open(_including(request["path"], folder))
         else:
+            gmsh.option.setNumber("Mesh.ReadGroupsOfElements", int(not request["path"].endswith(".unv")))
             gmsh.open(request["path"])
         if request["script"]:
             reply["parameters"] = {name: list(gmsh.parser.getNumber(name)) for name in request["parameters"]}

@@ -14,10 +14,22 @@ from .domain import Domain, distribute
 from .groups import Group
 from .prepare import prepare
 from .read_abaqus import read_abaqus
+from .read_exodus import read_exodus
 from .read_gmsh import mesh_with_gmsh, read_gmsh
+from .read_med import read_med
 from .read_meshio import read_meshio
+from .read_nastran import read_nastran
+from .read_unv import read_unv
 from .sizes import Sizes
 from .source import Source
+
+_READERS: dict[str, Callable[[Path], Source]] = {
+    ".inp": read_abaqus,
+    ".unv": read_unv,
+    **dict.fromkeys((".med", ".rmed", ".mmed"), read_med),
+    **dict.fromkeys((".bdf", ".nas", ".fem", ".blk", ".nastran"), read_nastran),
+    **dict.fromkeys((".e", ".exo", ".ex2", ".exii", ".g", ".gen"), read_exodus),
+}
 
 
 def load_domain(
@@ -63,17 +75,19 @@ def read_arrays(
         raise InputError(f"{path}: cannot be read ({error}). Check the file and its permissions.") from None
     except MemoryError:
         raise InputError(f"{path}: the mesh does not fit in memory. Use a coarser one.") from None
-    except (ValueError, LookupError, TypeError) as error:  # arrays of a shape that no sound file gives
-        raise InputError(f"{path}: its contents do not form a mesh ({error!r}). Export it again.") from error
+    except ImportError as error:
+        raise InputError(
+            f"{path}: this format needs the package {error.name}. Install heatinv's `fem` extra."
+        ) from None
+    except (ValueError, LookupError, TypeError, RecursionError) as error:  # arrays that no sound file gives
+        raise InputError(f"{path}: it is damaged, or its contents do not form a mesh. Export it again.") from error
 
 
 def _read(path: Path, parameters: Mapping[str, float], allow_commands: bool) -> Source:
     suffix = path.suffix.lower()
     if suffix in (".geo", ".msh"):
         return read_gmsh(path, parameters, allow_commands)
-    if suffix == ".inp":
-        return read_abaqus(path)
-    return read_meshio(path)
+    return _READERS.get(suffix, read_meshio)(path)
 
 
 def interval_domain(edges: np.ndarray, region_of_cell: np.ndarray, region_names: Sequence[str], ranks: Ranks) -> Domain:

@@ -34,7 +34,11 @@ def prepare(source: Source, scale: float) -> MeshArrays:
     check_volumes(points, renumbered, block.shape, degree)
 
     named = _by_key(source.sets)
-    groups = [group if parts else replace(group, fault="holds no elements") for group, parts in named.items()]
+    faults = {(one.name, one.dim): one.fault for one in source.sets if one.fault}
+    groups = [
+        group if parts else replace(group, fault=faults.get((group.key, group.dim), "holds no elements"))
+        for group, parts in named.items()
+    ]
     warnings = list(source.warnings)
     regions = _regions(named, cell_of, dim)
     rest = _in_no_region(regions, len(cells))

@@ -48,6 +48,19 @@ def read_gmsh(path: Path, parameters: Mapping[str, float], allow_commands: bool)
     return _open(path, {}, allow_commands, {"by_element": is_old})
 
 
+def read_numbered(path: Path) -> tuple[Source, np.ndarray, list[np.ndarray]]:
+    """A universal file without its named groups, and the file's own numbers for its nodes and each block's elements."""
+    with TemporaryDirectory(prefix="heatinv-unv-") as folder:
+        # Under another spelling of its ending, or beside a file of options, gmsh would run a script.
+        copy = Path(folder, "mesh.unv")
+        copy.symlink_to(path)
+        reply, arrays = _ask_gmsh(copy, {})
+    source = _source(reply, arrays)
+    source.files = [path.resolve()]
+    source.warnings += _warnings(reply["log"])
+    return source, np.sort(arrays["tags"]), [arrays[f"numbers{index}"] for index in range(len(source.blocks))]
+
+
 def mesh_with_gmsh(
     path: Path, parameters: Mapping[str, float], allow_commands: bool, scale: float, sizes: Sizes | None
 ) -> Source:

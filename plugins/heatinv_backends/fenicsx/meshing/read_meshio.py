@@ -1,4 +1,4 @@
-"""Reads XDMF, VTU, MED and meshio's other formats, and finds the groups in each."""
+"""Reads XDMF, VTU and meshio's other formats, and finds the groups in each."""
 
 import io
 import re
@@ -18,11 +18,15 @@ _SHAPES = {"vertex": "point", "line": "interval", "quad": "quadrilateral", "tetr
 _TAGS = ("gmsh:physical", "cell_tags", "name_to_read", "CellEntityIds", "medit:ref", "MaterialIDs")
 _NOT_TAGS = ("gmsh:", "vtk")
 _MOST_GROUPS = 1000  # An array with more values than this numbers cells, not groups.
+_EXPORT = (
+    "Export the mesh as gmsh .msh, Abaqus .inp, .med, .unv, Nastran .bdf, Exodus .exo, .vtu or .xdmf (one grid), "
+    "or the body as STEP, IGES or BREP."
+)
 _IN_NO_SET = -1  # meshio's mark in an array made from named sets
 
 
 def read_meshio(path: Path) -> Source:
-    """Groups come from named sets or MED's families if the file has them, and else from numbers on the cells."""
+    """Groups come from named sets if the file has them, and else from numbers on the cells."""
     mesh, complaints = _read(path)
     blocks = [_block(cells.type, cells.data) for cells in mesh.cells]
     source = Source(np.asarray(mesh.points, dtype=float), blocks, sets=[], files=[path.resolve(), *_companions(path)])
@@ -32,9 +36,7 @@ def read_meshio(path: Path) -> Source:
     for name, members in mesh.cell_sets.items():
         if not name.startswith(_NOT_TAGS):
             source.sets += sets_by_dimension(blocks, name, None, [[] if rows is None else rows for rows in members])
-    if hasattr(mesh, "cell_tags"):
-        _add_families(mesh, source)
-    elif not source.sets:
+    if not source.sets:
         _add_cell_data(mesh, source)
     return source
 
@@ -42,20 +44,21 @@ def read_meshio(path: Path) -> Source:
 def _read(path: Path) -> tuple[Any, str]:
     """meshio's mesh, and what it printed."""
     output = io.StringIO()
-    try:
-        import meshio
+    import meshio
 
+    if not any(path.name.lower().endswith(suffix) for suffix in meshio.extension_to_filetypes):
+        raise InputError(f"the format '{path.suffix}' is not supported. {_EXPORT}")
+    try:
         # meshio prints its complaints, and leaves by SystemExit.
         with redirect_stdout(output), redirect_stderr(output):
             mesh = meshio.read(path)
-    except ImportError as error:
-        raise InputError(f"this format needs the package {error.name}. Install heatinv's `fem` extra.") from None
+    except (ImportError, MemoryError):
+        raise
     except (Exception, SystemExit) as error:
-        cause = " ".join(output.getvalue().split()) or f"{type(error).__name__}: {error}"
-        raise InputError(
-            f"cannot be read as a mesh ({cause}). Export it again as .msh, .xdmf (one grid), .vtu, .inp or .med; "
-            "mesh a CAD file through a .geo script that merges it."
-        ) from None
+        # meshio's own errors are sentences. Any other says nothing to a user.
+        cause = " ".join(output.getvalue().split()) or (str(error) if isinstance(error, meshio.ReadError) else "")
+        detail = f" ({cause})" if cause else ", or holds more than one plain mesh"
+        raise InputError(f"cannot be read as a '{path.suffix}' mesh: it is damaged{detail}. {_EXPORT}") from error
     complaints = " ".join(output.getvalue().split())
     if "cannot handle" in complaints:
         raise InputError(f"some cells would be lost ({complaints}). Export the mesh with standard cells.")
@@ -78,27 +81,6 @@ def _companions(path: Path) -> list[Path]:
     names = re.findall(r"""Format=["'](?:HDF|Binary)["'][^>]*>\s*([^<:]+)""", path.read_text(errors="replace"))
     files = dict.fromkeys((path.parent / name.strip()).resolve() for name in names)
     return [file for file in files if file.is_file()]
-
-
-def _add_families(mesh: Any, source: Source) -> None:
-    """MED gives each element and node a family, and each family a list of groups."""
-    cell_families = mesh.cell_data.get("cell_tags", [])
-    for name, families in _families_by_group(mesh.cell_tags).items():
-        members = [np.flatnonzero(np.isin(part, families)) for part in cell_families]
-        source.sets += sets_by_dimension(source.blocks, name, None, members)
-    node_families = mesh.point_data.get("point_tags", [])
-    for name, families in _families_by_group(mesh.point_tags).items():
-        source.node_sets[name] = np.flatnonzero(np.isin(node_families, families))
-    if not mesh.cell_tags:
-        _add_cell_data(mesh, source)
-
-
-def _families_by_group(groups_by_family: dict[int, list[str]]) -> dict[str, list[int]]:
-    families: dict[str, list[int]] = {}
-    for family, names in groups_by_family.items():
-        for name in names:
-            families.setdefault(name, []).append(family)
-    return families
 
 
 def _add_cell_data(mesh: Any, source: Source) -> None:

@@ -41,11 +41,12 @@ def seam_warnings(points: np.ndarray, cells: np.ndarray, shape: str, outer: np.n
 
 
 def _normals(vertices: np.ndarray) -> np.ndarray:
-    """A unit normal of each side, in either direction."""
+    """A unit normal of each side, in either direction; zero for a side without area."""
     dim = vertices.shape[2]
     if dim == 1:
         return np.ones((len(vertices), 1))
     along = vertices[:, -1] - vertices[:, 0]
     # In 3D these are a quadrilateral's diagonals, or two edges of a triangle.
     normals = along[:, ::-1] * [1, -1] if dim == 2 else np.cross(along, vertices[:, 2] - vertices[:, 1])
-    return normals / np.linalg.norm(normals, axis=1, keepdims=True)
+    lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+    return normals / np.where(lengths > 0, lengths, 1)
