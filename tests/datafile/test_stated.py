@@ -118,6 +118,7 @@ TIMED = {
     "interval as a clock": ("Interval,00:01:00\nNo.,A\n1,20\n2,21\n", [0, 60]),
     "oscilloscope": ("X,A,Start,Increment,\nSequence,Volt,-1e-3,5e-6,\n0,0.1,\n1,0.2,\n", [-1e-3, -0.995e-3]),
     "milliseconds": ("Time,ms,A\n09:30:00,800,1\n09:30:01,0,2\n09:30:01,200,3\n", [0, 0.2, 0.4]),
+    "milliseconds first": ("ms,A,Time\n800,1,09:30:00\n0,2,09:30:01\n", [0, 0.2]),
     "nanoseconds": ("sec,nsec,A\n1710408600,750000000,1\n1710408601,250000000,2\n", [0, 0.5]),
     "calendar": ("Year,Month,Day,Hour,Minute,A\n2024,2,28,23,30,1\n2024,3,1,0,0,2\n", [0, 88200]),
     "calendar and clock": ("Tag;Monat;Jahr;Zeit;A\n28;2;2023;23:30:00;1\n1;3;2023;00:00:00;2\n", [0, 1800]),
@@ -161,7 +162,7 @@ def test_what_cannot_be_seconds_is_refused(save, text, words):
     ("text", "keys", "words"),
     [
         ("Time,Timestamp,A\n0,09:00:00,1\n1,09:01:00,2\n", {}, "'Timestamp' looks like a time too, but spans 60 s"),
-        ("Time,A,ms\n09:00:00,1,0\n09:00:00,2,500\n09:00:01,3,0\n", {}, "'ms' looks like a finer time"),
+        ("Time,A,t_ms\n09:00:00,1,0\n09:00:00,2,500\n09:00:01,3,0\n", {}, "'t_ms' looks like a finer time"),
         ("Time,ms,A\n09:00:00,0,1\n09:00:00,500,2\n09:00:01,999,3\n", {}, "'ms' looks like a finer time"),
         ("Rate: 2 Hz\nTime,A\n09:00:00,1\n09:00:00,2\n09:00:01,3\n09:00:01,4\n", {}, "Set `rate` to use every row"),
         ("Time/ticks,A\n0,1\n1,2\n", {}, "'ticks' is no known unit"),

@@ -11,9 +11,10 @@ from heatinv.io.datafile.columns import numbers_of
 from heatinv.io.datafile.grid import Column, Grid
 from heatinv.io.datafile.options import Options
 from heatinv.io.datafile.preamble import paces_in, place_of, time_mention
-from heatinv.io.datafile.timeaxis import from_stamps, stated_time_unit
+from heatinv.io.datafile.timeaxis import from_stamps
 from heatinv.io.datafile.timecolumn import names_time, with_partners
 from heatinv.io.datafile.timeparts import part_unit
+from heatinv.io.datafile.timeunits import stated_time_unit
 
 _AGREEMENT = 0.02  # of a span or a step: far more than clocks drift, and far less than any two units differ
 

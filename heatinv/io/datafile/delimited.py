@@ -27,8 +27,10 @@ def read_delimited(path: Path, text: str, options: Options) -> Grid:
     text = ascii_digits(_with_plain_line_ends(text))
     top = _top_lines(path, text, options)
     if not options.separator and not options.time_format:
-        text = without_prefixes(text, _sample_lines(top, options))
-        top = _top_lines(path, text, options)
+        rewritten = without_prefixes(text, _sample_lines(top, options))
+        if rewritten is not text:
+            text = rewritten
+            top = _top_lines(path, text, options)
     separator = options.separator or _separator(_sample_lines(top, options), options.time_format)
     head = list(split_rows(top, separator))
     if separator == " ":

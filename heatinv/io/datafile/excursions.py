@@ -18,10 +18,10 @@ def excursions(values: np.ndarray) -> np.ndarray:
     if len(values) < _FEWEST_READINGS or not sizes.any():
         return np.array([], dtype=int)
     is_large = sizes > JUMP_RATIO * _ordinary_step(values, sizes)
-    rises = steps > 0
-    turns_back = rises[:-1] != rises[1:]
     # Each suspect is given by the step that leads up to it.
-    suspects = np.flatnonzero(is_large[:-1] & is_large[1:] & turns_back)
+    suspects = np.flatnonzero(is_large[:-1] & is_large[1:])
+    turns_back = (steps[suspects] > 0) != (steps[suspects + 1] > 0)
+    suspects = suspects[turns_back]
     away = sizes[suspects]
     back = sizes[suspects + 1]
     stands_out = np.minimum(away, back) > JUMP_RATIO * _nearby_step(sizes, suspects)
@@ -33,12 +33,14 @@ def _ordinary_step(values: np.ndarray, sizes: np.ndarray) -> float:
     """The median size of a step, or the logger's resolution if that is more."""
     # The stride is odd, so that the sample sees both halves of an alternating channel.
     stride = (len(values) // _SAMPLE_STEPS) | 1
+    usual = float(np.quantile(sizes[::stride], 0.5, method="higher"))
+    if usual > 0:  # It is a step that was taken, and so no less than the resolution.
+        return usual
     smallest_step = sizes.min(where=sizes > 0, initial=np.inf)
     # On a channel that is otherwise still, the smallest step is the excursion itself. No logger is coarser than one
     # unit or one per cent.
     coarsest = max(1.0, abs(np.median(values[::stride])) / 100)
-    resolution = min(smallest_step, coarsest)
-    return float(max(resolution, np.median(sizes[::stride])))
+    return float(min(smallest_step, coarsest))
 
 
 def _nearby_step(sizes: np.ndarray, suspects: np.ndarray) -> np.ndarray:

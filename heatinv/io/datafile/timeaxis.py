@@ -13,6 +13,17 @@ from heatinv.io.datafile.columns import cell_fault, check_one_unit, numbers_of
 from heatinv.io.datafile.grid import Column, Grid, keep_rows
 from heatinv.io.datafile.messages import counted, fault, on_lines
 from heatinv.io.datafile.numbers import CellError, all_begin_with_digit, is_missing
+from heatinv.io.datafile.numericdates import (
+    SAMPLE_ROWS,
+    SPREADSHEET_1970,
+    SPREADSHEET_DAYS,
+    UNIX_SECONDS,
+    are_packed,
+    lie_within,
+    refuse_disguised,
+    unix_unit_of,
+    unpacked,
+)
 from heatinv.io.datafile.options import Options
 from heatinv.io.datafile.rows import is_value
 from heatinv.io.datafile.stampforms import is_half_of_day
@@ -21,24 +32,22 @@ from heatinv.io.datafile.text import cell_text
 from heatinv.io.datafile.timecolumn import STAMPS
 from heatinv.io.datafile.timeformat import parse_formatted
 from heatinv.io.datafile.timeparts import finer_parts
+from heatinv.io.datafile.timeunits import unit_of_times
 from heatinv.io.datafile.units import OVERLOAD
 
-# Numbers in these ranges are dates, as no test runs for so long.
-UNIX_SECONDS = (9e8, 4.2e9)  # the years 1998 to 2103
-SPREADSHEET_DAYS = (30_000, 60_000)  # 1982 to 2064
-_SPREADSHEET_1970 = 25569  # the day number of 1 January
-_LAST_PACKED_CLOCK = 240000  # as hhmmss
-_SAMPLE_ROWS = 1000  # enough to show how the times are written
-_EVEN = 1e-6  # seconds by which even steps may differ, through rounding
-_PACKED_YEARS = (1970, 2100)
-_UNIX_UNITS = ("s", "ms", "us", "ns")
-# With more rows than this to each unit, numbers in the range of a spreadsheet's days are as likely days as seconds.
-_ROWS_A_DAY = 20
+__all__ = [
+    "SPREADSHEET_DAYS",
+    "UNIX_SECONDS",
+    "Axis",
+    "are_packed",
+    "from_columns",
+    "from_stamps",
+    "increasing",
+    "timed_rows",
+    "unit_of_times",
+    "unpacked",
+]
 
-# Labels of a time column that say what kind of time it holds, and name no unit.
-_NO_UNIT = re.compile(r"|-|.*(?:utc|gmt|unix|epoch|posix|elapsed|rel|abs|local|time).*")
-_UNEVEN_UNIT = re.compile(r"(?:week|month|year|yr)s?")
-_SAYS_DATE = re.compile(r"(?<![a-z])dat(?:e|um)")
 _STATED_ZONE = re.compile(r"(?<![A-Za-z])(?:GMT|UTC)(?: ?[-+][0-9:]{1,5})?(?![A-Za-z])")
 
 
@@ -187,61 +196,6 @@ def _warn_of_summer_time(grid: Grid, times: np.ndarray) -> None:
         )
 
 
-def unit_of_times(grid: Grid, column: Column, given: str | None) -> str | None:
-    """The unit of a column of numeric times: the `given` one, or the one that its heading states."""
-    stated = stated_time_unit(column)
-    if given and stated and given != stated:
-        raise fault(grid.path, f"column {column.name!r} is in {stated}, but `time_unit` is {given!r}. Correct one.")
-    if given or stated:
-        return given or stated
-    unknown = _unknown_unit(column)
-    if unknown:
-        choices = ", ".join(units.SECONDS)
-        raise fault(grid.path, f"column {column.name!r} is in {unknown!r}. Set `time_unit` to one of {choices}.")
-    return None
-
-
-def stated_time_unit(column: Column) -> str | None:
-    """As in "Time (ms)", "t_ms", "Time (ms since start)", "Minutes elapsed" and "ElapsedMs", in that order."""
-    if column.given_unit:
-        return units.time_unit(column.given_unit)
-    stem, suffix = units.split_unit(column.heading)
-    labels = [*units.bracketed(column.heading), *column.labels]
-    first_words = [word for label in labels for word in units.fold(label).split()[:1]]
-    # A single letter inside a longer name is no unit.
-    stem_words = [word for word in re.split(r"[\W_]+", stem) if len(word) > 1 or word == stem]
-    stem_words = [word for word in stem_words if word not in units.TIME_OR_HOURS]
-    camel_case_end = re.findall(r"(?<=[a-z])[A-Z][a-z]+$", column.heading)
-    candidates = [*labels, suffix, *first_words, *stem_words, *camel_case_end]
-    return next(filter(None, map(units.time_unit, candidates)), None)
-
-
-def _unknown_unit(column: Column) -> str | None:
-    """What seems to be the unit of a column that states no known one. Taking seconds for it would be wrong."""
-    if column.given_unit:
-        return column.given_unit
-    stem, suffix = units.split_unit(column.heading)
-    uneven = [word for word in re.split(r"[\W_]+", stem) if _UNEVEN_UNIT.fullmatch(word) or word in units.TIME_OR_HOURS]
-    for label in (*units.bracketed(column.heading), *column.labels, *uneven):
-        if not _NO_UNIT.fullmatch(units.fold(label).strip("()[]")):
-            return label
-    # "m" may be minutes, milliseconds or metres.
-    return "m" if suffix == "m" else None
-
-
-def are_packed(low: float, high: float) -> bool:
-    """Whether the numbers in this range are timestamps without marks, such as 20240314093000 or 202403140930."""
-    first_year, last_year = _PACKED_YEARS
-    # The year is followed by eight digits, or by ten with the seconds.
-    return any(first_year * year < low <= high < last_year * year for year in (1e8, 1e10))
-
-
-def unpacked(number: float) -> str:
-    """Such a number in a form that `parse_stamps` takes: 20240314T093000."""
-    digits = f"{number:.0f}".ljust(14, "0")
-    return f"{digits[:8]}T{digits[8:]}"
-
-
 def _from_numbers(grid: Grid, column: Column, options: Options) -> Axis:
     values, _ = numbers_of(grid, column)
     is_time = np.abs(values) < OVERLOAD
@@ -251,14 +205,14 @@ def _from_numbers(grid: Grid, column: Column, options: Options) -> Axis:
     names = [column.name]
     low = values.min()
     high = values.max()
-    first_values = values[:_SAMPLE_ROWS]
+    first_values = values[:SAMPLE_ROWS]
     are_whole = (first_values == np.round(first_values)).all()
 
     if unit is None and are_packed(low, high):
         stamps = _as_written(grid, [replace(column, cells=[unpacked(value) for value in values])], options)
         return Axis(stamps.times, names, "as timestamps", stamps.clock, stamps.resolution)
 
-    unix_unit = _unix_unit(low, high, unit)
+    unix_unit = unix_unit_of(low, high, unit)
     if unix_unit:
         if unit is None and unix_unit != "s":
             grid.warnings.append(f"{grid.path.name}: took the time for a Unix clock in {unix_unit}. Set `time_unit`.")
@@ -268,58 +222,19 @@ def _from_numbers(grid: Grid, column: Column, options: Options) -> Axis:
         clock = Clock(float(values[0]) * factor, "utc")
         return Axis(times, names, f"as a Unix clock in {unix_unit}", clock, factor if are_whole else 0)
 
-    if unit == "d" and _lie_within(low, high, SPREADSHEET_DAYS):
+    if unit == "d" and lie_within(low, high, SPREADSHEET_DAYS):
         # Spreadsheets show no more than milliseconds.
         times = np.round((values - values[0]) * DAY, 3)
-        clock = Clock(round(float(values[0] - _SPREADSHEET_1970) * DAY, 3), "local")
+        clock = Clock(round(float(values[0] - SPREADSHEET_1970) * DAY, 3), "local")
         return Axis(times, names, "as a spreadsheet's days", clock, DAY if are_whole else 0)
     if unit is None:
-        _refuse_disguised(grid, column, values)
+        refuse_disguised(grid, column, values)
 
     factor = units.SECONDS[unit or "s"]
     # 1e-3 is not exact in binary and 1000 is, so dividing gives the nearest double.
     times = values * factor if factor >= 1 else values / round(1 / factor)
     source = f"in {unit}" if unit else "taken to be in s"
     return Axis(times, names, source, None, factor if are_whole else 0, is_unit_assumed=unit is None)
-
-
-def _refuse_disguised(grid: Grid, column: Column, values: np.ndarray) -> None:
-    """Refuse plain numbers without a unit that may well be dates or clock times."""
-    low = values.min()
-    high = values.max()
-    heading = units.fold(column.heading)
-    line = int(grid.lines[0])
-    has_fine_steps = 0 < high - low < len(values) / _ROWS_A_DAY
-    may_be_days = _lie_within(low, high, SPREADSHEET_DAYS) and ("stamp" in heading or has_fine_steps)
-    if _SAYS_DATE.search(heading) or may_be_days:
-        remedy = 'Set `time_unit` to "s" for seconds or "d" for the day numbers of a spreadsheet, or export dates.'
-        raise fault(grid.path, f"column {column.name!r} may hold dates as plain numbers. {remedy}", line)
-    if low >= 0 and high <= _LAST_PACKED_CLOCK and _are_packed_clocks(values[:_SAMPLE_ROWS]):
-        remedy = 'Set `time_format` to "%H%M%S" or "%H%M" if so, and otherwise `time_unit` to "s".'
-        raise fault(grid.path, f"column {column.name!r} may hold clock times without colons. {remedy}", line)
-
-
-def _are_packed_clocks(values: np.ndarray) -> bool:
-    """Whether the numbers step evenly only if 93059 is followed by 93100."""
-    hundreds, last_two = np.divmod(values, 100)
-    first, middle = np.divmod(hundreds, 100)
-    if len(values) < 3 or last_two.max() >= 60 or middle.max() >= 60:
-        return False
-    as_clock = np.diff(first * HOUR + middle * 60 + last_two)
-    return bool(np.ptp(as_clock) < _EVEN and np.ptp(np.diff(values)) > 1)
-
-
-def _unix_unit(low: float, high: float, stated: str | None) -> str | None:
-    """The unit in which these numbers are a Unix clock, if there is one that agrees with the `stated` unit."""
-    for unit in _UNIX_UNITS:
-        factor = units.SECONDS[unit]
-        if stated in (None, unit) and _lie_within(low * factor, high * factor, UNIX_SECONDS):
-            return unit
-    return None
-
-
-def _lie_within(low: float, high: float, limits: tuple[float, float]) -> bool:
-    return limits[0] < low <= high < limits[1]
 
 
 def increasing(grid: Grid, times: np.ndarray) -> tuple[Grid, np.ndarray]:

@@ -9,7 +9,7 @@ from heatinv.io.datafile.messages import fault
 from heatinv.io.datafile.stampforms import is_half_of_day
 from heatinv.io.datafile.text import cell_text
 from heatinv.io.datafile.timeformat import formatted_cells
-from heatinv.io.datafile.timeparts import part_unit
+from heatinv.io.datafile.timeparts import part_unit, turns_over_each_second
 from heatinv.io.datafile.units import bracketed, fold, is_counter, says_time, split_unit, time_unit
 
 STAMPS = ("date", "clock", "both")  # the kinds of column that hold timestamps
@@ -62,6 +62,8 @@ def _named(grid: Grid, names: Sequence[str]) -> list[Column]:
 
 def _best_of(grid: Grid, likely: list[Column]) -> list[Column]:
     filled = [column for column in likely if column.kind != "blank"]
+    if any(column.kind in ("clock", "both") for column in filled):
+        filled = [column for column in filled if not turns_over_each_second(grid, column)]
     for column in filled:
         parts = with_partners(grid, column)
         # A date without a clock is the day of the test, if another column has the time.

@@ -31,6 +31,18 @@ def part_unit(column: Column) -> str | None:
     return units.time_unit(name) or _SHORT_NAMES.get(name)
 
 
+def turns_over_each_second(grid: Grid, column: Column) -> bool:
+    """Whether a column such as "ms" stays within a second and falls back, as only a part of a clock does."""
+    unit = part_unit(column)
+    if unit not in _NEXT_UNITS[1.0]:
+        return False
+    try:
+        seconds = units.SECONDS.get(str(unit), 1.0) * numbers_of(grid, column)[0]
+    except InputError:
+        return False
+    return bool(((seconds >= 0) & (seconds < 1)).all() and (np.diff(seconds) < 0).any())
+
+
 def with_calendar_date(grid: Grid) -> Grid:
     """The grid with one column of dates in place of three that hold the year, the month and the day."""
     if any(column.kind in ("date", "both") for column in grid.columns):
@@ -65,12 +77,15 @@ def leading_part(grid: Grid) -> Column | None:
 def finer_parts(
     grid: Grid, taken: list[Column], times: np.ndarray, resolution: float, *, is_clock: bool
 ) -> tuple[list[Column], np.ndarray, float]:
-    """The columns right after the `taken` ones that refine `times`, the seconds that they add, and the resolution."""
+    """The columns that refine the `times` of the `taken` ones, the seconds that they add, and the new resolution."""
     names = [column.name for column in grid.columns]
     place = max(names.index(column.name) for column in taken)
     parts: list[Column] = []
     added = np.zeros(len(times))
-    for column in grid.columns[place + 1 :]:
+    following = grid.columns[place + 1 :]
+    if is_clock and resolution == 1:
+        following = [column for column in grid.columns if turns_over_each_second(grid, column)] or following
+    for column in following:
         unit = part_unit(column)
         if unit not in _NEXT_UNITS.get(resolution, ()):
             break
