@@ -179,6 +179,11 @@ def test_a_unit_below_the_readings_is_named(save):
     assert read_log(save(PLAIN + "# all in °F\n")).column("A").mentions == ((5, "degF"),)
 
 
+@pytest.mark.parametrize(("layout", "unit"), [("unit in a setting", "ms"), ("Turkish", None), ("Czech noon", None)])
+def test_a_log_tells_a_unit_of_time_that_its_header_would_not(save, layout, unit):
+    assert read_log(save(TIMED[layout][0])).time_unit_apart == unit
+
+
 def readings(save, values):
     return read_log(save("t,A\n" + "".join(f"{row},{value}\n" for row, value in enumerate(values)))).column("A")
 

@@ -28,6 +28,7 @@ class Log:
         times: In seconds, strictly increasing.
         names: Of the numeric columns beside the time.
         time_source: Where the times come from, in words.
+        time_unit_apart: The unit of the times, if it is stated apart from their heading, as in a line of settings.
         clock: What the file's own clock showed at t = 0; None if it has no timestamps.
     """
 
@@ -37,6 +38,7 @@ class Log:
         self.names = [name for track in tracks for name in track.names]
         self.warnings = warnings
         self.time_source = "; ".join(dict.fromkeys(track.source for track in tracks))
+        self.time_unit_apart = tracks[0].unit_apart
         self.clock = tracks[0].clock and tracks[0].clock.later(-offset)
         columns = {column.name: column for track in tracks for column in track.grid.columns}
         for track in tracks:

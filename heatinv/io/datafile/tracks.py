@@ -17,6 +17,7 @@ from heatinv.io.datafile.preamble import Pace, paces_in, place_of
 from heatinv.io.datafile.timeaxis import Axis, from_columns, increasing, timed_rows
 from heatinv.io.datafile.timecolumn import STAMPS, first_filled, formatted_columns, time_columns
 from heatinv.io.datafile.timeparts import leading_part, with_calendar_date
+from heatinv.io.datafile.timeunits import stated_time_unit
 
 _ENDS_IN_A_UNIT = re.compile(r"(?:[,/]| in )\s*([^\W\d]+)\.?$")  # "Time, ticks"
 _DIGITS = 15  # of a rate, which makes 1 / 5e-6 a whole rate
@@ -33,6 +34,7 @@ class Track:
     names: list[str]  # of the channels
     source: str  # where the times come from, in words
     clock: Clock | None
+    unit_apart: str | None = None  # of times whose heading does not state it
 
 
 def tracks_of(grid: Grid, options: Options) -> list[Track]:
@@ -106,7 +108,11 @@ def _by_columns(grid: Grid, parts: list[Column], options: Options) -> Track:
             f"column {parts[0].name!r} was taken for seconds, as {ending[1]!r} is no known unit. Set `time_unit`."
         )
     grid.warnings.extend(f"{grid.path.name}: {doubt}" for doubt in doubts)
-    return _track(grid, axis._replace(clock=axis.clock or clock, columns=used))
+    track = _track(grid, axis._replace(clock=axis.clock or clock, columns=used))
+    is_in_heading = stated_time_unit(replace(parts[0], labels=[], given_unit=""))
+    if parts[0].kind != "number" or is_in_heading:
+        return track
+    return replace(track, unit_apart=stated_time_unit(parts[0]))
 
 
 def _track(grid: Grid, axis: Axis) -> Track:
