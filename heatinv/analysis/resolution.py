@@ -35,12 +35,14 @@ def saturated(parameters: Parameters, linear: Linearised, coefficients: np.ndarr
     finest = np.abs(np.diff(values, _SHARP_DIFFERENCE, axis=0)).max(axis=1, initial=0) / 2**_SHARP_DIFFERENCE
     if finest.max(initial=0) <= _SHARP * np.ptp(values):
         return False
-    # The smoothing may be light near a sharp turn alone, so the oscillation is tried there.
-    sharpest = np.argmax(finest) + (_SHARP_DIFFERENCE + axis.degree) // 2
-    places = np.arange(axis.size)
-    near = np.abs(places - sharpest) <= _SHARP_DIFFERENCE
+    if name in linear.resolved:
+        # The smoothing may be light near a sharp turn alone.
+        sharpest = int(np.argmax(finest)) + axis.degree
+        return bool(linear.resolved[name][sharpest : sharpest + _SHARP_DIFFERENCE].mean() > _SATURATED)
+    if linear.effective_parameters < _SATURATED * axis.size:
+        return False
     oscillation = np.zeros(parameters.size)
-    oscillation[span].reshape(axis.size, -1)[near] = (-1.0) ** places[near, None]
+    oscillation[span].reshape(axis.size, -1)[:] = (-1.0) ** np.arange(axis.size)[:, None]
     passed = oscillation @ linear.shift(linear.jacobian.apply(oscillation))
     return bool(passed > _SATURATED * oscillation @ oscillation)
 
@@ -53,7 +55,7 @@ def time_resolution(parameters: Parameters, linear: Linearised, name: str) -> fl
     sites = basis.time.sites
     pulse = np.zeros(parameters.size)
     pulse[span].reshape(len(sites), -1)[np.argmin(np.abs(sites - sites[[0, -1]].mean()))] = 1
-    answer = linear.shift(linear.jacobian.apply(pulse))[span].reshape(len(sites), -1).mean(axis=1)
+    answer = linear.rough_shift(linear.jacobian.apply(pulse))[span].reshape(len(sites), -1).mean(axis=1)
     heights = basis.time.design(sites) @ answer
     peak = int(np.argmax(heights))
     if heights[peak] <= 0:

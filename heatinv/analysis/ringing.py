@@ -12,6 +12,7 @@ _LEVEL = 4
 _SUDDEN = 0.7  # the share of the jump that falls within two intervals
 # Ringing swings the wrong way before the jump, by this share of it and so many deviations.
 _SWING = 0.04
+_LEAST_SWING = 0.02  # of the whole range; less is not worth a second fit
 _DEVIATIONS = 2.0
 _PIECES = 4  # into which an interval near a jump is cut
 
@@ -24,7 +25,8 @@ def breaks_for_jumps(basis: Basis, span: slice, coefficients: np.ndarray, covari
     axis, reach = basis.axes[0], _RINGING + _LEVEL
     if not basis.time or len(basis.axes) > 1 or len(axis.breaks) <= 2 * reach + 1:
         return None
-    windows = sliding_window_view(axis.design(axis.breaks) @ coefficients[span], 2 * reach + 1)
+    values = axis.design(axis.breaks) @ coefficients[span]
+    windows = sliding_window_view(values, 2 * reach + 1)
     before = np.median(windows[:, :_LEVEL], axis=1)
     jumps = np.median(windows[:, -_LEVEL:], axis=1) - before
     rises = (windows - before[:, None]) * np.sign(jumps)[:, None]
@@ -33,7 +35,8 @@ def breaks_for_jumps(basis: Basis, span: slice, coefficients: np.ndarray, covari
     # After a burst the function falls back, so its overshoot is far more than its jump.
     lasts = rises.max(axis=1) < 2 * np.abs(jumps)
     was_level = np.ptp(windows[:, :_LEVEL], axis=1) < 4 * _SWING * np.abs(jumps)
-    middles = reach + np.flatnonzero(is_sudden & lasts & was_level & (swings > _SWING * np.abs(jumps)))
+    rings = swings > np.maximum(_SWING * np.abs(jumps), _LEAST_SWING * np.ptp(values))
+    middles = reach + np.flatnonzero(is_sudden & lasts & was_level & rings)
     if len(middles):
         deviations = covariance.deviation(basis, span, {"t": axis.breaks[middles - _RINGING]}).ravel()
         middles = middles[swings[middles - reach] > _DEVIATIONS * deviations]

@@ -12,6 +12,7 @@ from heatinv.fit.priors.prior import Prior
 from heatinv.fit.search.evidence import Maximum
 from heatinv.fit.smoothing import ADAPTIVE, is_adaptive
 from heatinv.fit.solvers.chain import Chain
+from heatinv.fit.solvers.chain_covariance import ChainCovariance
 from heatinv.model.linearised import LeastSquares, Linearised
 from heatinv.model.protocols import Estimate
 
@@ -114,7 +115,7 @@ def _warnings(objective: Objective, chosen: Maximum) -> Iterator[str]:
 
 def _linearised(chosen: Maximum, spikes: np.ndarray) -> Linearised:
     solver, precisions = chosen.search.solver, chosen.precisions
-    observations = solver.observations
+    observations, solution = solver.observations, chosen.solution
 
     def remade(targets: np.ndarray, scales: np.ndarray) -> LeastSquares:
         # An approximate solver holds only what these readings see.
@@ -122,13 +123,22 @@ def _linearised(chosen: Maximum, spikes: np.ndarray) -> Linearised:
             return solver.with_readings(targets, scales)
         return Chain(replace(observations, targets=targets, scales=scales), solver.prior)
 
+    def rough_shift(change: np.ndarray) -> np.ndarray:
+        if not isinstance(solution.covariance, ChainCovariance) or solution.covariance.extra.size:
+            return solver.shift(precisions, change)
+        weights = observations.scales**2 * precisions[chosen.search.groups][observations.groups]
+        return solution.covariance.times(observations.jacobian.apply_transposed(weights * change)[:, None])[:, 0]
+
     return Linearised(
         observations.jacobian,
         observations.scales,
         observations.groups,
         precisions,
-        chosen.solution.covariance,
+        solution.covariance,
         remade,
         lambda change: solver.shift(precisions, change),
+        rough_shift,
+        float(solution.leverages[chosen.search.groups].sum()),
+        {name: rows.freedom.max(axis=1) for name, rows in solution.rows.items()},
         spikes,
     )

@@ -48,6 +48,9 @@ class Linearised:
     covariance: Covariance
     remade: Callable[[np.ndarray, np.ndarray], LeastSquares]  # with other targets and scales
     shift: Callable[[np.ndarray], np.ndarray]  # the coefficients' change for a change of the readings
+    rough_shift: Callable[[np.ndarray], np.ndarray]  # the same in less time, and to fewer digits
+    effective_parameters: float
+    resolved: Mapping[str, np.ndarray]  # for an adaptive prior, how much of each increment the readings determine
     spikes: np.ndarray  # marks the readings that no conduction can produce, whether or not they were set aside
 
     @property

@@ -3,10 +3,11 @@
 import numpy as np
 
 from heatinv.problem.readings import Readings
-from heatinv.problem.scatter import has_fast_signal, sharp_rows
+from heatinv.problem.scatter import has_fast_signal, lively_rows, sharp_rows
 
 _FEW_READINGS = 40  # up to so many, each has a break
 _ROWS_PER_FALSE_MARK = 300  # at least; a break too many costs little
+_LONG_RECORD = 2000  # readings, from which a calm stretch needs a break at only every fourth
 _LEAD = 2  # readings by which the cause of a sharp turn may come before it shows
 _MANY_SHARP = 0.05  # of the readings; where so many events stand out, more lie just below the noise
 _SLIVER = 1e-2  # of both neighbouring intervals
@@ -14,7 +15,7 @@ _FEWEST_INTERVALS = 16  # in the whole range, so that a gap in the record is not
 
 
 def time_breaks(readings: Readings, start: float, end: float) -> np.ndarray:
-    """At every reading where the readings turn sharply, and at every second one elsewhere.
+    """At every reading where the readings turn sharply, and at every second or fourth one elsewhere.
 
     A short record, and one whose signal is often sharp or fast throughout, has a break at every reading.
     """
@@ -27,7 +28,10 @@ def time_breaks(readings: Readings, start: float, end: float) -> np.ndarray:
     kept = np.convolve(sharp, np.ones(_LEAD + 1))[_LEAD:] > 0
     if kept.mean() > _MANY_SHARP:
         return finest_breaks(readings, start, end)
-    kept[1:-1:2] = True
+    every_second = np.arange(count) % 2 == 1
+    if count > _LONG_RECORD:
+        every_second &= lively_rows(readings, limit)[inside] | (np.arange(count) % 4 == 1)
+    kept[:-1] |= every_second[:-1]
     return _tidied(readings.times[inside][kept], start, end)
 
 

@@ -17,6 +17,10 @@ _EXACT = 1e-7  # of the range; no instrument is as quiet
 _FINE_ROUNDING = 0.01  # of the range: some thirty steps
 _FEWEST_PLATEAUS = 5  # that show a logger's rounding
 _SHARP_DIFFERENCE = 4
+_BLOCKS = (2, 4)
+# A faint ripple shows as this many times the noise's variance, over so many blocks.
+_OFTEN_VARIANCE = 2.0
+_OFTEN = 48
 
 
 def differences(values: np.ndarray, order: int) -> np.ndarray:
@@ -94,6 +98,21 @@ def sharp_rows(readings: Readings, used: np.ndarray, limit: float | None = None)
         starts = np.flatnonzero(turns > limit * noise[sensor])
         sharp[rows[starts[:, None] + np.arange(reach + 1)], sensor] = True
     return sharp
+
+
+def lively_rows(readings: Readings, limit: float) -> np.ndarray:
+    """Marks the times around which means of two or four readings turn by over `limit` deviations, or often by less."""
+    lively = np.zeros(len(readings.times), bool)
+    for sensor, noise in enumerate(expected_noise(readings)):
+        rows = np.flatnonzero(readings.fitted[:, sensor])
+        for block in _BLOCKS if len(rows) > _OFTEN * max(_BLOCKS) * 2 else ():
+            blocks = rows[: len(rows) // block * block].reshape(-1, block)
+            means = _departures(readings.times[blocks].mean(axis=1), readings.values[blocks, sensor].mean(axis=1))
+            squares = block * (means / noise) ** 2
+            often = np.convolve(np.minimum(squares, limit**2), np.ones(_OFTEN) / _OFTEN, "same") > _OFTEN_VARIANCE
+            starts = np.flatnonzero((squares > limit**2) | often)
+            lively[blocks[starts[:, None] + np.arange(_SHARP_DIFFERENCE + 1)]] = True
+    return lively
 
 
 def _departures(times: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from scipy.linalg import lapack
 
 from heatinv.errors import ComputationError
 from heatinv.fit.priors.prior import Prior
+from heatinv.fit.solvers.chain_covariance import ChainCovariance
 from heatinv.fit.solvers.links import reading_links, with_penalty
 from heatinv.fit.solvers.protocol import Observations
 from heatinv.model.covariance import Covariance
@@ -61,7 +62,7 @@ class Chain:
         return self.with_readings(change, self.observations.scales).minimise(precisions)
 
     def solve(self, precisions: np.ndarray) -> Solution:
-        factors = self._eliminate(precisions, None)
+        factors = self._eliminate(precisions, None)[::-1]
         coefficients = np.zeros(self.size)
         pivots = []
         windows = []
@@ -70,9 +71,8 @@ class Chain:
         # The inherited variables: a square root of their covariance, with their mean as a last column. The
         # right-hand side is one more variable, which is -1 for certain.
         inherited = -np.ones((1, 1))
-        for link, rows, span in zip(self._links, self._rows.matrices, self._rows.spans, strict=True):
+        for link, factor, rows, span in zip(self._links, factors, self._rows.matrices, self._rows.spans, strict=True):
             new = link.new
-            factor = factors.pop()
             local = np.zeros((new + len(inherited), new + inherited.shape[1]))
             local[new:, new:] = inherited
             if new:
@@ -80,7 +80,7 @@ class Chain:
                 local[:new, :new] = inverse
                 local[:new, new:] = _regular(*lapack.dtrtrs(factor[:, :new], factor[:, new:] @ -inherited))
                 coefficients[link.columns[:new]] = local[:new, -1]
-                pivots.append(factor.diagonal().copy())
+                pivots.append(factor.diagonal())
             seen = rows @ local
             residuals[span] = seen[:, -1]
             np.vecdot(seen[:, :-1], seen[:, :-1], out=variances[span])
@@ -90,7 +90,8 @@ class Chain:
         if not np.isfinite(residuals).all():
             raise ComputationError("the fit overflowed. Check the sizes and units of the case's values")
         log_determinant = 2 * np.log(np.abs(np.concatenate(pivots))).sum()
-        return self._solution(precisions, coefficients, Covariance(windows), log_determinant, residuals**2, variances)
+        covariance = ChainCovariance(windows, self._links, factors, np.zeros((self.size, 0)))
+        return self._solution(precisions, coefficients, covariance, log_determinant, residuals**2, variances)
 
     def _solution(
         self,

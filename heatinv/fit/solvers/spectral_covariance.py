@@ -75,6 +75,15 @@ class SpectralCovariance(Covariance):
         extra = np.hstack([self._extra, shifts])
         return SpectralCovariance(self._expansions, self._stairs, self._root, self._variances, extra)
 
+    def draws(self, count: int, random: np.random.Generator) -> np.ndarray:
+        amplitudes = random.standard_normal((len(self._variances), count)) * np.sqrt(self._variances)[:, None]
+        solved = [own.span.start + stair.places for own, stair in zip(self._expansions, self._stairs, strict=True)]
+        amplitudes[np.concatenate(solved)] = self._root.T @ random.standard_normal((len(self._root), count))
+        for own in self._expansions:
+            in_space = own.space @ amplitudes[own.span].reshape(len(own.time), -1, count)
+            amplitudes[own.span] = (own.time @ in_space.reshape(len(own.time), -1)).reshape(-1, count)
+        return amplitudes + self._extra @ random.standard_normal((self._extra.shape[1], count))
+
     def deviation(self, basis: Basis, span: slice, axes: Mapping[str, np.ndarray]) -> np.ndarray:
         number = [own.span for own in self._expansions].index(span)
         own = self._expansions[number]
