@@ -19,6 +19,8 @@ NAME = "noise in measured loads"
 _FIRST_DRAWS = 2
 _DRAWS_FOR_FUNCTIONS = 8
 _DRAWS_FOR_CONSTANTS = 24
+# In a long record one draw serves several times, each time turned further round in time by at least so many rows.
+_ROWS_PER_TURN = 1000
 _NEGLIGIBLE = 0.25  # of the band without it, which that would widen by 3 %
 _POINTS = 50  # along each argument, at which that is judged
 
@@ -47,18 +49,21 @@ def load_noise_effect(
 
     has_constants = any(not basis.axes for basis in parameters.bases.values())
     count = _DRAWS_FOR_CONSTANTS if has_constants else _DRAWS_FOR_FUNCTIONS
+    rows = len(fitted)
+    turns = int(np.clip(rows // _ROWS_PER_TURN, 1, _DRAWS_FOR_FUNCTIONS))
+    shifts: list[np.ndarray] = []
     with context.progress("Weighing the noise in the loads") as tick:
         # A new model has not been refined, so the fit's own readings are no base for a difference.
         base = readings(0)
-        shifts: list[np.ndarray] = []
         while len(shifts) < count:
-            shifts.append(linear.shift(readings(1) - base))
+            change = readings(1) - base
+            shifts += [linear.shift(np.roll(change, turn * rows // turns, axis=0)) for turn in range(turns)]
             tick()
-            if len(shifts) == _FIRST_DRAWS and _is_negligible(parameters, linear, shifts):
+            if _FIRST_DRAWS <= len(shifts) < _FIRST_DRAWS + turns and _is_negligible(parameters, linear, shifts):
                 shifts = []
                 break
     context.warnings[:] = earlier
-    return {NAME: Effect(np.column_stack(shifts) / np.sqrt(count), None)} if shifts else {}
+    return {NAME: Effect(np.column_stack(shifts) / np.sqrt(len(shifts)), None)} if shifts else {}
 
 
 def _is_negligible(parameters: Parameters, linear: Linearised, shifts: list[np.ndarray]) -> bool:

@@ -24,8 +24,8 @@ def nonlinear_fit(objective: Objective, start: Point, earlier: Hyperparameters |
     for _ in range(_MOST_ADAPTATIONS if objective.prior.adaptable else 0):
         before = outcome.chosen
         with context.progress("Adapting the smoothness"):
-            after = adapted(before, objective.hints(before.search.solver.observations, try_orders=True))
-        if not _is_worthwhile(before, after):
+            after = _fully_adapted(objective, before)
+        if after is before:
             break
         hyperparameters = Hyperparameters(after.search.prior, after.precisions, outcome.model_error)
         iteration = GaussNewton(objective, iteration.region.point, hyperparameters, context, iteration.region.anchor)
@@ -38,6 +38,17 @@ def nonlinear_fit(objective: Objective, start: Point, earlier: Hyperparameters |
             break
         iterations += outcome.choices["iterations"]
     return replace(outcome, choices={"iterations": iterations})
+
+
+def _fully_adapted(objective: Objective, found: Maximum) -> Maximum:
+    """As far as one linearisation allows, since a solve costs far less than a pass through the model."""
+    hints = objective.hints(found.search.solver.observations, try_orders=True)
+    for _ in range(_MOST_ADAPTATIONS):
+        after = adapted(found, hints)
+        if not _is_worthwhile(found, after):
+            break
+        found = after
+    return found
 
 
 def _is_worthwhile(before: Maximum, after: Maximum) -> bool:
