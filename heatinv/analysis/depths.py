@@ -15,6 +15,7 @@ from heatinv.problem.problem import Problem
 _USUAL_ERROR = 0.3e-3  # m: about the radius of a thermocouple's bead
 _MOST_OF_DEPTH = 0.25  # in a thinner body the sensors must be finer
 _MATTERS = 0.12  # of the unknown, as root mean squares
+_DEVIATIONS_IN_A_BAND = 3.92
 
 
 def depth_warnings(
@@ -51,10 +52,12 @@ def depth_warnings(
         }
         worst = max(moves, key=moves.__getitem__)
         share = moves[worst] / np.linalg.norm(value)
-        if share > _MATTERS and moves[worst] > np.linalg.norm(unknown.upper - unknown.lower) / 2:
+        deviation = np.linalg.norm(unknown.upper - unknown.lower) / _DEVIATIONS_IN_A_BAND
+        if share > _MATTERS and moves[worst] > deviation:
             yield (
                 f"If '{problem.sensor[worst].name}' lies {1e3 * errors[worst]:.2g} mm off its stated place, '{name}' "
-                f"changes by {100 * share:.0f} %, which is more than its band. Give the sensor an `at_deviation`."
+                f"changes by {100 * share:.0f} %, which its band does not include. Give the sensor an `at_deviation`; "
+                "0 if it is exact."
             )
 
 
@@ -66,7 +69,8 @@ def _likely_errors(problem: Problem) -> dict[int, float]:
     faces = (problem.geometry.inner_radius or 0) + np.cumsum([0, *thicknesses])
     errors = {}
     for index, sensor in enumerate(problem.sensor):
-        if thicknesses and sensor.at and sensor.use == "fit" and sensor.quantity == "temperature":
+        is_fitted = sensor.use == "fit" and sensor.quantity == "temperature"
+        if thicknesses and sensor.at and is_fitted and sensor.at_deviation is None:
             depth = np.abs(faces - sensor.at[0]).min()
             if not np.isclose(depth / faces[-1], 0):
                 errors[index] = min(_USUAL_ERROR, _MOST_OF_DEPTH * depth)

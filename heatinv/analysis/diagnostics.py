@@ -11,8 +11,13 @@ from heatinv.errors import InputError
 from heatinv.fit.noise.spikes import find_spikes
 from heatinv.model.linearised import Linearised
 from heatinv.problem.problem import Problem
-from heatinv.problem.scatter import ODDS
+from heatinv.problem.scatter import ODDS, expected_noise
 
+SET_ASIDE = "they were set aside"
+# Correlated residuals that are worth this many independent readings, and are within so many times the scatter, are
+# filtered noise. A band that has allowed for them needs no warning.
+_ENOUGH_INDEPENDENT = 8.0
+_FILTERED_NOISE = 8.0
 _MOST_NAMED = 5
 _MOST_SUSPECTS = 4  # sensors that are left out in turn
 _MOST_INPUT_ERROR = 4.0  # deviations by which an uncertain input may be off
@@ -44,7 +49,7 @@ def residual_warnings(
     set_aside = linear is not None and not linear.scales[spikes].any()
     if spikes.any() and not robust:
         found = f"The readings hold spikes ({spikes.sum()}), the largest in {_largest(problem, scaled, spikes)}"
-        fate = 'they were set aside. loss = "squares" keeps them' if set_aside else "they bend the answer. Remove them"
+        fate = f'{SET_ASIDE}. loss = "squares" keeps them' if set_aside else "they bend the answer. Remove them"
         yield f"{found}. They have no tail, so heat did not cause them, and {fate}."
     sudden = outliers & ~spikes
     if robust and linear:
@@ -61,7 +66,7 @@ def residual_warnings(
     if causal:
         yield from _causal_warnings(problem, scaled)
         return
-    warnings = [*_too_large(problem, scaled), *_patterns(problem, scaled)]
+    warnings = [*_too_large(problem, scaled), *_patterns(problem, scaled, noise, linear)]
     yield from _odd_sensor(problem, scaled, noise, linear, suspect=bool(warnings))
     yield from warnings
 
@@ -124,15 +129,27 @@ def _too_large(problem: Problem, scaled: np.ndarray) -> Iterator[str]:
         )
 
 
-def _patterns(problem: Problem, scaled: np.ndarray) -> Iterator[str]:
-    names = [str(problem.sensor[sensor].name) for sensor in patterned(scaled)]
-    if names:
-        more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-        yield (
-            f"The residuals of {', '.join(names[:_MOST_NAMED])}{more} follow a pattern and are not random. Something "
-            "is missing from the model or the logger filters its readings; either way the true error is larger than "
-            "the bands show."
-        )
+def _patterns(problem: Problem, scaled: np.ndarray, noise: np.ndarray, linear: Linearised | None) -> Iterator[str]:
+    readings = problem.readings
+    sensors = patterned(scaled)
+    if not sensors:
+        return
+    misses = np.sqrt(np.nanmean((scaled * noise)[:, sensors] ** 2, axis=0))
+    in_scatters = float((misses / expected_noise(readings)[sensors]).max())
+    is_widened = linear is not None and (np.isfinite(linear.independent) or linear.memories.any())
+    if linear and is_widened and linear.independent > _ENOUGH_INDEPENDENT and in_scatters < _FILTERED_NOISE:
+        return
+    names = [str(problem.sensor[sensor].name) for sensor in sensors]
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    share = (misses / readings.span(readings.values)[sensors]).max()
+    effect = "The true error is larger than the bands show"
+    if is_widened:
+        effect = "The bands are wider for it, but miss any part that the fit has absorbed"
+    yield (
+        f"The residuals of {', '.join(names[:_MOST_NAMED])}{more} follow a pattern, of up to {100 * share:.2g} % of "
+        "the signal. Something is missing from the model, most often a sensor's true position, a property or a loss; "
+        f"make it unknown, or give it a deviation. {effect}."
+    )
 
 
 class _LeftOut(NamedTuple):

@@ -68,6 +68,27 @@ class Trace:
         return float(np.sqrt(np.mean(residual**2))) if len(residual) else np.nan
 
 
+@dataclass(frozen=True)
+class Derived:
+    """One figure that follows from the unknowns, with its 95 % interval.
+
+    Attributes:
+        value, lower, upper: The estimate and the ends of its interval, in `unit`.
+        unit: Such as "W/m²".
+        at: For an extreme, where the estimate has it, such as `{"t": 12.5}`; or else empty.
+
+    Example:
+        peak = result.derived["q.highest"]
+        print(peak.value, peak.lower, peak.upper, peak.at["t"])
+    """
+
+    value: float
+    lower: float
+    upper: float
+    unit: str
+    at: Mapping[str, float]
+
+
 @dataclass(frozen=True, eq=False)
 class Live:
     """What only the process that computed a result has."""
@@ -101,6 +122,7 @@ class ResultRecord:
     sensors: Mapping[str, Trace]
     correlations: Mapping[str, Mapping[str, float]]
     tables: Mapping[str, Mapping[str, np.ndarray]] = field(default_factory=dict)
+    derived: Mapping[str, Derived] = field(default_factory=dict)
     findings: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...]
     choices: Mapping[str, Any]

@@ -4,7 +4,8 @@ import textwrap
 
 import numpy as np
 
-from heatinv.analysis.record import Recovered, ResultRecord, Trace
+from heatinv.analysis.record import Derived, Recovered, ResultRecord, Trace
+from heatinv.analysis.verdicts import SOUND
 
 LINE_WIDTH = 110  # of wrapped text on a terminal
 _MOST_SENSORS = 6  # more lines would push the unknowns off the screen
@@ -16,6 +17,12 @@ _DIGITS_WITHOUT_BAND = 4
 # Numbers of these sizes are written out. Others would need many zeros, and get a power of ten.
 _PLAIN_SIZES = (1e-3, 1e9)
 
+_FIGURE_WORDS = {
+    "critical_flux": "critical flux",
+    "critical_temperature": "critical temperature",
+    "leidenfrost_temperature": "Leidenfrost temperature",
+    "heat": "heat into the body",
+}
 _NO_ANSWER = "NO ANSWER: the fit did not converge. Below is the best state that it reached; do not use its values."
 
 
@@ -24,7 +31,9 @@ def summary(result: ResultRecord) -> str:
     lines = [] if result.converged else [_NO_ANSWER]
     plugins = ", ".join(filter(None, [result.backend, result.strategy]))
     lines.append(f"{result.title or 'Result'} ({plugins})")
-    lines += [f"  {describe(unknown)}" for unknown in result.unknowns.values()]
+    for name, unknown in result.unknowns.items():
+        lines.append(f"  {_describe_function(result, unknown) if unknown.axes else _describe_constant(unknown)}")
+        lines += [f"    {line}" for line in _further_lines(result, name)]
     traces = list(result.sensors.values())
     if result.strategy:
         traces.sort(key=lambda trace: -np.nan_to_num(trace.misfit / trace.noise))
@@ -36,9 +45,23 @@ def summary(result: ResultRecord) -> str:
     return "\n".join(lines)
 
 
-def describe(unknown: Recovered) -> str:
-    """One line: a constant's value, or a function's extremes."""
-    return _describe_function(unknown) if unknown.axes else _describe_constant(unknown)
+def further_figures(result: ResultRecord, name: str) -> dict[str, Derived]:
+    """An unknown's derived figures but its extremes, under the words for them."""
+    owned = {key.removeprefix(f"{name}."): own for key, own in result.derived.items() if key.startswith(f"{name}.")}
+    return {words: owned[key] for key, words in _FIGURE_WORDS.items() if key in owned}
+
+
+def _further_lines(result: ResultRecord, name: str) -> list[str]:
+    lines = [
+        f"{words} {' '.join(with_interval(figure.value, figure.lower, figure.upper))} {figure.unit}"
+        for words, figure in further_figures(result, name).items()
+    ]
+    if verdict := result.findings.get("verdicts", {}).get(name):
+        reason = "" if verdict["verdict"] == SOUND else f": {verdict['reason']}"
+        lines.append(
+            textwrap.fill(f"{verdict['verdict'].capitalize()}{reason}.", LINE_WIDTH, subsequent_indent=" " * 6)
+        )
+    return lines
 
 
 def _describe_constant(unknown: Recovered) -> str:
@@ -49,33 +72,40 @@ def _describe_constant(unknown: Recovered) -> str:
     return f"{value}; 95 % band {rounded(unknown.lower, half_width)} to {rounded(unknown.upper, half_width)}"
 
 
-def _describe_function(unknown: Recovered) -> str:
+def _describe_function(result: ResultRecord, unknown: Recovered) -> str:
     label = f"{unknown.name}({', '.join(unknown.axes)})"
     if np.isnan(unknown.value).all():
         return f"{label}: no output point lies on its region or boundary"
     if unknown.unit:
         label += f" in {unknown.unit}"
-    ends = ", ".join(f"{word} {' '.join(banded(unknown, index))}".rstrip() for word, index in extremes(unknown).items())
+    texts = {word: with_interval(own.value, own.lower, own.upper) for word, own in extremes(result, unknown).items()}
+    ends = ", ".join(f"{word} {' '.join(text)}".rstrip() for word, text in texts.items()) or "nowhere determined"
     widths = unknown.upper - unknown.lower
     if np.isnan(widths).all():
         return f"{label}: {ends}; no band"
     return f"{label}: {ends}; 95 % band typically ± {_width(np.nanmedian(widths) / 2)}"
 
 
-def extremes(unknown: Recovered) -> dict[str, tuple[np.intp, ...]]:
-    """Where a function is highest and lowest."""
-    finders = {"highest": np.nanargmax, "lowest": np.nanargmin}
-    return {word: np.unravel_index(find(unknown.value), unknown.value.shape) for word, find in finders.items()}
+def extremes(result: ResultRecord, unknown: Recovered) -> dict[str, Derived]:
+    """Where a function is "highest" and "lowest", of those points that the readings determine."""
+    words = {"highest": np.nanargmax, "lowest": np.nanargmin}
+    if "verdicts" in result.findings:
+        keys = {word: f"{unknown.name}.{word}" for word in words}
+        return {word: result.derived[key] for word, key in keys.items() if key in result.derived}
+    # A result without bands, or one from before there were derived figures, has only its points.
+    found = {}
+    for word, find in words.items():
+        index = np.unravel_index(find(unknown.value), unknown.value.shape)
+        value, lower, upper = (float(own[index]) for own in (unknown.value, unknown.lower, unknown.upper))
+        at = {argument: float(line[place]) for (argument, line), place in zip(unknown.axes.items(), index, strict=True)}
+        found[word] = Derived(value, lower, upper, unknown.unit, at)
+    return found
 
 
-def banded(unknown: Recovered, index: tuple[np.intp, ...]) -> tuple[str, str]:
-    """A point's value and its own band, which at a peak or an end may be many times the typical one.
-
-    The band's text is empty if there is none.
-    """
-    value = unknown.value[index]
-    above = unknown.upper[index] - value
-    below = value - unknown.lower[index]
+def with_interval(value: float, lower: float, upper: float) -> tuple[str, str]:
+    """The texts of a value and of its interval, which is empty if there is none."""
+    above = upper - value
+    below = value - lower
     if np.isnan(above):
         band = ""
     elif max(above, below) <= _NEARLY_EVEN * min(above, below):

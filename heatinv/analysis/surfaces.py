@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from heatinv.analysis.bands import CURVE_POINTS, band_on, coverage, output_axes
+from heatinv.analysis.heat import heat_so_far, with_band
 from heatinv.errors import InputError
 from heatinv.model.arc import ArcAxis, Path
 from heatinv.model.capabilities import HasSurfaces, Spatial, Surface
@@ -20,12 +21,13 @@ _LEAST_DIFFERENCE = 0.01
 
 
 def surface_tables(
-    problem: Problem, model: Model, estimate: Estimate, fitted: np.ndarray
+    problem: Problem, model: Model, estimate: Estimate, fitted: np.ndarray, draws: np.ndarray
 ) -> Iterator[tuple[str, Columns]]:
     """NAME.surface for the face as a whole, and NAME.local along it; numbered if the flux stands on several faces.
 
-    An unknown of the arc length also gets NAME.path, which says where each of its points lies. Temperatures come
-    from the `fitted` coefficients, which match the readings even where a gauge has corrected the estimate.
+    An unknown of the arc length also gets NAME.path, which says where each of its points lies. `draws` has a
+    column for each draw of the coefficients, and may have none. Temperatures come from the `fitted`
+    coefficients, which match the readings even where a gauge has corrected the estimate.
     """
     for name, basis in model.parameters.bases.items():
         for axis in basis.axes:
@@ -40,7 +42,7 @@ def surface_tables(
         for number, place in enumerate(places, 1):
             suffix = f"{number}" if len(places) > 1 else ""
             surface = model.surface(place, fitted)
-            whole = _whole_face(problem, model, estimate, name, surface)
+            whole = _whole_face(problem, model, estimate, draws, name, surface)
             local = _along_face(problem, model, estimate, place, surface)
             if model.parameters.bases[name].space.axes:
                 yield f"{name}.surface{suffix}", whole
@@ -49,28 +51,21 @@ def surface_tables(
                 yield f"{name}.surface{suffix}", whole | local
 
 
-def _whole_face(problem: Problem, model: Model, estimate: Estimate, name: str, surface: Surface) -> Columns:
+def _whole_face(
+    problem: Problem, model: Model, estimate: Estimate, draws: np.ndarray, name: str, surface: Surface
+) -> Columns:
     """The mean temperature ∫T dA / A, the heat rate ∫q dA, and the heat ∫∫q dA dt since the start."""
-    basis = model.parameters.bases[name]
+    axis = model.parameters.bases[name].time
     times = problem.readings.times
-    coefficients = estimate.coefficients[model.parameters.slices[name]].reshape(-1, len(surface.areas))
-    over_face = coefficients @ surface.areas  # one for each time function
-
-    def heat_rate(at: np.ndarray) -> np.ndarray:
-        on_first_area = basis.time.design(at) @ over_face if basis.time else over_face[0]
-        return on_first_area * np.interp(at, times, surface.growth)
-
-    columns = {"temperature": surface.temperatures @ surface.areas / surface.areas.sum(), "heat_rate": heat_rate(times)}
+    span = model.parameters.slices[name]
+    coefficients = np.column_stack([estimate.coefficients[span], draws[span]])
+    over_face = surface.areas @ coefficients.reshape(-1, len(surface.areas), coefficients.shape[1])
+    on_first_area = axis.design(times) @ over_face[:, 0] if axis else over_face[0, 0]
+    mean_temperature = surface.temperatures @ surface.areas / surface.areas.sum()
+    columns = {"temperature": mean_temperature, "heat_rate": on_first_area * surface.growth}
     if not problem.transient:
         return columns
-    edges = np.union1d(problem.start, times)
-    if basis.time:
-        edges = np.union1d(edges, np.clip(basis.time.breaks, problem.start, times[-1]))
-    # Simpson's rule, which is exact for a cubic between two edges.
-    middles = (edges[:-1] + edges[1:]) / 2
-    mean_rates = (heat_rate(edges[:-1]) + 4 * heat_rate(middles) + heat_rate(edges[1:])) / 6
-    heat = np.append(0, np.cumsum(np.diff(edges) * mean_rates))
-    return {"t": times, **columns, "heat": heat[np.searchsorted(edges, times)]}
+    return {"t": times, **columns} | with_band("heat", heat_so_far(problem, axis, over_face, surface.growth))
 
 
 def _along_face(problem: Problem, model: Model, estimate: Estimate, place: Quantity, surface: Surface) -> Columns:

@@ -10,7 +10,7 @@ from heatinv.fit.search.adaptation import adapted
 from heatinv.fit.search.evidence import UNSETTLED, Maximum, likelier, most_likely
 from heatinv.fit.solvers import spectral
 from heatinv.fit.solvers.chain import Chain
-from heatinv.fit.solvers.protocol import LinearSolver
+from heatinv.fit.solvers.protocol import LinearSolver, Observations
 from heatinv.fit.solvers.spectral import NeedsChain, Spectral
 from heatinv.model.factored import FactoredJacobian
 from heatinv.model.protocols import Tick
@@ -24,7 +24,7 @@ _ROUGHLY_PER_READING = 0.002
 def linear_fit(objective: Objective, point: Point, earlier: Hyperparameters | None, tick: Tick) -> Outcome:
     observations = objective.observations(point)
     prior = earlier.prior if earlier else objective.prior
-    if suits_spectral(objective, point):
+    if suits_spectral(objective, observations):
         try:
             return _spectral_fit(objective, Spectral(observations, prior), earlier, tick)
         except NeedsChain:
@@ -38,11 +38,11 @@ def linear_fit(objective: Objective, point: Point, earlier: Hyperparameters | No
     return Outcome(coefficients, chosen, likeliest.precisions, model_error, warnings)
 
 
-def suits_spectral(objective: Objective, point: Point) -> bool:
+def suits_spectral(objective: Objective, observations: Observations) -> bool:
     rule = objective.smoothing.weight
     # The classical rules try weights so light that every eigenvector counts.
     is_classical = isinstance(rule, str) and rule != "likelihood"
-    return isinstance(point.jacobian, FactoredJacobian) and not is_classical
+    return isinstance(observations.jacobian, FactoredJacobian) and not is_classical
 
 
 def _spectral_fit(objective: Objective, solver: Spectral, earlier: Hyperparameters | None, tick: Tick) -> Outcome:

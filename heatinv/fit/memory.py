@@ -23,6 +23,7 @@ class Hyperparameters:
 class LastFit:
     coefficients: np.ndarray
     found: Hyperparameters
+    memory: float  # of the noise
     rivals: list[str] = field(default_factory=list)  # warnings of other minima, which only a first fit looks for
 
     def start(self, parameters: Parameters) -> np.ndarray:

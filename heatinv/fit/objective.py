@@ -1,12 +1,14 @@
 """The objective of a fit, misfit plus penalty, put together from the model, the noise and the prior."""
 
+import copy
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from heatinv.errors import NOT_FINITE, ComputationError
 from heatinv.fit.noise.levels import NoiseModel
+from heatinv.fit.noise.whitening import whitened, whitened_jacobian
 from heatinv.fit.priors.increments import IncrementPrior
 from heatinv.fit.priors.prior import Prior
 from heatinv.fit.priors.scales import natural_scales
@@ -69,7 +71,10 @@ class Objective:
         parts = {name: prior_for(smoothing, name, basis) for name, basis in bases.items()}
         self.prior = Prior(parameters, parts, natural_scales(problem, parameters, start.jacobian, start.residual))
         self.follows_time = any(basis.time and basis.penalised for basis in bases.values())
-        self.noise = NoiseModel(problem.readings, trust, lenient=lenient, hold_to_scatter=self.follows_time)
+        self._noise_model = partial(
+            NoiseModel, problem.readings, trust, lenient=lenient, hold_to_scatter=self.follows_time
+        )
+        self.noise = self._noise_model()
         self._given = given_weights(smoothing, self.prior.labels)
         # A penalty on curvature leaves a level and a slope free along each axis.
         unpenalised = sum(2 ** len(basis.axes) if basis.penalised else basis.size for basis in bases.values())
@@ -80,6 +85,12 @@ class Objective:
         """A function of time can follow any smooth error that it should, and a given weight is the user's choice."""
         chosen = self.smoothing.weight == "likelihood"
         return chosen and bool(self.prior.labels) and self.problem.transient and not self.follows_time
+
+    def with_memory(self, memory: float) -> "Objective":
+        """With this correlation between the noise of neighbouring readings."""
+        other = copy.copy(self)
+        other.noise = self._noise_model(memory=memory)
+        return other
 
     def first_precisions(self, prior: Prior) -> np.ndarray:
         return np.concatenate([prior.first_weights(), prior.vague, np.ones(len(self.noise.counts))])
@@ -100,7 +111,11 @@ class Objective:
         """The linear problem that has this point's residual and Jacobian."""
         offset = point.coefficients - self.parameters.guess
         targets = point.residual + point.jacobian.apply(offset) if offset.any() else point.residual
-        return Observations(point.jacobian, targets, self.noise.scales, self.noise.groups)
+        noise = self.noise
+        jacobian = whitened_jacobian(point.jacobian, noise.memories)
+        return Observations(
+            jacobian, whitened(targets, noise.memories), noise.whitened_scales, noise.groups, point.jacobian
+        )
 
     def search(self, solver: LinearSolver, tick: Tick = lambda: None) -> Search:
         lightest, heaviest = solver.prior.weight_limits()

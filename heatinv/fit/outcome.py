@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from heatinv.fit.band import Band, honest_band
 from heatinv.fit.noise.model_error import ModelError
+from heatinv.fit.noise.whitening import whitened
 from heatinv.fit.objective import Objective
 from heatinv.fit.priors.prior import Prior
 from heatinv.fit.search.evidence import Maximum
@@ -18,8 +20,7 @@ from heatinv.model.protocols import Estimate
 
 # If the vague prior determines this much of a coefficient, the readings do not.
 _LOOSE = 0.05
-_FEW_FREEDOM = 5.0
-_LIGHTER_DEVIATIONS = 2.0
+_LEAST_FREEDOM = 4.0  # of a correlated noise; fewer would make Student's t wider than the errors are
 _AT_THE_EDGE = 2.0  # times the lightest weight
 
 
@@ -39,7 +40,8 @@ class Outcome:
 
 def as_estimate(objective: Objective, outcome: Outcome, spikes: np.ndarray) -> tuple[Estimate, list[str]]:
     """Returns also the warnings."""
-    outcome = replace(outcome, chosen=_allowing_for_a_stronger_bend(outcome.chosen))
+    band = honest_band(objective, outcome.chosen)
+    outcome = replace(outcome, chosen=band.chosen)
     search, precisions, solution, _ = outcome.chosen
     noise = objective.noise
     spare = noise.counts - solution.leverages[search.groups]
@@ -48,30 +50,11 @@ def as_estimate(objective: Objective, outcome: Outcome, spikes: np.ndarray) -> t
         coefficients=np.clip(outcome.coefficients, *objective.parameters.bounds),
         covariance=solution.covariance,
         noise=noise.deviations(outcome.model_error.as_white(precisions[search.groups], noise)),
-        freedom=noise.freedom(spare, objective.reserve),
+        freedom=min(noise.freedom(spare, objective.reserve), max(band.independent, _LEAST_FREEDOM)),
         choices=outcome.choices | _choices(objective, outcome),
-        linearisation=_linearised(outcome.chosen, spikes),
+        linearisation=_linearised(objective, band, spikes),
     )
     return estimate, [*outcome.warnings, *filter(None, [noise.warning(spare)]), *_warnings(objective, outcome.chosen)]
-
-
-def _allowing_for_a_stronger_bend(chosen: Maximum) -> Maximum:
-    """A profile's weight that rests on few degrees of freedom may be far too heavy, so its band takes a lighter one.
-
-    The logarithm of a weight with f degrees of freedom has a deviation of about √(2 / f).
-    """
-    search, precisions, solution, _ = chosen
-    freedom = search.freedom(precisions, solution)
-    lighter = precisions.copy()
-    for name, part in search.prior.adaptable.items():
-        place = search.prior.places(name)[0]
-        if np.isfinite(part.usual_bend) and not part.is_obligatory and freedom[place] < _FEW_FREEDOM:
-            lighter[place] /= np.exp(_LIGHTER_DEVIATIONS * np.sqrt(2 / max(freedom[place], 1)))
-    if np.array_equal(lighter, precisions) or not isinstance(search.solver, Chain):
-        return chosen
-    other = search.solve(lighter)
-    covariance = other.covariance.widened((other.coefficients - solution.coefficients)[:, None] / 2)
-    return chosen._replace(solution=replace(solution, covariance=covariance))
 
 
 def _choices(objective: Objective, outcome: Outcome) -> dict[str, Any]:
@@ -91,6 +74,8 @@ def _choices(objective: Objective, outcome: Outcome) -> dict[str, Any]:
     if prior.adaptable:
         choices["order"] = {name: part.order for name, part in prior.adaptable.items()}
         choices["smoothness"] = {name: "local" if part.is_local else "even" for name, part in prior.adaptable.items()}
+    if objective.noise.memory:
+        choices["noise_correlation"] = objective.noise.memory
     if outcome.model_error.present.any():
         choices["correlated_readings"] = float(outcome.model_error.correlation_times.max())
     return choices | {"effective_parameters": float(solution.leverages[search.groups].sum())}
@@ -113,32 +98,42 @@ def _warnings(objective: Objective, chosen: Maximum) -> Iterator[str]:
         )
 
 
-def _linearised(chosen: Maximum, spikes: np.ndarray) -> Linearised:
-    solver, precisions = chosen.search.solver, chosen.precisions
-    observations, solution = solver.observations, chosen.solution
+def _linearised(objective: Objective, band: Band, spikes: np.ndarray) -> Linearised:
+    """Its callers work with the readings themselves, so each change is whitened on its way in."""
+    search, precisions, solution, _ = band.chosen
+    solver, noise = search.solver, objective.noise
+    observations = solver.observations
 
     def remade(targets: np.ndarray, scales: np.ndarray) -> LeastSquares:
+        targets = whitened(targets, noise.memories)
+        scales = scales / np.sqrt(1 - noise.memories**2)
         # An approximate solver holds only what these readings see.
         if np.array_equal(scales > 0, observations.scales > 0):
             return solver.with_readings(targets, scales)
         return Chain(replace(observations, targets=targets, scales=scales), solver.prior)
 
+    def shift(change: np.ndarray) -> np.ndarray:
+        return solver.shift(precisions, whitened(change, noise.memories))
+
     def rough_shift(change: np.ndarray) -> np.ndarray:
-        if not isinstance(solution.covariance, ChainCovariance) or solution.covariance.extra.size:
-            return solver.shift(precisions, change)
-        weights = observations.scales**2 * precisions[chosen.search.groups][observations.groups]
-        return solution.covariance.times(observations.jacobian.apply_transposed(weights * change)[:, None])[:, 0]
+        if not isinstance(solution.covariance, ChainCovariance) or not objective.follows_time:
+            return shift(change)
+        weights = observations.scales**2 * precisions[search.groups][observations.groups]
+        gradient = observations.jacobian.apply_transposed(weights * whitened(change, noise.memories))
+        return solution.covariance.times(gradient[:, None])[:, 0]
 
     return Linearised(
-        observations.jacobian,
-        observations.scales,
-        observations.groups,
-        precisions,
-        solution.covariance,
-        remade,
-        lambda change: solver.shift(precisions, change),
-        rough_shift,
-        float(solution.leverages[chosen.search.groups].sum()),
-        {name: rows.freedom.max(axis=1) for name, rows in solution.rows.items()},
-        spikes,
+        jacobian=observations.plain_jacobian if noise.memory else observations.jacobian,
+        scales=noise.scales,
+        groups=noise.groups,
+        precisions=precisions,
+        covariance=solution.covariance,
+        remade=remade,
+        shift=shift,
+        rough_shift=rough_shift,
+        effective_parameters=float(solution.leverages[search.groups].sum()),
+        resolved={name: rows.freedom.max(axis=1) for name, rows in solution.rows.items()},
+        spikes=spikes,
+        memories=noise.memories,
+        independent=band.independent,
     )

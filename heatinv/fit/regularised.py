@@ -7,6 +7,7 @@ import numpy as np
 
 from heatinv.errors import InputError
 from heatinv.fit.damped import damped_steps
+from heatinv.fit.filtered import with_filtered_noise
 from heatinv.fit.gauss_newton import Stalled
 from heatinv.fit.linear_fit import linear_fit
 from heatinv.fit.memory import Hyperparameters, LastFit, last_fits
@@ -97,12 +98,17 @@ class _Fit:
     ) -> tuple[Estimate, list[str], Objective]:
         """With this trust in each reading. Returns also the warnings."""
         objective = Objective(self.problem, self.model, self.smoothing, point, trust, lenient=lenient)
+        last = last_fits(self.context).get(self.problem)
+        if last and last.memory:
+            objective = objective.with_memory(last.memory)
         try:
             outcome, rivals = self._minimum(objective, point)
+            if not objective.noise.memory:
+                objective, outcome = self._allowing_for_a_filter(objective, outcome)
         except Stalled as failure:
-            self._remember(failure.best, [])
+            self._remember(objective, failure.best, [])
             raise NotConverged(str(failure), as_estimate(objective, failure.best, spikes)[0]) from None
-        self._remember(outcome, rivals)
+        self._remember(objective, outcome, rivals)
         estimate, warnings = as_estimate(objective, outcome, spikes)
         return estimate, [*warnings, *rivals], objective
 
@@ -119,10 +125,24 @@ class _Fit:
             return nonlinear_fit(objective, point, earlier, context), last.rivals if last else []
         return best_minimum(objective, point, context)
 
-    def _remember(self, outcome: Outcome, rivals: list[str]) -> None:
+    def _allowing_for_a_filter(self, objective: Objective, white: Outcome) -> tuple[Objective, Outcome]:
+        with self.context.progress("Choosing the weight") as tick:
+            filtered = with_filtered_noise(objective, white, tick)
+        if filtered is None or not self.iterates:
+            return filtered or (objective, white)
+        other, linear = filtered
+        found = Hyperparameters(linear.prior, linear.likeliest, linear.model_error)
+        try:
+            return other, nonlinear_fit(
+                other, Point.at(self.problem, self.model, white.coefficients), found, self.context
+            )
+        except Stalled:
+            return objective, white
+
+    def _remember(self, objective: Objective, outcome: Outcome, rivals: list[str]) -> None:
         if self.steps != "damped":
             found = Hyperparameters(outcome.prior, outcome.likeliest, outcome.model_error)
-            last_fits(self.context)[self.problem] = LastFit(outcome.coefficients, found, rivals)
+            last_fits(self.context)[self.problem] = LastFit(outcome.coefficients, found, objective.noise.memory, rivals)
 
 
 def _robust_fit(fit: _Fit, point: Point, spikes: np.ndarray) -> tuple[Estimate, list[str]]:

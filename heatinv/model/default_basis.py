@@ -24,7 +24,8 @@ _POLYNOMIAL_TERMS = 3
 _FEWEST_ON_A_FACE = 6
 _FEWEST_IN_A_REGION = {1: 24, 2: 12, 3: 6}
 _MOST_ALONG_AN_AXIS = {1: 200, 2: 32, 3: 12}
-_ALONG_TEMPERATURE = {1: 48, 2: 12, 3: 6}  # the corner of a boiling curve is some 20 K wide, in a range of 800
+# A boiling curve turns its corners within 10 K, in a range of 800. On a mesh each function costs too much for that.
+_ALONG_TEMPERATURE_IN_LAYERS = 96
 _INTERVALS_PER_SENSOR = 1.5
 _LEAST_COVERED = 0.25  # of an axis; sensors in a tighter cluster must not make all of it that fine
 _FLAT = 1e-9  # of the longest side: a place has no extent along such an axis
@@ -59,7 +60,7 @@ def default_basis(
         raise InputError("depends on t, but there is no reading after the start", key)
 
     polynomial = unknown.basis == "polynomial"
-    sizes = _sizes(unknown, places, sensors, spans)
+    sizes = _sizes(problem, unknown, places, sensors, spans)
     axes = []
     for argument in sorted(unknown.of, key=lambda argument: argument != "t"):
         if argument not in sizes:
@@ -116,7 +117,11 @@ def _stated_spans(unknown: Unknown, natural: Mapping[str, Span], key: Key) -> di
 
 
 def _sizes(
-    unknown: Unknown, places: list[Quantity], sensors: Mapping[str, np.ndarray], spans: Mapping[str, Span]
+    problem: Problem,
+    unknown: Unknown,
+    places: list[Quantity],
+    sensors: Mapping[str, np.ndarray],
+    spans: Mapping[str, Span],
 ) -> dict[str, int]:
     """The functions along each argument; none for a time that is left to follow the readings."""
     polynomial = unknown.basis == "polynomial"
@@ -132,7 +137,8 @@ def _sizes(
         if "t" in unknown.of and excess > 1:
             sizes = {argument: int(size / excess ** (1 / len(sizes))) for argument, size in sizes.items()}
         if "T" in unknown.of:
-            sizes["T"] = _ALONG_TEMPERATURE[min(len(unknown.of), 3)]
+            is_cheap = unknown.of == ("T",) and problem.geometry.layers
+            sizes["T"] = _ALONG_TEMPERATURE_IN_LAYERS if is_cheap else _FEWEST_IN_A_REGION[min(len(unknown.of), 3)]
     spatial_functions = math.prod(size for argument, size in sizes.items() if argument != "t")
     too_many = spatial_functions > MOST_SPATIAL_FUNCTIONS or math.prod(sizes.values()) > MOST_COEFFICIENTS
     if too_many or (polynomial and max(sizes.values(), default=0) > _MOST_POLYNOMIAL_TERMS):

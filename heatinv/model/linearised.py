@@ -52,6 +52,8 @@ class Linearised:
     effective_parameters: float
     resolved: Mapping[str, np.ndarray]  # for an adaptive prior, how much of each increment the readings determine
     spikes: np.ndarray  # marks the readings that no conduction can produce, whether or not they were set aside
+    memories: np.ndarray  # the correlation of each reading's noise with that of the one before, as the fit took it
+    independent: float  # readings that correlated residuals were worth to the band; infinite if it took them as white
 
     @property
     def reciprocal_noise(self) -> np.ndarray:

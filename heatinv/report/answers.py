@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heatinv.analysis.record import Recovered, ResultRecord
-from heatinv.analysis.summary import banded, extremes, rounded
+from heatinv.analysis.summary import extremes, further_figures, rounded, with_interval
 from heatinv.errors import Key
 from heatinv.io.output.record import has_band
 from heatinv.problem.experiments import parts_of
@@ -48,6 +48,8 @@ class Answer(NamedTuple):
     has_band: bool  # that the page shows
     figures: Figures
     resolution: list[str]  # sentences
+    further: list[tuple[str, str, str]]  # each derived figure's words, value, and interval with its unit
+    verdict: Mapping[str, str] | None
 
 
 def answer_for(result: ResultRecord, name: str, problem: Problem) -> Answer:
@@ -72,6 +74,8 @@ def answer_for(result: ResultRecord, name: str, problem: Problem) -> Answer:
         has_band=result.converged and has_band(unknown),
         figures=_figures(result, unknown),
         resolution=list(_resolution(result, name)) if result.converged else [],
+        further=list(_further(result, name)),
+        verdict=result.findings.get("verdicts", {}).get(name),
     )
 
 
@@ -93,7 +97,7 @@ def _figures(result: ResultRecord, unknown: Recovered) -> Figures:
     if not np.isfinite(unknown.value).any():
         return Figures("No output point lies on its region or boundary")
     if unknown.axes:
-        return _of_function(unknown, argument_units(result))
+        return _of_function(result, unknown, argument_units(result))
     if not has_band(unknown):
         return Figures(_NO_BAND, number(float(unknown.value), _DIGITS_WITHOUT_BAND))
     half_width = float(unknown.upper - unknown.lower) / 2
@@ -101,21 +105,27 @@ def _figures(result: ResultRecord, unknown: Recovered) -> Figures:
     return Figures(f"95 % band {low} to {high}", value, low, high)
 
 
-def _of_function(unknown: Recovered, units: Mapping[str, str]) -> Figures:
+def _of_function(result: ResultRecord, unknown: Recovered, units: Mapping[str, str]) -> Figures:
     found = []
-    for word, index in extremes(unknown).items():
-        point = dict(zip(unknown.axes, map(int, index), strict=True))
+    for word, own in extremes(result, unknown).items():
+        point = {argument: int(np.abs(line - own.at[argument]).argmin()) for argument, line in unknown.axes.items()}
         place = place_words(unknown.axes, point, units)
         if has_band(unknown):
-            value, band = map(_typeset, banded(unknown, index))
+            value, band = map(_typeset, with_interval(own.value, own.lower, own.upper))
             found.append(Extreme(word, value, band, place))
         else:
-            found.append(Extreme(word, number(unknown.value[index], _DIGITS_WITHOUT_BAND), "", place))
+            found.append(Extreme(word, number(own.value, _DIGITS_WITHOUT_BAND), "", place))
     if not has_band(unknown):
         return Figures(_NO_BAND, extremes=tuple(found))
     widths = (unknown.upper - unknown.lower)[np.isfinite(unknown.value)]
     half_width = difference(float(np.median(widths)) / 2, unknown.unit, 2)
     return Figures(f"95 % bands; elsewhere typically ± {half_width}", extremes=tuple(found))
+
+
+def _further(result: ResultRecord, name: str) -> Iterator[tuple[str, str, str]]:
+    for words, figure in further_figures(result, name).items():
+        value, interval = map(_typeset, with_interval(figure.value, figure.lower, figure.upper))
+        yield words, value, f"{interval} {figure.unit}"
 
 
 def _typeset(text: str) -> str:

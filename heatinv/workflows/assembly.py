@@ -11,12 +11,13 @@ from heatinv.analysis.bands import correlations, recover
 from heatinv.analysis.calibration.calibrated import calibrated
 from heatinv.analysis.calibration.gauges import refuse_gauges
 from heatinv.analysis.depths import depth_warnings
-from heatinv.analysis.diagnostics import check_start, residual_warnings, unexplained
+from heatinv.analysis.derived import posterior_draws
+from heatinv.analysis.diagnostics import SET_ASIDE, check_start, residual_warnings, unexplained
 from heatinv.analysis.load_noise import load_noise_effect
-from heatinv.analysis.record import Live, Recovered, Trace
+from heatinv.analysis.record import Derived, Live, Recovered, Trace
 from heatinv.analysis.resolution import stretch_warnings, time_resolution, undetermined
-from heatinv.analysis.surfaces import surface_tables
 from heatinv.analysis.uncertainty import Effect, contributions, effects, widened
+from heatinv.analysis.verdicts import verdicts
 from heatinv.errors import HeatinvError, InputError
 from heatinv.io.hashing import hashes
 from heatinv.model.capabilities import Spatial, WritesFields
@@ -24,11 +25,10 @@ from heatinv.model.joint import JointModel, parts_with_models
 from heatinv.model.protocols import Context, Estimate
 from heatinv.problem.experiments import blocks_of, parts_of, within
 from heatinv.problem.uncertain import UncertainInput
+from heatinv.workflows.figures import Tables, derived_figures, tables_of_surfaces
 from heatinv.workflows.fitting import Fit, per_sensor
 from heatinv.workflows.result import Result
 from heatinv.workflows.selection import Plugins
-
-type Tables = dict[str, Any]
 
 
 @dataclass
@@ -39,6 +39,7 @@ class _Answer:
     tables: Tables = field(default_factory=dict)
     correlations: dict[str, dict[str, float]] = field(default_factory=dict)
     findings: dict[str, Any] = field(default_factory=dict)
+    derived: dict[str, Derived] = field(default_factory=dict)
 
 
 def assemble(fit: Fit, uncertain_inputs: Sequence[UncertainInput], plugins: Plugins, context: Context) -> Result:
@@ -59,7 +60,9 @@ def assemble_failure(best: Fit, reason: str, plugins: Plugins, context: Context)
     """
     assert best.estimate
     try:
-        unknowns, tables = _recovered(best, replace(best.estimate, covariance=None), context)
+        without_band = replace(best.estimate, covariance=None)
+        unknowns = _recovered(best, without_band, context)
+        tables = tables_of_surfaces(best, without_band, None, context)
     except HeatinvError:
         return None
     context.warnings.insert(0, f"This is no answer: {reason.rstrip('.')}.")
@@ -129,7 +132,10 @@ def _answer_with_band(
     gauged = calibrated(fit.problem, fit.model, from_noise, fit.predicted, uncertain_inputs, input_effects, context)
     input_effects = gauged.effects
     estimate = widened(gauged.estimate, input_effects) if input_effects else gauged.estimate
-    unknowns, tables = _recovered(fit, estimate, context)
+    unknowns = _recovered(fit, estimate, context)
+    with context.progress("Computing the bands"):
+        draws = posterior_draws(estimate, unknowns)
+    tables = tables_of_surfaces(fit, estimate, draws, context)
     findings: dict[str, Any] = {"calibration": gauged.findings} if gauged.findings else {}
     if input_effects:
         findings["contributions"] = {}
@@ -145,7 +151,16 @@ def _answer_with_band(
         if fit.linear and places_are_exact:
             for warning in depth_warnings(fit.problem, parameters, fit.coefficients, fit.linear, unknowns, context):
                 context.warn(warning)
-    return _Answer(unknowns, tables | dict(estimate.tables), correlations(fit.model, estimate), findings)
+    stretches = findings.get("undetermined", {})
+    with context.progress("Computing the bands"):
+        derived = derived_figures(fit, estimate.coefficients, draws, unknowns, tables, stretches)
+    findings["verdicts"] = verdicts(unknowns, stretches, _about_the_answer(fit, context))
+    return _Answer(unknowns, tables | dict(estimate.tables), correlations(fit.model, estimate), findings, derived)
+
+
+def _about_the_answer(fit: Fit, context: Context) -> list[str]:
+    """The warnings, but for those about the files, and of spikes that no longer count."""
+    return [text for text in context.warnings if text not in fit.earlier_warnings and SET_ASIDE not in text]
 
 
 def _answer_without_band(
@@ -159,16 +174,16 @@ def _answer_without_band(
     )
     if uncertain_inputs:
         context.warn("The deviations of the uncertain inputs had no effect, as there is no band for them to widen.")
-    unknowns, tables = _recovered(fit, estimate, context)
+    unknowns = _recovered(fit, estimate, context)
+    tables = tables_of_surfaces(fit, estimate, None, context)
     with context.progress("Checking the fit"):
         _check_residuals(fit, estimate, {}, context)
     return _Answer(unknowns, tables | dict(estimate.tables))
 
 
-def _recovered(fit: Fit, estimate: Estimate, context: Context) -> tuple[dict[str, Recovered], Tables]:
-    """Each unknown on its output grid, and the tables of the surfaces."""
+def _recovered(fit: Fit, estimate: Estimate, context: Context) -> dict[str, Recovered]:
+    """Each unknown on its output grid."""
     unknowns: dict[str, Recovered] = {}
-    tables: Tables = {}
     parts = parts_with_models(fit.problem, fit.model)
     last_times = {label: part.readings.times[-1] for label, (part, _) in parts.items()}
     # An unknown that several experiments share is reported at the times of the longest.
@@ -177,11 +192,7 @@ def _recovered(fit: Fit, estimate: Estimate, context: Context) -> tuple[dict[str
         own = fit.model.estimate_of(label, estimate) if isinstance(fit.model, JointModel) else estimate
         with context.progress("Computing the bands"):
             unknowns |= {name: recover(part, model, own, name) for name in part.unknowns if name not in unknowns}
-        with context.progress("Computing the surface temperatures"):
-            fitted = fit.coefficients[fit.model.parameters.columns(model.parameters)]
-            for name, table in surface_tables(part, model, own, fitted):
-                tables[f"{name}.{label}" if label else name] = table
-    return {name: unknowns[name] for name in fit.problem.unknowns}, tables
+    return {name: unknowns[name] for name in fit.problem.unknowns}
 
 
 def _start_warnings(fit: Fit) -> Iterator[str]:

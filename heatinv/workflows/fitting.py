@@ -36,6 +36,7 @@ class Fit:
     loads: list[MeasuredLoad] = field(default_factory=list)  # that have noise, as the fit used them
     # For "t" and "T", the unknowns of which the readings show more detail than their functions can hold.
     limited: dict[str, list[str]] = field(default_factory=dict)
+    earlier_warnings: tuple[str, ...] = ()  # from before the fit, about its files and options
 
 
 class FitFailed(ComputationError):
@@ -49,6 +50,11 @@ class FitFailed(ComputationError):
 def fit(problem: Problem, plugins: Plugins, context: Context) -> Fit:
     """Estimate the unknowns, if there are any."""
     context.warnings += problem.readings.warnings
+    earlier = tuple(context.warnings)
+    return replace(_unbiased_fit(problem, plugins, context), earlier_warnings=earlier)
+
+
+def _unbiased_fit(problem: Problem, plugins: Plugins, context: Context) -> Fit:
     loads = measured_loads(problem) if problem.unknowns else []
     # Where the readings are linear in the unknowns, noise in a load widens the band but biases nothing.
     if not loads or "unknown properties" not in problem.features:

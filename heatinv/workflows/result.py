@@ -24,6 +24,8 @@ class Result(ResultRecord):
         times: Those of the readings, shape (times,), in seconds; None for a steady problem.
         warnings: Reasons to doubt the answer, in plain words. They are not raised, so read them.
         converged: False only for the best state of a fit that failed, which is no answer.
+        derived: Single figures that follow from the unknowns, such as "q.highest" and "q.heat". Each has a
+            `value`, the ends `lower` and `upper` of its 95 % interval, and a `unit`.
         correlations: Between the constant unknowns, as `correlations["k"]["C"]`.
         tables: More output tables by name, such as "q.surface"; each holds equally long columns by heading.
         findings: What the diagnostics or a plan measured, in JSON's types.

@@ -37,7 +37,11 @@ def test_few_readings_do_not_pass_for_exact_ones():
 def test_a_logger_that_averages_is_found_out_though_the_fit_follows_its_noise(averaged):
     white = np.random.default_rng(0).normal(0, NOISE, len(DENSE) + averaged - 1)
     readings = temperature(0.001, DENSE) + np.convolve(white, np.ones(averaged) / averaged, "valid")
-    assert told(hi.run(slab({0.001: readings}, times=DENSE)), "follow a pattern") == (averaged > 1)
+    result = hi.run(slab({0.001: readings}, times=DENSE))
+    assert ("noise_correlation" in result.choices["strategy"]) == (averaged > 1)
+    assert covered(result["q"]) > 0.85
+    even = hi.run(slab({0.001: readings}, times=DENSE), options={"influence": {"penalty": 2}})
+    assert told(even, "follow a pattern") == (averaged > 1)
 
 
 def switched(t):

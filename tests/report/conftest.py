@@ -46,7 +46,9 @@ def result(problem):
 def with_unknown(result):
     def build(axes, value, lower, upper, quantity="flux", unit="W/m²"):
         parts = {"value": np.asarray(value), "lower": np.asarray(lower), "upper": np.asarray(upper)}
-        return replace(result, unknowns={"q": hi.Recovered(name="q", quantity=quantity, unit=unit, axes=axes, **parts)})
+        unknown = hi.Recovered(name="q", quantity=quantity, unit=unit, axes=axes, **parts)
+        findings = {name: found for name, found in result.findings.items() if name != "verdicts"}
+        return replace(result, unknowns={"q": unknown}, derived={}, findings=findings)
 
     return build
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from heatinv.errors import InputError
+from heatinv.fit.noise.whitening import whitened
 from heatinv.problem.readings import FINEST_NOISE, Readings
 from heatinv.problem.scatter import expected_noise, rounding, scatter
 
@@ -21,6 +22,7 @@ class NoiseModel:
     A group's precision multiplies the reciprocal variances that `scales` starts from, and lies between `lowest` and
     `highest`. `trust` is the share of its weight that each reading keeps. If `lenient`, a stated noise is only the
     least that the noise can be. With `hold_to_scatter`, an estimated one cannot fall far below the readings' own.
+    `memory` is the correlation of each reading's noise with that of the one before.
     """
 
     def __init__(
@@ -30,6 +32,7 @@ class NoiseModel:
         *,
         lenient: bool = False,
         hold_to_scatter: bool = False,
+        memory: float = 0.0,
     ) -> None:
         self._readings = readings
         self.used = readings.fitted & (np.asarray(trust) > 0)
@@ -45,12 +48,19 @@ class NoiseModel:
         for group in np.flatnonzero(self.estimated):
             members = self.groups == group
             level = np.sqrt(np.mean(expected_noise(readings)[members] ** 2))
+            if memory:
+                # The scatter shows only the fastest part of filtered noise.
+                level *= np.sqrt((1 + memory) / (1 - memory))
             span = readings.span(readings.values)[members].max()
             self._levels[:, members] = level
             least = max(FINEST_NOISE * span, self._least_noise(members, hold_to_scatter))
             self.lowest[group] = (level / (_COARSEST_NOISE * span)) ** 2
             self.highest[group] = (level / least) ** 2
         self.scales = np.where(self.used, np.sqrt(trust) / self._levels, 0)
+        self.memory = memory
+        follows_a_reading = self.used & np.pad(self.used[:-1], ((1, 0), (0, 0)))
+        self.memories = np.where(follows_a_reading, memory, 0.0)
+        self.whitened_scales = self.scales / np.sqrt(1 - self.memories**2)  # of the `whitened` readings
 
     def _least_noise(self, members: np.ndarray, hold_to_scatter: bool) -> float:
         """What all of a group's sensors show. Between its steps a rounded record seems to have no noise at all."""
@@ -70,7 +80,7 @@ class NoiseModel:
 
     def misfits(self, residual: np.ndarray) -> np.ndarray:
         """Each group's sum of squares at a precision of one."""
-        squares = ((residual * self.scales) ** 2).sum(axis=0)
+        squares = ((whitened(residual, self.memories) * self.whitened_scales) ** 2).sum(axis=0)
         return np.array([squares[self.groups == group].sum() for group in range(len(self.counts))])
 
     def reserve(self, unpenalised: int) -> np.ndarray:

@@ -16,7 +16,7 @@ from heatinv.fit.search.evidence import Search
 # of τ counts. At 1 three measured quenches lose true detail, and below 0.3 their peaks begin to overshoot.
 _SHARE = 0.6
 _FEWEST_READINGS = 30  # of a sensor, from which its correlation is told
-_CLEARLY_CORRELATED = 2.5  # in readings; white noise stays below this
+CLEARLY_CORRELATED = 2.5  # in readings; white noise stays below this
 _FEWEST_INDEPENDENT = 10  # readings that a sensor's record always counts for
 # A new estimate replaces the last only if it differs by this factor, or the fit would chase it for ever.
 _WORTH_A_CHANGE = 1.3
@@ -57,7 +57,7 @@ class ModelError:
         times = correlation_times(residual, noise)
         variances = noise.misfits(residual) / noise.counts
         # Residuals below the noise that is stated, or that the readings show, are no error of the model.
-        correlated = (times > _CLEARLY_CORRELATED) & (variances * times * noise.highest > _CLEARLY_CORRELATED)
+        correlated = (times > CLEARLY_CORRELATED) & (variances * times * noise.highest > CLEARLY_CORRELATED)
         times = _SHARE * times
         found = np.where(correlated, 1 / np.maximum(variances * times, np.finfo(float).tiny), np.nan)
         same = np.abs(np.log(found / self.precisions)) < np.log(_WORTH_A_CHANGE)

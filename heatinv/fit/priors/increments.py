@@ -129,6 +129,12 @@ class IncrementPrior:
         """The root mean square that the prior gives its smoothest function, at an even smoothness."""
         return float((weight * self._wavenumbers[self.order] ** (2 * self.order)) ** -0.5)
 
+    def gain_by_chance(self, rows: RowStatistics) -> float:
+        """The log evidence that local variances gain even where the truth is evenly rough."""
+        if not self.is_local or self.rule.chance_gain is None:
+            return 0.0
+        return float(self.rule.chance_gain[self.order] * rows.freedom[self.order :].clip(0, 1).max(axis=1).sum())
+
     def vagueness_cost(self, rows: RowStatistics, scale: Scale) -> float:
         """The log evidence that is lost only because the first slope's prior is far wider than it need be.
 

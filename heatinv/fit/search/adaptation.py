@@ -165,11 +165,8 @@ class _Adaptation:
     def _candidate(self, found: Maximum) -> _Candidate:
         part, rows = self._part(found), found.solution.rows[self._name]
         increments = part.increments(rows, found.precisions[found.search.prior.places(self._name)[0]])
-        by_chance = 0.0
-        if part.is_local and part.rule.chance_gain is not None:
-            by_chance = part.rule.chance_gain[part.order] * increments.resolved.sum()
         vagueness = part.vagueness_cost(rows, found.search.prior.scales[self._name])
-        return _Candidate(found, increments, found.evidence + vagueness - by_chance)
+        return _Candidate(found, increments, found.evidence + vagueness - part.gain_by_chance(rows))
 
     def _part(self, found: Maximum) -> IncrementPrior:
         return found.search.prior.adaptable[self._name]

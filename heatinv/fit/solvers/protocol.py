@@ -18,6 +18,7 @@ class Observations:
     targets: np.ndarray  # times by sensors
     scales: np.ndarray  # each reading's reciprocal deviation at a precision of one; zero if it is not fitted
     groups: np.ndarray  # each sensor's noise group, or -1
+    plain_jacobian: Jacobian  # of the readings themselves; the other is of the whitened ones, like the targets
 
     @property
     def members(self) -> np.ndarray:

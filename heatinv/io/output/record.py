@@ -45,6 +45,7 @@ def _contents(result: ResultRecord) -> dict[str, Any]:
         "unknowns": {name: _about_unknown(unknown) for name, unknown in result.unknowns.items()},
         "tables": list(result.tables),
         "correlations": result.correlations,
+        "derived": {name: vars(figure) for name, figure in result.derived.items()},
         "findings": result.findings,
         "sensors": {
             name: {key: getattr(trace, key) for key in ("quantity", "unit", "use", "noise", "misfit")}

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from heatinv.analysis.record import Recovered, ResultRecord, Stored, Trace
+from heatinv.analysis.record import Derived, Recovered, ResultRecord, Stored, Trace
 from heatinv.errors import InputError
 from heatinv.io.hashing import digest
 from heatinv.io.output.record import FORMAT
@@ -75,6 +75,7 @@ def _read(folder: Path) -> ResultRecord:
         unknowns=_unknowns(record, arrays),
         sensors=_sensors(record, arrays),
         tables=_tables(record, arrays),
+        derived={name: Derived(**figure) for name, figure in record.get("derived", {}).items()},
         warnings=tuple(record["warnings"]),
         _stored=Stored(folder.absolute(), record),
     )

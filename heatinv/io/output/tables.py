@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from pydantic import ConfigDict, TypeAdapter
 
-from heatinv.analysis.record import Recovered, ResultRecord
+from heatinv.analysis.record import Derived, Recovered, ResultRecord
 from heatinv.io.datafile import spreadsheet_text
 from heatinv.problem.basis import grid_points
 
@@ -24,6 +24,9 @@ def write_tables(result: ResultRecord, folder: Path) -> None:
         _write_numbers(folder / f"{name}.csv", recovered_columns(unknown))
     for name, table in result.tables.items():
         _write_numbers(folder / f"{name}.csv", table)
+    # An unknown may have that name, and the figures are in result.json too.
+    if result.derived and "derived" not in map(str.casefold, result.unknowns):
+        _write_derived(folder / "derived.csv", result.derived)
     path = folder / ("fit.csv" if result.strategy else "sensors.csv")
     if result.times is None:
         _write_named_rows(path, sensor_columns(result))
@@ -54,6 +57,15 @@ def recovered_columns(unknown: Recovered) -> dict[str, np.ndarray]:
     band = {"value": unknown.value.ravel(), "lower": unknown.lower.ravel(), "upper": unknown.upper.ravel()}
     known = ~np.isnan(band["value"])
     return {name: column[known] for name, column in (grid_points(unknown.axes) | band).items()}
+
+
+def _write_derived(path: Path, figures: Mapping[str, Derived]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["name", "value", "lower", "upper", "unit"])
+        for name, figure in figures.items():
+            cells = [f"{number:.{_DIGITS}g}" for number in (figure.value, figure.lower, figure.upper)]
+            writer.writerow([spreadsheet_text(name), *cells, figure.unit])
 
 
 def _write_named_rows(path: Path, columns: Mapping[str, np.ndarray]) -> None:

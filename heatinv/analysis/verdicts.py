@@ -1,0 +1,62 @@
+"""One verdict for each unknown: sound, use with care, or do not use."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from heatinv.analysis.record import Recovered
+
+SOUND, WITH_CARE, UNUSABLE = "sound", "use with care", "do not use"
+# The band's typical half-width, as a share of the unknown's size, from which it is of little use or of none.
+_WIDE = 0.25
+_TOO_WIDE = 1.0
+_MOSTLY = 0.5  # of an argument's range, if that much is undetermined
+
+
+def verdicts(
+    unknowns: Mapping[str, Recovered], undetermined: Mapping[str, Mapping[str, list]], warnings: Sequence[str]
+) -> dict[str, dict[str, str | float]]:
+    """By name: the `verdict`, its `reason`, and the `relative_half_width` of the band.
+
+    `warnings` are those of the fit and its checks. One that quotes some unknowns' names concerns only those.
+    """
+    found: dict[str, dict[str, str | float]] = {}
+    for name, unknown in unknowns.items():
+        if not np.isfinite(unknown.value).any():
+            continue
+        own = [text for text in warnings if f"'{name}'" in text]
+        own += [text for text in warnings if not any(f"'{other}'" in text for other in unknowns)]
+        share = _relative_half_width(unknown)
+        verdict, reason = _judged(unknown, share, undetermined.get(name, {}), own)
+        found[name] = {"verdict": verdict, "reason": reason, "relative_half_width": share}
+    return found
+
+
+def _judged(unknown: Recovered, share: float, undetermined: Mapping[str, list], warnings: list[str]) -> tuple[str, str]:
+    for argument, stretches in undetermined.items():
+        lost = sum(high - low for low, high in stretches) / np.ptp(unknown.axes[argument])
+        if lost > _MOSTLY:
+            return UNUSABLE, f"the readings do not determine it over {100 * lost:.0f} % of the range of {argument}"
+    # An offset or a small loss may truly be near zero, and is then known well enough.
+    is_judged_by_size = unknown.quantity != "offset" and (unknown.axes or not unknown.lower <= 0 <= unknown.upper)
+    if is_judged_by_size and share > _TOO_WIDE:
+        return UNUSABLE, "its band is wider than it is large"
+    if is_judged_by_size and share > _WIDE and not ((unknown.lower > 0) | (unknown.upper < 0)).any():
+        return UNUSABLE, "it can nowhere be told from zero"
+    if warnings:
+        first_sentence = warnings[0].split(". ")[0].rstrip(".")
+        return WITH_CARE, first_sentence[0].lower() + first_sentence[1:]
+    if is_judged_by_size and share > _WIDE:
+        return WITH_CARE, f"its band is ± {100 * share:.0f} % of its size"
+    if not is_judged_by_size and unknown.quantity != "offset":
+        return WITH_CARE, "it cannot be told from zero"
+    return SOUND, "no check found anything that its band does not allow for"
+
+
+def _relative_half_width(unknown: Recovered) -> float:
+    known = np.isfinite(unknown.value)
+    value = np.asarray(unknown.value)[known]
+    half_width = np.median(np.asarray(unknown.upper - unknown.lower)[known]) / 2
+    # A temperature's zero is arbitrary, so its size is at least a degree.
+    size = max(np.abs(value).max(), np.ptp(value), 1.0 if unknown.unit in ("°C", "K") else np.finfo(float).tiny ** 0.5)
+    return float(half_width / size)

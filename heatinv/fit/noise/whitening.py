@@ -1,0 +1,47 @@
+"""Noise that a logger's filter has made to last: e(n) = memory × e(n - 1) + white noise."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from heatinv.model.factored import FactoredJacobian, Factors
+from heatinv.model.jacobian import Jacobian, Stage
+
+
+def whitened(values: np.ndarray, memories: np.ndarray) -> np.ndarray:
+    """Each row less `memories` times the row before. Both are times by sensors; `values` may have more axes."""
+    if not memories.any():
+        return values
+    factors = memories.reshape(*memories.shape, *[1] * (values.ndim - 2))
+    return np.concatenate([values[:1], values[1:] - factors[1:] * values[:-1]])
+
+
+def whitened_jacobian(jacobian: Jacobian, memories: np.ndarray) -> Jacobian:
+    """The same of the readings' derivatives."""
+    if not memories.any():
+        return jacobian
+    if not isinstance(jacobian, FactoredJacobian) or (memories != memories[:, :1]).any():
+        return _staged(jacobian, memories)
+    factors = [
+        Factors(whitened(own.time.swapaxes(0, 1), memories[:, :1]).swapaxes(0, 1), own.space)
+        for own in jacobian.factors
+    ]
+    return FactoredJacobian(factors, lambda: _staged(jacobian, memories))
+
+
+def _staged(jacobian: Jacobian, memories: np.ndarray) -> Jacobian:
+    """Each stage hands its last readings on, as more of the state."""
+    stages: list[Stage] = []
+    first = 0
+    for stage in jacobian.stages:
+        times, sensors, _ = stage.response.shape
+        own = memories[first : first + times]
+        inherited = np.zeros((times, sensors, sensors if stages else 0))
+        if stages:
+            inherited[0] = -np.diag(own[0])
+        response = np.concatenate([whitened(stage.response, own), inherited], axis=2)
+        transition = np.pad(np.vstack([stage.transition, stage.response[-1]]), ((0, 0), (0, inherited.shape[2])))
+        stages.append(Stage(stage.columns, response, transition))
+        first += times
+    stages[-1] = replace(stages[-1], transition=stages[-1].transition[:0])
+    return Jacobian(stages, jacobian.size)

@@ -1,0 +1,53 @@
+"""What follows from the unknowns of a Fit: the tables of the surfaces, and the single figures."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from heatinv.analysis.derived import Stretches, function_figures
+from heatinv.analysis.heat import cooled_face, total_heat
+from heatinv.analysis.record import Derived, Recovered
+from heatinv.analysis.surfaces import surface_tables
+from heatinv.model.joint import JointModel, parts_with_models
+from heatinv.model.protocols import Context, Estimate
+from heatinv.workflows.fitting import Fit, per_sensor
+
+type Tables = dict[str, Any]
+
+
+def tables_of_surfaces(fit: Fit, estimate: Estimate, draws: np.ndarray | None, context: Context) -> Tables:
+    """`draws` has a column for each draw of the coefficients; without them the heat has no band."""
+    parameters = fit.model.parameters
+    tables: Tables = {}
+    drawn = np.zeros((parameters.size, 0)) if draws is None else draws
+    with context.progress("Computing the surface temperatures"):
+        for label, (part, model) in parts_with_models(fit.problem, fit.model).items():
+            own = fit.model.estimate_of(label, estimate) if isinstance(fit.model, JointModel) else estimate
+            columns = parameters.columns(model.parameters)
+            for name, table in surface_tables(part, model, own, fit.coefficients[columns], drawn[columns]):
+                tables[f"{name}.{label}" if label else name] = table
+        for name in parameters.bases if draws is not None and not isinstance(fit.model, JointModel) else ():
+            noise = per_sensor(fit.problem, fit.noise)
+            if face := cooled_face(fit.problem, parameters, name, estimate.coefficients, drawn, noise, context):
+                tables[f"{name}.surface"] = face
+    return tables
+
+
+def derived_figures(
+    fit: Fit,
+    coefficients: np.ndarray,
+    draws: np.ndarray,
+    unknowns: Mapping[str, Recovered],
+    tables: Tables,
+    undetermined: Mapping[str, Stretches],
+) -> dict[str, Derived]:
+    figures: dict[str, Derived] = {}
+    for name, unknown in unknowns.items():
+        stretches = undetermined.get(name, {})
+        figures |= function_figures(fit.problem, fit.model.parameters, unknown, coefficients, draws, stretches)
+        faces = [table for key, table in tables.items() if key.startswith(f"{name}.surface") and "heat_lower" in table]
+        # Several experiments each have a heat of their own, in their tables.
+        if faces and not isinstance(fit.model, JointModel):
+            figures[f"{name}.heat"] = total_heat(fit.problem, fit.model, faces)
+    return figures
