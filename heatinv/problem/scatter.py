@@ -64,7 +64,7 @@ def expected_noise(readings: Readings) -> np.ndarray:
         shown = max(MEDIAN_TO_DEVIATION * np.median(np.abs(differences(values, _DIFFERENCES[0]))), rounding(values))
         # Exact readings that rest for most of the time have no median.
         if shown > _EXACT * np.ptp(values):
-            expected[sensor] = min(shown, expected[sensor])
+            expected[sensor] = max(min(shown, expected[sensor]), rounding(values))
     return expected
 
 
