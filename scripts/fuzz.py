@@ -18,6 +18,7 @@ import traceback
 import warnings
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 MOST_BYTES = 2 << 30  # of address space: the libraries' own, and far more than these small inputs need
@@ -70,7 +71,8 @@ def main() -> int:
     counts: dict[str, Counter[str]] = {trial.__name__: Counter() for trial in trials}
     seen: set[str] = set()
     start = time.process_time()
-    with tempfile.TemporaryDirectory() as folder:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with tempfile.TemporaryDirectory() as folder, suppress(KeyboardInterrupt):  # An interrupted run reports too.
         for seed in itertools.islice(itertools.count(arguments.first_seed), arguments.seeds):
             if time.process_time() - start > 60 * arguments.minutes:
                 break
