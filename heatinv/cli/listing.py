@@ -5,6 +5,8 @@ import textwrap
 
 from heatinv.analysis.summary import LINE_WIDTH
 from heatinv.cli.exits import guarded
+from heatinv.errors import InputError
+from heatinv.fit.priors.rules import rule_named, rule_names
 from heatinv.io.readers import installed_readers
 from heatinv.workflows.pairing import objection
 from heatinv.workflows.registry import Entry, installed
@@ -24,7 +26,18 @@ def list_plugins() -> None:
         print("\nStrategies")
         for entry in strategies:
             _print_item(entry.name, entry.source, _describe(entry, backends))
+        _list_priors()
         _list_readers()
+
+
+def _list_priors() -> None:
+    print("\nPriors")
+    for name in rule_names():
+        try:
+            summary = rule_named(name).summary
+        except InputError as error:
+            summary = _unusable(error.message)
+        _print_item(name, f'penalty = "{name}"', [summary])
 
 
 def _list_readers() -> None:

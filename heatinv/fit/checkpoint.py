@@ -14,6 +14,8 @@ from heatinv.model.protocols import Context
 
 type State = dict[str, np.ndarray]
 
+_SAME_START = 1e-3  # relative; rounding moves a fit's start far less, and another course of the run far more
+
 
 class Store(Protocol):
     def earlier(self, context: Context) -> list[State]:
@@ -25,18 +27,22 @@ class Store(Protocol):
 
 class Checkpoint:
     def __init__(self, store: Store, context: Context) -> None:
-        self._store, self.ranks = store, context.ranks
+        self._store = store
+        self.ranks = context.ranks
         self._fits: list[State] = []
         self._begun = 0
 
     def enter(self, context: Context, identity: State) -> tuple[State, Callable[..., None]]:
+        """Begin the next fit of the sequence. Returns what `bookmark` does."""
         if not self._begun:
             self._fits = self._store.earlier(context)
-        number, self._begun = self._begun, self._begun + 1
+        number = self._begun
+        self._begun += 1
         saved = self._fits[number] if number < len(self._fits) else {}
         if saved and not self.ranks.from_first(lambda: _is_same_fit(saved, identity)):
             # Rounding, on other ranks or processors, has led the run another way.
-            saved, self._fits = {}, self._fits[:number]
+            saved = {}
+            self._fits = self._fits[:number]
 
         def keep(**state: Any) -> None:
             self._fits[number : number + 1] = [identity | {key: np.array(value) for key, value in state.items()}]
@@ -61,6 +67,6 @@ def bookmark(context: Context, method: str, start: np.ndarray, precisions: int) 
 
 def _is_same_fit(saved: State, identity: State) -> bool:
     start = identity["start"]
-    return bool(
-        saved["kind"] == identity["kind"] and np.linalg.norm(saved["start"] - start) <= 1e-3 * np.linalg.norm(start)
-    )
+    if saved["kind"] != identity["kind"]:
+        return False
+    return bool(np.linalg.norm(saved["start"] - start) <= _SAME_START * np.linalg.norm(start))

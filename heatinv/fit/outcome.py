@@ -83,6 +83,11 @@ def _choices(objective: Objective, outcome: Outcome) -> dict[str, Any]:
 
 def _warnings(objective: Objective, chosen: Maximum) -> Iterator[str]:
     search, prior = chosen.search, chosen.search.prior
+    if objective.smoothing.weight == 0 and prior.labels:
+        yield (
+            "With weight = 0 nothing smooths the answer, so it follows the noise. Leave `weight` out to have it chosen."
+        )
+        return
     loose = [f"'{name}'" for name in prior.parts if chosen.solution.leverages[prior.places(name)[-1]] > _LOOSE]
     if loose:
         yield (

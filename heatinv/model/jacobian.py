@@ -37,7 +37,8 @@ class Jacobian:
 
     def apply(self, change: np.ndarray) -> np.ndarray:
         """J·v, for one change of the coefficients or for a matrix with one in each column."""
-        state, pieces = change[:0], []
+        state = change[:0]
+        pieces = []
         for stage in self.stages:
             local = np.concatenate([change[stage.columns], state])
             pieces.append(stage.response @ local)
@@ -46,10 +47,13 @@ class Jacobian:
 
     def apply_transposed(self, weights: np.ndarray) -> np.ndarray:
         """Jᵀ·w, for weights shaped like the readings."""
-        gradient, adjoint, end = np.zeros(self.size), np.zeros(len(self.stages[-1].transition)), len(weights)
+        gradient = np.zeros(self.size)
+        adjoint = np.zeros(len(self.stages[-1].transition))
+        end = len(weights)
         for stage in reversed(self.stages):
             start = end - len(stage.response)
             local = np.tensordot(weights[start:end], stage.response, 2) + adjoint @ stage.transition
             gradient[stage.columns] += local[: len(stage.columns)]
-            adjoint, end = local[len(stage.columns) :], start
+            adjoint = local[len(stage.columns) :]
+            end = start
         return gradient

@@ -39,17 +39,22 @@ class Axis:
     def local(self, points: np.ndarray, derivative: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """The indices and values of the functions that are non-zero at each point."""
         # De Boor's recurrence. Importing scipy.interpolate for it would take longer than a small inversion.
-        inside, degree = np.clip(points, self.breaks[0], self.breaks[-1]), self.degree
+        degree = self.degree
+        inside = np.clip(points, self.breaks[0], self.breaks[-1])
         first = self.interval(inside)
         knots = self._knots[first + np.arange(1, 2 * degree + 1)[:, None]]
-        values = np.full((1, len(inside)), float(derivative <= degree))
+        values = np.full((1, len(inside)), 1.0 if derivative <= degree else 0.0)
         for order in range(1, degree + 1):
-            left, right = knots[degree - order : degree], knots[degree : degree + order]
-            shares, values = values / (right - left), np.zeros((order + 1, len(inside)))
+            left = knots[degree - order : degree]
+            right = knots[degree : degree + order]
+            shares = values / (right - left)
+            values = np.zeros((order + 1, len(inside)))
             differentiated = order > degree - derivative
             values[:-1] = shares * (-order if differentiated else right - inside)
             values[1:] += shares * (order if differentiated else inside - left)
-        return first[:, None] + np.arange(degree + 1), (values * (inside == points) if derivative else values).T
+        if derivative:
+            values[:, inside != points] = 0
+        return first[:, None] + np.arange(degree + 1), values.T
 
     def design(self, points: np.ndarray, derivative: int = 0) -> sparse.csr_array:
         """Every function's value at every point."""
@@ -87,7 +92,8 @@ class Basis:
     def design(self, points: Mapping[str, np.ndarray], derivative: str | None = None) -> sparse.csr_array:
         """Every function's value, or its `derivative` by one argument, at points given as one array per argument."""
         count = max((len(values) for values in points.values()), default=1)
-        indices, values = np.zeros((count, 1), int), np.ones((count, 1))
+        indices = np.zeros((count, 1), int)
+        values = np.ones((count, 1))
         for axis in self.axes:
             index, value = axis.local(axis.coordinate(points), int(axis.argument == derivative))
             shape = (count, indices.shape[1] * index.shape[1])

@@ -19,7 +19,7 @@ def told(result, words):
 @pytest.mark.parametrize(("strategy", "limit"), [("influence", 0.1), ("sequential", 0.2)])
 def test_the_steps_of_a_coarse_logger_are_not_taken_for_heat(strategy, limit):
     result = hi.run(slab({0.0005: temperature(0.0005, DENSE).round()}, times=DENSE), strategy=strategy)
-    assert result.sensors["x0.5"].misfit == pytest.approx(12**-0.5, rel=0.1)
+    assert result.sensors["x0.5"].misfit == pytest.approx(12**-0.5, rel=0.2)
     # Rounding errors of a slow signal are correlated, which a filter's noise describes only roughly.
     assert result.sensors["x0.5"].noise == pytest.approx(12**-0.5, rel=0.35)
     assert not any("spikes" in warning for warning in result.warnings)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -26,11 +26,18 @@ from heatinv.workflows.selection import Plugins
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# The fewest and the most passes through the model, and solves of the least-squares problem, that are usual.
-_SIMULATION = ((1, 0), (10, 0))
-_LINEAR = ((1, 8), (8, 80))
-_ITERATED = ((4, 20), (100, 500))
+
+class _Work(NamedTuple):
+    passes: int  # through the model
+    solves: int  # of the least-squares problem
+
+
+# The least and the most work that is usual.
+_SIMULATION = (_Work(1, 0), _Work(10, 0))
+_LINEAR = (_Work(1, 8), _Work(8, 200))
+_ITERATED = (_Work(4, 20), _Work(150, 1000))
 _TRIAL_SIZE = 500  # of a matrix that is timed in place of a large one
+_MOST_NAMED = 6  # uncertain inputs
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -59,18 +66,23 @@ class Check:
             f"  Backend: {self.backend}",
         ]
         if self.strategy:
-            sizes = ", ".join(
-                f"{name} ({size:,} coefficient{'s' * (size > 1)})" if size else name
-                for name, size in self.coefficients.items()
-            )
+            sizes = ", ".join(_with_size(name, size) for name, size in self.coefficients.items())
             readings = f"{self.readings:,}" if self.readings else "none yet, which does for `design` and `simulate`"
             lines += [f"  Strategy: {self.strategy}", f"  Unknown: {sizes}", f"  Readings: {readings}"]
         if self.uncertain:
-            more = f" and {len(self.uncertain) - 6} more" * (len(self.uncertain) > 6)
-            lines.append(f"  Uncertain: {', '.join(self.uncertain[:6])}{more}")
+            unnamed = len(self.uncertain) - _MOST_NAMED
+            more = f" and {unnamed} more" if unnamed > 0 else ""
+            lines.append(f"  Uncertain: {', '.join(self.uncertain[:_MOST_NAMED])}{more}")
         if self.seconds:
-            lines.append("  Computing time: about {:,g} to {:,g} s".format(*(float(f"{s:.1g}") for s in self.seconds)))
+            least, most = (float(f"{seconds:.1g}") for seconds in self.seconds)
+            lines.append(f"  Computing time: about {least:,g} to {most:,g} s")
         return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
+
+
+def _with_size(name: str, size: int | None) -> str:
+    if not size:
+        return name
+    return f"{name} ({size:,} coefficients)" if size > 1 else f"{name} (1 coefficient)"
 
 
 def check(
@@ -106,7 +118,9 @@ def checked(case: Case, context: Context, *, timing: bool) -> Check:
         part, own = next(iter(parts_with_models(problem, model).values()))
         parameters = model.parameters
         guesses = {
-            n: b.values(parameters.guess[parameters.slices[n]], {}) for n, b in parameters.bases.items() if not b.axes
+            name: basis.values(parameters.guess[parameters.slices[name]], {})
+            for name, basis in parameters.bases.items()
+            if not basis.axes
         }
         return Check(
             title=problem.title,
