@@ -6,6 +6,7 @@ import numpy as np
 
 from heatinv.analysis.bands import NORMAL, quantile
 from heatinv.analysis.extremes import Peak, peak_of
+from heatinv.analysis.means import mean_over
 from heatinv.analysis.record import Derived, Recovered
 from heatinv.model.parameters import Parameters
 from heatinv.model.protocols import Estimate
@@ -42,7 +43,7 @@ def function_figures(
     draws: np.ndarray,
     undetermined: Stretches,
 ) -> Iterator[tuple[str, Derived]]:
-    """A function's extremes where the readings determine it, and the points of a boiling curve."""
+    """A function's named means, its extremes where the readings determine it, and the points of a boiling curve."""
     basis, span = parameters.bases[unknown.name], parameters.slices[unknown.name]
     if not basis.axes:
         return
@@ -50,9 +51,12 @@ def function_figures(
     order = [list(unknown.axes).index(argument) for argument in axes]
     value, lower, upper = (np.transpose(own, order) for own in (unknown.value, unknown.lower, unknown.upper))
     known = np.isfinite(value) & _determined(axes, upper - lower, undetermined)
+    drawn = _values(basis, draws[span], axes)
+    for label, window in (problem.unknowns[unknown.name].means or {}).items():
+        if mean := mean_over(window, axes, value, drawn, unknown.unit, problem.geometry.axisymmetric):
+            yield f"{unknown.name}.mean.{label}", mean
     if not known.any():
         return
-    drawn = _values(basis, draws[span], axes)
     limits = problem.unknowns[unknown.name].bounds or (-np.inf, np.inf)
     for word, sign in (("highest", 1), ("lowest", -1)):
         peak = peak_of(sign * value, sign * drawn, known)

@@ -142,13 +142,10 @@ def _patterns(problem: Problem, scaled: np.ndarray, noise: np.ndarray, linear: L
     names = [str(problem.sensor[sensor].name) for sensor in sensors]
     more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
     share = (misses / readings.span(readings.values)[sensors]).max()
-    effect = "The true error is larger than the bands show"
-    if is_widened:
-        effect = "The bands are wider for it, but miss any part that the fit has absorbed"
     yield (
         f"The residuals of {', '.join(names[:_MOST_NAMED])}{more} follow a pattern, of up to {100 * share:.2g} % of "
         "the signal. Something is missing from the model, most often a sensor's true position, a property or a loss; "
-        f"make it unknown, or give it a deviation. {effect}."
+        "make it unknown, or give it a deviation. The bands miss any part of it that the fit has absorbed."
     )
 
 

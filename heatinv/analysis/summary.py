@@ -48,7 +48,8 @@ def summary(result: ResultRecord) -> str:
 def further_figures(result: ResultRecord, name: str) -> dict[str, Derived]:
     """An unknown's derived figures but its extremes, under the words for them."""
     owned = {key.removeprefix(f"{name}."): own for key, own in result.derived.items() if key.startswith(f"{name}.")}
-    return {words: owned[key] for key, words in _FIGURE_WORDS.items() if key in owned}
+    means = {f"mean over {key.removeprefix('mean.')}": own for key, own in owned.items() if key.startswith("mean.")}
+    return {words: owned[key] for key, words in _FIGURE_WORDS.items() if key in owned} | means
 
 
 def _further_lines(result: ResultRecord, name: str) -> list[str]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from heatinv.errors import InputError
+from heatinv.errors import InputError, Key
 from heatinv.problem.parts import SENSOR_KINDS, Sensor
 
 if TYPE_CHECKING:
@@ -126,6 +126,12 @@ def gather_readings(problem: "Problem") -> Readings:
         values[~active[:, index], index] = np.nan
         if sensor.noise or sensor.relative_noise:
             noise[:, index] = _stated_noise(sensor, values[:, index])
+        if sensor.noise_column is not None:
+            key = ("sensor", index, "noise_column")
+            logged = _logged_noise(
+                problem._column(sensor.noise_column, key)[1][data_rows], values[:, index], times, key
+            )
+            noise[:, index] = np.hypot(np.nan_to_num(noise[:, index]), logged)
     fitted = np.isfinite(values) & np.array([sensor.use == "fit" for sensor in problem.sensor], bool)
 
     has_fit = problem.unknowns and fitted.any()
@@ -152,6 +158,16 @@ def _stated_noise(sensor: Sensor, values: np.ndarray) -> np.ndarray:
     smallest = _SMALLEST_SHARE * sizes.max() or 1.0
     relative = (sensor.relative_noise or 0) * np.maximum(sizes, smallest)
     return np.hypot(sensor.noise or 0, relative)
+
+
+def _logged_noise(column: np.ndarray, values: np.ndarray, times: np.ndarray, key: Key) -> np.ndarray:
+    """The column, with its median where there is no reading."""
+    is_read = np.isfinite(values)
+    lacking = is_read & ~(column > 0)
+    if lacking.any():
+        when = times[np.argmax(lacking)]
+        raise InputError(f"should hold a positive number beside every reading, but does not at t = {when:g} s", key)
+    return np.where(is_read, column, np.median(column[is_read]) if is_read.any() else np.nan)
 
 
 class _Windows:

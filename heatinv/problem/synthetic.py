@@ -43,7 +43,8 @@ def with_sensors(problem: Problem, changes: Mapping[int, Mapping[str, Any]]) -> 
 
 
 def without_readings(problem: Problem) -> Problem:
-    return with_sensors(problem, {index: {"column": None, "value": None} for index in range(len(problem.sensor))})
+    nothing = {"column": None, "noise_column": None, "value": None}
+    return with_sensors(problem, dict.fromkeys(range(len(problem.sensor)), nothing))
 
 
 def with_noise(problem: Problem, noise: float | None) -> Problem:

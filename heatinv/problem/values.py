@@ -140,6 +140,7 @@ class Unknown:
     range: tuple[tuple[Number, Number], ...] | None = None
     points: Counts | None = None
     nominal: Known | None = None  # the truth of a design or a rehearsal; never used by a fit
+    means: Mapping[str, Mapping[str, tuple[Number, Number]]] | None = None  # by name, [low, high] for some arguments
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"\w[\w-]{0,63}", self.name) or self.name.casefold() in _TAKEN_NAMES:
@@ -167,6 +168,19 @@ class Unknown:
             raise InputError(f"uses {', '.join(sorted(extra))}, which `of` does not list", ("nominal",))
         if isinstance(self.guess, float) and self.bounds and not self.bounds[0] <= self.guess <= self.bounds[1]:
             raise InputError("lies outside `bounds`", ("guess",))
+        self._check_means()
+
+    def _check_means(self) -> None:
+        if self.means and not self.of:
+            raise InputError("a constant has no means; remove them, or give it an `of`", ("means",))
+        for label, window in (self.means or {}).items():
+            for argument, (low, high) in window.items():
+                if argument not in self.of:
+                    raise InputError(
+                        f"is not listed in `of`, which has {', '.join(self.of)}", ("means", label, argument)
+                    )
+                if low >= high:
+                    raise InputError("should be [low, high] with low below high", ("means", label, argument))
 
     def merged(self, other: "Unknown") -> "Unknown":
         """One unknown from two uses of its name, whose options must not contradict each other."""

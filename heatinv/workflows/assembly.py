@@ -14,8 +14,10 @@ from heatinv.analysis.depths import depth_warnings
 from heatinv.analysis.derived import posterior_draws
 from heatinv.analysis.diagnostics import SET_ASIDE, check_start, residual_warnings, unexplained
 from heatinv.analysis.load_noise import load_noise_effect
+from heatinv.analysis.merging import merged
 from heatinv.analysis.record import Derived, Live, Recovered, Trace
 from heatinv.analysis.resolution import stretch_warnings, time_resolution, undetermined
+from heatinv.analysis.slow_noise import slow_noise_effects
 from heatinv.analysis.uncertainty import Effect, contributions, effects, widened
 from heatinv.analysis.verdicts import verdicts
 from heatinv.errors import HeatinvError, InputError
@@ -99,7 +101,7 @@ def _result(fit: Fit, answer: _Answer, plugins: Plugins, context: Context) -> Re
         times=times if problem.transient else None,
         sensors=_traces(fit, times),
         **vars(answer),
-        warnings=tuple(context.warnings),
+        warnings=merged(context.warnings),
         choices=_choices(fit),
         timings=dict(context.timings),
         inputs=context.ranks.from_first(lambda: hashes(context.inputs)),
@@ -129,6 +131,8 @@ def _answer_with_band(
     parameters = fit.model.parameters
     if fit.loads and fit.linear:
         input_effects |= load_noise_effect(fit.problem, fit.loads, parameters, fit.coefficients, fit.linear, context)
+    if fit.linear:
+        input_effects |= slow_noise_effects(fit.problem, _unexplained(fit, input_effects), fit.noise, fit.linear)
     gauged = calibrated(fit.problem, fit.model, from_noise, fit.predicted, uncertain_inputs, input_effects, context)
     input_effects = gauged.effects
     estimate = widened(gauged.estimate, input_effects) if input_effects else gauged.estimate
@@ -153,7 +157,7 @@ def _answer_with_band(
                 context.warn(warning)
     stretches = findings.get("undetermined", {})
     with context.progress("Computing the bands"):
-        derived = derived_figures(fit, estimate.coefficients, draws, unknowns, tables, stretches)
+        derived = derived_figures(fit, estimate.coefficients, draws, unknowns, tables, stretches, context)
     findings["verdicts"] = verdicts(unknowns, stretches, _about_the_answer(fit, context))
     return _Answer(unknowns, tables | dict(estimate.tables), correlations(fit.model, estimate), findings, derived)
 
@@ -203,12 +207,16 @@ def _start_warnings(fit: Fit) -> Iterator[str]:
                 yield f"In '{label}': {warning}" if label else warning
 
 
+def _unexplained(fit: Fit, input_effects: dict[str, Effect]) -> np.ndarray:
+    traces = [effect.residual for effect in input_effects.values() if effect.residual is not None]
+    return unexplained(fit.problem, fit.problem.readings.values - fit.predicted, fit.noise, traces)
+
+
 def _check_residuals(fit: Fit, estimate: Estimate, input_effects: dict[str, Effect], context: Context) -> None:
     problem = fit.problem
     for warning in _start_warnings(fit):
         context.warn(warning)
-    traces = [effect.residual for effect in input_effects.values() if effect.residual is not None]
-    residual = unexplained(problem, problem.readings.values - fit.predicted, fit.noise, traces)
+    residual = _unexplained(fit, input_effects)
     for warning in residual_warnings(
         problem, residual, fit.noise, fit.linear, robust=estimate.robust, causal=estimate.causal
     ):

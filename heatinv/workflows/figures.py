@@ -41,11 +41,15 @@ def derived_figures(
     unknowns: Mapping[str, Recovered],
     tables: Tables,
     undetermined: Mapping[str, Stretches],
+    context: Context,
 ) -> dict[str, Derived]:
     figures: dict[str, Derived] = {}
     for name, unknown in unknowns.items():
         stretches = undetermined.get(name, {})
         figures |= function_figures(fit.problem, fit.model.parameters, unknown, coefficients, draws, stretches)
+        for label in fit.problem.unknowns[name].means or ():
+            if f"{name}.mean.{label}" not in figures:
+                context.warn(f"The window '{label}' reaches beyond the range of '{name}', so it has no mean.")
         faces = [table for key, table in tables.items() if key.startswith(f"{name}.surface") and "heat_lower" in table]
         # Several experiments each have a heat of their own, in their tables.
         if faces and not isinstance(fit.model, JointModel):

@@ -51,7 +51,7 @@ def _warn_of_few_readings(problem: Problem, model: Model, context: Context) -> N
 
 def _require_stated_noise(problem: Problem) -> None:
     for index, sensor in enumerate(problem.sensor):
-        is_stated = sensor.noise is not None or sensor.relative_noise is not None
+        is_stated = any([sensor.noise, sensor.relative_noise, sensor.noise_column])
         if sensor.use == "fit" and not is_stated:
             raise InputError('needs its `noise`, as that is where step = "damped" stops', ("sensor", index))
 

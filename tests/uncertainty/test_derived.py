@@ -7,6 +7,8 @@ import pytest
 from scipy.signal import lfilter
 
 import heatinv as hi
+from heatinv.analysis.means import mean_over
+from heatinv.analysis.merging import merged
 from heatinv.fit.noise.whitening import whitened, whitened_jacobian
 from heatinv.plugin import Context, Covariance, Smoothing, build_model, regularised_fit
 from inversion.slab import FORMULA, NOISE, OMEGA, PEAK, covered, error, noisy, slab, temperature
@@ -134,3 +136,38 @@ def test_verdicts():
     assert [own["verdict"] for own in verdicts] == ["sound", "use with care", "do not use"]
     assert "follow a pattern, of up to" in verdicts[1]["reason"]
     assert "Use with care: the residuals" in repr(wrong)
+
+
+def test_means_over_named_windows():
+    q = hi.Unknown("q", of=["t"], means={"crest": {"t": (10.3, 30)}, "whole": {}, "late": {"t": (50, 70)}})
+    results = [hi.run(slab(noisy(0.003, seed=seed), q=q)) for seed in range(5)]
+    for label, (low, high) in {"crest": (10.3, 30), "whole": (0, 60)}.items():
+        truth = PEAK / 2 * (1 - (np.sin(OMEGA * high) - np.sin(OMEGA * low)) / OMEGA / (high - low))
+        means = [result.derived[f"q.mean.{label}"] for result in results]
+        assert sum(mean.lower < truth < mean.upper for mean in means) >= 4
+        assert max(mean.upper - mean.lower for mean in means) < 0.01 * truth
+    assert "mean over crest" in repr(results[0])
+    assert results[0].warnings == ("The window 'late' reaches beyond the range of 'q', so it has no mean.",)
+
+
+def test_a_mean_over_a_disc_is_weighted_by_the_radius():
+    radii = np.linspace(0, 1, 101)
+    assert mean_over({}, {"x": radii}, radii, radii[:, None], "", True).value == pytest.approx(2 / 3, rel=1e-3)
+
+
+@pytest.mark.parametrize(("window", "words"), [({"x": (0, 1)}, "not listed in `of`"), ({"t": (2, 1)}, "low below")])
+def test_a_bad_window_is_refused(window, words):
+    with pytest.raises(hi.InputError, match=words):
+        hi.Unknown("q", of=["t"], means={"a": window})
+
+
+def test_warnings_of_one_cause_are_merged():
+    gaps = [f"log.csv: column '{name}' has 3 missing readings." for name in "ABC"]
+    other = "log.csv: column 'D' has 4 missing readings."
+    assert merged([gaps[0], other, *gaps[1:]]) == (f"{gaps[0]} The same holds for 'B', 'C'.", other)
+
+
+def test_a_weight_of_zero_is_named_as_the_cause():
+    result = hi.run(slab(noisy(0.002), noise=NOISE), options={"influence": {"weight": 0}})
+    assert any("nothing smooths the answer" in warning for warning in result.warnings)
+    assert not any("`size`" in warning for warning in result.warnings)

@@ -38,6 +38,11 @@ class Converter:
         factor, offset = temperature_conversion(unit, self.case_unit)
         return channel.values * factor + offset
 
+    def differences(self, values: np.ndarray, unit: str | None) -> np.ndarray:
+        """Differences of temperature, in kelvin."""
+        factor, _ = temperature_conversion(unit or self.case_unit, self.case_unit)
+        return values * factor
+
     def warn_of_unused_units(self, channel: Channel, name: str) -> None:
         """For a column of temperatures that was taken to be in the case's unit, as it states no known one."""
         taken = f"column '{name}' was taken to be in {self.case_unit}"

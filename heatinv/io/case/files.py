@@ -14,7 +14,7 @@ from heatinv.io.case.sheets import sensor_points, table_rows
 from heatinv.io.datafile import Sheet, read_log, read_table
 from heatinv.io.datafile.clock import Clock
 from heatinv.problem.kinds import TEMPERATURE
-from heatinv.problem.parts import Data
+from heatinv.problem.parts import SENSOR_KINDS, Data
 from heatinv.problem.quantity import KINDS
 from heatinv.problem.readings import MOST_TIMES, check_size
 from heatinv.problem.record import build
@@ -33,6 +33,7 @@ class _ColumnUse(NamedTuple):
     is_sensor: bool
     is_temperature: bool
     has_gain: bool
+    noise_of: str | None = None  # the column of temperatures whose standard deviations it holds
 
 
 class _SensorSource(NamedTuple):
@@ -74,6 +75,9 @@ class Files:
                 is_temperature = _reads_temperature(table) if is_sensor else _is_temperature_key(key)
                 name = str(table["column"])
                 uses.append(_ColumnUse((*key, "column"), name, is_sensor, is_temperature, "gain" in table))
+                if is_sensor and type(table.get("noise_column")) in (str, int):
+                    noise = _ColumnUse((*key, "noise_column"), str(table["noise_column"]), False, False, False)
+                    uses.append(noise._replace(noise_of=name if is_temperature else None))
         if "data" in case:
             case["data"] = self._data(case["data"], uses)
         if isinstance(case.get("sensor"), dict):
@@ -150,6 +154,8 @@ class Files:
         stated = source.table.temperature_unit
         channel = source.log.column(name, is_sensor=use.is_sensor)
         values = converter.values(channel, name, is_temperature=use.is_temperature, stated=stated)
+        if use.noise_of:
+            return converter.differences(values, channel.unit or stated or source.log.column(use.noise_of).unit)
         was_converted = values is not channel.values
         if use.has_gain and was_converted and not channel.unit:
             converter.warn(
@@ -239,7 +245,8 @@ def _is_temperature_key(key: Key) -> bool:
 
 
 def _reads_temperature(sensor: Table) -> bool:
-    return sensor.get("quantity") in (None, "temperature")
+    kind = SENSOR_KINDS.get(str(sensor.get("quantity", "temperature")))
+    return kind is not None and kind.unit == TEMPERATURE
 
 
 def _count_of_times(case: Table) -> float:

@@ -72,8 +72,9 @@ class Sensor:
         gain, offset: Constants, in the reading's own unit. Each may be an `Uncertain` or an `Unknown`.
         time_constant: Of its lag, in s. It may be an `Uncertain` or an `Unknown`.
         noise: The standard deviation of a reading, in the reading's own unit.
-        relative_noise: The same as a fraction of the reading. The two add in squares; without either, a fit
-            estimates the noise.
+        relative_noise: The same as a fraction of the reading.
+        noise_column: The column of `Problem.data` that has the same for each reading. The three add in squares;
+            without any, a fit estimates the noise.
         start, end: The times between which its readings count, in s, both included.
         use: "fit", or "check" to keep it out of the fit and only compare it with the model. With "calibrate" it is
             a reference gauge that measures an unknown itself, and corrects that unknown at all times.
@@ -96,6 +97,7 @@ class Sensor:
     time_constant: Annotated[Value | None, Kind("s", sign="positive")] = None
     noise: Positive | None = None
     relative_noise: Positive | None = None
+    noise_column: Name | None = None
     start: Number | None = None
     end: Number | None = None
     use: Literal["fit", "check", "calibrate"] = "fit"
@@ -106,6 +108,8 @@ class Sensor:
             raise InputError(f"has no meaning for a sampled {self.quantity}", ("time_constant",))
         if self.column is not None and self.value is not None:
             raise InputError("give `column` or `value`, but not both")
+        if self.noise_column is not None and self.column is None:
+            raise InputError("has no effect without `column`", ("noise_column",))
         if self.start is not None and self.end is not None and self.start > self.end:
             raise InputError("comes after `end`", ("start",))
         if self.gain == 0:
