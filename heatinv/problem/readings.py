@@ -128,9 +128,8 @@ def gather_readings(problem: "Problem") -> Readings:
             noise[:, index] = _stated_noise(sensor, values[:, index])
         if sensor.noise_column is not None:
             key = ("sensor", index, "noise_column")
-            logged = _logged_noise(
-                problem._column(sensor.noise_column, key)[1][data_rows], values[:, index], times, key
-            )
+            _, column = problem._column(sensor.noise_column, key)
+            logged = _logged_noise(column[data_rows], values[:, index], times, key)
             noise[:, index] = np.hypot(np.nan_to_num(noise[:, index]), logged)
     fitted = np.isfinite(values) & np.array([sensor.use == "fit" for sensor in problem.sensor], bool)
 

@@ -175,12 +175,11 @@ class Unknown:
             raise InputError("a constant has no means; remove them, or give it an `of`", ("means",))
         for label, window in (self.means or {}).items():
             for argument, (low, high) in window.items():
+                key = ("means", label, argument)
                 if argument not in self.of:
-                    raise InputError(
-                        f"is not listed in `of`, which has {', '.join(self.of)}", ("means", label, argument)
-                    )
+                    raise InputError(f"is not listed in `of`, which has {', '.join(self.of)}", key)
                 if low >= high:
-                    raise InputError("should be [low, high] with low below high", ("means", label, argument))
+                    raise InputError("should be [low, high] with low below high", key)
 
     def merged(self, other: "Unknown") -> "Unknown":
         """One unknown from two uses of its name, whose options must not contradict each other."""

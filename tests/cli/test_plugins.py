@@ -153,3 +153,10 @@ def test_file_readers_are_listed_with_their_faults(add):
     listed = in_process("plugins").stdout.partition("File readers\n")[2]
     assert listed.startswith("  .abc  (stranger 1.0)\n    reads a logger\n")
     assert "  .xyz  (broken_reader 1.0)\n    CANNOT BE USED" in listed
+
+
+def test_priors_are_listed_with_their_faults(add):
+    add("broken_prior", "import no_such_library", name="xyz", group="priors")
+    listed = in_process("plugins").stdout.partition("Priors\n")[2]
+    assert '  total-variation  (penalty = "total-variation")\n    the total variation' in listed
+    assert '  xyz  (penalty = "xyz")\n    CANNOT BE USED' in listed

@@ -1,0 +1,1 @@
+"""How often the 95 % bands hold the truth, under several kinds of noise."""
