@@ -91,7 +91,9 @@ for geometry in (Geometry(box=(3, 1)), Geometry(mesh=folder / "plate.geo")):
         },
         sensor=[Sensor(at=(0.41, 1), noise=1e-4)],
     )
-    options = {"fenicsx": {"auto_mesh": True, "petsc": {"ksp_type": "preonly", "pc_type": "redundant"}}}
+    options = {
+        "fenicsx": {"auto_mesh": True, "max_nodes": 2500, "petsc": {"ksp_type": "preonly", "pc_type": "redundant"}}
+    }
     models = [build_model(patched, backend="fenicsx", options=options, comm=comm) for comm in (None, Ranks().comm)]
     first = models[0].choices["nodes"]
     for model in models:

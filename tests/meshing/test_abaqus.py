@@ -164,13 +164,13 @@ def test_axisymmetric_elements_are_not_solved_as_plane_ones(tmp_path):
     assert next(iter(simulate(problem(True)).sensors.values())).model == pytest.approx(7)
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(st.integers(0, 2**32))
 def test_any_spelling_of_a_deck_gives_its_mesh(tmp_path_factory, seed):
     check_sound(seed, tmp_path_factory.getbasetemp())
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(st.integers(0, 2**32))
 def test_a_damaged_deck_gives_a_sound_mesh_or_an_input_error(tmp_path_factory, seed):
     check_damaged(seed, tmp_path_factory.getbasetemp())

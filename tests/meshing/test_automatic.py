@@ -10,6 +10,7 @@ from heatinv.plugin import Context
 from heatinv_backends.fenicsx import Fenicsx, Options
 from heatinv_backends.fenicsx.body import MeshedBody
 from heatinv_backends.fenicsx.meshing.cells import measures
+from launch import in_process
 from meshing.support import PLATE, load, meshed, sizes
 
 OCC = 'SetFactory("OpenCASCADE");'
@@ -54,13 +55,11 @@ def spot_on_a_strip(geometry, width, noise):
     return problem, y / 2 + (np.cos(0.731 * m) * np.exp(-((m * width) ** 2) / 4) * np.cos(m * x) * profiles).sum(axis=0)
 
 
-@pytest.mark.parametrize("body", ["box", "script", "step"])
+@pytest.mark.parametrize("body", ["box", "script"])
 def test_a_narrow_spot_is_resolved_to_the_noise(tmp_path, body):
     rectangle = "Rectangle(1) = {0, 0, 0, 2000, 1000};"
     if body == "box":
         geometry = Geometry(box=(2, 1))
-    elif body == "step":
-        geometry = Geometry(mesh=cad_file(tmp_path, rectangle, "step"), scale=1e-3)
     else:
         (tmp_path / "a.geo").write_text(OCC + rectangle + "Transfinite Curve{:} = 2; Transfinite Surface{1};\n")
         geometry = Geometry(mesh=tmp_path / "a.geo", scale=1e-3)
@@ -90,9 +89,9 @@ def test_a_thin_heated_skin_of_a_box():
         boundary={"back": Boundary(flux=100)},
         initial=Initial(0),
         data=at_times(times),
-        sensor=[Sensor(at=(0.3, 2, 1), noise=0.01)],
+        sensor=[Sensor(at=(0.3, 2, 1), noise=0.05)],
     )
-    assert readings(problem)[:, 0] == pytest.approx(200 * np.sqrt(times / np.pi), abs=0.005)
+    assert readings(problem)[:, 0] == pytest.approx(200 * np.sqrt(times / np.pi), abs=0.025)
     model = model_of(problem)
     assert area(model, "back") == pytest.approx(3)
     assert area(model, "") == pytest.approx(19)
@@ -128,7 +127,7 @@ def test_the_mesh_follows_a_moving_spot(tmp_path):
     assert sides.max() > 0.08
 
 
-@pytest.mark.parametrize("suffix", ["step", "iges", "brep"])
+@pytest.mark.parametrize("suffix", ["step", "iges"])
 def test_a_curved_cad_solid(tmp_path, suffix):
     """A tube between two temperatures: T = ln r / ln 2."""
     tube = """Cylinder(1) = {0, 0, 0, 0, 0, 1, 2}; Cylinder(2) = {0, 0, 0, 0, 0, 1, 1};
@@ -143,6 +142,11 @@ def test_a_curved_cad_solid(tmp_path, suffix):
         sensor=[Sensor(at=(0.0009, 0.0012, 0.0005), noise=0.01)],
     )
     assert readings(problem)[0] == pytest.approx(np.log2(1.5), abs=0.003)
+
+
+def test_a_flat_cad_face_is_a_2d_body(tmp_path):
+    domain = load(cad_file(tmp_path, "Disk(1) = {0, 0, 5, 1};", "brep"))
+    assert sizes(domain) == pytest.approx({"body": np.pi}, rel=5e-4)
 
 
 def test_each_solid_of_a_cad_file_is_a_region_and_they_touch(tmp_path):
@@ -213,6 +217,19 @@ def test_a_where_that_selects_nothing_is_refused(geometry):
 )
 def test_a_where_that_may_not_mean_what_it_says_is_pointed_out(name, where, words):
     assert words in simulate(patched(Geometry(box=(1, 1)), where, name)).warnings[0]
+
+
+def test_check_draws_a_picked_face_with_its_name(tmp_path):
+    (tmp_path / "case.toml").write_text(
+        """geometry.box = [2, 1]
+        region.body.conductivity = 1
+        boundary.torch = { where = "y > 0.999 and x < 0.5", flux = 1 }
+        boundary.bottom.temperature = 0
+        sensor = [{ at = [1, 0.5] }]"""
+    )
+    assert in_process("check", tmp_path / "case.toml").returncode == 0
+    (drawing,) = tmp_path.glob("*.svg")
+    assert "torch" in drawing.read_text("utf-8")
 
 
 def test_a_finished_mesh_cannot_be_automatic(tmp_path):

@@ -16,7 +16,8 @@ from heatinv_backends.fenicsx.options import ElementOptions
 from heatinv_backends.fenicsx.periodic import periodic_faces
 from heatinv_backends.fenicsx.space import MeshSpace, parameters_on, path_of, site_of
 
-_AIM = 0.25  # of the bearable error, for an automatic mesh; such an error adds 6 % to the noise's variance
+# By dimension, an automatic mesh's greatest error over the bearable one. In 3D, halving it doubles the nodes at least.
+_AIM = {2: 0.25, 3: 0.5}
 _MARGIN = 0.9  # on the sizes that should just reach that aim, so that one round is usually enough
 _SIZE_STEPS = (0.5, 0.75)  # in one round: a smaller factor trusts a coarse mesh's error too far, a larger gains little
 _MOST_STALLS = 2  # rounds that barely lessen the error, after which a singularity has taken over
@@ -88,7 +89,7 @@ class MeshedBody:
     def _mesh_limits(self, predicted: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """The error that each sensor's readings may keep from the mesh."""
         limits = bearable(self.problem, predicted, noise, MESH_SHARE)
-        return _AIM * limits if self._mesher.is_automatic else limits
+        return _AIM[self.space.dimension] * limits if self._mesher.is_automatic else limits
 
     def _converged_space(
         self,
@@ -105,13 +106,14 @@ class MeshedBody:
         """
         limits = self._mesh_limits(predicted, noise)
 
-        def judge(space: MeshSpace, readings: np.ndarray) -> _Judged:
+        def judge(space: MeshSpace, readings: np.ndarray, calibration: float) -> _Judged:
             def predict_at(degree: int) -> np.ndarray:
                 return predict_on(self._space_on(space.domain, degree))
 
-            return _Judged(space, readings, mesh_error(self.problem, space, readings, limits, predict_at))
+            return _Judged(space, readings, mesh_error(self.problem, space, readings, limits, predict_at, calibration))
 
-        best = self._still_valid(predicted, limits) or judge(self.space, predicted)
+        calibration = self._judged.error.calibration if self._judged and self._mesher.is_automatic else 1.0
+        best = self._still_valid(predicted) or judge(self.space, predicted, calibration)
         while self._stalls < _MOST_STALLS and (best.error.errors > limits).any():
             excess = (best.error.errors / limits).max()
             degree = best.space.degree
@@ -121,11 +123,11 @@ class MeshedBody:
             if domain is None:
                 break
             space = self._space_on(domain, degree)
-            finer = judge(space, predict_on(space))
+            finer = judge(space, predict_on(space), best.error.calibration)
             if not finer.error.is_measured:
                 gap = largest_gap(self.problem, finer.predicted, best.predicted)
                 errors = np.minimum(finer.error.errors, error_from_coarser(gap, best.space, space))
-                finer = finer._replace(error=MeshError(errors, is_measured=False))
+                finer = finer._replace(error=finer.error._replace(errors=errors))
             if (finer.error.errors / limits).max() > excess / _LEAST_GAIN:
                 self._stalls += 1
             best = finer
@@ -133,18 +135,17 @@ class MeshedBody:
         self._warn_about(best.space.domain)
         return best.space, self._mesh_warning(best, noise, table)
 
-    def _still_valid(self, predicted: np.ndarray, limits: np.ndarray) -> _Judged | None:
+    def _still_valid(self, predicted: np.ndarray) -> _Judged | None:
         """The last judgement of an automatic mesh, if the fit on that mesh has changed the readings little."""
         judged = self._judged
         if judged is None or judged.space is not self.space or not self._mesher.is_automatic:
             return None
         moved = largest_gap(self.problem, predicted, judged.predicted)
         is_same_fit = (moved <= _SAME_FIT * self.problem.readings.span(predicted)).all()
-        is_clear = judged.error.is_measured or (judged.error.errors <= limits).all()
-        return judged._replace(predicted=predicted) if is_same_fit and is_clear else None
+        return judged._replace(predicted=predicted) if is_same_fit else None
 
     def _mesh_warning(self, judged: _Judged, noise: np.ndarray, table: str) -> str | None:
-        errors, is_measured = judged.error
+        errors, is_measured, _ = judged.error
         if not np.isfinite(errors).all():
             return "The error of so large a mesh of degree 1 was not checked. Compare a run at degree 2."
         if not self._mesher.is_automatic:

@@ -20,6 +20,7 @@ class MeshError(NamedTuple):
 
     errors: np.ndarray
     is_measured: bool  # against a better solution, and not extrapolated from a worse one
+    calibration: float = 1.0  # the measured error over the extrapolated one, on this mesh or a coarser one like it
 
 
 def mesh_error(
@@ -28,12 +29,14 @@ def mesh_error(
     predicted: np.ndarray,
     limits: np.ndarray,
     predict_at: Callable[[int], np.ndarray],
+    calibration: float = 1.0,
 ) -> MeshError:
     """The error of `predicted`, known well enough to hold it against `limits`.
 
     `predict_at` gives the readings at another degree. With g their gap to the degree below p, which is cheap, the
     error is about g (g / signal)^(1/p), since relative errors go as the cells' size to the power p + 1. The degree
-    above is asked only if that leaves doubt.
+    above is asked only if that leaves doubt. Where it is too dear, the `calibration` of a coarser mesh corrects the
+    estimate.
     """
     degree = space.degree
     errors = np.full(len(limits), np.inf)
@@ -41,8 +44,10 @@ def mesh_error(
         gap = largest_gap(problem, predict_at(degree - 1), predicted)
         errors = gap * (gap / problem.readings.span(predicted)) ** (1 / degree)
     if (errors > limits / _SAFETY).any() and space.sharing.total <= _LARGEST_RECHECK[space.dimension]:
-        return MeshError(largest_gap(problem, predict_at(degree + 1), predicted), is_measured=True)
-    return MeshError(errors, is_measured=False)
+        measured = largest_gap(problem, predict_at(degree + 1), predicted)
+        calibration = (measured / limits).max() / (errors / limits).max() if degree > 1 else 1.0
+        return MeshError(measured, True, calibration)
+    return MeshError(calibration * errors, False, calibration)
 
 
 def error_from_coarser(gap: np.ndarray, coarse: MeshSpace, fine: MeshSpace) -> np.ndarray:

@@ -24,7 +24,8 @@ _MOST_NODES_BY_MODES = {2: 200_000, 3: 100_000}
 _MOST_NODES_BY_STEPS = {2: 30_000, 3: 30_000}
 _FIRST_SHARE = 0.5  # of those nodes for the first mesh, which leaves room to refine it
 _NODES_AT_A_SPOT = {2: 10, 3: 40}  # roughly, in gmsh's mesh; they only keep it from starting on a huge one
-_MOST_TRIES = 4  # to make a first mesh within its share
+_MOST_TRIES = 4  # to make a mesh within the limit
+_TOLERATED_EXCESS = 1.2  # over the limit; a mesh's size cannot be set exactly
 _LEAST_REFINEMENT = 0.87  # the factor on the sizes above which a new mesh is not worth its time
 _ADEQUATE = 1.3  # an earlier mesh serves a problem if its cells are at most this many times the wanted size
 _NEAR_PLANE = 0.1  # of the cell there, for an earlier mesh's edge to stand for a wanted one
@@ -107,13 +108,13 @@ class Mesher:
 
         def make() -> MeshArrays:
             nonlocal factor
-            sizes = self._affordable(wanted.scaled(factor), most)
+            sizes = self._affordable(wanted, _FIRST_SHARE * self._most_nodes(dim)).scaled(factor)
             arrays = self._arrays(sizes)
-            for _ in range(_MOST_TRIES if is_first else 0):
+            for _ in range(_MOST_TRIES):
                 excess = self._nodes(arrays) / most
-                if excess <= 1:
+                if excess <= _TOLERATED_EXCESS:
                     break
-                sizes = sizes.scaled(excess ** (1 / dim) / _LEAST_REFINEMENT)
+                sizes = sizes.scaled(excess ** (1 / dim))
                 arrays = self._arrays(sizes)
             factor = sizes.factor
             return arrays
@@ -130,7 +131,7 @@ class Mesher:
             if lengths:
                 nodes: float = math.prod(self._degree * (len(edges) - 1) + 1 for edges in box_edges(lengths, sizes))
             else:
-                nodes = _NODES_AT_A_SPOT[dim] * len(sizes.spots.points) / sizes.factor**dim
+                nodes = _NODES_AT_A_SPOT[dim] * len(sizes.spots.points)
             if nodes <= most:
                 break
             needed = np.where(sizes.spots.sizes < sizes.largest, sizes.spots.sizes, np.inf)

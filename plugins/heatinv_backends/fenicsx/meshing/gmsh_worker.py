@@ -125,11 +125,14 @@ def _set_sizes(gmsh: Any, wanted: dict[str, Any], unit: float) -> None:
 
 def _follow_curves(gmsh: Any) -> None:
     """Give the cells second order if any face is curved."""
+    import numpy as np
+
     mesh = gmsh.model.mesh
     mesh.setOrder(2)
     cells = [tag for tags in mesh.getElements(gmsh.model.getDimension())[1] for tag in tags]
-    # The least over the greatest Jacobian of a cell is 1 if it is straight, and negative if it is folded.
-    worst = min(mesh.getElementQualities(cells, "minSJ"))
+    least, greatest = (mesh.getElementQualities(cells, name) for name in ("minDetJac", "maxDetJac"))
+    # The ratio of a cell's extreme Jacobians is 1 if it is straight, and negative if it is folded.
+    worst = np.minimum(least / greatest, greatest / least).min()
     if worst > _STRAIGHT:
         mesh.setOrder(1)
     elif worst < _NEARLY_FOLDED:
