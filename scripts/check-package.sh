@@ -54,7 +54,7 @@ wheel=$(echo dist/heatinv-*.whl)
 "$uv" pip install --quiet --python lowest/bin/python --resolution lowest-direct --only-binary :all: \
     --no-binary nptdms --requirement pyproject.toml --extra fem --extra formats
 "$uv" pip install --quiet --python lowest/bin/python --no-deps "$wheel"
-"$uv" pip install --quiet --python lowest/bin/python pytest hypothesis openpyxl
+"$uv" pip install --quiet --python lowest/bin/python pytest hypothesis openpyxl vtk
 lowest/bin/heatinv run --help >/dev/null
 main_job lowest wall quench plate
 lowest/bin/pytest --quiet -x tests/datafile tests/cli/test_commands.py tests/meshing/test_formats.py >verdict ||
