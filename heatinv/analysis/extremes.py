@@ -10,6 +10,9 @@ _LOWER_DEVIATIONS = 2.5
 # A smoothed peak may have lost a cusp. The truth's is taken to rise above the posterior's by up to this share of what
 # the estimate falls over the distance at which its errors are still alike.
 _CUSP = 0.4
+# A faint cusp is smoothed as if it were none, and loses this larger share, but no more than so many deviations.
+_FAINT_CUSP = 1.5
+_FAINT_DEVIATIONS = 1.5
 _ALIKE = 0.5  # correlation
 
 
@@ -31,7 +34,9 @@ def peak_of(values: np.ndarray, draws: np.ndarray, known: np.ndarray) -> Peak:
     low, high = np.quantile(highest, _TAILS)
     deviation = float(draws[place].std())
     lower = min(low, value - _LOWER_DEVIATIONS * deviation)
-    upper = max(high, value + _LOWER_DEVIATIONS * deviation) + _CUSP * _hidden_cusp(values, draws, place)
+    fall = _fall(values, draws, place)
+    hidden_cusp = max(_CUSP * fall, min(_FAINT_CUSP * fall, _FAINT_DEVIATIONS * deviation))
+    upper = max(high, value + _LOWER_DEVIATIONS * deviation) + hidden_cusp
     return Peak(value, float(lower), float(upper), place, *_whereabouts(draws, known, place))
 
 
@@ -73,8 +78,8 @@ def _alike(side: np.ndarray) -> int:
     return int(np.count_nonzero(np.logical_and.accumulate(errors @ errors[0] > _ALIKE * sizes * sizes[0])))
 
 
-def _hidden_cusp(values: np.ndarray, draws: np.ndarray, place: tuple[int, ...]) -> float:
-    """On the gentler side, since the steeper one may be a jump."""
+def _fall(values: np.ndarray, draws: np.ndarray, place: tuple[int, ...]) -> float:
+    """Of the estimate over the local resolution. On the gentler side, since the steeper one may be a jump."""
     falls = [
         line[index] - np.fmax(line[index - before], line[index + after])
         for line, index, (before, after) in zip(_lines(values, place), place, _reaches(draws, place), strict=True)

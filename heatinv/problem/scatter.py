@@ -16,6 +16,8 @@ _MORE_THAN_NOISE = 1.5  # their ratio, which white noise keeps near one
 _EXACT = 1e-7  # of the range; no instrument is as quiet
 _FINE_ROUNDING = 0.01  # of the range: some thirty steps
 _FEWEST_PLATEAUS = 5  # that show a logger's rounding
+_VISIBLE_ROUNDING = 0.2  # of the scatter
+_OUTLYING = 4.0  # deviations
 _SHARP_DIFFERENCE = 4
 _BLOCKS = (2, 4)
 # A faint ripple shows as this many times the noise's variance, over so many blocks.
@@ -61,10 +63,16 @@ def expected_noise(readings: Readings) -> np.ndarray:
     is_estimated = ~np.isfinite(readings.noise).any(axis=0)
     for sensor in np.flatnonzero(is_estimated & (readings.fitted.sum(axis=0) >= FEWEST_READINGS)):
         values = readings.values[readings.fitted[:, sensor], sensor]
-        shown = max(MEDIAN_TO_DEVIATION * np.median(np.abs(differences(values, _DIFFERENCES[0]))), rounding(values))
+        jitter = np.abs(differences(values, _DIFFERENCES[0]))
+        shown = MEDIAN_TO_DEVIATION * np.median(jitter)
+        rounded = rounding(values)
+        if rounded > _VISIBLE_ROUNDING * shown:
+            # The median of a few levels jumps from one to the next, so take the root mean square without outliers.
+            usual = jitter[jitter < _OUTLYING * max(shown, 2 * rounded)]
+            expected[sensor] = max(np.sqrt(np.mean(usual**2)), rounded)
         # Exact readings that rest for most of the time have no median.
-        if shown > _EXACT * np.ptp(values):
-            expected[sensor] = max(min(shown, expected[sensor]), rounding(values))
+        elif shown > _EXACT * np.ptp(values):
+            expected[sensor] = min(shown, expected[sensor])
     return expected
 
 

@@ -45,7 +45,8 @@ def separated(problem: Problem) -> tuple[Problem, list[UncertainInput]]:
             name = value.name or _name(problem, key, None if index is None else sensors[index].name)
             targets.setdefault(name, []).append(Target(key, value.deviation or 0, value.relative_deviation or 0, index))
     for (key, index), sensor in zip(indices.items(), sensors, strict=True):
-        if sensor.at and sensor.at_deviation:
+        # A deviation of zero stays, as it says that the place is exact.
+        if sensor.at and sensor.at_deviation and any(sensor.at_deviation):
             plain[*key, "at_deviation"] = None
             for axis, deviation in enumerate(np.broadcast_to(sensor.at_deviation, len(sensor.at)).tolist()):
                 if deviation:

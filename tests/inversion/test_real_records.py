@@ -31,8 +31,9 @@ def test_smooth_residuals_do_not_become_wiggles_of_a_boiling_curve():
 def test_an_answer_that_hangs_on_one_sensors_depth_says_so():
     problem = boiling(np.random.default_rng([1, 0])).problem
     assert any("off its stated place" in warning for warning in hi.run(problem).warnings)
-    declared = hi.run(problem.with_values({("sensor", 0, "at_deviation"): 3e-4}))
-    assert not any("off its stated place" in warning for warning in declared.warnings)
+    for deviation in (3e-4, 0):
+        declared = hi.run(problem.with_values({("sensor", 0, "at_deviation"): deviation}))
+        assert not any("off its stated place" in warning for warning in declared.warnings)
 
 
 def wall(seed, load_noise=0.1, roughness=0.0, **column):
