@@ -52,7 +52,7 @@ uv=$repository/.venv/bin/uv
 wheel=$(echo dist/heatinv-*.whl)
 # Only what is named here counts as direct, and so is taken at its lowest version. Building old ones would be slow.
 "$uv" pip install --quiet --python lowest/bin/python --resolution lowest-direct --only-binary :all: \
-    --no-binary nptdms --requirement pyproject.toml --extra fem --extra formats
+    --no-binary nptdms --requirement pyproject.toml --extra fem --extra formats --extra sampling
 "$uv" pip install --quiet --python lowest/bin/python --no-deps "$wheel"
 "$uv" pip install --quiet --python lowest/bin/python pytest hypothesis openpyxl vtk
 lowest/bin/heatinv run --help >/dev/null

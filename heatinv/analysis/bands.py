@@ -9,6 +9,7 @@ from heatinv.analysis.record import Recovered
 from heatinv.errors import InputError
 from heatinv.model.capabilities import Spatial
 from heatinv.model.protocols import Estimate, Model
+from heatinv.model.sampled import SampledCovariance
 from heatinv.problem.basis import Basis, grid_points
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import KINDS, Quantity
@@ -67,7 +68,7 @@ def band_on(
     """An unknown's value, lower and upper limit on a grid: three by times by points.
 
     The limits are value ± quantile × deviation, taken in the logarithm if the basis is, and cut to the bounds.
-    Without a covariance they are NaN.
+    Of a sampled posterior they are its quantiles, and without a covariance they are NaN.
     """
     parameters = model.parameters
     basis = parameters.bases[name]
@@ -80,7 +81,11 @@ def band_on(
     else:
         half_width = quantile(estimate) * estimate.covariance.deviation(basis, span, axes)
     band = np.array([centre, centre - half_width, centre + half_width])
-    if basis.logarithmic and kind.sign == "non-negative" and not basis.axes:
+    is_sampled = isinstance(estimate.covariance, SampledCovariance)
+    if isinstance(estimate.covariance, SampledCovariance):
+        below, above = estimate.covariance.quantiles(basis, span, axes, [1 - _UPPER_PROBABILITY, _UPPER_PROBABILITY])
+        band[1:] = centre + np.minimum(below, 0), centre + np.maximum(above, 0)
+    if parameters._may_be_zero[span.start] and not is_sampled:
         # Such a constant may truly be zero, where a band in its logarithm says nothing.
         band = np.exp(centre) * (1 + band - centre)
     elif basis.logarithmic:

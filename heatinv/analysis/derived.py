@@ -10,6 +10,7 @@ from heatinv.analysis.means import mean_over
 from heatinv.analysis.record import Derived, Recovered
 from heatinv.model.parameters import Parameters
 from heatinv.model.protocols import Estimate
+from heatinv.model.sampled import SampledCovariance
 from heatinv.problem.basis import Basis, grid_points
 from heatinv.problem.problem import Problem
 
@@ -31,6 +32,9 @@ def posterior_draws(estimate: Estimate, unknowns: Mapping[str, Recovered]) -> np
     assert estimate.covariance
     largest = max(len(estimate.coefficients), *(unknown.value.size for unknown in unknowns.values()))
     count = int(np.clip(_NUMBERS // largest, _FEWEST_DRAWS, _DRAWS))
+    if isinstance(estimate.covariance, SampledCovariance):
+        # Mirrored, as below, they would lose their skew.
+        return estimate.coefficients[:, None] + estimate.covariance.evenly_spaced(max(count, _NUMBERS // largest))
     errors = estimate.covariance.draws(count // 2, np.random.default_rng(0)) * quantile(estimate) / NORMAL
     return estimate.coefficients[:, None] + np.hstack([errors, -errors])
 

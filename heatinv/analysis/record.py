@@ -124,6 +124,7 @@ class ResultRecord:
     tables: Mapping[str, Mapping[str, np.ndarray]] = field(default_factory=dict)
     derived: Mapping[str, Derived] = field(default_factory=dict)
     findings: Mapping[str, Any] = field(default_factory=dict)
+    samples: Mapping[str, np.ndarray] = field(default_factory=dict)
     warnings: tuple[str, ...]
     choices: Mapping[str, Any]
     timings: Mapping[str, float]

@@ -27,6 +27,7 @@ def run_cases(
     *,
     groups: int | None,
     resume: bool,
+    samples: int | None = None,
 ) -> None:
     """Split the ranks into groups. Of n groups, each takes every n-th case."""
     with guarded() as world:
@@ -39,7 +40,15 @@ def run_cases(
         for index in range(group_number, len(paths), group_count):
             context = Resumable(group, allow_commands)
             work = partial(
-                solve_into, folders[index], paths[index], context, backend, strategy, inverse=True, resume=resume
+                solve_into,
+                folders[index],
+                paths[index],
+                context,
+                backend,
+                strategy,
+                inverse=True,
+                resume=resume,
+                samples=samples,
             )
             outcome = _attempt(work, group, side_channel)
             statuses[index] = outcome.status

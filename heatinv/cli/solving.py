@@ -24,12 +24,20 @@ def solve_case(
     *,
     inverse: bool,
     resume: bool = False,
+    samples: int | None = None,
 ) -> None:
     with guarded() as ranks:
         with progress_display(ranks) as display:
             context = Resumable(ranks, allow_commands, display=display)
             summary = solve_into(
-                folder or beside(path), path, context, backend, strategy, inverse=inverse, resume=resume
+                folder or beside(path),
+                path,
+                context,
+                backend,
+                strategy,
+                inverse=inverse,
+                resume=resume,
+                samples=samples,
             )
         if ranks.rank == 0:
             print(summary)
@@ -49,6 +57,7 @@ def solve_into(
     *,
     inverse: bool,
     resume: bool,
+    samples: int | None = None,
 ) -> str:
     """Solve a case file and save its result. Returns what to tell the user."""
     with context.progress("Reading"):
@@ -62,7 +71,7 @@ def solve_into(
     context.ranks.from_first(lambda: check_destination(folder, [RECORD, ARRAYS, *names]))
     try:
         with checkpointed(context, case, folder, resume) if inverse else nullcontext():
-            result = solve(case, context, inverse=inverse)
+            result = solve(case, context, inverse=inverse, samples=samples)
             with context.progress("Writing"):
                 omissions = save_what_can_be(result, folder)
     except ComputationError as error:

@@ -11,6 +11,7 @@ from heatinv.model.covariance import Covariance
 from heatinv.model.jacobian import Jacobian, Stage
 from heatinv.model.parameters import Parameters, on_bases
 from heatinv.model.protocols import Estimate, Model
+from heatinv.model.sampled import SampledCovariance
 from heatinv.model.stages import part_jacobian, relaid
 from heatinv.problem.basis import Axis, Basis
 from heatinv.problem.experiments import Experiments, within
@@ -180,7 +181,7 @@ def _restricted(covariance: Covariance, columns: np.ndarray, size: int) -> Covar
         numbers = new_numbers[window_columns]
         kept = numbers >= 0
         windows.append((numbers[kept], root[kept]))
-    return Covariance(windows)
+    return SampledCovariance(windows) if isinstance(covariance, SampledCovariance) else Covariance(windows)
 
 
 def _covering(axes: Sequence[Axis]) -> Axis:

@@ -132,6 +132,15 @@ class Parameters:
         return lower, upper
 
     @cached_property
+    def _may_be_zero(self) -> np.ndarray:
+        """Marks the constants that are held as their logarithm, though they may truly be zero."""
+        marks = np.zeros(self.size, bool)
+        for name, basis in self.bases.items():
+            is_non_negative = KINDS[self.places[name][0].kind].sign == "non-negative"
+            marks[self.slices[name]] = basis.logarithmic and is_non_negative and not basis.axes
+        return marks
+
+    @cached_property
     def guess(self) -> np.ndarray:
         """The coefficients of the user's guesses, or of a plausible start: shape (size,)."""
         guess = np.zeros(self.size)

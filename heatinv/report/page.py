@@ -12,6 +12,7 @@ from heatinv.problem.problem import Problem
 from heatinv.report import plans, tables
 from heatinv.report.answers import Answer, answer_for
 from heatinv.report.choices import choice_rows
+from heatinv.report.corner import draw_corner
 from heatinv.report.derived import Face, draw_contributions, faces
 from heatinv.report.facets import Outline
 from heatinv.report.fit import draw_fit
@@ -42,6 +43,7 @@ def render(result: ResultRecord, problem: Problem, outline: Outline | None) -> s
         for name in contributions
         if f"{name}.contributions" in result.tables
     }
+    corner = draw_corner(result) if result.converged else None
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     return environment.from_string(_template("page.html")).render(
         style=Markup(_template("page.css")),
@@ -52,6 +54,7 @@ def render(result: ResultRecord, problem: Problem, outline: Outline | None) -> s
         constants=[answer for answer in answers if not answer.unknown.axes],
         sections=sections,
         correlations=tables.strongest_correlations(result),
+        corner_figure=corner and inline(corner, "The correlated constants, alone and in pairs"),
         contributions=contributions,
         contribution_figures=contribution_figures,
         fit_sentence=tables.fit_sentence(result, problem),

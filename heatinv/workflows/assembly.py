@@ -30,6 +30,7 @@ from heatinv.problem.uncertain import UncertainInput
 from heatinv.workflows.figures import Tables, derived_figures, tables_of_surfaces
 from heatinv.workflows.fitting import Fit, per_sensor
 from heatinv.workflows.result import Result
+from heatinv.workflows.sampling import sampled_or_checked
 from heatinv.workflows.selection import Plugins
 
 
@@ -42,16 +43,19 @@ class _Answer:
     correlations: dict[str, dict[str, float]] = field(default_factory=dict)
     findings: dict[str, Any] = field(default_factory=dict)
     derived: dict[str, Derived] = field(default_factory=dict)
+    samples: dict[str, np.ndarray] = field(default_factory=dict)
 
 
-def assemble(fit: Fit, uncertain_inputs: Sequence[UncertainInput], plugins: Plugins, context: Context) -> Result:
-    """The result of a fit that converged, or of a simulation."""
+def assemble(
+    fit: Fit, uncertain_inputs: Sequence[UncertainInput], plugins: Plugins, context: Context, samples: int | None = None
+) -> Result:
+    """The result of a fit that converged, or of a simulation. `samples` is the number of draws, if any."""
     if fit.estimate is None:
         answer = _Answer()
     elif fit.estimate.covariance is None:
         answer = _answer_without_band(fit, fit.estimate, uncertain_inputs, plugins, context)
     else:
-        answer = _answer_with_band(fit, fit.estimate, uncertain_inputs, plugins, context)
+        answer = _answer_with_band(fit, fit.estimate, uncertain_inputs, plugins, context, samples)
     return _result(fit, answer, plugins, context)
 
 
@@ -121,7 +125,12 @@ def _choices(fit: Fit) -> dict[str, Any]:
 
 
 def _answer_with_band(
-    fit: Fit, from_noise: Estimate, uncertain_inputs: Sequence[UncertainInput], plugins: Plugins, context: Context
+    fit: Fit,
+    from_noise: Estimate,
+    uncertain_inputs: Sequence[UncertainInput],
+    plugins: Plugins,
+    context: Context,
+    samples: int | None,
 ) -> _Answer:
     """`from_noise` is the strategy's estimate, whose band does not yet allow for the uncertain inputs."""
     input_effects: dict[str, Effect] = {}
@@ -136,11 +145,15 @@ def _answer_with_band(
     gauged = calibrated(fit.problem, fit.model, from_noise, fit.predicted, uncertain_inputs, input_effects, context)
     input_effects = gauged.effects
     estimate = widened(gauged.estimate, input_effects) if input_effects else gauged.estimate
+    estimate, named_samples, of_sampling = sampled_or_checked(
+        fit, estimate, uncertain_inputs, input_effects, samples, plugins, context
+    )
     unknowns = _recovered(fit, estimate, context)
     with context.progress("Computing the bands"):
         draws = posterior_draws(estimate, unknowns)
     tables = tables_of_surfaces(fit, estimate, draws, context)
     findings: dict[str, Any] = {"calibration": gauged.findings} if gauged.findings else {}
+    findings |= of_sampling
     if input_effects:
         findings["contributions"] = {}
         for name, unknown in unknowns.items():
@@ -159,7 +172,9 @@ def _answer_with_band(
     with context.progress("Computing the bands"):
         derived = derived_figures(fit, estimate.coefficients, draws, unknowns, tables, stretches, context)
     findings["verdicts"] = verdicts(unknowns, stretches, _about_the_answer(fit, context))
-    return _Answer(unknowns, tables | dict(estimate.tables), correlations(fit.model, estimate), findings, derived)
+    return _Answer(
+        unknowns, tables | dict(estimate.tables), correlations(fit.model, estimate), findings, derived, named_samples
+    )
 
 
 def _about_the_answer(fit: Fit, context: Context) -> list[str]:

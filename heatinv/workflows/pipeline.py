@@ -22,6 +22,7 @@ from heatinv.problem.uncertain import UncertainInput, moved, separated
 from heatinv.workflows.assembly import assemble, assemble_failure
 from heatinv.workflows.fitting import Fit, FitFailed, fit
 from heatinv.workflows.result import Result
+from heatinv.workflows.sampling import check_sampling, require_shared_fit
 from heatinv.workflows.selection import Plugins
 
 type Source = Problem | Case | str | PathLike[str] | Mapping[str, Problem]
@@ -39,6 +40,7 @@ def run(
     options: Options | None = None,
     comm: Any = None,
     allow_commands: bool = False,
+    samples: int | None = None,
 ) -> Result:
     """Estimate a case's unknowns, with 95 % bands. No file is written.
 
@@ -49,6 +51,8 @@ def run(
         options: Each plugin's options under its name, as in `{NAME: {KEY: VALUE}}`. They go on top of the case's.
         comm: An mpi4py communicator. By default all the ranks that were launched together share the work.
         allow_commands: Whether the case may run programs, as a .geo script or an outside solver does.
+        samples: The number of draws from the posterior, such as 2000. The bands then come from these, and not from a
+            linearisation. It needs the `sampling` extra.
 
     Returns:
         The estimates and the fit. Read its `warnings`, which are not raised.
@@ -62,7 +66,7 @@ def run(
         print(result["q"].value.max(), result.warnings)
     """
     context = new_context(comm, allow_commands)
-    return solve(as_case(case, context.ranks, backend, strategy, options), context, inverse=True)
+    return solve(as_case(case, context.ranks, backend, strategy, options), context, inverse=True, samples=samples)
 
 
 def simulate(
@@ -147,13 +151,15 @@ def as_case(source: Source, ranks: Ranks, backend: str | None, strategy: str | N
     return replace(case, backend=backend or case.backend, strategy=strategy or case.strategy, options=merged)
 
 
-def solve(case: Case, context: Context, *, inverse: bool) -> Result:
+def solve(case: Case, context: Context, *, inverse: bool, samples: int | None = None) -> Result:
     """An inversion, or a simulation without noise."""
     with working_on(case, context):
         check_task(case.problem, inverse)
         problem, uncertain_inputs = separated(case.problem if inverse else at_nominal(case.problem))
         if inverse:
             gauges_by_place(problem)  # refuses an unfit gauge before the fit, and not after it
+        if samples is not None:
+            check_sampling(problem, samples)
         plugins = Plugins.of(replace(case, problem=problem), context, inverse=inverse)
         try:
             found = fit(problem, plugins, context)
@@ -162,7 +168,9 @@ def solve(case: Case, context: Context, *, inverse: bool) -> Result:
             if failure.fit is not None:
                 error.result = assemble_failure(failure.fit, str(failure), plugins, context)
             raise error from None
-        return assemble(found, uncertain_inputs, plugins, context)
+        if samples is not None:
+            require_shared_fit(found, plugins)
+        return assemble(found, uncertain_inputs, plugins, context, samples)
 
 
 def noisy_log(case: Case, context: Context, noise: float | None, seed: int | None) -> Result:

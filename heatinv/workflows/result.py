@@ -29,6 +29,7 @@ class Result(ResultRecord):
         correlations: Between the constant unknowns, as `correlations["k"]["C"]`.
         tables: More output tables by name, such as "q.surface"; each holds equally long columns by heading.
         findings: What the diagnostics or a plan measured, in JSON's types.
+        samples: If the posterior was sampled, the draws of each unknown, as chains by draws by some of its points.
         title, temperature_unit: The case's.
         backend, strategy: The plugins' names. A simulation's strategy is None.
         choices: What the plugins chose automatically.

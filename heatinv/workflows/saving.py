@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from heatinv.analysis.record import ResultRecord, Stored
 from heatinv.errors import HeatinvError
 from heatinv.io.output.record import as_record
+from heatinv.io.output.samples import write_samples
 from heatinv.io.output.staging import Staging, unchanged, writing
 from heatinv.io.output.stored import write_arrays
 from heatinv.io.output.tables import write_tables
@@ -61,6 +62,9 @@ class _Saving:
         with writing(self._folder):
             write_tables(self._result, self._staging.path)
             write_arrays(self._result, self._staging.path)
+            # A loaded result takes its file along, and so needs no netCDF library.
+            if self._result.samples and self._result._live:
+                write_samples(self._result, self._staging.path)
 
     def _write_fields(self, write: Callable[[Path], None]) -> None:
         """In a folder of their own, so that half-written ones can be dropped."""

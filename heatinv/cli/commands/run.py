@@ -19,6 +19,9 @@ def run(
         int | None,
         typer.Option(min=1, metavar="N", help="Most cases to run at a time under mpiexec. Default: one for each rank."),
     ] = None,
+    samples: Annotated[
+        int | None, typer.Option(metavar="N", help="Take the bands from N draws of the posterior, such as 2000.")
+    ] = None,
 ) -> None:
     """Estimate a case's unknowns, with bands and a report.
 
@@ -28,8 +31,8 @@ def run(
     if len(cases) == 1:
         from heatinv.cli.solving import solve_case
 
-        solve_case(cases[0], output, backend, strategy, allow_commands, inverse=True, resume=resume)
+        solve_case(cases[0], output, backend, strategy, allow_commands, inverse=True, resume=resume, samples=samples)
     else:
         from heatinv.cli.batch import run_cases
 
-        run_cases(cases, output, backend, strategy, allow_commands, groups=groups, resume=resume)
+        run_cases(cases, output, backend, strategy, allow_commands, groups=groups, resume=resume, samples=samples)

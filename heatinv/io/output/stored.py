@@ -33,6 +33,9 @@ def write_arrays(result: ResultRecord, folder: Path) -> None:
     for number, table in enumerate(result.tables.values()):
         arrays[f"table{number}.names"] = np.array(list(table), str)
         arrays |= {f"table{number}.{index}": column for index, column in enumerate(table.values())}
+    if result.samples:
+        arrays["samples.names"] = np.array(list(result.samples), str)
+        arrays |= {f"samples.{number}": draws for number, draws in enumerate(result.samples.values())}
     np.savez(folder / ARRAYS, **arrays)
 
 
@@ -76,6 +79,7 @@ def _read(folder: Path) -> ResultRecord:
         sensors=_sensors(record, arrays),
         tables=_tables(record, arrays),
         derived={name: Derived(**figure) for name, figure in record.get("derived", {}).items()},
+        samples={str(name): arrays[f"samples.{index}"] for index, name in enumerate(arrays.get("samples.names", ()))},
         warnings=tuple(record["warnings"]),
         _stored=Stored(folder.absolute(), record),
     )

@@ -1,0 +1,1 @@
+"""Drawing from the posterior by Markov chains, where a linearised band is not enough."""
