@@ -68,3 +68,15 @@ def test_a_log_is_its_simulation_plus_noise(name):
 def test_the_tubes_readings_are_its_closed_form_plus_noise():
     errors = np.loadtxt(EXAMPLES / "tube" / "points.csv", delimiter=",", skiprows=1) - MAKER["tube"]()
     assert np.sqrt(np.mean(errors**2, axis=0)) == pytest.approx([0, 0, MAKER["NOISE"]], rel=0.2, abs=1e-9)
+
+
+@pytest.mark.parametrize(("name", "tolerance"), [("weld", 0.02), ("cell", 0.02), ("casting", 0.02), ("building", 0.03)])
+def test_an_example_with_a_real_material_recovers_its_truth(name, tolerance):
+    maker = runpy.run_path(str(EXAMPLES / "make_material_logs.py"))
+    result = heatinv.run(EXAMPLES / name / "case.toml")
+    assert not result.warnings
+    truths = {"cell": {"P": maker["cell_power"]}, "casting": {"h": maker["casting_htc"]}}.get(name)
+    for unknown, truth in (truths or maker[name.upper()]).items():
+        found = result[unknown]
+        true_values = truth(found.axes["t"]) if truths else truth
+        assert np.linalg.norm(found.value - true_values) < tolerance * np.linalg.norm(true_values)

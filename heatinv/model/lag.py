@@ -18,6 +18,7 @@ from heatinv.model.stages import part_jacobian, relaid
 from heatinv.problem.parts import Data
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import Quantity
+from heatinv.problem.values import Column
 
 # Steps of the filter between two readings. Their number is even, so that every second instant gives a coarser filter.
 _FIRST_SPLITS = 2
@@ -206,6 +207,9 @@ def _denser(problem: Problem, splits: int) -> Problem:
     times = np.interp(np.arange(pieces.sum() + 1), np.append(0, np.cumsum(pieces)), edges)
     # The data are replaced, so loads from their columns become tables.
     values: dict[Key, Any] = {key: quantity.value for key, quantity in problem.quantities.items() if quantity.column}
+    for name, value in problem.define.items():
+        if isinstance(value, Column):
+            values["define", name] = problem.quantities["define", name].value
     columns = {}
     for index, sensor in enumerate(problem.sensor):
         if sensor.value is not None:

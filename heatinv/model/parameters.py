@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from heatinv.errors import InputError
 from heatinv.model.default_basis import default_basis
@@ -108,8 +109,28 @@ class Parameters:
         """
         name = quantity.unknown
         if name is None:
-            return quantity(**points)
+            return quantity(**points, **self._operands(quantity, coefficients, points))
         return self.bases[name].values(coefficients[self.slices[name]], points)
+
+    def slopes(
+        self, quantity: Quantity, name: str, coefficients: np.ndarray, points: Mapping[str, np.ndarray]
+    ) -> sparse.csr_array:
+        """The derivatives of `evaluate` by the coefficients of `name`, one of `quantity.unknowns`: points by those."""
+        slopes = self.bases[name].slopes(coefficients[self.slices[name]], points)
+        if quantity.unknown:
+            return slopes
+        arguments = {**points, **self._operands(quantity, coefficients, points)}
+        words = [word for word, operand in quantity.operands.items() if operand.unknown == name]
+        by_unknown = np.sum([quantity.with_slope(word, **arguments)[1] for word in words], axis=0)
+        return sparse.csr_array(sparse.diags_array(by_unknown) @ slopes)
+
+    def _operands(
+        self, quantity: Quantity, coefficients: np.ndarray, points: Mapping[str, np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        """The values of the unknowns in a formula, by their names there."""
+        return {
+            word: self.evaluate(own, coefficients, points) for word, own in quantity.operands.items() if own.unknown
+        }
 
     @cached_property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:

@@ -3,10 +3,12 @@
 from typing import TYPE_CHECKING
 
 from heatinv.errors import InputError, Key, suggest
+from heatinv.problem.definitions import defined_name, expanded
 from heatinv.problem.kinds import kinds_in
 from heatinv.problem.own_parameters import check_parameters
 from heatinv.problem.parts import SENSOR_KINDS
 from heatinv.problem.parts.terms import far_temperatures
+from heatinv.problem.physical_checks import check_materials, check_start
 from heatinv.problem.quantity import KINDS, Quantity
 from heatinv.problem.values import Table, Uncertain
 
@@ -31,10 +33,12 @@ def check_consistency(problem: "Problem") -> None:
     check_unknowns(problem)
     _check_sensors(problem)
     for key, value in problem._values():
-        if isinstance(value, Uncertain):
+        if isinstance(value, Uncertain) and key[0] != "define":
             _check_deviation(problem, problem.quantities[key], value)
     # Gathering the readings checks the times and the sensors' windows.
     _ = problem.readings
+    check_materials(problem)
+    check_start(problem)
 
 
 def _check_time(problem: "Problem") -> None:
@@ -66,6 +70,8 @@ def _check_names(problem: "Problem") -> None:
         earlier_pairs.append(pair)
         for side in contact.between:
             require_region(side, key)
+    for name, boundary in problem.boundary.items():
+        expanded(boundary.where or "0", problem.define, ("boundary", name, "where"))
     for index, sensor in enumerate(problem.sensor):
         if sensor.region is not None:
             require_region(sensor.region, ("sensor", index, "region"))
@@ -140,10 +146,16 @@ def _objection_to(argument: str, problem: "Problem", quantity: Quantity) -> str 
     match argument:
         case "t" if not problem.transient:
             return "the case is steady, as it has no [initial]"
-        case "t" if table == "initial":
+        case "t" if table == "initial" or quantity.key[2:] == ("initial",):
             return "the initial state belongs to one time"
         case "T" if quantity.kind in ("temperature", "thickness"):
             return f"a {quantity.kind} cannot"
+        case "T" if quantity.key[2:3] in [("initial",), ("velocity",), ("latent_heat",)]:
+            return f"`{quantity.key[2]}` cannot"
+        case "t" | "T" if quantity.key[2:3] in [("melting",), ("latent_heat",)]:
+            return f"`{quantity.key[2]}` cannot"
+        case "x" | "y" | "z" if quantity.key[2:] == ("power",):
+            return "a power is spread evenly; use `flux` or `source`"
         case "x" if quantity.kind == "thickness":
             return "a thickness cannot"
         case "x" if on_layers and quantity.unknown and table in ("boundary", "contact"):
@@ -157,7 +169,11 @@ def _objection_to(argument: str, problem: "Problem", quantity: Quantity) -> str 
 
 def _check_value(problem: "Problem", quantity: Quantity) -> None:
     value = quantity.value
-    if quantity.unknown and _has_no_effect(problem, quantity):
+    if quantity.operands and quantity.unknowns and quantity.key[0] in ("geometry", "sensor"):
+        raise InputError(
+            f"may be an unknown, but not a formula of one; a {quantity.kind} is fitted as it is", quantity.key
+        )
+    if quantity.unknowns and _has_no_effect(problem, quantity):
         raise InputError("has no effect on the readings here, so it cannot be unknown", quantity.key)
     # Evaluating it checks its physical range. An expression is checked where a backend evaluates it.
     if isinstance(value, Table):
@@ -206,13 +222,19 @@ def check_unknowns(problem: "Problem") -> None:
             raise InputError(
                 f"'{quantity.unknown}' is already a {first.kind}; give this unknown another name", quantity.key
             )
-        if KINDS[quantity.kind].needs_guess and not problem.unknowns[quantity.unknown].guess:
-            raise InputError("needs a `guess` other than zero, which tells the fit its size", quantity.key)
+        if KINDS[first.kind].needs_guess and not problem.unknowns[quantity.unknown].guess:
+            raise InputError("needs a `guess` other than zero, which tells the fit its size", _stated_at(first))
+
+
+def _stated_at(quantity: Quantity) -> Key:
+    name = defined_name(quantity.key)
+    experiment = quantity.key[:2] if quantity.key[0] == "experiment" else ()
+    return (*experiment, "define", name) if name else quantity.key
 
 
 def _can_share_an_unknown(one: Quantity, other: Quantity) -> bool:
     """Kinds with one unit can, unless that is no unit at all or their ranges differ."""
-    if one.kind == other.kind:
+    if one.kind == other.kind or defined_name(one.key) or defined_name(other.key):
         return True
     first = KINDS[one.kind]
     second = KINDS[other.kind]

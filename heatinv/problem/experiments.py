@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from heatinv.problem.parts import Parameter
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import Quantity
 from heatinv.problem.readings import Readings
+from heatinv.problem.resolution import Quantities
+from heatinv.problem.values import Unknown
 
 
 class Experiments(Problem):
@@ -96,7 +98,13 @@ class Experiments(Problem):
                 # An unknown takes its options from all the parts.
                 value = self.unknowns[quantity.unknown] if quantity.unknown else quantity.value
                 found[key] = replace(quantity, key=key, value=value)
-        return found
+        quantities = Quantities(found)
+        quantities.defined = {
+            ("experiment", name, *key): quantity
+            for name, part in self.parts.items()
+            for key, quantity in cast(Quantities, part.quantities).defined.items()
+        }
+        return quantities
 
     @cached_property
     def features(self) -> frozenset[str]:
@@ -115,6 +123,11 @@ class Experiments(Problem):
 
     def _sensor_keys(self) -> list[Key]:
         return [("experiment", name, *key) for name, part in self.parts.items() for key in part._sensor_keys()]
+
+    def _stated_unknowns(self) -> Iterator[tuple[Key, Unknown]]:
+        for name, part in self.parts.items():
+            for key, value in part._stated_unknowns():
+                yield ("experiment", name, *key), value
 
     def _values(self) -> Iterator[tuple[Key, Any]]:
         for name, part in self.parts.items():

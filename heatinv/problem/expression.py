@@ -70,6 +70,7 @@ class Expression:
 
     root: Node
     arguments: frozenset[str]
+    names: frozenset[str] = frozenset()  # its other words, which [define] must give
 
     def __call__(self, arguments: Mapping[str, Any]) -> Any:
         with np.errstate(all="ignore"):
@@ -92,15 +93,68 @@ def parse(text: str) -> Expression:
         ) from None
     used: set[str] = set()
     try:
-        return Expression(_convert(tree, used, 0), frozenset(used))
+        root = _convert(tree, used, 0)
     except OverflowError:
         raise InputError(
             f"{text!r:.80} does not give a finite number. Check its powers, divisions, roots and logarithms"
         ) from None
+    return Expression(root, frozenset(used).intersection(ARGUMENTS), frozenset(used).difference(ARGUMENTS))
+
+
+def names_in(node: Node) -> set[str]:
+    """Its arguments and its other names."""
+    if isinstance(node, tuple):
+        return set().union(*map(names_in, node[1]))
+    return {node} if isinstance(node, str) else set()
+
+
+def names_in_switches(node: Node) -> set[str]:
+    """Those that decide where an expression jumps."""
+    if not isinstance(node, tuple):
+        return set()
+    function, operands = node
+    if function in (less, at_most, np.mod):
+        return names_in(node)
+    in_test = names_in(operands[0]) if function is where else set()
+    return in_test.union(*map(names_in_switches, operands))
+
+
+def names_in_slope(node: Node, name: str) -> set[str]:
+    """Those on which the derivative by `name` may depend."""
+    if not isinstance(node, tuple) or name not in names_in(node):
+        return set()
+    if not is_affine(node, {name}) and node[0] not in (np.add, np.subtract):
+        return names_in(node)
+    function, operands = node
+    factors = [operand for operand in operands if name not in names_in(operand)]
+    if function is where:
+        factors = [operands[0]]
+    elif function not in (np.multiply, np.divide):
+        factors = []
+    return set().union(*map(names_in, factors), *(names_in_slope(operand, name) for operand in operands))
+
+
+def is_affine(node: Node, names: set[str], *, through_zero: bool = False) -> bool:
+    """Whether it has the form b + Σ a_i name_i, with a and b free of the names; if `through_zero`, without b."""
+    if not names_in(node) & names:
+        return node == 0 or not through_zero
+    if not isinstance(node, tuple):
+        return True
+    function, operands = node
+    dependent = [index for index, operand in enumerate(operands) if names_in(operand) & names]
+    if function in (np.add, np.subtract, np.negative, np.positive):
+        parts = operands
+    elif function is where and 0 not in dependent:
+        parts = operands[1:]
+    elif (function is np.multiply and len(dependent) == 1) or (function is np.divide and dependent == [0]):
+        parts = (operands[dependent[0]],)
+    else:
+        return False
+    return all(is_affine(part, names, through_zero=through_zero) for part in parts)
 
 
 def _convert(node: ast.expr, used: set[str], depth: int) -> Node:
-    """From Python's syntax tree to ours. Adds the arguments that it meets to `used`."""
+    """From Python's syntax tree to ours. Adds the names that it meets to `used`."""
     if depth > DEEPEST:
         raise InputError(f"the expression is nested more than {DEEPEST} deep; use a table")
 
@@ -115,11 +169,11 @@ def _convert(node: ast.expr, used: set[str], depth: int) -> Node:
             return _finite(number if abs(number) < _LARGEST else np.inf)
         case ast.Name(id="pi"):
             return np.pi
-        case ast.Name(id=name) if name in ARGUMENTS:
+        case ast.Name(id=name) if name not in FUNCTIONS:
             used.add(name)
             return name
         case ast.Name(id=name):
-            raise InputError(f"'{name}' has no meaning in an expression. {suggest(name, [*ARGUMENTS, 'pi'])}")
+            raise InputError(f"'{name}' is a function; write {name}(...)")
         case ast.UnaryOp(op=operator, operand=operand) if type(operator) in _OPERATORS:
             return apply(_OPERATORS[type(operator)], operand)
         case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:

@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from heatinv.problem.expression import names_in_switches, parse
+from heatinv.problem.parts.terms import STARTS
 from heatinv.problem.quantity import KINDS, Quantity
-from heatinv.problem.values import Uncertain
+from heatinv.problem.values import Table, Uncertain
 
 if TYPE_CHECKING:
     from heatinv.problem.problem import Problem
@@ -26,6 +28,14 @@ def features_of(problem: "Problem") -> frozenset[str]:
         found.add("faces by position")
     if problem.contact:
         found.add("contact")
+    if any(contact.htc is not None for contact in problem.contact.values()):
+        found.add("contact htc")
+    if any(isinstance(region.conductivity, tuple) for region in problem.region.values()):
+        found.add("orthotropic conductivity")
+    if any(region.is_lumped for region in problem.region.values()):
+        found.add("lumped mass")
+    if problem.initial and problem.initial.rule:
+        found.add(STARTS[problem.initial.rule])
     if len(problem.region) > 1:
         found.add("several regions")
     for sensor in problem.sensor:
@@ -51,6 +61,10 @@ def _features_of_quantity(quantity: Quantity) -> Iterator[str]:
         yield kind.feature
     if quantity.unknown:
         yield "unknown loads" if kind.is_load else "unknown properties"
+    if any(isinstance(operand.value, Table) for operand in quantity.operands.values()):
+        yield "tables in formulas"
+    if isinstance(quantity.value, str) and names_in_switches(parse(quantity.value).root):
+        yield "switches"
     if "T" in quantity.arguments:
         yield "temperature dependence"
     if kind.nonlinear and kind.feature not in _NONLINEAR:

@@ -41,6 +41,9 @@ class Kind:
     needs_guess: bool = False
 
 
+ANY_VALUE = Kind("", is_load=True)  # of a name in [define], about which nothing more is known
+
+
 def kinds_in(part: Any) -> Mapping[str, Kind]:
     """The fields of a record that are physical quantities, each with the Kind in its annotation."""
     cls: type = type(part)
@@ -58,9 +61,15 @@ def _kinds_of_class(cls: type) -> Mapping[str, Kind]:
 
 
 class ParameterName(str):
-    """The name of a backend's own parameter. It carries its Kind, since that belongs to one case alone."""
+    """A backend's own parameter, or a name in a formula. It carries its Kind, since that belongs to one case alone."""
 
     kind: Kind
+
+    @classmethod
+    def of(cls, name: str, kind: Kind) -> "ParameterName":
+        named = cls(name)
+        named.kind = kind
+        return named
 
 
 def names_a_temperature(parameter: str) -> bool:
@@ -78,9 +87,10 @@ class Kinds(dict[str, Kind]):
                 if self.setdefault(name, kind) != kind:
                     raise TypeError(f"{part.__name__}.{name} is another kind of quantity elsewhere; rename it")
 
+    def __getitem__(self, name: str) -> Kind:
+        return name.kind if isinstance(name, ParameterName) else super().__getitem__(name)
+
     def __missing__(self, name: str) -> Kind:
-        if isinstance(name, ParameterName):
-            return name.kind
         if names_a_temperature(name):
             return Kind(TEMPERATURE, is_load=True)
         raise KeyError(name)

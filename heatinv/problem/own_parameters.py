@@ -4,22 +4,19 @@ import re
 from collections.abc import Mapping
 
 from heatinv.errors import InputError, suggest
-from heatinv.problem.kinds import Kind, ParameterName, names_a_temperature
+from heatinv.problem.kinds import ANY_VALUE, TEMPERATURE, Kind, ParameterName, names_a_temperature
 from heatinv.problem.parts import SENSOR_KINDS, Parameter, Region
 from heatinv.problem.quantity import KINDS
 
 
 def with_kind(name: str, declared: Parameter) -> ParameterName:
     """A parameter's name as the last word of a key, by which KINDS finds it."""
-    named = ParameterName(name)
+    feature = f"parameter {name}"
     if names_a_temperature(name):
-        temperature = KINDS[name]
-        named.kind = Kind(temperature.unit, temperature.is_load, feature=f"parameter {name}")
-    else:
-        # Braces in a unit would be taken for the place of the temperature unit.
-        unit = declared.unit.replace("{", "{{").replace("}", "}}")
-        named.kind = Kind(unit, sign=declared.sign, feature=f"parameter {name}", needs_guess=True)
-    return named
+        return ParameterName.of(name, Kind(TEMPERATURE, is_load=True, feature=feature))
+    # Braces in a unit would be taken for the place of the temperature unit.
+    unit = declared.unit.replace("{", "{{").replace("}", "}}")
+    return ParameterName.of(name, Kind(unit, sign=declared.sign, feature=feature, needs_guess=True))
 
 
 def check_parameters(declared: Mapping[str, Parameter], regions: Mapping[str, Region]) -> None:
@@ -36,7 +33,9 @@ def check_parameters(declared: Mapping[str, Parameter], regions: Mapping[str, Re
         key = ("parameter", name)
         if not re.fullmatch(r"[^\W\d]\w*", name):
             raise InputError("should be a name of letters, digits and _, with no digit first", key)
-        if name in KINDS.keys() | SENSOR_KINDS.keys():
+        # A key with a feature of its own is newer than some backends' parameters, which keep their names.
+        has_own_feature = KINDS.get(name, ANY_VALUE).feature not in (None, "radiation")
+        if name in KINDS.keys() | SENSOR_KINDS.keys() and not has_own_feature:
             raise InputError("is a quantity that heatinv knows already. Use its own key, or another name", key)
         if names_a_temperature(name) and (parameter.unit or parameter.sign != "any"):
             raise InputError("is a temperature, in the case's `temperature_unit`; remove `unit` and `sign`", key)

@@ -11,6 +11,7 @@ from pydantic import AfterValidator
 
 from heatinv.errors import InputError, Key, suggest
 from heatinv.problem.consistency import check_consistency
+from heatinv.problem.definitions import check_definitions, defined_name, expanded
 from heatinv.problem.expression import parse
 from heatinv.problem.features import CHANGING as CHANGING
 from heatinv.problem.features import features_of, is_linear
@@ -29,10 +30,12 @@ from heatinv.problem.parts import (
     Sensor,
     Time,
 )
+from heatinv.problem.parts.terms import NamedValues
 from heatinv.problem.quantity import KINDS, Quantity
 from heatinv.problem.readings import Readings, gather_readings
 from heatinv.problem.record import FrozenDict, record, replaced_at
-from heatinv.problem.values import Column, Table, Uncertain, Unknown
+from heatinv.problem.resolution import Resolver, unknowns_in
+from heatinv.problem.values import Column, Table, Unknown
 
 
 def _named(sensors: tuple[Sensor, ...]) -> tuple[Sensor, ...]:
@@ -60,6 +63,8 @@ class Problem:
         time: When a simulation without data reports.
         parameter: Declares the material parameters that only some backend knows, as in
             {"perfusion": {"unit": "1/s", "sign": "non-negative"}}. `Region.parameters` gives their values.
+        define: Gives names to values of any form, for use in any expression, as in {"P": Unknown("P", guess=200)}.
+            A sensor's `column` may be a name that depends on columns alone.
         title: For the summary and the report.
         temperature_unit: Of all temperatures, of T in expressions and tables, and of the results.
 
@@ -87,10 +92,12 @@ class Problem:
     data: Data | None = None
     time: Time | None = None
     parameter: Annotated[Mapping[str, Parameter], AfterValidator(FrozenDict)] = field(default_factory=FrozenDict)
+    define: NamedValues = field(default_factory=FrozenDict)
     title: str = ""
     temperature_unit: Literal["degC", "K"] = "degC"
 
     def __post_init__(self) -> None:
+        check_definitions(self.define)
         check_consistency(self)
 
     @property
@@ -121,21 +128,22 @@ class Problem:
     def unknowns(self) -> Mapping[str, Unknown]:
         """Each unknown by name, with the options from all the places where it stands."""
         merged: dict[str, Unknown] = {}
-        for key, value in self._values():
-            if isinstance(value, Unknown):
-                try:
-                    merged[value.name] = merged.get(value.name, value).merged(value)
-                except InputError as error:
-                    raise InputError(error.message, key) from None
+        for key, value in self._stated_unknowns():
+            try:
+                merged[value.name] = merged.get(value.name, value).merged(value)
+            except InputError as error:
+                raise InputError(error.message, key) from None
         return FrozenDict(merged)
 
     @cached_property
     def quantities(self) -> Mapping[Key, Quantity]:
         """Every quantity that was given, by its key, such as ("region", "wall", "conductivity").
 
-        A backend's own parameter has a key such as ("region", "tissue", "parameters", "perfusion").
+        A backend's own parameter has a key such as ("region", "tissue", "parameters", "perfusion"), an entry of a list
+        one such as ("region", "cell", "conductivity", 1), and an unknown within a formula one such as
+        ("boundary", "top", "flux", "define.P").
         """
-        return FrozenDict({key: self._quantity(key, value) for key, value in self._values()})
+        return Resolver(self.define, self.unknowns, self._logged).quantities(dict(self._physical_values()))
 
     @cached_property
     def features(self) -> frozenset[str]:
@@ -178,12 +186,14 @@ class Problem:
         Returns:
             A mask of the points' shape, less its last axis.
         """
-        test = parse(str(self.boundary[boundary].where))
+        key = ("boundary", boundary, "where")
+        test = parse(str(expanded(str(self.boundary[boundary].where), self.define, key)))
+        if test.names:
+            raise InputError("may use only the names of numbers and expressions", key)
         coordinates = dict(zip("xyz", np.moveaxis(points, -1, 0), strict=False))
         absent = test.arguments - coordinates.keys()
         if absent:
-            message = f"depends on {min(absent)}, but the body is {len(coordinates)}D"
-            raise InputError(message, ("boundary", boundary, "where"))
+            raise InputError(f"depends on {min(absent)}, but the body is {len(coordinates)}D", key)
         return np.broadcast_to(test(coordinates) != 0, points.shape[:-1])
 
     def with_values(self, values: Mapping[Key, Any]) -> "Problem":
@@ -192,7 +202,8 @@ class Problem:
         for key, value in values.items():
             if not isinstance(key, tuple) or not key:
                 raise InputError(f'a key should be a tuple, such as ("boundary", "left", "flux"); got {key!r:.60}')
-            tables = replaced_at(tables, key, value)
+            name = defined_name(key)
+            tables = replaced_at(tables, ("define", name) if name else key, value)
         return dataclasses.replace(self, **tables)
 
     def _sensor_keys(self) -> list[Key]:
@@ -205,34 +216,48 @@ class Problem:
         for table in ("region", "boundary", "contact"):
             for name, part in getattr(self, table).items():
                 yield (table, name), part
-        if self.initial:
+        if self.initial and not self.initial.rule:
             yield ("initial",), self.initial
         for index, sensor in enumerate(self.sensor):
             yield ("sensor", index), sensor
 
     def _values(self) -> Iterator[tuple[Key, Any]]:
-        """Every physical value, in the form in which it was given."""
+        """Every physical value and every definition, in the form in which it was given."""
+        yield from self._physical_values()
+        for name, value in self.define.items():
+            yield ("define", name), value
+
+    def _stated_unknowns(self) -> Iterator[tuple[Key, Unknown]]:
+        """A definition that nothing uses is not among them."""
+        for key, value in self._physical_values():
+            yield from unknowns_in(key, value, self.define)
+
+    def _physical_values(self) -> Iterator[tuple[Key, Any]]:
         for key, part in self._parts():
             for kind in kinds_in(part):
                 value = getattr(part, kind)
-                if value is not None:
+                if isinstance(value, tuple):
+                    yield from (((*key, kind, index), entry) for index, entry in enumerate(value))
+                elif value is not None:
                     yield (*key, kind), value
             if isinstance(part, Region):
                 for name, value in part.parameters.items():
                     yield (*key, "parameters", with_kind(name, self.parameter[name])), value
 
-    def _quantity(self, key: Key, value: Any) -> Quantity:
-        if isinstance(value, Uncertain):
-            value = value.value
-        if isinstance(value, Unknown):
-            return Quantity(key, self.unknowns[value.name])
-        if isinstance(value, Column):
-            times, column = self._column(value.name, key)
-            rows = np.column_stack([times, column])[np.isfinite(column)]
-            return Quantity(key, Table(rows, of=("t",)), value.name)
-        return Quantity(key, value)
-
     def _column(self, name: str, key: Key) -> tuple[np.ndarray, np.ndarray]:
+        """The data's times and a sensor's readings: a column, or a name that depends on columns alone."""
+        if name not in self.define or self.data is None:
+            return self._logged(name, key)
+        formula = parse(str(expanded(name, self.define, key)))
+        sources = {own: self.define[own] for own in formula.names}
+        if formula.arguments - {"t"} or not sources or not all(isinstance(own, Column) for own in sources.values()):
+            raise InputError(f"'{name}' should depend on columns alone, to be a sensor's readings", key)
+        columns = {own: self._logged(column.name, ("define", own))[1] for own, column in sources.items()}
+        values = formula(columns | {"t": self.data.times})
+        is_read = np.isfinite([values, *columns.values()]).all(axis=0)
+        return self.data.times, np.where(is_read, values, np.nan)
+
+    def _logged(self, name: str, key: Key) -> tuple[np.ndarray, np.ndarray]:
         """The data's times and one of its columns, which the value at `key` asks for."""
         if self.data is None:
             raise InputError(f"uses the column '{name}', but there is no [data]", key)

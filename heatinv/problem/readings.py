@@ -1,5 +1,6 @@
 """The sensors' readings as arrays of times by sensors."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -8,6 +9,7 @@ import numpy as np
 
 from heatinv.errors import InputError, Key
 from heatinv.problem.parts import SENSOR_KINDS, Sensor
+from heatinv.problem.values import Unknown
 
 if TYPE_CHECKING:
     from heatinv.problem.problem import Problem
@@ -148,8 +150,18 @@ def gather_readings(problem: "Problem") -> Readings:
         fitted=kept(fitted),
         noise=kept(noise),
         quantities=tuple(sensor.quantity for sensor in problem.sensor),
-        warnings=tuple(windows.warnings),
+        warnings=(*windows.warnings, *_idle_values(problem)),
     )
+
+
+def _idle_values(problem: "Problem") -> Iterator[str]:
+    """About values that are allowed, but are unlikely to do what was meant."""
+    for name, value in problem.define.items():
+        if isinstance(value, Unknown) and value.name not in problem.unknowns:
+            yield f"define.{name} is unknown, but no expression uses it, so it is not estimated."
+    for name, region in problem.region.items():
+        if region.loss is not None and region.ambient is None and problem.temperature_unit == "K":
+            yield f"region.{name} has a `loss` but no `ambient`, so it loses heat towards 0 K. Add `ambient`."
 
 
 def _stated_noise(sensor: Sensor, values: np.ndarray) -> np.ndarray:
@@ -223,8 +235,12 @@ def _reads_at_start(problem: "Problem", sensor: Sensor) -> bool:
     if sensor.quantity != "flux" or dirichlet is None:
         return SENSOR_KINDS[sensor.quantity].reads_at_start
     # The flux through a face of fixed temperature starts infinite, unless the whole body is at that temperature.
-    initial = problem.quantities["initial", "temperature"]
-    if initial.unknown or initial.arguments or dirichlet.unknown or dirichlet.arguments - {"t"}:
+    if "steady start" in problem.features:
+        return True
+    initial = problem.quantities.get(("initial", "temperature"))
+    if initial is None or "start by region" in problem.features:
+        return False
+    if initial.unknowns or initial.arguments or dirichlet.unknowns or dirichlet.arguments - {"t"}:
         return False
     return bool(np.isclose(initial(), dirichlet(t=problem.start), rtol=_ROUNDING, atol=_ROUNDING))
 

@@ -33,8 +33,8 @@ _PARTIALS: dict[Any, tuple[Callable[..., Any], ...]] = {
 }
 
 
-def value_and_slope(root: Node, by: str, arguments: Mapping[str, Any]) -> tuple[Any, Any]:
-    """An expression's value, and its derivative by the argument `by`: the chain rule, f' = Σ (∂f/∂a) a'."""
+def value_and_slope(root: Node, by: Mapping[str, Any], arguments: Mapping[str, Any]) -> tuple[Any, Any]:
+    """An expression's value and its derivative, by the chain rule f' = Σ (∂f/∂a) a'. `by` gives some names' own."""
     with np.errstate(all="ignore"):
         value, slope = _carry(root, by, arguments)
     if slope is None:
@@ -43,12 +43,12 @@ def value_and_slope(root: Node, by: str, arguments: Mapping[str, Any]) -> tuple[
     return value, np.nan_to_num(slope, posinf=0, neginf=0)
 
 
-def _carry(node: Node, by: str, arguments: Mapping[str, Any]) -> tuple[Any, Any]:
+def _carry(node: Node, by: Mapping[str, Any], arguments: Mapping[str, Any]) -> tuple[Any, Any]:
     """The slope is None where the node does not depend on the argument."""
     if isinstance(node, float):
         return node, None
     if isinstance(node, str):
-        return arguments[node], 1.0 if node == by else None
+        return arguments[node], by.get(node)
     function, operands = node
     values, slopes = zip(*(_carry(operand, by, arguments) for operand in operands), strict=True)
     result = function(*values)

@@ -12,6 +12,7 @@ from heatinv.problem.kinds import TEMPERATURE
 from heatinv.problem.parts import SENSOR_KINDS, Data
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import KINDS
+from heatinv.problem.values import Unknown
 
 
 def at_nominal(problem: Problem) -> Problem:
@@ -27,6 +28,9 @@ def at_nominal(problem: Problem) -> Problem:
         values[key] = problem.unknowns[quantity.unknown].nominal
         if values[key] is None:
             raise InputError("is unknown. Give it a `nominal` value to simulate, or estimate it with `run`", key)
+    for key, value in problem._values():
+        if key[-2] == "define" and isinstance(value, Unknown) and value.name in problem.unknowns:
+            values[key] = problem.unknowns[value.name].nominal
     return problem.with_values(values) if values else problem
 
 

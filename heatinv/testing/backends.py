@@ -11,8 +11,10 @@ from heatinv.model.differences import DifferencedModel
 from heatinv.model.jacobian import Jacobian
 from heatinv.model.protocols import Model
 from heatinv.problem.basis import grid_points
+from heatinv.problem.definitions import defined_name
 from heatinv.problem.problem import Problem
 from heatinv.testing.exact import Exact, L, heated, steady_cases, transient_cases, with_convection, with_gain_and_offset
+from heatinv.testing.materials import material_cases
 from heatinv.testing.report import TINY, Failure, Finding, Report, attempt, compare, require
 from heatinv.testing.subject import Subject
 
@@ -76,7 +78,7 @@ def check_backend(subject: Subject, report: Report) -> None:
 
 def cases(subject: Subject) -> Iterator[Exact]:
     """The closed forms that the backend says it handles."""
-    for case in (*transient_cases(), *steady_cases()):
+    for case in (*transient_cases(), *steady_cases(), *material_cases()):
         yield from subject.forms(case)
 
 
@@ -94,7 +96,9 @@ def true_coefficients(case: Exact, model: Model) -> np.ndarray:
     parameters = model.parameters
     coefficients = np.zeros(parameters.size)
     for name, basis in parameters.bases.items():
-        true = case.problem.quantities[parameters.places[name][0].key]
+        key = parameters.places[name][0].key
+        defined = defined_name(key)
+        true = case.problem.quantities[("define", defined) if defined else key]
         values = true(**grid_points({axis.argument: axis.sites for axis in basis.axes}))
         coefficients[parameters.slices[name]] = basis.interpolate(values.reshape([axis.size for axis in basis.axes]))
     return coefficients

@@ -9,6 +9,7 @@ import numpy as np
 from heatinv.errors import Key
 from heatinv.problem.parts import Boundary, Contact, Data, Geometry, Initial, Layer, Region, Sensor
 from heatinv.problem.problem import Problem
+from heatinv.problem.quantity import kind_in
 from heatinv.problem.values import Unknown
 
 # A steel wall, across which a flux of Q takes 100 K.
@@ -61,7 +62,7 @@ class Exact:
         """The problem with unknowns of a few coefficients at `keys`, whose guesses are not the truth."""
         unknowns = {}
         for key in keys:
-            name = "initial" if key == INITIAL else str(key[-1])
+            name = "initial" if key == INITIAL else kind_in(key)
             arguments = self.free[key]
             guess = _GUESS_SHARE * float(self.problem.quantities[key](x=L / 2, t=self.problem.start))
             unknowns[key] = Unknown(name, of=arguments, size=(_FUNCTIONS,) if arguments else None, guess=guess)

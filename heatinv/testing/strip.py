@@ -3,11 +3,11 @@
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
-from heatinv.problem.parts import Geometry
+from heatinv.problem.parts import Geometry, Region
 from heatinv.problem.problem import Problem
-from heatinv.testing.exact import L
+from heatinv.testing.exact import K, L
 
 HEIGHT = L / 2
 _SENSOR_HEIGHT = 0.4 * HEIGHT  # between two rows of nodes
@@ -36,7 +36,18 @@ def on_mesh(problem: Problem, folder: Path) -> Problem | None:
     sensors = tuple(
         replace(sensor, at=(sensor.at[0], _SENSOR_HEIGHT)) if sensor.at else sensor for sensor in problem.sensor
     )
-    return replace(problem, geometry=Geometry(mesh=path), sensor=sensors)
+    in_two_dimensions = {name: _with_second_axis(region) for name, region in problem.region.items()}
+    meshed = replace(problem, geometry=Geometry(mesh=path), sensor=sensors, region=in_two_dimensions)
+    # A power is now for each metre of depth, and not for each m².
+    powers = {key: own.value for key, own in meshed.quantities.items() if own.kind == "power"}
+    return meshed.with_values({key: HEIGHT * cast(float, power) for key, power in powers.items()})
+
+
+def _with_second_axis(region: Region) -> Region:
+    """Nothing varies along y, so any conductivity will do there, but it shows if the axes are mixed up."""
+    if isinstance(region.conductivity, tuple):
+        region = replace(region, conductivity=(*region.conductivity, 3 * K))
+    return replace(region, velocity=(*region.velocity, 0.0)) if region.velocity else region
 
 
 def _gmsh_text(regions: list[str]) -> str:

@@ -17,6 +17,13 @@ _ADDED_FEATURES = {"uncertain inputs", _LAG, _JOINT}
 _ADDED_CAPABILITIES = {"jacobian"}
 # The capabilities that are left once the core has wrapped a backend's model to give it a feature.
 _KEPT_CAPABILITIES = {_JOINT: {"jacobian"}, _LAG: {"jacobian", "surfaces", "fields"}}
+# A strategy that is not a default one must declare these, as it may assume a fixed start or an unknown of a plain kind.
+_DECLARED_BY_STRATEGIES = {"formulas of unknowns", "steady start", "periodic start"}
+# The features that a capability cannot show.
+_LOST_CAPABILITIES = {
+    "state space": {"tables in formulas", "moving material", "start from readings"},
+    "pencil": {"moving material", "surface film"},
+}
 
 
 def choose(problem: Problem, backend: str | None, strategy: str | None, *, inverse: bool) -> Pair:
@@ -96,7 +103,14 @@ def _wrapping_objection(problem: Problem, backend: Entry, strategy: Entry | None
         return None
     if _JOINT in problem.features and _JOINT not in strategy.plugin.handles:
         return f"'{strategy.name}' takes one experiment, as it does not declare that it handles {_JOINT}"
+    undeclared = (problem.features & _DECLARED_BY_STRATEGIES) - set(strategy.plugin.handles)
+    if undeclared and not strategy.is_preferred:
+        return f"'{strategy.name}' does not declare that it handles {' or '.join(sorted(undeclared))}"
     capabilities = set(strategy.plugin.needs) - set(backend.plugin.handles)
+    for capability in sorted(capabilities & _LOST_CAPABILITIES.keys()):
+        hidden = problem.features & _LOST_CAPABILITIES[capability]
+        if hidden:
+            return f"'{strategy.name}' needs {capability}, which cannot show {' or '.join(sorted(hidden))}"
     for feature, kept in _KEPT_CAPABILITIES.items():
         lost = capabilities - kept
         if feature in problem.features and lost:

@@ -8,6 +8,8 @@ from heatinv.plugin import Problem
 SMALL_BESIDE_NOISE = 0.1
 # Where no noise is known, an error of this share of the signal shows in the four digits that a summary prints.
 WORTH_A_WARNING = 1e-4
+# A melting front goes from node to node, so its error falls only at first order. It stays at this share of the signal.
+FINEST_WHEN_MELTING = 3e-3
 # Below this share of the readings' size, differences between two discretisations are rounding.
 _ROUNDING = 1e-10
 

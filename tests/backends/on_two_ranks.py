@@ -8,6 +8,7 @@ import pytest
 from mpi4py import MPI
 
 from backends.fields import assert_jumping_fields, jumping
+from backends.real_bodies import bodies
 from backends.support import assert_close, assert_recovered, at_times, layers, model_of, noisy, plate, thermometers
 from backends.unknowns import TIMES, body, somewhere
 from heatinv import Boundary, ComputationError, Contact, Initial, Problem, Region, Sensor, Unknown, run
@@ -17,6 +18,7 @@ assert WORLD.size == 2
 folder = Path(sys.argv[1])
 # MUMPS spins through thousands of tiny solves when other tests hold the cores. `ranks_agree` tests it.
 QUICK = {"petsc": {"ksp_type": "preonly", "pc_type": "redundant"}}
+ON_RANKS = ("steady formulas", "film", "lumped", "lumped, stepped", "start by region", "start from readings", "moving")
 
 
 def ranks_agree():
@@ -33,6 +35,7 @@ def ranks_agree():
         body(plate(1, 2, depth=1), "k R q:t", TIMES[:3]),
         body(layers("cylinder", 0.3), "k C R q:t L"),
         body(layers(), "k:T h:t R", TIMES[:2], True).with_values(moving),
+        *(problem for name, problem in bodies(wide).items() if name in ON_RANKS),
     ]
 
     def numbers(problem, comm):

@@ -21,7 +21,7 @@ MISTAKES = [
     (K, "conductivity = nan", "line 11", "finite"),
     (K, "conductivity = 1" + "0" * 400, "line 11", "finite"),
     (K, "conductivity = 2024-01-01", "line 11", "number"),
-    (K, "conductivity = [15, 16]", "line 11", "table ="),
+    (K, "conductivity = [[15, 16]]", "line 11", "table ="),
     (K, 'conductivity = "15 + x^2"', "line 11", "**"),
     (K, 'conductivity = "9**9**9"', "line 11", "finite"),
     (K, 'conductivity = "15 + y"', "line 11", "one coordinate x"),

@@ -80,4 +80,4 @@ def test_any_text_gives_a_number_or_an_input_error(text):
         expression = parse(text)
     except InputError:
         return
-    assert isinstance(expression(dict.fromkeys(expression.arguments, 0.5)), float)
+    assert isinstance(expression(dict.fromkeys(expression.arguments | expression.names, 0.5)), float)

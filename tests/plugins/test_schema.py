@@ -66,7 +66,7 @@ def test_what_heatinv_reads_is_valid(old, new, schema, tmp_path):
         ("density", "densty"),
         ("conductivity = 15", ""),
         ("= 15", "= true"),
-        ("= 15", "= [15, 16]"),
+        ("= 15", "= [[15, 16]]"),
         ("= 15", "= { table = [[0, 15], [100, 16]] }"),
         ("= 15", '= { table = [[0, 15, 1]], of = ["T"] }'),
         ('of = ["t"]', 'of = ["time"]'),

@@ -9,13 +9,13 @@ import numpy as np
 
 from heatinv.errors import InputError, Key
 from heatinv.io.case.conversion import Converter
+from heatinv.io.case.defined import Defined
 from heatinv.io.case.logs import DataFile, Logs, Source
 from heatinv.io.case.sheets import sensor_points, table_rows
 from heatinv.io.datafile import Sheet, read_log, read_table
 from heatinv.io.datafile.clock import Clock
 from heatinv.problem.kinds import TEMPERATURE
 from heatinv.problem.parts import SENSOR_KINDS, Data
-from heatinv.problem.quantity import KINDS
 from heatinv.problem.readings import MOST_TIMES, check_size
 from heatinv.problem.record import build
 
@@ -64,15 +64,16 @@ class Files:
             self._temperature_unit = "K"
         self._find_mesh(case.get("geometry"))
         uses = []
+        defined = Defined(case, _nested_tables(case, ()))
         for key, table in _nested_tables(case, ()):
             if key == ("geometry", "parameters"):  # the mesh script's own words
                 continue
             if isinstance(table.get("table"), str):
                 with _at((*key, "table")):
-                    table["table"] = self._table_rows(table, is_temperature=_is_temperature_key(key))
-            if type(table.get("column")) in (str, int):
+                    table["table"] = self._table_rows(table, is_temperature=defined.is_temperature(key))
+            if type(table.get("column")) in (str, int) and not defined.stands_for_column(key, table):
                 is_sensor = len(key) == 2 and key[0] == "sensor"
-                is_temperature = _reads_temperature(table) if is_sensor else _is_temperature_key(key)
+                is_temperature = _reads_temperature(table) if is_sensor else defined.is_temperature(key)
                 name = str(table["column"])
                 uses.append(_ColumnUse((*key, "column"), name, is_sensor, is_temperature, "gain" in table))
                 if is_sensor and type(table.get("noise_column")) in (str, int):
@@ -153,6 +154,7 @@ class Files:
         converter = Converter(source.path.name, self._temperature_unit, self.warnings)
         stated = source.table.temperature_unit
         channel = source.log.column(name, is_sensor=use.is_sensor)
+        use = use._replace(is_temperature=True) if use.key[0] == "define" and channel.unit else use
         values = converter.values(channel, name, is_temperature=use.is_temperature, stated=stated)
         if use.noise_of:
             return converter.differences(values, channel.unit or stated or source.log.column(use.noise_of).unit)
@@ -235,13 +237,6 @@ class Files:
         sheet = read_table(path, table.pop("decimal", None))
         self.warnings += sheet.warnings
         return sheet
-
-
-def _is_temperature_key(key: Key) -> bool:
-    # A value with a deviation, and an unknown's nominal one, stand one level below the quantity's own key.
-    is_one_down = key[-1] in ("value", "nominal") and len(key) > 2
-    kind = str(key[-2] if is_one_down else key[-1])
-    return kind in KINDS and KINDS[kind].unit == TEMPERATURE
 
 
 def _reads_temperature(sensor: Table) -> bool:

@@ -24,7 +24,7 @@ class Analytic:
     summary = "eigenfunction series for a uniform slab, cylinder or sphere, with loads by Duhamel's integral"
     # It has its own closed forms, so a new term or kind of sensor in `conduction` does not reach it.
     handles = frozenset(
-        {"layers", "steady", "transient", "unknown loads", "unknown properties"}
+        {"layers", "steady", "transient", "unknown loads", "unknown properties", "switches", "tables in formulas"}
         | {f"{quantity} sensors" for quantity in ("temperature", "flux", "conductivity")}
     )
     offers = frozenset({"jacobian"})

@@ -1,4 +1,4 @@
-"""A Space in which the temperature may jump between regions, made by doubling the nodes of another."""
+"""A Space in which the temperature may jump between regions and across films, made by doubling the nodes of another."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from heatinv.plugin import InputError, Problem
-from heatinv_backends.conduction.space import BaseSpace, Form, Refactorise, Site, Solve, lies_in
+from heatinv_backends.conduction.elements import Elements, Renumbered
+from heatinv_backends.conduction.space import BaseSpace, Form, NodeAlgebra, Refactorise, Site, Solve, lies_in
 
 # A probe's weight below this is rounding. Left in, it would put a point beside a contact on the contact.
 _NO_WEIGHT = 1e-9
@@ -31,6 +32,9 @@ class Parts:
 
     def slope(self, form: Form, field: np.ndarray) -> sparse.csr_array:
         return sum(self._renumbered(site.slope(form, field[side]), side) for site, side in self.parts)
+
+    def elements(self) -> Sequence[Elements]:
+        return [Renumbered(own, side[own.indices]) for site, side in self.parts for own in site.elements()]
 
     def _renumbered(self, matrix: sparse.csr_array, side: np.ndarray) -> sparse.csr_array:
         entries = matrix.tocoo()
@@ -58,11 +62,15 @@ class Joint:
     def slope(self, form: Form, field: np.ndarray) -> sparse.csr_array:
         return sparse.csr_array(self._jump.T @ self.near.slope(form, self._jump @ field))
 
+    def elements(self) -> Sequence[Elements]:
+        return self.near.elements()
+
 
 class JointedSpace:
     """Its nodes are the base's, followed by the extra copies. `sides` gives each region's node for every base node.
 
-    Where two regions in contact both touch a third without one, they share that line or point.
+    Where two regions in contact both touch a third without one, they share that line or point. The outer side
+    of each film is one more copy of its boundary's nodes.
     """
 
     def __init__(self, problem: Problem, base: BaseSpace) -> None:
@@ -72,11 +80,20 @@ class JointedSpace:
         size = len(base.points)
         copies = _copies_used(problem, base)
         extra = copies.max(axis=1, initial=0)
+        films = {}
+        for name, boundary in problem.boundary.items():
+            if boundary.surface_resistance is not None:
+                nodes = base.face(name).nodes
+                extra[nodes] += 1
+                films[name] = np.zeros(size, int)
+                films[name][nodes] = extra[nodes]
         first_extra = size + np.cumsum(extra) - extra
-        self.sides = {
-            name: np.where(copy > 0, first_extra + copy - 1, np.arange(size))
-            for name, copy in zip(problem.region, copies.T, strict=True)
-        }
+
+        def nodes_of(copy: np.ndarray) -> np.ndarray:
+            return np.where(copy > 0, first_extra + copy - 1, np.arange(size))
+
+        self.sides = {name: nodes_of(copy) for name, copy in zip(problem.region, copies.T, strict=True)}
+        self._outer_sides = {name: nodes_of(copy) for name, copy in films.items()}
         self.points = np.vstack([base.points, np.repeat(base.points, extra, axis=0)])
         self._algebra = base.with_copies(extra)
 
@@ -84,8 +101,9 @@ class JointedSpace:
         return Parts([(self.base.region(name), self.sides[name])], len(self.points))
 
     def face(self, *boundaries: str, region: str | None = None) -> Site:
+        outer = [self._outer_sides[name] for name in boundaries if name in self._outer_sides]
         parts = [
-            (self.base.face(*boundaries, region=name), side)
+            (self.base.face(*boundaries, region=name), outer[0] if outer else side)
             for name, side in self.sides.items()
             if region in (None, name)
         ]
@@ -95,6 +113,25 @@ class JointedSpace:
         site = self.base.interface(one, other)
         near = Parts([(site, self.sides[one])], len(self.points))
         return Joint(near, nodes=self.sides[one][site.nodes], partners=self.sides[other][site.nodes])
+
+    def film(self, boundary: str, region: str) -> Joint:
+        """From the outer side of a boundary's film to a region under it."""
+        site = self.base.face(boundary, region=region)
+        outer = self._outer_sides[boundary]
+        near = Parts([(site, outer)], len(self.points))
+        return Joint(near, nodes=outer[site.nodes], partners=self.sides[region][site.nodes])
+
+    def periodic_labels(self) -> Sequence[np.ndarray]:
+        """Each side of a contact or a film is tied to the same side of its image."""
+        found = []
+        for labels in self.base.periodic_labels():
+            sides = [(self.base.region(name).nodes, side) for name, side in self.sides.items()]
+            sides += [(self.base.face(name).nodes, side) for name, side in self._outer_sides.items()]
+            for nodes, side in sides:
+                own = np.full(len(self.points), -1)
+                own[side[nodes]] = labels[nodes]
+                found.append(own)
+        return found
 
     def probe(self, points: np.ndarray, names: Sequence[str], regions: Sequence[str | None]) -> sparse.csr_array:
         weights = self.base.probe(points, names, regions)
@@ -116,12 +153,23 @@ class JointedSpace:
         if unclear.any():
             name = names[int(np.argmax(unclear))]
             raise InputError(f"'{name}' lies on a contact; say which side with `region`", ("sensor",))
+        for outer in self._outer_sides.values():
+            is_off_face = outer[entries.col] == entries.col
+            on_face = self.ranks.sum(np.bincount(entries.row, is_off_face, len(points))) == 0
+            nodes = np.where(on_face[entries.row], outer[entries.col], nodes)
         return sparse.csr_array((entries.data, (entries.row, nodes)), (len(points), len(self.points)))
 
     def lift(
         self, dirichlet: np.ndarray, values: sparse.csr_array, fluxes: Mapping[str, sparse.csr_array]
     ) -> sparse.csr_array:
         return values
+
+    @property
+    def numbers(self) -> np.ndarray:
+        return self._algebra.numbers
+
+    def merged(self, masters: np.ndarray) -> tuple[NodeAlgebra, np.ndarray]:
+        return self._algebra.merged(masters)
 
     def assembled(self, shares: np.ndarray) -> np.ndarray:
         return self._algebra.assembled(shares)

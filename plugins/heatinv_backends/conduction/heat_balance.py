@@ -4,18 +4,20 @@
     on a boundary  the heat that leaves = −flux + htc (T − ambient) + emissivity σ (T⁴ − surroundings⁴)
     on a contact   the heat that crosses = (the jump in T) / resistance
 
-docs/extending.md shows how to add a term.
+docs/extending.md shows how to add a term. Those that need integrals of their own are in `materials`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
-from heatinv.plugin import Problem, Quantity
-from heatinv_backends.conduction.space import Form, Site
+from heatinv.plugin import InputError, Problem, Quantity
+from heatinv_backends.conduction.elements import Elements
+from heatinv_backends.conduction.quadrature import Rule
+from heatinv_backends.conduction.space import Form, Site, Space, measure
 
 STEFAN_BOLTZMANN = 5.670374419e-8  # W/(m²·K⁴)
 
@@ -39,6 +41,7 @@ class Process:
     power: int = 1
     law: Law | None = None
     feature: str | None = None  # the same as in the Kind of its key
+    is_total: bool = False  # whether the load is for the whole place, over which it is spread evenly
 
 
 def storage(*factors: str) -> Process:
@@ -51,9 +54,11 @@ def conduction(conductivity: str) -> Process:
     return Process("region", "stiffness", (conductivity,), "temperature")
 
 
-def supply(table: Literal["region", "boundary"], load: str, *, feature: str | None = None) -> Process:
-    """−load: heat that enters each m³ of a region, or each m² of a boundary."""
-    return Process(table, "mass", (), None, (load,), feature=feature)
+def supply(
+    table: Literal["region", "boundary"], load: str, *, is_total: bool = False, feature: str | None = None
+) -> Process:
+    """−load: heat that enters each m³ of a region, or each m² of a boundary; or, if `is_total`, the whole of it."""
+    return Process(table, "mass", (), None, (load,), feature=feature, is_total=is_total)
 
 
 def exchange(
@@ -89,10 +94,13 @@ HEAT_BALANCE = (
     storage("heat_capacity", "density", "specific_heat"),
     supply("region", "source"),
     exchange("region", "loss", towards=("ambient",)),
+    supply("region", "power", is_total=True, feature="loads in watts"),
     supply("boundary", "flux"),
+    supply("boundary", "power", is_total=True, feature="loads in watts"),
     exchange("boundary", "htc", towards=("ambient",)),
     exchange("boundary", "emissivity", towards=("surroundings", "ambient"), law=radiation, feature="radiation"),
     crossing("resistance", power=-1),
+    crossing("htc", feature="contact htc"),
 )
 TERM_FEATURES = frozenset(process.feature for process in HEAT_BALANCE if process.feature)
 
@@ -114,11 +122,37 @@ class Term:
     power: int = 1
     law: Law | None = None
     partners: np.ndarray | None = None  # on a contact, the node across from each of the site's
+    rule: Rule | None = None  # integrates a supply whose values at the nodes are not enough
+    melting: tuple[Quantity, ...] = ()  # for latent heat: the melting point, or the solidus and the liquidus
+    # For the terms of moving material, whose sites know their own integrals and ignore the `form`.
+    transport: Literal["advection", "upwind conduction"] | None = None
+    axis: int = 0  # for advection: the coordinate along which the last factor is the velocity
     balances: bool = True  # False for a term that only sensors read
     read_by: sparse.csr_array = None  # sensors by nodes; the Balance fills it in
 
 
-def terms_at(problem: Problem, table: Table, name: str, site: Site) -> list[Term]:
+@dataclass(frozen=True, eq=False)
+class _Scaled:
+    """A Site whose integrals are multiplied by a `factor`."""
+
+    site: Site
+    factor: float
+
+    @property
+    def nodes(self) -> np.ndarray:
+        return self.site.nodes
+
+    def matrix(self, form: Form, coefficient: np.ndarray) -> sparse.csr_array:
+        return self.factor * self.site.matrix(form, coefficient)
+
+    def slope(self, form: Form, field: np.ndarray) -> sparse.csr_array:
+        return self.factor * self.site.slope(form, field)
+
+    def elements(self) -> Sequence[Elements]:
+        raise NotImplementedError("a load that is spread evenly needs no rule")
+
+
+def terms_at(problem: Problem, space: Space, table: Table, name: str, site: Site) -> list[Term]:
     """The terms that a problem has in one region, on one boundary or on one contact, integrated over `site`."""
 
     def given(keys: tuple[str, ...]) -> tuple[Quantity, ...]:
@@ -138,5 +172,11 @@ def terms_at(problem: Problem, table: Table, name: str, site: Site) -> list[Term
             loads = (Quantity((table, name, "ambient"), 0.0),)
         load = loads[0] if loads else None
         partners = getattr(site, "partners", None)
-        terms.append(Term(site, process.form, factors, process.operand, load, process.power, process.law, partners))
+        own_site = site
+        if process.is_total:
+            whole = measure(space, space.region(name) if table == "region" else space.face(name))
+            if whole <= 0:
+                raise InputError("has no area to be spread over", loads[0].key)
+            own_site = _Scaled(site, 1 / whole)
+        terms.append(Term(own_site, process.form, factors, process.operand, load, process.power, process.law, partners))
     return terms

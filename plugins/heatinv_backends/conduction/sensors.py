@@ -57,7 +57,9 @@ def read_flux(places: Places) -> Readout:
                 weights = np.zeros(len(space.points))
                 weights[overlap.nodes] = -1 / area  # a term is heat that leaves
                 read_by = places.one_row(row, weights)
-                applied += [replace(term, read_by=read_by) for term in terms_at(problem, "boundary", boundary, overlap)]
+                applied += [
+                    replace(term, read_by=read_by) for term in terms_at(problem, space, "boundary", boundary, overlap)
+                ]
     return Readout(reaction=reaction, terms=applied, allows_moving_face=True)
 
 

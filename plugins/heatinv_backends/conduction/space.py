@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from heatinv.plugin import Ranks
+from heatinv_backends.conduction.elements import Elements
 
 type Form = Literal["mass", "stiffness"]
 type Solve = Callable[[np.ndarray], np.ndarray]
@@ -34,8 +35,18 @@ class Site(Protocol):
     def slope(self, form: Form, field: np.ndarray) -> sparse.csr_array:
         """The derivative of matrix(form, a) @ field with respect to a."""
 
+    def elements(self) -> Sequence[Elements]:
+        """What it is made of, for any other integral."""
+
 
 class NodeAlgebra(Protocol):
+    @property
+    def numbers(self) -> np.ndarray:
+        """Each node's number among those of all ranks."""
+
+    def merged(self, masters: np.ndarray, /) -> tuple["NodeAlgebra", np.ndarray]:
+        """The algebra in which each node is one with its master, given by number; and each node's index there."""
+
     def assembled(self, shares: np.ndarray, /) -> np.ndarray:
         """Each node's sum of the ranks' shares."""
 
@@ -67,6 +78,9 @@ class Space(NodeAlgebra, Protocol):
 
     def interface(self, one: str, other: str) -> Site:
         """Where two regions touch."""
+
+    def periodic_labels(self) -> Sequence[np.ndarray]:
+        """Labellings in each of which a node on a periodic face has the label of its images, and any other has −1."""
 
     def probe(self, points: np.ndarray, names: Sequence[str], regions: Sequence[str | None]) -> sparse.csr_array:
         """Rows that give a field's value at each point. `names` are for errors, and `regions` pick a contact's side."""

@@ -1,23 +1,38 @@
 """One problem on one Space: the terms of its heat balance, its Dirichlet nodes, and what its sensors read."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from heatinv.plugin import InputError, Problem, Quantity
+from heatinv.plugin import InputError, Parameters, Problem, Quantity
+from heatinv_backends.conduction.directions import Directions
+from heatinv_backends.conduction.elements import Elements, Operator
+from heatinv_backends.conduction.formulas import shape_of, shaping_unknowns
 from heatinv_backends.conduction.heat_balance import Term, terms_at
+from heatinv_backends.conduction.materials import film_terms, open_inflow, region_terms
+from heatinv_backends.conduction.methods import needs_steps
 from heatinv_backends.conduction.places import Places, scatter
+from heatinv_backends.conduction.quadrature import Quadrature
 from heatinv_backends.conduction.sensors import READERS, Readout
-from heatinv_backends.conduction.space import Form, Space, coordinates, measure
+from heatinv_backends.conduction.space import Form, Solve, Space, coordinates, measure, node_measures
+from heatinv_backends.conduction.starts import field_through_readings, stated_starts
+from heatinv_backends.conduction.ties import ties_of
 
 FLOATING = (
     "a steady case needs a boundary with `temperature` or `htc`, or a `loss`, on every separate part of the body; "
     "with fluxes alone no temperature is fixed. For a transient case add [initial]"
 )
+FLOATING_START = (
+    "a steady or periodic start needs a boundary with `temperature` or `htc`, or a `loss`, on every separate part of "
+    "the body; with fluxes alone no temperature is fixed. Give the initial temperature instead"
+)
 # Weights that sum to one within this are a mean; the rest is rounding, and weights that a probe dropped.
 _MEAN = 1e-7
+# Material enters a body if more than this share of the flow through its surface does; less comes of curved faces.
+_ENTERS = 0.1
 
 
 class Balance:
@@ -30,26 +45,33 @@ class Balance:
         dirichlet: A mask of the nodes whose temperature is prescribed.
         dirichlet_nodes: Those nodes, for each prescribed temperature.
         load_nodes: The nodes at which each load is needed, the prescribed and initial temperatures among them.
+        starts: The initial temperatures that the case states.
+        first_field: The initial temperature at the nodes, if it comes from the readings.
+        ties: The nodes that have one temperature, if there are any.
+        warnings: About what this discretisation cannot show.
         uniform_response: What each sensor reads, through its probe, of a uniform temperature of one degree.
         samples: The property that a sensor reads at its point, by the sensor's index.
     """
 
-    def __init__(self, problem: Problem, space: Space, served: np.ndarray | None = None) -> None:
-        """Sensors that are not `served` read nothing of the solution, and cost no solves."""
+    def __init__(
+        self, problem: Problem, space: Space, served: np.ndarray | None = None, parameters: Parameters | None = None
+    ) -> None:
+        """Sensors that are not `served` read nothing of the solution, and cost no solves.
+
+        Without `parameters` there are only the terms of HEAT_BALANCE, with their loads taken at the nodes.
+        """
+        self._parameters = parameters
+        self.warnings: list[str] = []
         self.problem = problem
         self.space = space
         self.served = np.ones(len(problem.sensor), bool) if served is None else served
         self.size = len(space.points)
-        self.initial = problem.quantities.get(("initial", "temperature"))
         self.dirichlet = np.zeros(self.size, bool)
         self.dirichlet_nodes: dict[Quantity, np.ndarray] = {}
         self._prescribe_faces()
 
+        self.ties = ties_of(problem, space, self.dirichlet) if parameters else None
         terms = self._physical_terms()
-        self.load_nodes = dict(self.dirichlet_nodes)
-        if self.initial:
-            self.load_nodes[self.initial] = np.arange(self.size)
-        self.load_nodes |= {term.load: term.site.nodes for term in terms if term.load}
 
         self.probe = sparse.csr_array((len(problem.sensor), self.size))
         self.uniform_response = np.zeros(len(problem.sensor))
@@ -62,15 +84,31 @@ class Balance:
         # At a Dirichlet node the terms do not sum to zero, but to the heat that the node takes in.
         self.terms = [replace(term, read_by=self._reaction) for term in terms] + self._sensor_terms
 
-    @property
-    def held(self) -> np.ndarray:
-        """Another name for `dirichlet`."""
-        return self.dirichlet
+        self.starts = stated_starts(problem, space, self.probe, self.dirichlet)
+        self.load_nodes = self.dirichlet_nodes | {start.quantity: start.nodes for start in self.starts}
+        for term in self.terms:
+            if term.load and (term.balances or term.load not in self.load_nodes):
+                self.load_nodes[term.load] = term.site.nodes
+        self.first_field = None
+        if parameters and "start from readings" in problem.features:
+            self.first_field = field_through_readings(self, parameters)
 
-    @property
-    def held_by(self) -> dict[Quantity, np.ndarray]:
-        """Another name for `dirichlet_nodes`."""
-        return self.dirichlet_nodes
+    def factorise(self, matrix: sparse.csr_array) -> Solve:
+        """A solver for a symmetric matrix, whose fields vanish at the Dirichlet nodes and keep the ties."""
+        return self.ties.factorise(matrix) if self.ties else self.space.factorise(matrix, self.dirichlet)
+
+    def narrowed_loads(self, coefficients: np.ndarray) -> list[str]:
+        """Warnings about loads whose rules, made at the guess, no longer fit at these coefficients."""
+        warnings = []
+        for term in self.terms:
+            if not (term.rule and term.load and term.load.unknowns and term.balances):
+                continue
+            if not self._quadrature(term.load, term.site.elements(), coefficients).suits(term.rule):
+                warnings.append(
+                    f"{'.'.join(map(str, term.load.key))} has become too narrow to be resolved, so the estimates are "
+                    "off. Run again with these estimates as the `guess`."
+                )
+        return warnings
 
     def nodes_of(self, quantity: Quantity) -> np.ndarray:
         """Where a quantity acts."""
@@ -84,17 +122,20 @@ class Balance:
     @cached_property
     def typical_temperature(self) -> float:
         """The problem's, but taken from the first state, or a steady body's surroundings, where those vary."""
-        given = [self.initial] if self.initial else [load for load in self.load_nodes if load.is_temperature]
-        known = [quantity for quantity in given if not quantity.unknown and "T" not in quantity.arguments]
+        given = [start.quantity for start in self.starts] or [load for load in self.load_nodes if load.is_temperature]
+        known = [quantity for quantity in given if not quantity.unknowns and "T" not in quantity.arguments]
         if all(isinstance(quantity.value, float) for quantity in known):
             return self.problem.typical_temperature
         ranks = self.space.ranks
         with ranks.together():
-            each = [quantity(**coordinates(self.space.points[self.load_nodes[quantity]])) for quantity in known]
+            each = [self._at_start(quantity, self.load_nodes[quantity]) for quantity in known]
             values = np.concatenate(each)
         lowest = min(ranks.gather(values.min(initial=np.inf)))
         highest = max(ranks.gather(values.max(initial=-np.inf)))
         return float(lowest + highest) / 2
+
+    def _at_start(self, quantity: Quantity, nodes: np.ndarray) -> np.ndarray:
+        return quantity(t=self.problem.start, **coordinates(self.space.points[nodes]))
 
     def _prescribe_faces(self) -> None:
         """A node that two Dirichlet faces share takes the temperature of the first."""
@@ -110,14 +151,67 @@ class Balance:
 
     def _physical_terms(self) -> list[Term]:
         problem = self.problem
+        space = self.space
+        parameters = self._parameters
         terms = []
-        for name in problem.region:
-            terms += terms_at(problem, "region", name, self.space.region(name))
-        for name in problem.boundary:
-            terms += terms_at(problem, "boundary", name, self.space.face(name))
+        for name, region in problem.region.items():
+            has_directions = isinstance(region.conductivity, tuple) or region.velocity is not None
+            directions = Directions(problem, space, name, parameters) if parameters and has_directions else None
+            test = directions.test if directions and directions.moves else None
+            terms += [self._integrated(term, test) for term in region_terms(problem, space, name, directions)]
+        for name, boundary in problem.boundary.items():
+            on_face = terms_at(problem, space, "boundary", name, space.face(name))
+            terms += [self._integrated(term, None) for term in on_face]
+            if parameters and boundary.surface_resistance is not None:
+                terms += film_terms(problem, space, name, parameters, by_modes=not needs_steps(problem))
         for name, contact in problem.contact.items():
-            terms += terms_at(problem, "contact", name, self.space.interface(*contact.between))
+            terms += terms_at(problem, space, "contact", name, space.interface(*contact.between))
+        if parameters and "moving material" in problem.features:
+            self._check_inflow(terms, parameters)
         return terms
+
+    def _check_inflow(self, terms: list[Term], parameters: Parameters) -> None:
+        is_fed = self.dirichlet.copy()
+        for labels in self.space.periodic_labels():
+            is_fed |= labels >= 0
+        if open_inflow(self.problem, self.space, terms, is_fed, parameters) > _ENTERS:
+            self.warnings.append(
+                "Material enters through a face that has no `temperature`, so it is taken to arrive as warm as that "
+                "face. Give the face the temperature at which the material arrives."
+            )
+
+    def _integrated(self, term: Term, test: Operator | None) -> Term:
+        """The term, with a rule of its own if it is a supply that changes too much within an element."""
+        problem = self.problem
+        load = term.load
+        if not self._parameters or not load or term.operand or load.unknown or not load.arguments & set("xyz"):
+            return term
+        parts = term.site.elements()
+        if not parts[0].dimension:
+            return term
+        quadrature = self._quadrature(load, parts, self._parameters.guess)
+        may_narrow = set(load.unknowns).intersection(shaping_unknowns(problem))
+        if not may_narrow and quadrature.is_gentle():
+            return term
+        nodes = term.site.nodes
+        at_nodes = None if may_narrow else (self.space.points[nodes], node_measures(self.space, term.site)[nodes])
+        rule = quadrature.rule(self.size, test, at_nodes)
+        if rule is None:
+            return term
+        if not rule.is_resolved and term.balances:
+            self.warnings.append(
+                f"{'.'.join(map(str, load.key))} could not be resolved in space: the heat that it brings may be off "
+                f"by {min(rule.error, 1):.0%}. Make it wider, or the elements under it finer."
+            )
+        # A sensor's term has other points than the balance's, so to the Loads it must be another load.
+        return replace(term, rule=rule, load=load if term.balances else replace(load))
+
+    def _quadrature(self, load: Quantity, parts: Sequence[Elements], coefficients: np.ndarray) -> Quadrature:
+        assert self._parameters
+        problem = self.problem
+        span = (problem.start, float(problem.readings.times[-1]))
+        shape = shape_of(load, self._parameters, coefficients)
+        return Quadrature(shape, parts, self.space, span, problem.typical_temperature)
 
     def _add_sensors(self, indices: list[int], readout: Readout) -> None:
         """Take in what the sensors of one kind, which have these `indices`, read."""
@@ -135,7 +229,7 @@ class Balance:
             terms.append(Term(_Nodes(nodes), "mass", (), "rate", read_by=readout.rate))
         for term in terms:
             read_by = sparse.csr_array(among_all @ term.read_by)
-            self._sensor_terms.append(replace(term, balances=False, read_by=read_by))
+            self._sensor_terms.append(self._integrated(replace(term, balances=False, read_by=read_by), None))
         self.samples |= dict(zip(indices, readout.samples, strict=False))
 
     def _check_readout(self, indices: list[int], readout: Readout) -> None:
@@ -159,3 +253,6 @@ class _Nodes:
 
     def slope(self, form: Form, field: np.ndarray) -> sparse.csr_array:
         return self.matrix(form, field)
+
+    def elements(self) -> Sequence[Elements]:
+        return []

@@ -34,6 +34,8 @@ class _Judged(NamedTuple):
 class MeshedBody:
     """The part of a model on a mesh that knows no physics. It meets the protocol `Spatial`."""
 
+    joins_periodic_faces = False
+
     def __init__(self, problem: Problem, options: ElementOptions, context: Context, loaded: dict[Any, Any]) -> None:
         """`loaded` keeps the meshes that this run has loaded."""
         self.problem = problem
@@ -47,7 +49,7 @@ class MeshedBody:
         context.inputs.extend(domain.files)
         check_against_mesh(problem, domain)
         self._warn_about(domain)
-        if periodic_faces(problem, domain):
+        if periodic_faces(problem, domain) and not self.joins_periodic_faces:
             raise InputError(
                 "declares periodic faces, which this backend cannot join. To insulate them, list them as a boundary",
                 ("geometry", "mesh"),

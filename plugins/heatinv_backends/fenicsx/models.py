@@ -54,6 +54,8 @@ class LayersModel(LayeredModel):
 class MeshModel(MeshedBody):
     """A mesh. An automatic one is refined, and a user's is only checked."""
 
+    joins_periodic_faces = True
+
     def __init__(
         self,
         problem: Problem,

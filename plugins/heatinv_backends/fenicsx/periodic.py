@@ -1,5 +1,7 @@
 """The nodes that a mesh's periodic faces join."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
@@ -9,7 +11,9 @@ from heatinv.plugin import InputError, Problem
 from heatinv_backends.fenicsx.meshing import Domain
 from heatinv_backends.fenicsx.meshing.arrays import PeriodicFaces
 from heatinv_backends.fenicsx.meshing.checks import position
-from heatinv_backends.fenicsx.space import MeshSpace
+
+if TYPE_CHECKING:
+    from heatinv_backends.fenicsx.space import MeshSpace
 
 _SAME_POINT = 1e-6  # of the body's size: above a file's rounding, and far below the spacing of nodes
 
@@ -28,7 +32,7 @@ def periodic_faces(problem: Problem, domain: Domain) -> list[PeriodicFaces]:
     ]
 
 
-def node_pairs(problem: Problem, space: MeshSpace) -> np.ndarray:
+def node_pairs(problem: Problem, space: "MeshSpace") -> np.ndarray:
     """Rows of a node and the node whose temperature it has, as `space.sharing.numbers` numbers them. Collective.
 
     All ranks get all rows. No node is in both columns, so the corners of a cell that repeats in two directions all
@@ -44,7 +48,18 @@ def node_pairs(problem: Problem, space: MeshSpace) -> np.ndarray:
     return pairs[pairs[:, 0] != pairs[:, 1]]
 
 
-def _matched(space: MeshSpace, pair: PeriodicFaces) -> np.ndarray:
+def periodic_labels(problem: Problem, space: "MeshSpace") -> list[np.ndarray]:
+    """The same as one labelling of this rank's nodes, as a Space gives it; none if nothing is periodic. Collective."""
+    pairs = node_pairs(problem, space)
+    if not len(pairs):
+        return []
+    numbers, labels = np.unique(np.vstack([pairs, pairs[:, [1, 1]]]), axis=0).T
+    own = space.sharing.numbers
+    places = np.searchsorted(numbers, own).clip(max=len(numbers) - 1)
+    return [np.where(numbers[places] == own, labels[places], -1)]
+
+
+def _matched(space: "MeshSpace", pair: PeriodicFaces) -> np.ndarray:
     numbers, points = _nodes_on(space, pair.first)
     partner_numbers, partner_points = _nodes_on(space, pair.partner)
     gaps, nearest = KDTree(partner_points).query(points @ pair.matrix + pair.shift)
@@ -58,7 +73,7 @@ def _matched(space: MeshSpace, pair: PeriodicFaces) -> np.ndarray:
     return np.column_stack([numbers, partner_numbers[nearest]])
 
 
-def _nodes_on(space: MeshSpace, facets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _nodes_on(space: "MeshSpace", facets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The numbers and the positions of the nodes on all ranks' facets."""
     nodes = space.sides_of(space.body(), facets).nodes
     numbers = np.concatenate(space.ranks.gather(space.sharing.numbers[nodes]))

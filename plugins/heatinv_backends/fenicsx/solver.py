@@ -10,6 +10,7 @@ from scipy import sparse
 
 from heatinv.plugin import ComputationError, InputError
 from heatinv_backends.conduction.space import Refactorise, Solve
+from heatinv_backends.fenicsx.merging import merged_sharing
 from heatinv_backends.fenicsx.sharing import Sharing
 
 # Beyond this many unknowns a 3D factorisation takes too much memory, though its many solves would still be faster.
@@ -74,6 +75,14 @@ class Distributed:
             return solver
 
         return refactorise
+
+    @property
+    def numbers(self) -> np.ndarray:
+        return self.sharing.numbers
+
+    def merged(self, masters: np.ndarray) -> tuple["Distributed", np.ndarray]:
+        sharing, index = merged_sharing(self.sharing, masters)
+        return Distributed(sharing, self._dimension, self._petsc), index
 
     def with_copies(self, extra: np.ndarray) -> "Distributed":
         return Distributed(self.sharing.with_copies(extra), self._dimension, self._petsc)

@@ -9,12 +9,15 @@ import numpy as np
 from scipy import sparse
 
 from heatinv.plugin import InputError, Parameters, Problem, Quantity
+from heatinv_backends.conduction.elements import Elements
 from heatinv_backends.conduction.layers import curvature
 from heatinv_backends.conduction.space import Form
 from heatinv_backends.fenicsx import footprint
 from heatinv_backends.fenicsx.arc import trace
+from heatinv_backends.fenicsx.elements import MeshElements
 from heatinv_backends.fenicsx.forms import Integral, Kind, lagrange
 from heatinv_backends.fenicsx.meshing import Domain, locate
+from heatinv_backends.fenicsx.periodic import periodic_labels
 from heatinv_backends.fenicsx.sharing import Sharing
 from heatinv_backends.fenicsx.solver import Distributed
 
@@ -54,6 +57,9 @@ class Entities:
             return self.matrix(form, field)
         return self._integral("stiffness_slope").assemble(field)
 
+    def elements(self) -> Sequence[Elements]:
+        return [MeshElements(self._space, self.rows)]
+
     def _integral(self, kind: Kind) -> Integral:
         if kind not in self._integrals:
             space = self._space
@@ -66,6 +72,7 @@ class MeshSpace(Distributed):
 
     def __init__(self, problem: Problem, domain: Domain, degree: int, petsc: Mapping[str, Any]) -> None:
         mesh = domain.mesh
+        self._problem = problem
         self.domain = domain
         self.ranks = domain.ranks
         self.dimension = mesh.topology.dim
@@ -110,6 +117,13 @@ class MeshSpace(Distributed):
             facets_of_other = np.flatnonzero(sharing.spread(sharing.collect(marks)))
             self._sites[key] = self.sides_of(self.region(one), facets_of_other)
         return self._sites[key]
+
+    def periodic_labels(self) -> Sequence[np.ndarray]:
+        return self._periodic_labels
+
+    @cached_property
+    def _periodic_labels(self) -> Sequence[np.ndarray]:
+        return periodic_labels(self._problem, self)
 
     def probe(self, points: np.ndarray, names: Sequence[str], regions: Sequence[str | None]) -> sparse.csr_array:
         shape = (len(points), len(self.points))

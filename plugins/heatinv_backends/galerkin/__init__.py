@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from heatinv.plugin import CHANGING, PROTOCOL, Context, InputError, Model, Problem
+from heatinv.plugin import PROTOCOL, Context, InputError, Model, Problem
+from heatinv_backends.conduction.methods import needs_steps
 from heatinv_backends.galerkin.model import DEGREE, ElementModel, SineModel
 from heatinv_backends.models.fixed import CAPABILITIES, FEATURES
 
 # Steps cost the cube of the nodes, and kinks in tables leave less for a high degree to gain.
 _STEPPED_DEGREE = 4
 _SINE_TERMS = 20  # by default
+_BEYOND_SINES = {"lumped mass", "surface film", "start from readings"}
 # For each option, the most that makes sense and the basis that it belongs to.
 _LIMITS = {
     "degree": (40, "elements"),
@@ -46,10 +48,13 @@ class Galerkin:
     options = Options
 
     def build(self, problem: Problem, options: Options, context: Context) -> Model:
-        stepped = bool(problem.features & CHANGING)
+        stepped = needs_steps(problem)
         if options.basis == "sine":
             if stepped or problem.contact:
                 raise InputError("sines are for linear problems without contacts", ("solver", "galerkin", "basis"))
+            lacking = sorted(problem.features & _BEYOND_SINES)
+            if lacking:
+                raise InputError(f"sines cannot show {lacking[0]}; use elements", ("solver", "galerkin", "basis"))
             return SineModel(problem, options.terms or _SINE_TERMS, context)
         degree = options.degree or (_STEPPED_DEGREE if stepped else DEGREE)
         return ElementModel(problem, degree, options.elements, context, options.steps)

@@ -9,6 +9,7 @@ from numpy.polynomial import legendre
 from scipy import sparse
 
 from heatinv.plugin import Problem, Ranks
+from heatinv_backends.conduction.elements import Elements, Tabulated
 from heatinv_backends.conduction.layers import curvature
 from heatinv_backends.conduction.space import Form
 from heatinv_backends.galerkin.serial import Serial
@@ -26,14 +27,47 @@ class Element:
         # Gauss's rule, exact for a coefficient, two shape functions and a sphere's x².
         self.points, self.weights = legendre.leggauss((3 * degree + 4) // 2)
         self.values = self.at(self.points)
-        self.slopes = legendre.legvander(self.points, degree - 1) @ legendre.legder(self._series)
+        self.slopes = self.at(self.points, derivative=1)
 
-    def at(self, points: np.ndarray) -> np.ndarray:
-        """The shape functions: points by nodes."""
-        return legendre.legvander(points, self.degree) @ self._series
+    def at(self, points: np.ndarray, derivative: int = 0) -> np.ndarray:
+        """The shape functions, or a derivative of them: points by nodes."""
+        series = legendre.legder(self._series, derivative)
+        return legendre.legvander(points, len(series) - 1) @ series
 
 
 _element = cache(Element)
+
+
+@dataclass(frozen=True, eq=False)
+class Intervals:
+    """The Elements of `conduction.elements`. A face has the dimension 0, and needs no more than that."""
+
+    dimension: int
+    indices: np.ndarray
+    element: Element
+    ends: np.ndarray  # elements by their two ends
+    curvature: tuple[int, float]
+
+    @property
+    def degree(self) -> int:
+        return self.element.degree
+
+    def at(self, elements: np.ndarray, places: np.ndarray, derivatives: int = 0) -> Tabulated:
+        lengths = np.diff(self.ends[elements])
+        points = self.ends[elements, :1] + lengths * places
+        power, factor = self.curvature
+        values, slopes, bends = (
+            self.element.at(2 * places[:, 0] - 1, order) * (2 / lengths) ** order for order in range(3)
+        )
+        return Tabulated(
+            points, (lengths * factor * points**power)[:, 0], values, slopes[..., None], bends[..., None, None]
+        )
+
+    def gauss(self, elements: np.ndarray, derivatives: int) -> Tabulated:
+        rule = self.element
+        places = np.tile((rule.points + 1) / 2, len(elements))
+        table = self.at(np.repeat(elements, len(rule.points)), places[:, None], derivatives)
+        return table._replace(weights=table.weights * np.tile(rule.weights / 2, len(elements)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +79,10 @@ class Cells:
     weights: np.ndarray  # elements by points
     values: np.ndarray  # points by nodes
     slopes: np.ndarray  # elements by points by nodes
+    intervals: Intervals
+
+    def elements(self) -> Sequence[Elements]:
+        return [self.intervals]
 
     @property
     def nodes(self) -> np.ndarray:
@@ -81,6 +119,7 @@ class Line(Serial):
         self._power, self._factor = curvature(problem)
         self._indices = degree * np.arange(len(layers))[:, None] + np.arange(degree + 1)
         self.points = np.append(self._mapped(self._element.nodes[:-1]), edges[-1])[:, None]
+        super().__init__(len(self.points))
 
     def region(self, name: str) -> Cells:
         element = self._element
@@ -88,7 +127,10 @@ class Line(Serial):
         halves = np.diff(self._edges)[own, None] / 2
         areas = self._factor * self._mapped(element.points)[own] ** self._power
         weights = element.weights * halves * areas
-        return Cells(len(self.points), self._indices[own], weights, element.values, element.slopes / halves[:, :, None])
+        ends = np.column_stack([self._edges[:-1], self._edges[1:]])[own]
+        intervals = Intervals(1, self._indices[own], element, ends, (self._power, self._factor))
+        slopes = element.slopes / halves[:, :, None]
+        return Cells(len(self.points), self._indices[own], weights, element.values, slopes, intervals)
 
     def face(self, *boundaries: str, region: str | None = None) -> Cells:
         ends = {0 if name == "left" else -1 for name in boundaries}
@@ -100,6 +142,9 @@ class Line(Serial):
 
     def interface(self, one: str, other: str) -> Cells:
         return self._point(np.intersect1d(self.region(one).nodes, self.region(other).nodes).tolist())
+
+    def periodic_labels(self) -> Sequence[np.ndarray]:
+        return []
 
     def probe(self, points: np.ndarray, names: Sequence[str], regions: Sequence[str | None]) -> sparse.csr_array:
         x = points[:, 0]
@@ -116,12 +161,13 @@ class Line(Serial):
         return values
 
     def with_copies(self, extra: np.ndarray) -> Serial:
-        return Serial()
+        return Serial(len(extra) + extra.sum())
 
     def _point(self, nodes: list[int]) -> Cells:
         indices = np.array(nodes, int).reshape(-1, 1)
         area = self._factor * self.points[indices, 0] ** self._power
-        return Cells(len(self.points), indices, area, np.ones((1, 1)), np.zeros((len(indices), 1, 1)))
+        point = Intervals(0, indices, self._element, self.points[indices[:, [0, 0]], 0], (self._power, self._factor))
+        return Cells(len(self.points), indices, area, np.ones((1, 1)), np.zeros((len(indices), 1, 1)), point)
 
     def _mapped(self, reference: np.ndarray) -> np.ndarray:
         """Points of the reference element in every element: elements by points."""

@@ -23,7 +23,9 @@ _DEGREE_UNDER_SINES = 12  # with at most one wave in an element, this holds the 
 
 def _trial_fields(system: System) -> np.ndarray:
     # With contacts the Space is not the Line itself, and every node is a trial field.
-    algebra = system.space if isinstance(system.space, Line) else Serial()
+    if system.ties:
+        return system.ties.spread.toarray()[:, ~system.ties.dirichlet]
+    algebra = system.space if isinstance(system.space, Line) else Serial(len(system.dirichlet))
     return algebra.trial_fields(system.dirichlet)
 
 

@@ -15,6 +15,13 @@ class Serial:
 
     solver_chosen = False
 
+    def __init__(self, size: int) -> None:
+        self.numbers = np.arange(size)
+
+    def merged(self, masters: np.ndarray) -> tuple["Serial", np.ndarray]:
+        kept, index = np.unique(masters, return_inverse=True)
+        return Serial(len(kept)), index
+
     def assembled(self, shares: np.ndarray) -> np.ndarray:
         return shares
 

@@ -1,5 +1,7 @@
 """A block Krylov space of (K + shift M)⁻¹ M, from one factorisation."""
 
+from copy import copy
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import blas
@@ -50,8 +52,18 @@ class Krylov:
         """Sums of the fields, one for each column of `mix`."""
         return added(np.zeros((len(self._next), mix.shape[1])), self.blocks, mix)
 
-    def projected(self) -> Projected:
-        return self._system.unpack(self.capacity, self.conductance, self._ports)
+    def projected(self, blocks: int | None = None) -> Projected:
+        """On all the fields, or on those of so many first blocks."""
+        size = sum(block.shape[1] for block in self.blocks[:blocks])
+        return self._system.unpack(self.capacity[:size, :size], self.conductance[:size, :size], self._ports[:, :size])
+
+    def reloaded(self, system: System) -> "Krylov":
+        """The same space, for a System that differs only in its loads."""
+        other = copy(self)
+        other._system = system
+        other.blocks = list(self.blocks)
+        other._ports = system.space.ranks.sum(np.hstack([system.ports @ block for block in self.blocks]))
+        return other
 
     def grow(self) -> None:
         """Add one block: (K + shift M)⁻¹ M times the last, made orthonormal to all before it."""

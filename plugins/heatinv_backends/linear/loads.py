@@ -6,6 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from heatinv.plugin import Basis, Parameters, Problem, Quantity, Ranks
+from heatinv_backends.conduction.formulas import slope_of, with_constants
+from heatinv_backends.conduction.quadrature import Rule
 from heatinv_backends.conduction.space import coordinates
 from heatinv_backends.linear.separate import separate
 from heatinv_backends.modal.signals import UNIT, Signal
@@ -20,7 +22,7 @@ class Loads:
     each spatial basis function of each unknown load.
 
     Attributes:
-        patterns: Nodes by the entries of g, for each load.
+        patterns: Nodes by the entries of g, for each load. For one with a rule, they are the heat that it brings.
         width: The length of g.
         unknown: Each unknown load's entries in g.
         reference: Temperatures are rises above this, so that tolerances act on the signal and not on its level.
@@ -33,41 +35,60 @@ class Loads:
         points: np.ndarray,
         nodes: Mapping[Quantity, np.ndarray],
         ranks: Ranks,
+        rules: Mapping[Quantity, Rule] = {},
+        constants: Mapping[str, float] = {},
+        by: str | None = None,
     ) -> None:
-        """`nodes` are those of the `points` at which each load acts."""
+        """`nodes` are those of the `points` at which each load acts. The unknowns in `constants` count as known.
+
+        With `by`, which is one of those, these are the loads' derivatives by it.
+        """
         self._parameters = parameters
-        self.reference = problem.typical_temperature
+        self.are_slopes = by is not None
+        self.reference = 0.0 if by else problem.typical_temperature
         self.signals = [UNIT]
         self.width = 1
         self.unknown: dict[str, slice] = {}
-        # Each load's blocks of columns on its own nodes, with the entry of g at which they begin.
+        places = {load: rules[load].points if load in rules else points[own] for load, own in nodes.items()}
+        # Each load's blocks of columns at its own places, with the entry of g at which they begin.
         blocks: dict[Quantity, list[tuple[int, sparse.coo_array]]] = {load: [] for load in nodes}
 
-        for load, own in nodes.items():
+        for load, own in places.items():
+            known = slope_of(load, by, constants) if by else with_constants(load, constants, 0.0)
             constant = np.full(len(own), -self.reference if load.is_temperature else 0.0)
-            if load.unknown is None and "t" in load.arguments:
-                patterns, signal = separate(load, points[own], problem.start, problem.readings.times[-1], ranks)
+            if "t" in known.arguments:
+                patterns, signal = separate(known, own, problem.start, problem.readings.times[-1], ranks)
                 blocks[load].append((self.width, sparse.coo_array(patterns)))
                 self.signals.append(signal)
                 self.width += signal.width
-            elif load.unknown is None:
+            else:
                 with ranks.together():
-                    constant += load(**coordinates(points[own]))
+                    constant += known(**coordinates(own))
             blocks[load].append((0, sparse.coo_array(constant[:, None])))
         self._known_width = self.width
 
-        for name, places in parameters.places.items():
-            applied = [load for load in places if load in nodes]
-            if not applied:
+        for name in parameters.places:
+            applied = [load for load in nodes if name in load.unknowns]
+            if not applied or by or name in constants:
                 continue
             basis = parameters.bases[name].space
             for load in applied:
-                blocks[load].append((self.width, basis.design(coordinates(points[nodes[load]])).tocoo()))
+                where = coordinates(places[load])
+                with ranks.together():
+                    factors = slope_of(load, name, constants)(t=problem.start, **where)
+                blocks[load].append((self.width, sparse.coo_array(basis.design(where) * factors[:, None])))
             self.unknown[name] = slice(self.width, self.width + basis.size)
             self.width += basis.size
 
-        shape = (len(points), self.width)
-        self.patterns = {load: _assembled(blocks[load], own, shape) for load, own in nodes.items()}
+        self.patterns: dict[Quantity, sparse.csr_array] = {}
+        for load, own in nodes.items():
+            if load in rules:
+                count = len(places[load])
+                self.patterns[load] = rules[load].spread @ _assembled(
+                    blocks[load], np.arange(count), (count, self.width)
+                )
+            else:
+                self.patterns[load] = _assembled(blocks[load], own, (len(points), self.width))
 
     def at(self, coefficients: np.ndarray, tolerance: float = _ROUNDING) -> tuple[np.ndarray, list[Signal]]:
         """The loads at given coefficients, as g(t) = mix @ signals(t). Returns the mix and the signals.

@@ -1,14 +1,14 @@
 """The true temperatures and fluxes at the sensors of a linear problem, and their derivatives."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from heatinv.plugin import Context, FactoredJacobian, InputError, Jacobian, Parameters, StateSpace
+from heatinv_backends.conduction.formulas import constants_at, shaping_unknowns
 from heatinv_backends.conduction.space import Solve
-from heatinv_backends.conduction.terms import FLOATING, Balance
+from heatinv_backends.conduction.terms import FLOATING, FLOATING_START, Balance
 from heatinv_backends.linear.krylov import added
 from heatinv_backends.linear.loads import Loads
 from heatinv_backends.linear.reduction import KrylovReduction, Reduction
@@ -17,7 +17,7 @@ from heatinv_backends.linear.system import System
 from heatinv_backends.linear.values import Values
 from heatinv_backends.modal.factors import load_factors, worth_factoring
 from heatinv_backends.modal.modes import Modes
-from heatinv_backends.modal.signals import magnitudes, values_at
+from heatinv_backends.modal.signals import Signal, magnitudes, values_at
 from heatinv_backends.modal.stages import staged_jacobian
 from heatinv_backends.timescales import shift_for
 
@@ -58,11 +58,13 @@ class Linear:
         self._ranks = balance.space.ranks
         self._parameters = parameters
         self._context = context
-        with context.progress("Assembling"):
-            self._loads = Loads(self._problem, parameters, balance.space.points, balance.load_nodes, self._ranks)
+        # The loads are made anew for each value of these constants.
+        self._shaping = shaping_unknowns(self._problem)
+        self._constants = constants_at(parameters, parameters.guess, self._shaping)
+        self._loads = self._loads_at(self._constants)
         # The System is for the rise above the reference. This is what each sensor reads of the reference itself.
         self._level = self._loads.reference * balance.uniform_response
-        self._properties = {factor.unknown for term in balance.terms for factor in term.factors if factor.unknown}
+        self._properties = {name for term in balance.terms for factor in term.factors for name in factor.unknowns}
         self._built_at: np.ndarray | None = None
 
     def system(self, coefficients: np.ndarray) -> System:
@@ -71,18 +73,45 @@ class Linear:
 
     def _update(self, coefficients: np.ndarray) -> None:
         """Assemble again if the properties may have changed."""
-        if self._built_at is not None and (not self._properties or np.array_equal(self._built_at, coefficients)):
+        was_built = self._built_at is not None
+        may_change = self._properties or self._shaping
+        if self._built_at is not None and (not may_change or np.array_equal(self._built_at, coefficients)):
             return
         self._built_at = None  # in case that what follows fails
+        constants = constants_at(self._parameters, coefficients, self._shaping)
+        if constants != self._constants:
+            self._loads = self._loads_at(constants)
+            self._constants = constants
         self._values = Values(self._parameters, coefficients, self._balance.space.points)
         with self._context.progress("Assembling"):
             self._system = System(self._balance, self._loads, self._values)
-        self._prepare(coefficients)
+        self._prepare(coefficients, only_loads_changed=was_built and not self._properties)
         self._built_at = coefficients.copy()
 
-    def _prepare(self, coefficients: np.ndarray) -> None:
+    def _prepare(self, coefficients: np.ndarray, only_loads_changed: bool) -> None:
         """Make ready to solve a new System."""
         raise NotImplementedError
+
+    def _response(self, system: System, mix: np.ndarray, signals: list[Signal]) -> np.ndarray:
+        """Times by sensors, for a System that differs from the present one only in its loads."""
+        raise NotImplementedError
+
+    def _loads_at(self, constants: dict[str, float], by: str | None = None) -> Loads:
+        balance = self._balance
+        rules = {term.load: term.rule for term in balance.terms if term.load and term.rule}
+        points = balance.space.points
+        with self._context.progress("Assembling"):
+            return Loads(self._problem, self._parameters, points, balance.load_nodes, self._ranks, rules, constants, by)
+
+    def _with_shaping(self, properties: dict[str, np.ndarray], coefficients: np.ndarray) -> dict[str, np.ndarray]:
+        """Add the derivatives by the constants that shape the loads. Each is the response to the loads' derivative."""
+        found = dict(properties)
+        for name in self._shaping:
+            loads = self._loads_at(self._constants, by=name)
+            response = self._response(System(self._balance, loads, self._values), *loads.at(coefficients))
+            by_coefficient = self._constants[name] if self._parameters.bases[name].logarithmic else 1.0
+            found[name] = found.get(name, 0) + by_coefficient * response[:, :, None]
+        return found
 
     def _state_space(self, modes: Modes) -> StateSpace:
         loads = self._loads
@@ -124,7 +153,8 @@ class Steady(Linear):
         return self._ranks.sum(self._system.reads @ rise + self._system.direct @ mix).T + self._level
 
     def jacobian(self, coefficients: np.ndarray) -> Jacobian:
-        return self._jacobian(*self._responses(coefficients))
+        modes, properties = self._responses(coefficients)
+        return self._jacobian(modes, self._with_shaping(properties, coefficients))
 
     def state_space(self) -> StateSpace:
         modes, _ = self._responses(self._parameters.guess)
@@ -133,9 +163,14 @@ class Steady(Linear):
     def sharpen(self, coefficients: np.ndarray, noise: np.ndarray) -> bool:
         return False
 
-    def _prepare(self, coefficients: np.ndarray) -> None:
-        with self._context.progress("Factorising"):
-            self._solve = anchored_solver(self._system)
+    def _prepare(self, coefficients: np.ndarray, only_loads_changed: bool) -> None:
+        if not only_loads_changed:
+            with self._context.progress("Factorising"):
+                self._solve = anchored_solver(self._system, FLOATING)
+
+    def _response(self, system: System, mix: np.ndarray, signals: list[Signal]) -> np.ndarray:
+        rise = self._solve(system.sources.forcing @ mix) + system.lift @ mix
+        return self._ranks.sum(system.reads @ rise + system.direct @ mix).T
 
     def _rise(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The temperature above the reference, and the loads g; each is one column."""
@@ -174,6 +209,8 @@ class Transient(Linear):
         super().__init__(balance, parameters, context)
         self._reduce = reduce
         self._tolerance = tolerance
+        self._is_anchored = False  # whether a steady start is known to exist
+        self._known_sizes: tuple[Loads, np.ndarray] | None = None
 
     @property
     def choices(self) -> dict[str, int]:
@@ -190,8 +227,9 @@ class Transient(Linear):
         blocks, amplitudes = self.reduction.history(mix, signals, times)
         loads = mix @ np.hstack([signal.function(times) for signal in signals]).T
         rise = added(seen(self._system.lift) @ loads, [seen(block) for block in blocks], amplitudes.T)
-        at_start = times <= self._problem.start
-        rise[:, at_start] = seen(self._system.start) @ loads[:, at_start]
+        if not self._system.starts_steady:
+            at_start = times <= self._problem.start
+            rise[:, at_start] = seen(self._system.start) @ loads[:, at_start]
         return rise + seen(np.full((self._balance.size, 1), self._loads.reference))
 
     def predict(self, coefficients: np.ndarray) -> np.ndarray:
@@ -203,8 +241,11 @@ class Transient(Linear):
     def predict_once(self, coefficients: np.ndarray) -> np.ndarray:
         """The same to within the tolerance, without the responses to any other loads."""
         problem = self._problem
-        mix, signals = self._loads.at(coefficients, _RANK_FOR_READINGS)
-        system = System(self._balance, self._loads, Values(self._parameters, coefficients, self._balance.space.points))
+        loads = self._loads
+        if self._shaping:
+            loads = self._loads_at(constants_at(self._parameters, coefficients, self._shaping))
+        mix, signals = loads.at(coefficients, _RANK_FOR_READINGS)
+        system = System(self._balance, loads, Values(self._parameters, coefficients, self._balance.space.points))
         reduction = KrylovReduction(system, problem, self._context, mix, only=True)
         reduction.converge_for_loads(mix, signals, self._tolerance)
         return reduction.modes.mixed(mix).respond(signals, problem.start, problem.readings.times) + self._level
@@ -215,7 +256,7 @@ class Transient(Linear):
         times = problem.readings.times
         modes = self.reduction.modes
         with self._context.progress("Computing the sensitivities"):
-            if problem.is_linear_in_unknowns and worth_factoring(self._parameters, times):
+            if problem.is_linear_in_unknowns and not self._shaping and worth_factoring(self._parameters, times):
                 factors = load_factors(modes, self._loads.unknown, self._parameters, problem.start, times)
                 return FactoredJacobian(factors, lambda: self._jacobian(modes, {}))
             properties = {}
@@ -224,12 +265,12 @@ class Transient(Linear):
                 properties = modal_sensitivities(
                     self._balance, self._loads, self._values, self._system, self.reduction, mix, signals
                 )
-            return self._jacobian(modes, properties)
+            return self._jacobian(modes, self._with_shaping(properties, coefficients))
 
     def sharpen(self, coefficients: np.ndarray, noise: np.ndarray) -> bool:
         """Make the error that is not the grid's small beside `noise`, and say whether that changed anything."""
         self._update(coefficients)
-        if self._loads.unknown and not self._properties:
+        if (self._loads.unknown or self._shaping) and not self._properties:
             mix, signals = self._loads.at(coefficients, _RANK_FOR_CONVERGENCE)
             return self.reduction.converge_for_loads(mix, signals, _UNDER_FITTED_LOADS * noise)
         tolerance = _UNDER_WORST_LOADS * noise
@@ -252,43 +293,51 @@ class Transient(Linear):
         first_loads = mix @ values_at(signals, self._problem.start)
         return self.reduction.modes.poles(first_loads, _ZERO_RATE * shift_for(self._problem))
 
-    def _prepare(self, coefficients: np.ndarray) -> None:
+    def _response(self, system: System, mix: np.ndarray, signals: list[Signal]) -> np.ndarray:
+        modes = self.reduction.reloaded(system).modes
+        return modes.mixed(mix).respond(signals, self._problem.start, self._problem.readings.times)
+
+    def _prepare(self, coefficients: np.ndarray, only_loads_changed: bool) -> None:
+        if only_loads_changed:
+            # The modes stay as they are, so that the readings are smooth in the unknowns. `sharpen` adds to them.
+            self.reduction: Reduction = self.reduction.reloaded(self._system)
+            return
+        if self._system.starts_steady and not self._is_anchored:
+            anchored_solver(self._system, FLOATING_START)
+            self._is_anchored = True
         mix = None
         tolerance = self._tolerance
         if self._properties:
             mix, _ = self._loads.at(coefficients, _RANK_FOR_CONVERGENCE)
             readings = self._problem.readings
             tolerance = np.fmin(tolerance, _FOR_PROPERTIES * readings.span(readings.values))
-        elif self._loads.unknown:
+        elif self._loads.unknown or self._shaping:
             tolerance = _BEFORE_THE_FIT * tolerance
         self.reduction = self._reduce(self._system, mix)
         self.reduction.converge_for_steps(self._sizes(coefficients), list(self._loads.unknown.values()), tolerance)
 
-    @cached_property
-    def _known_sizes(self) -> np.ndarray:
-        start = self._problem.start
-        end = self._problem.readings.times[-1]
-        return np.concatenate([magnitudes(signal, start, end) for signal in self._loads.signals])
-
     def _sizes(self, coefficients: np.ndarray) -> np.ndarray:
         """The greatest value that each entry of g takes."""
-        sizes = [self._known_sizes]
+        if self._known_sizes is None or self._known_sizes[0] is not self._loads:
+            span = self._problem.start, self._problem.readings.times[-1]
+            self._known_sizes = self._loads, np.concatenate([magnitudes(own, *span) for own in self._loads.signals])
+        sizes = [self._known_sizes[1]]
         for name, entries in self._loads.unknown.items():
             in_time = coefficients[self._parameters.slices[name]].reshape(-1, entries.stop - entries.start)
             sizes.append(np.abs(in_time).max(axis=0))
         return np.concatenate(sizes)
 
 
-def anchored_solver(system: System) -> Solve:
-    """The steady solver, if every part of the body has something that sets its temperature level."""
+def anchored_solver(system: System, otherwise: str) -> Solve:
+    """The steady solver, if every part of the body has something that sets its level; `otherwise` is the error."""
     ranks = system.space.ranks
     prescribed = system.dirichlet.astype(float)
     if ranks.sum(prescribed.sum() + system.exchange.sum()) == 0:
-        raise InputError(FLOATING, ("boundary",))
-    solve = system.space.factorise(system.conductance, system.dirichlet)
+        raise InputError(otherwise, ("boundary",))
+    solve = system.factorise(system.conductance)
     # With all its surroundings at one degree, an anchored body is at one degree.
     lift = system.space.lift(system.dirichlet, sparse.csr_array(prescribed[:, None]), {}).toarray()
     uniform = solve(system.exchange[:, None] - system.conductance @ lift) + lift
     if ranks.sum(int(not np.allclose(uniform, 1, atol=_UNIFORM))):
-        raise InputError(FLOATING, ("boundary",))
+        raise InputError(otherwise, ("boundary",))
     return solve

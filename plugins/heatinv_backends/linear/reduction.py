@@ -1,6 +1,7 @@
 """Ways from a System to its modes. Loads are given as g(t) = mix @ signals(t), as `Loads.at` returns them."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cache
 from typing import Protocol
@@ -8,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from heatinv.plugin import ComputationError, Context, Problem
+from heatinv_backends.conduction.formulas import shaping_unknowns
 from heatinv_backends.linear.convergence import remaining_error
 from heatinv_backends.linear.krylov import Krylov, used_columns
 from heatinv_backends.linear.system import Projected, System
@@ -40,6 +42,9 @@ class Reduction(Protocol):
     def history(self, mix: np.ndarray, signals: Sequence[Signal], times: np.ndarray) -> History:
         """The fields at `times` which, with the lift, are the answer to these loads."""
 
+    def reloaded(self, system: System) -> "Reduction":
+        """For a System that differs only in its loads. It needs no new factorisation."""
+
     def converge_for_steps(self, sizes: np.ndarray, guessed: list[slice], tolerance: np.ndarray) -> bool:
         """Bring each sensor's error under `tolerance`, for sudden loads of `sizes`. Says whether the modes changed.
 
@@ -66,6 +71,9 @@ class Subspace:
     def history(self, mix: np.ndarray, signals: Sequence[Signal], times: np.ndarray) -> History:
         return [self._fields], _amplitudes(self._projected, self._problem, mix, signals, times)
 
+    def reloaded(self, system: System) -> "Subspace":
+        return Subspace(system, self._problem, self._fields)
+
     def converge_for_steps(self, sizes: np.ndarray, guessed: list[slice], tolerance: np.ndarray) -> bool:
         return False
 
@@ -88,8 +96,9 @@ class KrylovReduction:
         self._context = context
         self._shift = shift_for(problem)
         with context.progress("Factorising"):
-            self._solve = system.space.factorise(system.conductance + self._shift * system.capacity, system.dirichlet)
-        self._krylov = Krylov(system, self._solve, _starting_block(system, mix, only))
+            self._solve = system.factorise(system.conductance + self._shift * system.capacity)
+        serves_any_load = not only and bool(shaping_unknowns(problem))
+        self._krylov = Krylov(system, self._solve, _starting_block(system, mix, only, serves_any_load))
         self._delays = np.geomspace(*time_scales(problem), _DELAYS)
         self._recent: list[Modes] = []  # at the last few sizes
         self._for_fields: tuple[np.ndarray, Krylov] | None = None  # the last mix of loads, and the space of its fields
@@ -122,6 +131,18 @@ class KrylovReduction:
                 return krylov.blocks, amplitudes[np.searchsorted(watched, times)]
             before = amplitudes
         raise ComputationError("the temperature field did not converge. The record spans too many time scales")
+
+    def reloaded(self, system: System) -> "KrylovReduction":
+        other = copy(self)
+        other._system = system
+        other._krylov = self._krylov.reloaded(system)
+        other._for_fields = None
+        other._recent = []
+        blocks = len(self._krylov.blocks)
+        for count in range(blocks - len(self._recent) + 1, blocks + 1):
+            other.modes, other._vectors = other._krylov.projected(count).diagonalised(self._shift)
+            other._recent.append(other.modes)
+        return other
 
     def converge_for_steps(self, sizes: np.ndarray, guessed: list[slice], tolerance: np.ndarray) -> bool:
         @cache
@@ -178,12 +199,12 @@ class KrylovReduction:
         return float((np.linalg.norm(in_newest, axis=0) / np.linalg.norm(fields, axis=0)).max())
 
 
-def _starting_block(system: System, mix: np.ndarray | None, only: bool) -> np.ndarray:
+def _starting_block(system: System, mix: np.ndarray | None, only: bool, serves_any_load: bool) -> np.ndarray:
     sensors = used_columns(system, system.reads.T, system.reads_rate.T)
     sources = list(system.sources) if mix is None else [source @ mix for source in system.sources]
     if mix is not None and not only:
         return np.hstack([sensors, used_columns(system, *sources)])
-    if sensors.shape[1] <= sources[0].shape[1]:
+    if serves_any_load or sensors.shape[1] <= sources[0].shape[1]:
         return sensors
     # Either end gives the same responses, so begin at the narrower one.
     loads = used_columns(system, *sources)
@@ -204,5 +225,7 @@ def _amplitudes(
         direct_rate=none,
         at_start=none,
     )
+    if "steady start" in problem.features:
+        watched = watched.from_steady_state()
     modes, _ = watched.diagonalised(shift_for(problem))
     return modes.respond(signals, problem.start, times)

@@ -65,10 +65,13 @@ def modal_sensitivities(
             zeros = [np.zeros((slopes.shape[1], *getattr(base, field.name).shape)) for field in fields(base)]
             changes[name] = Projected(*zeros)
         load = loads.patterns[term.load] @ mix if term.load else 0
-        at_first = system.initial if term.operand == "rate" else system.start
+        at_first = system.first_for(term) if term.operand == "rate" else system.start
         trials = [mode_fields, system.lift @ mix - load, at_first @ mix - load]
         _add_change(changes[name], balance, term, slopes, trials)
     modes = reduction.modes.mixed(mix)
+    if system.starts_steady:
+        for change in changes.values():
+            _start_steady(change, base, modes.rates)
     times = problem.readings.times
     return {
         name: tangent_response(modes, _in_modal_form(modes, base, change), signals, problem.start, times)
@@ -103,6 +106,14 @@ def _add_change(
         change.at_start[:, readers] += on_first[readings]
 
 
+def _start_steady(change: Projected, base: Projected, rates: np.ndarray) -> None:
+    """Differentiate the start  conductance a = forcing,  where the capacity is the identity."""
+    first = base.forcing / rates[:, None]
+    first_change = (change.forcing - change.conductance @ first) / rates[:, None]
+    change.initial_heat[:] = change.capacity @ first + first_change + change.lifted_heat
+    change.at_start[:] = change.reads @ first + base.reads @ first_change + change.direct
+
+
 def _in_modal_form(modes: Modes, base: Projected, change: Projected) -> ModesChange:
     """The product rule on `Projected.diagonalised`, where the capacity is the identity."""
     rates = modes.rates
@@ -128,9 +139,9 @@ def _varying_terms(balance: Balance, values: Values) -> Iterator[tuple[str, Term
     """Each unknown factor of a term, with the derivatives of the term's coefficient: nodes by coefficients."""
     for term in balance.terms:
         for factor in term.factors:
-            if factor.unknown:
+            for name in factor.unknowns:
                 by_factor = sparse.diags_array(values.of_term(term, by=factor))
-                yield factor.unknown, term, by_factor @ values.slopes(factor.unknown, term.site.nodes)
+                yield name, term, by_factor @ values.slopes(factor, name, term.site.nodes)
 
 
 def _contract(

@@ -6,7 +6,7 @@ import numpy as np
 
 from heatinv.plugin import Quantity, Ranks
 from heatinv_backends.conduction.space import coordinates, scouts
-from heatinv_backends.modal.breaks import own_breaks
+from heatinv_backends.modal.breaks import events
 from heatinv_backends.modal.signals import Signal, known_signal
 
 _TOLERANCE = 1e-8  # of the load's size; far below any noise, and above the rounding that the updates gather
@@ -68,8 +68,8 @@ def separate(
 def _sample_times(quantity: Quantity, watched: np.ndarray, start: float, end: float) -> np.ndarray:
     """Even times, and more where the histories at a few points show that something brief happens."""
     at_watched = known_signal(quantity, coordinates(watched), start, end).breaks
-    events = np.union1d(at_watched, own_breaks(quantity, "t", start, end))
-    return np.union1d(np.linspace(start, end, _SAMPLES + 1), events[:: len(events) // _SAMPLES + 1])
+    found = np.union1d(at_watched, events(quantity, start, end))
+    return np.union1d(np.linspace(start, end, _SAMPLES + 1), found[:: len(found) // _SAMPLES + 1])
 
 
 def _worst(residual: np.ndarray, points: np.ndarray, patterns: np.ndarray, ranks: Ranks) -> _Pivot:

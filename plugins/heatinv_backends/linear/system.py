@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.linalg import eigh
 
 from heatinv_backends.conduction.heat_balance import Term
+from heatinv_backends.conduction.starts import start_of
 from heatinv_backends.conduction.terms import Balance
 from heatinv_backends.linear.loads import Loads
 from heatinv_backends.linear.values import Values
@@ -42,6 +43,13 @@ class Projected:
         """The same system under the loads g = mix @ (new loads)."""
         names = ("forcing", "lifted_heat", "initial_heat", "direct", "direct_rate", "at_start")
         return replace(self, **{name: getattr(self, name) @ mix for name in names})
+
+    def from_steady_state(self) -> "Projected":
+        """The same system, starting where  conductance a = forcing g."""
+        first = np.linalg.solve(self.conductance, self.forcing)
+        return replace(
+            self, initial_heat=self.capacity @ first + self.lifted_heat, at_start=self.reads @ first + self.direct
+        )
 
     def diagonalised(self, shift: float) -> tuple[Modes, np.ndarray]:
         """The modes, slowest first, and their eigenvectors v as columns, with vᵀ capacity v = 1.
@@ -95,6 +103,11 @@ class System:
     def __init__(self, balance: Balance, loads: Loads, values: Values) -> None:
         self.space = balance.space
         self.dirichlet = balance.dirichlet
+        self.ties = balance.ties
+        self.factorise = balance.factorise
+        self.starts_steady = "steady start" in balance.problem.features
+        self._problem = balance.problem
+        self._loads = loads
         nodes = balance.size
         sensors = balance.probe.shape[0]
         self.capacity = sparse.csr_array((nodes, nodes))
@@ -104,6 +117,8 @@ class System:
         self.reads_rate = sparse.csr_array((sensors, nodes))
         self.direct = sparse.csr_array((sensors, loads.width))
         self.exchange = np.zeros(nodes)  # each node's conductance to the surroundings
+        no_load = sparse.csr_array((nodes, loads.width))
+        self._set_start(balance, no_load)
         for term in balance.terms:
             if term.law:
                 raise NotImplementedError(f"{term.factors[0].kind} has a law, so its Kind needs nonlinear=True")
@@ -111,17 +126,36 @@ class System:
                 coefficient = values.of_term(term)
             self._add(term, term.site.matrix(term.form, coefficient), loads)
 
-        no_load = sparse.csr_array((nodes, loads.width))
         prescribed = sum((loads.patterns[temperature] for temperature in balance.dirichlet_nodes), no_load)
         fluxes = {str(load.key[1]): pattern for load, pattern in loads.patterns.items() if load.kind == "flux"}
         self.lift = self.space.lift(self.dirichlet, prescribed, fluxes)
-        self.initial = loads.patterns[balance.initial] if balance.initial else no_load
         # At the first instant the Dirichlet nodes have already left the initial temperature.
         self.start = sparse.diags_array(~self.dirichlet, dtype=float) @ self.initial + prescribed
 
+    def first_for(self, term: Term) -> sparse.csr_array:
+        """The initial temperature as a term of storage sees it, which is its own region's at all its nodes."""
+        start = start_of(self._problem, str(term.factors[0].key[1]))
+        return self._loads.patterns[start] if start else self.initial
+
+    def _set_start(self, balance: Balance, no_load: sparse.csr_array) -> None:
+        """A steady start is zero here, and is found in each projection."""
+        loads = self._loads
+        self.initial = no_load
+        self._initial_heat = no_load
+        self._read_at_start = sparse.csr_array(self.direct.shape)
+        for start in balance.starts:
+            pattern = loads.patterns[start.quantity][start.nodes]
+            self.initial = self.initial + start.field @ pattern
+            self._read_at_start = self._read_at_start + start.correction @ pattern
+        if balance.first_field is not None and not loads.are_slopes:
+            rise = sparse.csr_array((balance.first_field - loads.reference)[:, None])
+            self.initial = sparse.csr_array(rise @ sparse.eye_array(1, loads.width))
+
     def _add(self, term: Term, matrix: sparse.csr_array, loads: Loads) -> None:
         """The term is matrix @ (operand − load). The sensors read it, and it may enter the balance."""
-        applied = matrix @ loads.patterns[term.load] if term.load else None
+        applied = None
+        if term.load:
+            applied = loads.patterns[term.load] if term.rule else matrix @ loads.patterns[term.load]
         if term.operand == "rate":
             self.reads_rate = self.reads_rate + term.read_by @ matrix
         if term.operand == "temperature":
@@ -132,6 +166,7 @@ class System:
             return
         if term.operand == "rate":
             self.capacity = self.capacity + matrix
+            self._initial_heat = self._initial_heat + matrix @ self.first_for(term)
         if term.operand == "temperature":
             self.conductance = self.conductance + matrix
         if term.load:
@@ -144,7 +179,7 @@ class System:
         return Sources(
             forcing=self.forcing - self.conductance @ self.lift,
             lifted_heat=self.capacity @ self.lift,
-            initial_heat=self.capacity @ self.initial,
+            initial_heat=self._initial_heat,
         )
 
     @cached_property
@@ -158,7 +193,7 @@ class System:
         return Feedthrough(
             direct=total((self.reads @ self.lift + self.direct).toarray()),
             direct_rate=total((self.reads_rate @ self.lift).toarray()),
-            at_start=total((self.reads @ self.start + self.direct).toarray()),
+            at_start=total((self.reads @ self.start + self._read_at_start + self.direct).toarray()),
         )
 
     def project(self, fields: np.ndarray) -> Projected:
@@ -174,6 +209,7 @@ class System:
         sensors = self.reads.shape[0]
         parts = np.split(ports, np.cumsum([loads, loads, loads, sensors]))
         forcing, lifted_heat, initial_heat, reads, reads_rate = parts
-        return Projected(
+        projected = Projected(
             capacity, conductance, forcing.T, lifted_heat.T, initial_heat.T, reads, reads_rate, *self.feedthrough
         )
+        return projected.from_steady_state() if self.starts_steady else projected

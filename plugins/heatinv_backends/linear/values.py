@@ -32,8 +32,7 @@ class Values:
                 nodal[nodes] *= values**term.power
         return nodal
 
-    def slopes(self, name: str, nodes: np.ndarray) -> sparse.csr_array:
-        """An unknown's derivatives with respect to its coefficients: all nodes by coefficients, zero off `nodes`."""
-        own = self.coefficients[self.parameters.slices[name]]
-        slopes = self.parameters.bases[name].slopes(own, coordinates(self.points[nodes])).tocoo()
-        return sparse.csr_array((slopes.data, (nodes[slopes.row], slopes.col)), (len(self.points), len(own)))
+    def slopes(self, factor: Quantity, name: str, nodes: np.ndarray) -> sparse.csr_array:
+        """A factor's derivatives by an unknown's coefficients: all nodes by coefficients, zero off `nodes`."""
+        slopes = self.parameters.slopes(factor, name, self.coefficients, coordinates(self.points[nodes])).tocoo()
+        return sparse.csr_array((slopes.data, (nodes[slopes.row], slopes.col)), (len(self.points), slopes.shape[1]))

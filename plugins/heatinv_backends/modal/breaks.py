@@ -1,8 +1,9 @@
 """Finding the breaks between which an expression is a polynomial, to within a tolerance."""
 
 import ast
+import re
 from collections.abc import Callable, Iterator, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,15 @@ _SHORTEST = 1e-11
 _SHORTEST_IN_ROUNDINGS = 1e3
 _MOST_BREAKS = 2_000_000  # times the columns; an expression that needs more has a slip of unit in it
 _LOCATING = 1e-3  # a tolerance that is enough to locate an event
+_ANY_SIGN = ("source",)  # a key whose kind allows every finite value
+_PARTS_KEPT = 256  # of expressions, whose breaks are remembered
+# In the search for pulses that samples miss:
+_SEARCHED_PIECES = 1024
+_HIDING = 2  # bounds that exceed a piece's samples by this many times their own spread may hide a pulse
+_NOTICEABLE = 0.25  # if they also exceed them by this share of their size
+_NEGLIGIBLE = 1e-7  # and could hold this share of the whole integral
+_MOST_SUSPECTS = 20_000  # more than these come of bounds that are merely loose
+_UNRESOLVED = 1e-3  # the share of the integral that may lie in pieces too brief to follow
 _LOCAL_TOLERANCE = 1e-6  # for a function of T: relative to its size within the piece
 
 # From values of one argument to an array of those by columns.
@@ -48,8 +58,11 @@ def sampler(quantity: Quantity, by: str, others: Mapping[str, Any]) -> Function:
 def own_breaks(quantity: Quantity, by: str, start: float, end: float) -> np.ndarray:
     """Those of an expression's parts that depend on `by` alone, which show a pulse wherever in the body it acts."""
 
+    arguments = {name: frozenset(name) for name in quantity.arguments}
+    arguments |= {name: operand.arguments for name, operand in quantity.operands.items()}
+
     def parts(node: ast.AST) -> Iterator[str]:
-        names = {inner.id for inner in ast.walk(node) if isinstance(inner, ast.Name)} & quantity.arguments
+        names = set().union(*(arguments.get(inner.id, ()) for inner in ast.walk(node) if isinstance(inner, ast.Name)))
         if names == {by}:
             yield ast.unparse(node)
         elif by in names:
@@ -60,9 +73,61 @@ def own_breaks(quantity: Quantity, by: str, start: float, end: float) -> np.ndar
     if isinstance(quantity.value, str) and len(quantity.arguments) > 1:
         tree = ast.parse(" ".join(quantity.value.split()), mode="eval").body
         for text in set(parts(tree)) - {by}:
-            part = Quantity(quantity.key, text)
-            found.append(resolve(part, sampler(part, by, {}), start, end, _LOCATING, SCAN, by))
+            words = set(re.findall(r"\w+", text))
+            used = tuple((name, own.value) for name, own in quantity.operands.items() if name in words)
+            found.append(_breaks_of_part(quantity.key, text, used, by, start, end))
     return np.unique(np.concatenate(found))
+
+
+@lru_cache(maxsize=_PARTS_KEPT)
+def _breaks_of_part(key: Any, text: str, operands: tuple[Any, ...], by: str, start: float, end: float) -> np.ndarray:
+    """Every grid and every iteration asks for the same ones."""
+    part = Quantity(key, text, operands={name: Quantity(_ANY_SIGN, value) for name, value in operands})
+    return resolve(part, sampler(part, by, {}), start, end, _LOCATING, SCAN, by)
+
+
+def stated_breaks(quantity: Quantity, by: str, start: float, end: float) -> np.ndarray:
+    """The rows of the tables in a formula, and both sides of its switches in time."""
+    found = [quantity.switches(start, end).ravel() if by == "t" else np.zeros(0)]
+    for operand in quantity.operands.values():
+        rows = getattr(operand.value, "rows", None)
+        if rows is not None and by in operand.arguments:
+            found.append(rows[:, 0])
+    breaks = np.unique(np.concatenate(found))
+    return breaks[(breaks > start) & (breaks < end)]
+
+
+def events(quantity: Quantity, start: float, end: float) -> np.ndarray:
+    """Times that crowd where a quantity of position and time does something brief."""
+    return np.union1d(own_breaks(quantity, "t", start, end), stated_breaks(quantity, "t", start, end))
+
+
+def hidden_pulses(quantity: Quantity, by: str, start: float, end: float) -> np.ndarray:
+    """Places that close in on each pulse that lies between even samples, for an expression of `by` alone.
+
+    A piece is halved while the expression's bounds on it lie far beyond its values at the ends and the middle.
+    """
+    function = sampler(quantity, by, {})
+    edges = np.linspace(start, end, _SEARCHED_PIECES + 1)
+    integral = np.abs(function(edges)).mean() * (end - start)
+    lows = edges[:-1]
+    highs = edges[1:]
+    found = [np.zeros(0)]
+    while 0 < len(lows) <= _MOST_SUSPECTS:
+        middles = (lows + highs) / 2
+        seen = function(np.concatenate([lows, middles, highs])).reshape(3, -1)
+        least, most = quantity.bounds(**{by: (lows, highs)})
+        excess = np.maximum(most - seen.max(axis=0), seen.min(axis=0) - least)
+        may_hide = excess > np.maximum(_HIDING * np.ptp(seen, axis=0), _NOTICEABLE * np.abs(seen).max(axis=0))
+        is_suspect = (
+            may_hide & (excess * (highs - lows) > _NEGLIGIBLE * integral) & (lows < middles) & (middles < highs)
+        )
+        is_first_round = len(found) == 1
+        found.append(middles[is_suspect] if is_first_round else middles)
+        lows, highs = (
+            np.append(one[is_suspect], other[is_suspect]) for one, other in ((lows, middles), (middles, highs))
+        )
+    return np.concatenate(found)
 
 
 def resolve(
@@ -80,7 +145,9 @@ def resolve(
     nodes, to_powers = sampling(DEGREE)
     at_checks = np.vander(_CHECKS, len(nodes), increasing=True)
 
-    found = [np.linspace(start, end, _FIRST_PIECES + 1)]
+    found = [np.union1d(np.linspace(start, end, _FIRST_PIECES + 1), stated_breaks(quantity, by, start, end))]
+    integral = 0.0
+    missed = 0.0
     # The pieces that are not yet known to be good.
     lefts = found[0][:-1]
     widths = np.diff(found[0])
@@ -96,12 +163,20 @@ def resolve(
             # A pole beyond the real temperatures, as in a / T, must not set the scale among them.
             limit = np.minimum(limit, _LOCAL_TOLERANCE * np.maximum(np.abs(values).max(axis=(1, 2)), usual))
         split = (errors > limit) & (widths > shortest)
+        integral += np.abs(values[~split]).mean(axis=1).max(axis=1) @ widths[~split]
+        missed += (errors * widths)[(errors > limit) & ~split].sum()
         middles = (lefts + widths / 2)[split]
         found.append(middles)
         lefts = np.column_stack([lefts[split], middles]).ravel()
         widths = np.repeat(widths[split] / 2, 2)
         if len(lefts) * columns > _MOST_BREAKS:
             raise InputError("varies too fast to be followed; check the expression's units", quantity.key)
+    if by == "t" and missed > _UNRESOLVED * integral:
+        raise InputError(
+            f"has a pulse too brief to be resolved in a record of {end - start:g} s. "
+            f"Spread its energy over {_SHORTEST * (end - start) / _UNRESOLVED**2:.0e} s or more",
+            quantity.key,
+        )
     return np.unique(np.concatenate(found))
 
 
@@ -111,6 +186,8 @@ class _Scan:
     def __init__(self, quantity: Quantity, function: Function, start: float, end: float, samples: int, by: str) -> None:
         shares = np.append(np.linspace(0, 1, samples + 1), _EARLY_SCAN)
         hints = own_breaks(quantity, by, start, end)
+        if quantity.arguments == {by}:
+            hints = np.union1d(hints, hidden_pulses(quantity, by, start, end))
         self._places = np.concatenate([start + (end - start) * shares, hints, (hints[:-1] + hints[1:]) / 2])
         self.values = function(self._places)
 

@@ -52,6 +52,12 @@ def load_factors(
         in_time = _histories(rates, _basis_signal(basis.time) if basis.time else UNIT, start, times)
         in_space = [(modes.output * mix) @ forcing for mix in mixes]
         in_space += [direct, modes.direct_rate[:, own], modes.at_start[:, own]]
+        initial = modes.initial[:, own]
+        if basis.time and initial.any():
+            # A steady start follows the load's first value, and then decays freely.
+            first_values = basis.time.design(np.array([start])).toarray()
+            in_time = np.vstack([in_time, _histories(rates, UNIT, start, times)[:-2] * first_values])
+            in_space += [-(modes.output * mix * modes.rates) @ initial for mix in mixes] + [modes.output @ initial]
         # Products that are zero are dropped, but one must stay.
         used = [index for index, part in enumerate(in_space) if index == 0 or part.any()]
         factors.append(Factors(in_time[used], np.array([in_space[index] for index in used])))

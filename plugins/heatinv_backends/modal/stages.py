@@ -142,8 +142,16 @@ def _varying(modes: Modes, columns: slice, axis: Axis, windows: list[slice], rec
         for rows, window, state in zip(own.rows, windows[batch], states, strict=True):
             in_time = window.stop - window.start
             response = responses[rows, :, :in_time].reshape(rows.stop - rows.start, sensors, -1)
-            loaded = state[:, :in_time, None] * forcing[:, None, :]
-            yield _Share(response, loaded.reshape(len(forcing), in_time * in_space))
+            loaded = (state[:, :in_time, None] * forcing[:, None, :]).reshape(len(forcing), in_time * in_space)
+            if offset + rows.start == 0 and modes.initial[:, columns].any():
+                # A steady start follows the load's first value.
+                first_values = axis.design(record.edges[:1]).toarray()[:, window]
+                initial = np.kron(first_values, modes.initial[:, columns])
+                delays = own.times[rows] - record.edges[0]
+                fading = np.exp(-np.outer(delays, modes.rates))
+                response = response + (delays > 0)[:, None, None] * ((fading[:, None] * modes.output) @ initial)
+                loaded += fading[-1][:, None] * initial
+            yield _Share(response, loaded)
 
 
 def _march_batch(

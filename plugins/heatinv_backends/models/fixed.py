@@ -21,7 +21,9 @@ from heatinv.plugin import (
 )
 from heatinv_backends.accuracy import SMALL_BESIDE_NOISE
 from heatinv_backends.conduction.contact import JointedSpace
+from heatinv_backends.conduction.formulas import shaping_unknowns
 from heatinv_backends.conduction.heat_balance import TERM_FEATURES
+from heatinv_backends.conduction.methods import needs_steps
 from heatinv_backends.conduction.sensors import SENSOR_FEATURES
 from heatinv_backends.conduction.space import BaseSpace, Space, coordinates
 from heatinv_backends.conduction.terms import Balance
@@ -37,6 +39,9 @@ FEATURES = (
     | TERM_FEATURES
     | SENSOR_FEATURES
     | {"steady", "transient", "several regions", "graded properties", "contact", "unknown loads", "unknown properties"}
+    | {"switches", "tables in formulas", "formulas of unknowns"}
+    | {"steady start", "periodic start", "start from readings", "start by region"}
+    | {"orthotropic conductivity", "lumped mass", "latent heat", "moving material", "surface film"}
 )
 CAPABILITIES = frozenset({"jacobian", "frozen jacobian", "surfaces", "state space"})
 # A basis function with less than this share of the largest one's weight on a face barely touches it.
@@ -73,11 +78,13 @@ class ConductionModel:
         self.base = base
         self._context = context
         with context.progress("Assembling"):
-            self.space: Space = JointedSpace(problem, base) if problem.contact else base
-            balance = Balance(problem, self.space, served)
+            has_jumps = problem.contact or "surface film" in problem.features
+            self.space: Space = JointedSpace(problem, base) if has_jumps else base
+            balance = Balance(problem, self.space, served, parameters)
+        self._balance = balance
         self._instruments = Instruments(problem, parameters, balance.samples)
         self.physics: Steady | Transient | Stepped
-        if problem.features & CHANGING:
+        if needs_steps(problem):
             self.physics = Stepped(balance, parameters, context, method.clock)
         elif problem.transient:
             tolerance = _default_tolerance(problem) if tolerance is None else tolerance
@@ -114,6 +121,8 @@ class ConductionModel:
     def state_space(self) -> StateSpace:
         if isinstance(self.physics, Stepped) or "unknown properties" in self.problem.features:
             raise InputError("a state-space form needs known properties that depend on neither temperature nor time")
+        if shaping_unknowns(self.problem):
+            raise InputError("a state-space form needs each unknown in a formula to multiply a fixed pattern")
         return self._instruments.state_space(self.physics.state_space())
 
     def transition(self, coefficients: np.ndarray, index: int, state: np.ndarray) -> Transition:
@@ -131,6 +140,8 @@ class ConductionModel:
         """The physics, for taking one reading at a time."""
         if not isinstance(self.physics, Stepped) or self.space.ranks.size > 1:
             raise InputError("transitions are for a body on one rank whose properties change; use the galerkin backend")
+        if self.problem.features & {"start by region", "steady start", "periodic start"}:
+            raise InputError("transitions need one initial temperature for the whole body", ("initial",))
         return self.physics
 
     def surface(self, quantity: Quantity, coefficients: np.ndarray) -> Surface:
@@ -161,10 +172,13 @@ class ConductionModel:
         return self.parameters.over_temperatures(ranges) if ranges else None
 
     def review(self, coefficients: np.ndarray) -> None:
-        """Warn of temperatures that the case's tables and ranges do not cover, or that cannot be."""
+        """Warn of what the final model cannot show, and of temperatures beyond the case's tables and ranges."""
+        warnings = self._balance.warnings + self._balance.narrowed_loads(coefficients)
         if isinstance(self.physics, Stepped):
-            for warning in range_warnings(self.problem, self.physics, coefficients):
-                self._context.warn(warning)
+            warnings += self.physics.warnings
+            warnings += range_warnings(self.problem, self.physics, coefficients)
+        for warning in warnings:
+            self._context.warn(warning)
 
 
 def _default_tolerance(problem: Problem) -> np.ndarray:

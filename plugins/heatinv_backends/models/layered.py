@@ -7,7 +7,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from heatinv.plugin import Context, InputError, Jacobian, Problem, Quantity, StateSpace, Surface, Transition
-from heatinv_backends.accuracy import SMALL_BESIDE_NOISE, WORTH_A_WARNING, bearable, largest_gap, too_coarse
+from heatinv_backends.accuracy import (
+    FINEST_WHEN_MELTING,
+    SMALL_BESIDE_NOISE,
+    WORTH_A_WARNING,
+    bearable,
+    largest_gap,
+    too_coarse,
+)
 from heatinv_backends.conduction.layers import Grid, interfaces, layer_parameters, refuse_outside
 from heatinv_backends.conduction.space import BaseSpace
 from heatinv_backends.differences import fill_by_differences
@@ -23,6 +30,9 @@ _MOST_NODES_ASKED = 12_000
 # The error to aim for where no noise is known, as a share of the signal. Steps make each digit dearer.
 _AIM_BY_MODES = 1e-6
 _AIM_BY_STEPS = 1e-5
+# After so many halvings of every element of a high degree, a melting front is all that is left to resolve.
+_HALVINGS_OF_ALL = 2
+_HIGH_DEGREE = 4
 # Halving the grid must cut its error by this factor, or else rounding or a singularity has taken over.
 _LEAST_GAIN = 1.5
 # An error below this share of the signal is not worth a warning, however small the stated noise.
@@ -56,6 +66,7 @@ class LayeredModel:
         self._degree = degree
         self._fixed = elements is not None
         self._halvings = 0
+        self._melts = "latent heat" in problem.features
         guess = self.parameters.guess
         if elements is None:
             self._grid = Grid.graded(problem, self.parameters, guess)
@@ -133,6 +144,7 @@ class LayeredModel:
         self._checked = None
         limits = bearable(self.problem, predicted, noise, _AIM_BY_STEPS if stepped else _AIM_BY_MODES)
         sharpened = model.sharpen(coefficients, limits)
+        limits = np.maximum(limits, self._finest(predicted) / SMALL_BESIDE_NOISE)
         if sharpened or stepped:
             predicted = self.predict(coefficients)
         else:
@@ -141,7 +153,7 @@ class LayeredModel:
         # A grid's error is its difference from the grid of half the size.
         best = self
         errors = np.full(len(noise), np.inf)
-        while best._nodes <= _MOST_NODES:
+        while best._nodes <= _MOST_NODES or (best is self and self._halvings):
             finer = best._finer(coefficients)
             if not stepped:
                 finer.at(coefficients).sharpen(coefficients, SMALL_BESIDE_NOISE * limits)
@@ -150,22 +162,48 @@ class LayeredModel:
             excess_before = (errors / limits).max()
             errors = largest_gap(self.problem, predicted, coarse)
             excess = (errors / limits).max()
-            if excess <= SMALL_BESIDE_NOISE or excess > excess_before / _LEAST_GAIN or self._fixed:
+            has_stalled = excess > excess_before / _LEAST_GAIN and not self._melts  # a front's error falls fitfully
+            if excess <= SMALL_BESIDE_NOISE or has_stalled or self._fixed or best._nodes > _MOST_NODES:
                 break
             best = finer
+        if sharpened or best is not self:
+            return best
         self._warn_of(errors, predicted, noise)
-        return best if sharpened or best is not self else None
+        return None
+
+    def _finest(self, predicted: np.ndarray) -> np.ndarray:
+        """The error that is not worth removing, however small the stated noise."""
+        share = FINEST_WHEN_MELTING if self._melts else 0.0
+        return share * self.problem.readings.span(predicted)
 
     def _warn_of(self, errors: np.ndarray, predicted: np.ndarray, noise: np.ndarray) -> None:
         if not np.isfinite(errors).all():
             self._context.warn(f"The error of a 1D grid of over {_MOST_NODES:,} nodes was not checked.")
             return
-        negligible = _NEGLIGIBLE * self.problem.readings.span(predicted)
+        negligible = np.maximum(_NEGLIGIBLE * self.problem.readings.span(predicted), 2 * self._finest(predicted))
         limits = np.maximum(bearable(self.problem, predicted, noise, WORTH_A_WARNING), negligible)
         remedy = "Raise `elements`, or leave it out." if self._fixed else "Give sharp changes as separate layers."
-        warning = too_coarse(self.problem, errors, noise, limits, "The 1D grid is", remedy)
+        is_at_cap = self._nodes > _MOST_NODES and not self._fixed
+        what = (
+            f"The 1D grid has not converged at its limit of {_MOST_NODES:,} nodes, and is"
+            if is_at_cap
+            else "The 1D grid is"
+        )
+        warning = too_coarse(self.problem, errors, noise, limits, what, remedy)
         if warning:
             self._context.warn(warning)
+
+    def _passed_by_a_front(self, coefficients: np.ndarray) -> np.ndarray:
+        """A mask of the elements in which something melts or freezes; all of them, if nothing does."""
+        model = self.at(coefficients)
+        assert isinstance(model.physics, Stepped) and self._faces is not None
+        edges, _ = self._grid.edges(self._faces)
+        own = model.space.points[model.physics.melting_nodes(coefficients), 0]
+        places = np.sort(np.concatenate(model.space.ranks.gather(own)))
+        # A front between two nodes passes neither, so an element's neighbours count as well.
+        passed = np.searchsorted(places, edges[1:], "right") > np.searchsorted(places, edges[:-1])
+        passed = np.convolve(passed, np.ones(3))[1:-1] > 0
+        return passed if passed.any() else ~passed
 
     def _finer(self, coefficients: np.ndarray) -> Self:
         finer = copy.copy(self)
@@ -173,6 +211,8 @@ class LayeredModel:
         finer._faces = None
         if self._fixed:
             finer._grid = self._grid.halved(1)
+        elif self._melts and self._halvings >= _HALVINGS_OF_ALL and self._degree >= _HIGH_DEGREE:
+            finer._grid = self._grid.halved_where(self._passed_by_a_front(coefficients))
         else:
             # Grade afresh, since the diffusivity may have been unknown at first.
             finer._grid = Grid.graded(self.problem, self.parameters, coefficients).halved(finer._halvings)

@@ -35,7 +35,8 @@ def range_warnings(problem: Problem, physics: Stepped, coefficients: np.ndarray)
     """About temperatures beyond the ends of a table or of a stated `range`, or below absolute zero."""
     unit = problem.unit("temperature")
     absolute_zero = 0 if unit == "K" else -273.15
-    for quantity in problem.quantities.values():
+    tables = [own for quantity in problem.quantities.values() for own in quantity.operands.values() if not own.unknown]
+    for quantity in (*problem.quantities.values(), *tables):
         radiates = quantity.kind == "emissivity"
         if "T" not in quantity.arguments and not radiates:
             continue

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy import sparse
 
-from heatinv_backends.conduction.space import Solve
+from heatinv_backends.conduction.space import NodeAlgebra, Solve, Space
+from heatinv_backends.conduction.ties import Ties
 from heatinv_backends.stepping.band import Band
 from heatinv_backends.stepping.equations import Equations
 from heatinv_backends.stepping.inverses import inverses
@@ -55,12 +56,27 @@ class Algebra(Protocol):
         """For Newton's method, which can do with nearby matrices; if `rough`, even with those of earlier steps."""
 
 
+class Shape(NamedTuple):
+    """What an Algebra needs to know of the equations."""
+
+    nodes: int
+    rows: int  # the nodes and then the sensors
+    pattern: tuple[np.ndarray, np.ndarray]
+    dirichlet: np.ndarray
+    solver: NodeAlgebra
+
+
 def algebra_for(equations: Equations) -> Algebra:
+    shape = Shape(equations.nodes, equations.rows, equations.pattern, equations.dirichlet, equations.space)
+    return Tied(shape, equations.ties, equations.space) if equations.ties else _quickest(shape, equations.space)
+
+
+def _quickest(equations: Shape, space: Space) -> Algebra:
     nodes = equations.nodes
     rows, columns = equations.pattern
     small = nodes <= _LARGEST_DENSE and equations.rows <= _MOST_DENSE_ROWS
-    may_be_narrow = nodes < _MOST_BANDED_NODES and not equations.space.solver_chosen
-    can_solve_here = equations.space.ranks.size == 1 and not equations.dirichlet.all()
+    may_be_narrow = nodes < _MOST_BANDED_NODES and not space.solver_chosen
+    can_solve_here = space.ranks.size == 1 and not equations.dirichlet.all()
     if can_solve_here and (small or may_be_narrow):
         of_nodes = rows < nodes
         band = Band(rows[of_nodes], columns[of_nodes], equations.dirichlet)
@@ -72,7 +88,7 @@ def algebra_for(equations: Equations) -> Algebra:
 class Dense:
     """Whole inverses for many columns, and the band for Newton's single one."""
 
-    def __init__(self, equations: Equations, band: Band) -> None:
+    def __init__(self, equations: Shape, band: Band) -> None:
         self._band = band
         self._rows = equations.rows
         self._nodes = equations.nodes
@@ -115,7 +131,7 @@ class Dense:
 class _Compressed:
     """What the algebras with CSR matrices share."""
 
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: Shape) -> None:
         rows, columns = equations.pattern
         starts = np.searchsorted(rows, np.arange(equations.rows + 1))
         self._blank = sparse.csr_array((np.zeros(len(rows)), columns, starts), (equations.rows, equations.nodes))
@@ -144,7 +160,7 @@ class _Factorised(NamedTuple):
 
 
 class Banded(_Compressed):
-    def __init__(self, equations: Equations, band: Band) -> None:
+    def __init__(self, equations: Shape, band: Band) -> None:
         super().__init__(equations)
         rows, columns = equations.pattern
         self._band = band
@@ -189,12 +205,12 @@ class Sparse(_Compressed):
 
     batch = run = 1
 
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: Shape) -> None:
         super().__init__(equations)
         rows, columns = equations.pattern
         self._nodes = equations.nodes
         self._of_nodes = slice(np.searchsorted(rows, equations.nodes))  # the entries before the sensors' rows
-        self._factorise = equations.space.refactoriser(
+        self._factorise = equations.solver.refactoriser(
             rows[self._of_nodes], columns[self._of_nodes], equations.dirichlet
         )
         self._factorised: np.ndarray | None = None  # the entries that `_solve` is for
@@ -218,3 +234,50 @@ class Sparse(_Compressed):
             return self._solve(columns).reshape(nodal.shape)
 
         return solve
+
+
+class Tied(_Compressed):
+    """Adds up the rows and the columns of nodes that are tied together, and hands them to another Algebra."""
+
+    def __init__(self, equations: Shape, ties: Ties, space: Space) -> None:
+        super().__init__(equations)
+        self._index = ties.index
+        nodes = len(ties.dirichlet)
+        sensors = equations.rows - equations.nodes
+        merged_rows = np.append(ties.index, nodes + np.arange(sensors))
+        rows, columns = equations.pattern
+        places, entry_of = np.unique(
+            merged_rows[rows].astype(np.int64) * nodes + ties.index[columns], return_inverse=True
+        )
+        self._add_entries = _adding(entry_of, len(places))
+        self._add_rows = _adding(merged_rows, nodes + sensors)
+        self._inner = _quickest(
+            Shape(nodes, nodes + sensors, np.divmod(places, nodes), ties.dirichlet, ties.algebra), space
+        )
+        self.batch = self._inner.batch
+        self.run = self._inner.run
+
+    def solvers(self, entries: np.ndarray) -> Sequence[Solve]:
+        def solve(inner: Solve, loads: np.ndarray) -> np.ndarray:
+            return inner(self._add_rows @ loads)[self._index]
+
+        return [partial(solve, inner) for inner in self._inner.solvers(self._merged(entries))]
+
+    def corrector(self, stores: np.ndarray, entries: np.ndarray, rough: bool) -> Corrector:
+        inner = self._inner.corrector(self._merged(stores), self._merged(entries), rough)
+        (last_capacity,) = self.matrices(stores[-1:])
+
+        def correct(residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            changes, _ = inner((self._add_rows @ residual.T).T)
+            changes = changes[:, self._index]
+            return changes, last_capacity @ changes[-1]
+
+        return correct
+
+    def _merged(self, entries: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray((self._add_entries @ entries.T).T)
+
+
+def _adding(targets: np.ndarray, count: int) -> sparse.csr_array:
+    """The matrix that adds each row of another to its target, among `count`."""
+    return sparse.csr_array((np.ones(len(targets)), (targets, np.arange(len(targets)))), (count, len(targets)))

@@ -10,6 +10,7 @@ from heatinv.plugin import Parameters
 from heatinv_backends.conduction.terms import Balance
 from heatinv_backends.stepping.instants import Instants
 from heatinv_backends.stepping.motion import Motion
+from heatinv_backends.stepping.storage import Latent
 from heatinv_backends.stepping.sums import Evaluated, Sum
 from heatinv_backends.stepping.translate import Translator
 
@@ -28,26 +29,62 @@ class _Layout(NamedTuple):
 
 
 class Equations:
-    """With `frozen`, the derivatives are taken as if no coefficient changed with the temperature."""
+    """With `frozen`, the derivatives are taken as if no coefficient changed with the temperature.
 
-    def __init__(self, balance: Balance, parameters: Parameters, motion: Motion | None, frozen: bool = False) -> None:
+    With `steady`, there is no heat content even in a transient problem.
+    """
+
+    def __init__(
+        self,
+        balance: Balance,
+        parameters: Parameters,
+        motion: Motion | None,
+        frozen: bool = False,
+        steady: bool = False,
+    ) -> None:
         self.space = balance.space
         self.dirichlet = balance.dirichlet
+        self.ties = balance.ties
         self.nodes = balance.size
         self.rows = self.nodes + balance.probe.shape[0]
         self._frozen = frozen
         translator = Translator(balance, parameters, motion, by_edges=frozen)
-        initial = [translator.prescribed(balance.initial, np.arange(self.nodes))] if balance.initial else []
+        initial = [
+            translator.prescribed(start.quantity, start.nodes, sparse.vstack([start.field, start.correction], "csr"))
+            for start in balance.starts
+        ]
         faces = [translator.prescribed(temperature, nodes) for temperature, nodes in balance.dirichlet_nodes.items()]
-        self._stores = Sum(translator.stores(), self.rows, self.nodes)
-        self._flows = Sum(list(translator.flows()), self.rows, self.nodes)
+        self._stores = Sum([] if steady else translator.stores, self.rows, self.nodes)
+        self._flows = Sum(list(translator.flows(steady)), self.rows, self.nodes)
         self._initial = Sum(initial, self.rows, self.nodes)
+        self._first_heat = Sum(list(translator.first_heat()), self.rows, self.nodes)
         self._faces = Sum(faces, self.rows, self.nodes)
+        # One piece for each region that melts.
+        pieces = (*self._stores.pieces, *self._flows.pieces)
+        self._melting = {own.melting: own for own in pieces if isinstance(own, Latent)}.values()
 
-    @property
-    def held(self) -> np.ndarray:
-        """Another name for `dirichlet`."""
-        return self.dirichlet
+    def tied(self, temperatures: np.ndarray) -> np.ndarray:
+        """With the mean of any nodes that are tied together at each of them."""
+        return self.ties.averaged(temperatures) if self.ties else temperatures
+
+    def stopped(self, instants: Instants, before: np.ndarray, after: np.ndarray) -> np.ndarray | None:
+        """Temperatures that stop at the ends of the melting ranges on their way; None if none do. Collective."""
+        if not self._melting:
+            return None
+        stopped = after.copy()
+        for piece in self._melting:
+            nodes = piece.at.indices
+            stopped[:, nodes] = piece.stopped(instants, before[:, nodes], stopped[:, nodes], self.space.ranks)
+        return self.tied(stopped) if self.space.ranks.sum(int((stopped != after).any())) else None
+
+    def meets_melting(self, instant: Instants, lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
+        """A mask of the nodes whose temperatures, from `lowest` to `highest`, reach into a melting range."""
+        meets = np.zeros(self.nodes, bool)
+        for piece in self._melting:
+            nodes = piece.at.indices
+            solidus, width, _ = piece.melting_range(instant)
+            meets[nodes] |= ((lowest[:, nodes] < solidus + width) & (highest[:, nodes] > solidus))[0]
+        return meets
 
     def evaluate(self, instants: Instants, temperatures: np.ndarray) -> State:
         """Raises Unphysical on every rank if any meets a temperature at which a quantity is not valid."""
@@ -57,8 +94,12 @@ class Equations:
             return State(stores, flows)
 
     def initial(self, instants: Instants) -> Evaluated:
-        """The initial temperatures."""
+        """The stated initial temperatures, and then what the sensors add to their first readings."""
         return self._prescribed(self._initial, instants)
+
+    def first_heat(self, instants: Instants) -> Evaluated:
+        """The heat content at the stated initial temperatures."""
+        return self._prescribed(self._first_heat, instants)
 
     def faces(self, instants: Instants) -> Evaluated:
         """The Dirichlet nodes' temperatures, and zero elsewhere."""

@@ -55,7 +55,9 @@ class Setting:
 class Instants:
     """Some times under one Setting. Values that do not depend on the temperature are worked out once."""
 
-    def __init__(self, setting: Setting, times: np.ndarray) -> None:
+    def __init__(self, setting: Setting, times: np.ndarray, begin: float = np.nan) -> None:
+        """If the times are the stages of some steps, the first of those starts at `begin`."""
+        self.begin = begin
         self.setting = setting
         self.times = times
         self._cache: dict[Hashable, np.ndarray] = {}
@@ -64,7 +66,7 @@ class Instants:
         """These stages, after the instant at which their first step begins. A steady problem has none."""
         if len(lengths) == 1:
             return self
-        return Instants(self.setting, np.append(self.times[0] - lengths[0], self.times))
+        return Instants(self.setting, np.append(self.begin, self.times))
 
     def arguments(
         self, quantity: Quantity, points: np.ndarray, temperature: np.ndarray | None
@@ -91,9 +93,18 @@ class Instants:
     def _evaluate(self, quantity: Quantity, arguments: dict[str, np.ndarray]) -> WithSlope:
         if quantity.unknown:
             return self._evaluate_unknown(quantity.unknown, arguments)
+        unknown = {}
+        for word, operand in quantity.operands.items():
+            if operand.unknown:
+                own_arguments = {name: values for name, values in arguments.items() if name in operand.arguments}
+                unknown[word] = self._evaluate_unknown(operand.unknown, own_arguments)
+        given = arguments | {word: values for word, (values, _) in unknown.items()}
         if "T" not in arguments:
-            return quantity(**arguments), 0.0
-        values, slopes = quantity.with_slope("T", **arguments)
+            return quantity(**given), 0.0
+        values, slopes = quantity.with_slope("T", **given)
+        for word, (_, own_slopes) in unknown.items():
+            if "T" in quantity.operands[word].arguments:
+                slopes = slopes + quantity.with_slope(word, **given)[1] * own_slopes
         require_valid(quantity, values, arguments["T"])
         return values, slopes
 
@@ -124,5 +135,5 @@ def require_valid(quantity: Quantity, values: np.ndarray, temperature: np.ndarra
 def flattened(arguments: dict[str, np.ndarray], shape: tuple[int, ...]) -> dict[str, np.ndarray]:
     """One entry for each point of `shape`, as a Basis takes them."""
     # A constant has no arguments, so a dummy one tells the Basis how many points there are.
-    dummy = {"point": np.empty(int(np.prod(shape)))}
+    dummy = {"each point": np.empty(int(np.prod(shape)))}
     return dummy | {name: np.broadcast_to(value, shape).ravel() for name, value in arguments.items()}

@@ -24,6 +24,10 @@ _STALLED = 0.9
 
 _MOST_ITERATIONS = 15  # after these, a shorter run of steps is the cheaper cure
 _MOST_PATIENT_ITERATIONS = 100
+# The same for iterations that stop at a melting range. A front needs about two for each node that it passes.
+_MOST_STOPS = 40
+_MOST_PATIENT_STOPS = 400
+_STOPS_PER_ITERATION = 4  # how many of them count as one in how hard a run was
 _SIMILAR_STEP = 0.2  # a relative change in the step's length that the last derivatives outlast
 # The damping is the share of a change that is taken. It falls quickly and recovers slowly, so that it cannot cycle.
 _DAMPING_WHEN_STALLED = 0.5
@@ -59,16 +63,20 @@ class Newton:
         equations = self._equations
         nodes = equations.nodes
         faces = dirichlet_stages(equations.faces(instants.opened(lengths)).value[:, :nodes])
-        temperatures = np.where(equations.dirichlet, faces, guess)
+        temperatures = np.where(equations.dirichlet, faces, equations.tied(guess))
         state = equations.evaluate(instants, temperatures)
         fresh = not self._can_reuse_derivatives(lengths)  # whether this iteration takes new ones
         slow = _SLOW if len(lengths) <= 2 else _SLOW_IN_RUNS
         last_size = np.inf
         damping = 1.0
-        for iteration in range(1, 1 + (_MOST_PATIENT_ITERATIONS if patient else _MOST_ITERATIONS)):
+        last_changes = np.zeros(temperatures.shape)
+        iteration = 0
+        stops = 0  # iterations that only moved a melting front, which are not held against the others
+        while iteration < (_MOST_PATIENT_ITERATIONS if patient else _MOST_ITERATIONS):
+            iteration += 1
             residual = _residual(state, lengths, heat)
             if fresh:
-                self._linearise(state, lengths, rough=iteration == 1 and not patient)
+                self._linearise(state, lengths, rough=iteration == 1 and not (patient or stops))
             try:
                 with np.errstate(all="ignore"):
                     changes, heat_gained = self._correct(residual)
@@ -77,6 +85,17 @@ class Newton:
             size, level = self._sizes(changes, temperatures)
             if not np.isfinite(size):
                 break
+            stopped = equations.stopped(instants, temperatures, temperatures + damping * changes)
+            if stopped is not None and size > _TOLERANCE * level:
+                stops += 1
+                if stops > (_MOST_PATIENT_STOPS if patient else _MOST_STOPS):
+                    break
+                temperatures = stopped
+                state = equations.evaluate(instants, temperatures)
+                iteration -= 1
+                fresh = True
+                last_size = np.inf
+                continue
             contraction = size / last_size
             done = _has_converged(size, level, contraction, fresh, damping)
             stalled = contraction > _STALLED and not done
@@ -88,13 +107,21 @@ class Newton:
                 break
             if done and size <= _LINEAR * level and not equations.sensor_rows_vary:
                 fluxes = residual[:, nodes:] / lengths
-                return Solved(temperatures + changes, state.stores.value[-1] + heat_gained, fluxes, iteration)
-            # Across a sharp peak in a property, full steps would leap back and forth for ever.
-            damping = _DAMPING_WHEN_STALLED * damping if stalled else min(1.0, _DAMPING_RECOVERY * damping)
+                return Solved(
+                    temperatures + changes,
+                    state.stores.value[-1] + heat_gained,
+                    fluxes,
+                    iteration + stops // _STOPS_PER_ITERATION,
+                )
+            # Across a sharp peak in a property, full steps would leap back and forth for ever. Steps that keep their
+            # direction, as down an exponential, are getting there.
+            leaps_back = stalled and equations.space.ranks.sum(np.vdot(changes, last_changes)) <= 0
+            last_changes = changes
+            damping = _DAMPING_WHEN_STALLED * damping if leaps_back else min(1.0, _DAMPING_RECOVERY * damping)
             temperatures, state, damping = self._moved(instants, temperatures, changes, damping, patient)
             if done:
                 fluxes = _residual(state, lengths, heat)[:, nodes:] / lengths
-                return Solved(temperatures, state.stores.value[-1], fluxes, iteration)
+                return Solved(temperatures, state.stores.value[-1], fluxes, iteration + stops // _STOPS_PER_ITERATION)
             fresh = contraction > slow or damping < 1
             last_size = size
         self._lengths = self._lengths[:0]

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from heatinv.plugin import Context, InputError, Jacobian, Parameters, Quantity, Transition
-from heatinv_backends.accuracy import largest_gap, too_coarse
-from heatinv_backends.conduction.terms import FLOATING, Balance
-from heatinv_backends.stepping.algebra import algebra_for
+from heatinv_backends.accuracy import FINEST_WHEN_MELTING, largest_gap, too_coarse
+from heatinv_backends.conduction.terms import FLOATING, FLOATING_START, Balance
+from heatinv_backends.stepping.algebra import Algebra, algebra_for
 from heatinv_backends.stepping.clock import Clock, divided
 from heatinv_backends.stepping.equations import Equations
 from heatinv_backends.stepping.instants import Instants, Setting
@@ -18,6 +18,7 @@ from heatinv_backends.stepping.march import Guide, History, march, settle
 from heatinv_backends.stepping.motion import Motion
 from heatinv_backends.stepping.newton import Newton
 from heatinv_backends.stepping.probes import MovingProbes, StillProbes
+from heatinv_backends.stepping.starts import PeriodicStart, SteadyStart, periodic_history
 from heatinv_backends.stepping.step_error import error_shares, pieces_for
 from heatinv_backends.stepping.tangent import Tangent
 from heatinv_backends.stepping.transition import OneReading
@@ -53,12 +54,15 @@ class Stepped:
             self._equations = Equations(balance, parameters, self._motion)
             self._algebra = algebra_for(self._equations)
         self._on_line = balance.space.points.shape[1] == 1 and self._ranks.size == 1
+        self._rule = self._problem.initial.rule if self._problem.initial else None
+        self.warnings: list[str] = []  # from the last `sharpen`
         self._history: History | None = None
         self._transitions_cache: dict[Hashable, Any] = {}
         if self._problem.transient:
-            clock.wind(balance)
-        elif not self._is_anchored():
-            raise InputError(FLOATING, ("boundary",))
+            clock.wind(balance, parameters)
+        must_settle = not self._problem.transient or self._rule in ("steady", "periodic")
+        if must_settle and not self._is_anchored():
+            raise InputError(FLOATING_START if self._problem.transient else FLOATING, ("boundary",))
 
     @property
     def choices(self) -> dict[str, int]:
@@ -71,7 +75,14 @@ class Stepped:
         history = self._solved(coefficients)
         equations = self._frozen_equations if frozen else self._equations
         algebra = algebra_for(equations) if frozen else self._algebra
-        tangent = Tangent(equations, algebra, history, self._probes.at, self._problem.readings.times)
+        arguments = (equations, algebra, history, self._probes.at, self._problem.readings.times)
+        tangent: Tangent
+        if self._rule == "steady":
+            tangent = SteadyStart(*arguments, self._steady)
+        elif self._rule == "periodic":
+            tangent = PeriodicStart(*arguments, self._end_of_period(history.edges))
+        else:
+            tangent = Tangent(*arguments)
         with self._context.progress("Computing the sensitivities") as tick:
             return tangent.transient(tick) if self._problem.transient else tangent.steady()
 
@@ -84,6 +95,8 @@ class Stepped:
         return self._ranks.sum(np.hstack([rows @ block for block in blocks]))
 
     def first_state(self) -> np.ndarray:
+        if self._balance.first_field is not None:
+            return self._balance.first_field
         setting = Setting(self._parameters, self._parameters.guess, self._motion)
         return self._equations.initial(Instants(setting, self._clock.edges[:1])).value[0, : self._equations.nodes]
 
@@ -111,7 +124,8 @@ class Stepped:
         when_read = history.at_edges[np.searchsorted(history.edges, read_times)]
         seen = []
         for term in self._balance.terms:
-            if not term.balances or quantity not in (*term.factors, term.load):
+            stated = filter(None, (*term.factors, term.load))
+            if not term.balances or not any(quantity in (own, *own.operands.values()) for own in stated):
                 continue
             nodes = term.site.nodes
             if term.partners is not None:
@@ -125,6 +139,12 @@ class Stepped:
         highest = max(own.max(initial=-np.inf) for own in seen)
         return np.array([min(self._ranks.gather(lowest)), max(self._ranks.gather(highest))])
 
+    def melting_nodes(self, coefficients: np.ndarray) -> np.ndarray:
+        """A mask of the nodes that are within a melting range at some time, or pass through it."""
+        history = self._solved(coefficients)
+        extremes = (history.temperatures.min(axis=0)[None], history.temperatures.max(axis=0)[None])
+        return self._equations.meets_melting(Instants(history.setting, history.edges[:1]), *extremes)
+
     def sharpen(self, coefficients: np.ndarray, noise: np.ndarray) -> bool:
         """Add steps until halving them all would change no reading by much, and say whether any were added."""
         problem = self._problem
@@ -134,12 +154,13 @@ class Stepped:
         edges_before = len(clock.edges)
         excess = np.inf
         stalls = 0
+        finest = FINEST_WHEN_MELTING if "latent heat" in problem.features else _FINEST
         for rounds in range(_MOST_ROUNDS + 1):
             coarse = self._solved(coefficients)
             fine = self._march(coarse.setting, divided(coarse.edges, 2), coarse.at)
             predicted = self._readings(fine)
             errors = _RICHARDSON * largest_gap(problem, predicted, self._readings(coarse))
-            limits = np.maximum(_SHARE_OF_NOISE * noise, _FINEST * problem.readings.span(predicted))
+            limits = np.maximum(_SHARE_OF_NOISE * noise, finest * problem.readings.span(predicted))
             excess_before = excess
             excess = (errors / limits).max()
             if excess <= 1:
@@ -162,8 +183,7 @@ class Stepped:
         no_noise = np.full(len(errors), np.nan)
         remedy = "Look for a load or a property that changes abruptly."
         warning = too_coarse(self._problem, errors, no_noise, limits, "The time step is", remedy)
-        if warning:
-            self._context.warn(warning)
+        self.warnings = [warning] if warning else []
 
     def _is_anchored(self) -> bool:
         """Whether anything sets a steady body's level: a Dirichlet face, an exchange, or a load that depends on T."""
@@ -183,6 +203,14 @@ class Stepped:
     @cached_property
     def _frozen_equations(self) -> Equations:
         return Equations(self._balance, self._parameters, self._motion, frozen=True)
+
+    @cached_property
+    def _steady(self) -> tuple[Equations, Algebra]:
+        """The equations without their heat content, and their Algebra."""
+        if not self._problem.transient:
+            return self._equations, self._algebra
+        equations = Equations(self._balance, self._parameters, self._motion, steady=True)
+        return equations, algebra_for(equations)
 
     @cached_property
     def _probes(self) -> StillProbes | MovingProbes:
@@ -207,16 +235,46 @@ class Stepped:
         return self._history
 
     def _settle(self, setting: Setting) -> History:
-        guesses = [self._history.temperatures] if self._history else []
+        guesses = [self._history.temperatures[:1]] if self._history else []
         for rise in _STEADY_STARTS:
             guesses.append(np.full((1, self._equations.nodes), float(self._balance.typical_temperature + rise)))
+        equations, algebra = self._steady
         with self._context.progress("Solving"):
-            return settle(self._equations, Newton(self._equations, self._algebra), setting, guesses)
+            return settle(equations, Newton(equations, algebra), setting, self._problem.start, guesses)
 
     def _march(self, setting: Setting, edges: np.ndarray, like: Guide | None) -> History:
+        start = self._balance.first_field
+        if self._rule == "steady":
+            start = self._settle(setting).temperatures[0]
+        if self._rule == "periodic":
+            period = self._one_period(setting, edges[: self._end_of_period(edges) + 1], like)
+            start = period.start
+            edges = np.union1d(edges, period.edges)
+        return self._march_from(start, setting, edges, like)
+
+    def _march_from(self, start: np.ndarray | None, setting: Setting, edges: np.ndarray, like: Guide | None) -> History:
         newton = Newton(self._equations, self._algebra)
         with self._context.progress("Stepping") as tick:
-            return march(self._equations, newton, self._algebra.run, setting, edges, like, tick)
+            return march(self._equations, newton, self._algebra.run, setting, edges, like, tick, start)
+
+    def _end_of_period(self, edges: np.ndarray) -> int:
+        """The index of the edge at which the first period ends."""
+        assert self._problem.initial and self._problem.initial.period
+        return int(np.abs(edges - edges[0] - self._problem.initial.period).argmin())
+
+    def _one_period(self, setting: Setting, edges: np.ndarray, like: Guide | None) -> History:
+        """The history over `edges` that ends as it began."""
+
+        def one_period(start: np.ndarray, last: History | None) -> History:
+            return self._march_from(start, setting, last.edges if last else edges, last.at if last else like)
+
+        def tangent(history: History) -> PeriodicStart:
+            return PeriodicStart(
+                self._equations, self._algebra, history, self._probes.at, edges[:0], len(history.edges) - 1
+            )
+
+        uniform = np.full(self._equations.nodes, float(self._balance.typical_temperature))
+        return periodic_history(one_period, tangent, like(edges[-1:])[0] if like else uniform, self._ranks)
 
     def _borrowed(self) -> Guide | None:
         """The latest history on another grid of a line, interpolated to these nodes."""

@@ -46,11 +46,11 @@ class Piece:
         return self.scale(instants.times, self.points[:, 0]) if self.scale else 1.0
 
     def _by_unknown(self, instants: Instants, quantity: Quantity, weight: Array, temperature: np.ndarray) -> ByUnknowns:
-        """The chain rule through a quantity, if it is unknown. `weight` is f's derivative by the quantity."""
-        name = quantity.unknown
-        if name:
+        """The chain rule through a quantity's unknowns. `weight` is f's derivative by the quantity."""
+        setting = instants.setting
+        for name in quantity.unknowns:
             where = flattened(instants.arguments(quantity, self.points, temperature), temperature.shape)
-            slopes = instants.setting.parameters.bases[name].slopes(instants.setting.own(name), where).tocoo()
+            slopes = setting.parameters.slopes(quantity, name, setting.coefficients, where).tocoo()
             slopes.data = slopes.data * np.broadcast_to(weight, temperature.shape).ravel()[slopes.row]
             yield name, slopes
 
@@ -138,35 +138,41 @@ class Potential(Piece):
             integrand = 1.0
 
         def by_unknowns() -> ByUnknowns:
-            for factor, value in zip(self.outer, values, strict=True):
-                yield from self._by_unknown(instants, factor, outer / value * integral, temperature)
+            for index, factor in enumerate(self.outer):
+                others = prod(values[:index] + values[index + 1 :], start=self._scale(instants))
+                yield from self._by_unknown(instants, factor, others * integral, temperature)
             for factor in self.inner:
-                if factor.unknown:
-                    integrals, _ = self._primitive(setting, factor)(temperature, slice(None))
+                for name in factor.unknowns:
+                    integrals, _ = self._primitive(setting, (factor, name))(temperature, slice(None))
                     slopes = integrals * np.expand_dims(outer, -1)
-                    yield factor.unknown, sparse.coo_array(slopes.reshape(temperature.size, slopes.shape[-1]))
+                    yield name, sparse.coo_array(slopes.reshape(temperature.size, slopes.shape[-1]))
 
         return Pointwise(outer * integral, outer * integrand, 0.0, by_unknowns)
 
-    def _primitive(self, setting: Setting, varied: Quantity | None) -> Primitive:
-        """Of the inner factors' product, or of its derivatives by the coefficients of one of them."""
+    def _primitive(self, setting: Setting, varied: tuple[Quantity, str] | None) -> Primitive:
+        """Of the inner factors' product, or of its derivatives through one of them by an unknown's coefficients."""
         key = (self, varied)
         if key not in setting.cache:
-            setting.cache[key] = Primitive(lambda temperature: self._product(setting, varied, temperature), self.grid)
+            grid = self.grid.under(setting)
+            setting.cache[key] = Primitive(lambda temperature: self._product(setting, varied, temperature), grid)
         return setting.cache[key]
 
-    def _product(self, setting: Setting, varied: Quantity | None, temperature: np.ndarray) -> np.ndarray:
-        """Temperatures by columns: one column, or one for each point, or one for each coefficient of `varied`."""
+    def _product(self, setting: Setting, varied: tuple[Quantity, str] | None, temperature: np.ndarray) -> np.ndarray:
+        """Temperatures by columns: one column, or one for each point, or one for each coefficient that is varied."""
+        parameters = setting.parameters
+        at = {"T": temperature}
         total = np.ones((len(temperature), 1))
         for factor in self.inner:
-            name = factor.unknown
-            if name is None:
-                places = {axis: values for axis, values in coordinates(self.points).items() if axis in factor.arguments}
-                values, _ = factor.with_slope("T", T=temperature[:, None], **places)
-            elif factor is varied:
-                values = setting.parameters.bases[name].slopes(setting.own(name), {"T": temperature}).toarray()
+            if varied and factor is varied[0]:
+                values = parameters.slopes(*varied, setting.coefficients, at).toarray()
+            elif factor.unknown:
+                values = parameters.evaluate(factor, setting.coefficients, at)[:, None]
             else:
-                values = setting.parameters.bases[name].values(setting.own(name), {"T": temperature})[:, None]
+                given = {axis: values for axis, values in coordinates(self.points).items() if axis in factor.arguments}
+                for word, operand in factor.operands.items():
+                    if operand.unknown:
+                        given[word] = parameters.evaluate(operand, setting.coefficients, at)[:, None]
+                values, _ = factor.with_slope("T", T=temperature[:, None], **given)
             total = total * values
         return total
 

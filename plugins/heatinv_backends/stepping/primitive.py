@@ -1,13 +1,15 @@
 """Integrals over temperature, as piecewise polynomials: the enthalpy, and Kirchhoff's conduction potential."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 
 import numpy as np
 
 from heatinv.plugin import Parameters, Quantity
+from heatinv_backends.conduction.formulas import shape_of
 from heatinv_backends.conduction.space import coordinates
 from heatinv_backends.modal.breaks import DEGREE, resolve, sampler, sampling
-from heatinv_backends.stepping.instants import Unphysical
+from heatinv_backends.stepping.instants import Setting, Unphysical
 
 _WIDEST = 1e7  # kelvin; temperatures that span more have run away
 _PIECES_OF_A_SPLINE = 3  # the exponential of a spline is no polynomial, but is close to one on a part of each interval
@@ -33,7 +35,8 @@ class TemperatureGrid:
         self._watched = coordinates(watched)
         self._expressions = [factor for factor in factors if isinstance(factor.value, str)]
         kinks = [np.zeros(0)]
-        for factor in factors:
+        operands = [own for factor in factors for own in factor.operands.values() if "T" in own.arguments]
+        for factor in (*factors, *operands):
             table_rows = getattr(factor.value, "rows", None)
             if factor.unknown:
                 knots = next(axis.breaks for axis in parameters.bases[factor.unknown].axes if axis.argument == "T")
@@ -41,6 +44,17 @@ class TemperatureGrid:
             elif table_rows is not None:
                 kinks.append(table_rows[:, 0])
         self._kinks = np.concatenate(kinks)
+
+    def under(self, setting: Setting) -> "TemperatureGrid":
+        """This grid; or, if unknowns can move what its expressions do, one for these values of them."""
+        if not any(factor.unknowns for factor in self._expressions):
+            return self
+        if self not in setting.cache:
+            own = setting.cache[self] = copy(self)
+            own._expressions = [
+                shape_of(factor, setting.parameters, setting.coefficients) for factor in self._expressions
+            ]
+        return setting.cache[self]
 
     def cover(self, temperature: np.ndarray) -> None:
         low = temperature.min(initial=self.reference)

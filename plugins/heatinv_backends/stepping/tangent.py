@@ -54,8 +54,7 @@ class Tangent:
 
     def steady(self) -> Jacobian:
         self._lay_out(self._time_windows(0.0, slice(0, 1)), state=0)
-        instants = Instants(self._history.setting, np.zeros(1))
-        change = next(self._changes(instants, np.ones((1, 1)), self._history.temperatures, self._zeros(), [True]))
+        change = self._steady_change()
         return Jacobian.dense(self._ranks.sum(self._reading(0, change.temperature, change.flux))[None])
 
     def transient(self, tick: Callable[[], None]) -> Jacobian:
@@ -64,7 +63,7 @@ class Tangent:
         edge = 0
         inherited = np.zeros((self._equations.rows, 0))  # the heat content of each direction of the state
         lasting = np.zeros(0)  # that of each coefficient that is in every Stage
-        for rows in time_stages(self._parameters, self._times):
+        for rows in self._stages():
             columns = self._lay_out(self._time_windows(self._history.edges[edge], rows), state=inherited.shape[1])
             passing = self._passing_columns()
             responses = []
@@ -79,7 +78,7 @@ class Tangent:
 
             last = Change(np.zeros((self._equations.nodes, self._width)), None, heat)
             end = int(self._edge_of_reading[rows.stop - 1])
-            batch = min(self._algebra.batch, max(1, _MOST_AT_ONCE // max(heat.size, 1)))
+            batch = self._batch(heat)
             for first in range(edge, end, batch):
                 read, last = self._advance(first, min(first + batch, end), last.heat)
                 for change in read:
@@ -95,6 +94,23 @@ class Tangent:
             tick()
         return Jacobian(found, self._parameters.size)
 
+    def _stages(self) -> list[slice]:
+        return time_stages(self._parameters, self._times)
+
+    def _batch(self, heat: np.ndarray) -> int:
+        """How many steps to take together."""
+        return min(self._algebra.batch, max(1, _MOST_AT_ONCE // max(heat.size, 1)))
+
+    def _steady_change(self) -> Change:
+        """That of the history's first temperatures, for equations without a heat content."""
+        history = self._history
+        instants = Instants(history.setting, history.edges[:1])
+        return next(self._changes(instants, np.ones((1, 1)), history.temperatures[:1], self._zeros(), [True]))
+
+    def _start_change(self) -> np.ndarray:
+        """That of the history's own `start`, which here is given."""
+        return self._zeros()[: self._equations.nodes]
+
     def _time_windows(self, begin: float, rows: slice) -> dict[str, slice]:
         end = self._times[rows.stop - 1]
         bases = self._parameters.bases
@@ -102,7 +118,7 @@ class Tangent:
 
     def _lay_out(self, time_windows: dict[str, slice], state: int) -> np.ndarray:
         """Set the working columns for these time functions and a state of this size. Returns their coefficients."""
-        columns = []
+        columns = [np.zeros(0, int)]
         self._width = 0
         for name, window in time_windows.items():
             in_space = self._parameters.bases[name].space.size
@@ -134,7 +150,8 @@ class Tangent:
         wanted[read_stages] = True
         wanted[-1] = True
         temperatures = history.temperatures[2 * first + 1 : 2 * stop + 1]
-        changes = list(self._changes(Instants(history.setting, times), lengths, temperatures, heat, wanted))
+        instants = Instants(history.setting, times, history.edges[first])
+        changes = list(self._changes(instants, lengths, temperatures, heat, wanted))
         return changes[: len(read_stages)], changes[-1]
 
     def _zeros(self) -> np.ndarray:
@@ -155,17 +172,22 @@ class Tangent:
         equations = self._equations
         nodes = equations.nodes
         instants = Instants(self._history.setting, self._history.edges[:1])
-        initial = equations.initial(instants)
-        change = self._direct(initial)[:nodes]
-        state = equations.evaluate(instants, initial.value[:, :nodes])
-        capacity, _ = self._matrices(state)
-        heat = capacity @ change + self._direct(state.stores)
+        start = self._history.start
+        if start is None:
+            change, corrections = np.split(self._direct(equations.initial(instants)), [nodes])
+            heat = self._direct(equations.first_heat(instants))
+        else:
+            change = self._start_change()
+            corrections = self._zeros()[nodes:]
+            state = equations.evaluate(instants, start[None])
+            capacity, _ = self._matrices(state)
+            heat = capacity @ change + self._direct(state.stores)
         # The sensors see the Dirichlet nodes at their own temperatures already.
         change = np.where(equations.dirichlet[:, None], self._direct(equations.faces(instants))[:nodes], change)
         state = equations.evaluate(instants, self._history.temperatures[:1])
         _, conductance = self._matrices(state)
         flows = conductance @ change + self._direct(state.flows)
-        return heat, self._reading(0, change, flows[nodes:])
+        return heat, self._reading(0, change, flows[nodes:] + corrections)
 
     def _changes(
         self,

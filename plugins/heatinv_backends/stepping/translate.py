@@ -1,19 +1,25 @@
 """From a Balance's terms to pieces."""
 
 from collections.abc import Iterator
+from dataclasses import fields, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from heatinv.plugin import InputError, Parameters, Quantity
 from heatinv_backends.conduction.heat_balance import Term
-from heatinv_backends.conduction.space import scouts
+from heatinv_backends.conduction.space import coordinates, scouts
+from heatinv_backends.conduction.starts import start_of
 from heatinv_backends.conduction.terms import Balance
 from heatinv_backends.stepping.motion import Motion
 from heatinv_backends.stepping.pieces import Flow, Piece, Potential, Prescribed, Scale, Supply
 from heatinv_backends.stepping.primitive import TemperatureGrid
+from heatinv_backends.stepping.storage import Drift, Latent, Started
 
 _WATCHED = 8  # points on each rank at which a function of position and T is searched for sharp changes in T
+_LEAST_VOLUME = 0.1  # of a node's diagonal entry, which its row of the mass matrix must sum to
 
 
 class Translator:
@@ -28,29 +34,99 @@ class Translator:
         self._ones = np.ones(balance.size)
         self._to_kelvin = 273.15 if balance.problem.temperature_unit == "degC" else 0.0
 
+    @cached_property
     def stores(self) -> list[Piece]:
-        """The heat content."""
-        return [
-            self._potential(term, term.site.matrix("mass", self._ones), self._scale(term, lengths=1))
-            for term in self._balance.terms
-            if term.operand == "rate"
-        ]
+        """The heat content, with a piece for each term of `_storing`."""
+        pieces = []
+        for term in self._storing:
+            matrix = term.site.matrix("mass", self._ones)
+            if term.melting:
+                pieces.append(self._latent(term, self._lumped(term, matrix)))
+            else:
+                pieces.append(self._potential(term, matrix, self._scale(term, lengths=1)))
+        return pieces
 
-    def flows(self) -> Iterator[Piece]:
+    def first_heat(self) -> Iterator[Piece]:
+        """The heat content at the stated start, at which each region has its own temperature at all its nodes."""
+        problem = self._balance.problem
+        for term, store in zip(self._storing, self.stores, strict=True):
+            start = start_of(problem, str(term.factors[0].key[1]) if term.factors else "")
+            if start:
+                yield Started(**_placed_like(store), store=store, start=start)
+
+    def flows(self, steady: bool) -> Iterator[Piece]:
         """The heat that leaves."""
         for term in self._balance.terms:
             if term.form == "stiffness":
                 yield self._conduction(term)
+            elif term.transport == "advection":
+                yield self._carried(term)
+            elif term.transport == "upwind conduction":
+                yield self._upwind_conduction(term)
             elif term.operand != "rate":
                 yield self._exchange(term)
             elif self._motion and self._moves(term):
                 yield self._advection(term, self._motion)
+        for term, store in zip(self._storing, self.stores, strict=True):
+            if not steady and any("t" in factor.arguments for factor in term.factors):
+                yield Drift(**_placed_like(store), store=store)
 
-    def prescribed(self, quantity: Quantity, nodes: np.ndarray) -> Piece:
+    def prescribed(self, quantity: Quantity, nodes: np.ndarray, out: sparse.csr_array | None = None) -> Piece:
+        """By default it goes to just those nodes."""
         pick = self._pick(nodes)
-        no_sensors = sparse.csr_array((self._balance.probe.shape[0], len(nodes)))
-        out = sparse.vstack([pick.T, no_sensors], format="csr")
+        if out is None:
+            no_sensors = sparse.csr_array((self._balance.probe.shape[0], len(nodes)))
+            out = sparse.vstack([pick.T, no_sensors], format="csr")
         return Prescribed(out=out, at=pick, across=pick, points=self._points[nodes], scale=None, quantity=quantity)
+
+    @property
+    def _storing(self) -> list[Term]:
+        return [term for term in self._balance.terms if term.operand == "rate"]
+
+    def _lumped(self, term: Term, mass: sparse.csr_array) -> sparse.csr_array:
+        """Each node's own share of the volume. With the full matrix, one node's melting would cool its neighbours.
+
+        Row sums are zero or negative at the corners of high-order simplices. There the diagonal is scaled instead.
+        """
+        space = self._balance.space
+        volumes = mass.sum(axis=1)
+        diagonal = mass.diagonal()
+        is_too_small = (space.assembled(volumes) < _LEAST_VOLUME * space.assembled(diagonal))[term.site.nodes]
+        if space.ranks.sum(int(is_too_small.any())):
+            volumes = diagonal * space.ranks.sum(volumes.sum()) / space.ranks.sum(diagonal.sum())
+        return sparse.diags_array(volumes).tocsr()
+
+    def _latent(self, term: Term, matrix: sparse.csr_array) -> Piece:
+        nodes = term.site.nodes
+        pick = self._pick(nodes)
+        out = self._with_sensors(term, matrix[:, nodes])
+        points = self._points[nodes]
+        return Latent(
+            out=out, at=pick, across=0 * pick, points=points, scale=None, factors=term.factors, melting=term.melting
+        )
+
+    def _carried(self, term: Term) -> Piece:
+        """velocity ∂H/∂x for a heat content H. That is ∂(velocity H)/∂x, unless the velocity changes along x."""
+        *others, velocity = term.factors
+        coefficient = self._ones
+        if "xyz"[term.axis] in velocity.arguments:
+            coefficient = np.zeros(len(self._points))
+            with self._balance.space.ranks.together():
+                coefficient[term.site.nodes] = velocity(**coordinates(self._points[term.site.nodes]))
+            term = replace(term, factors=tuple(others))
+        matrix = term.site.matrix(term.form, coefficient)
+        return self._latent(term, matrix) if term.melting else self._potential(term, matrix, None)
+
+    def _upwind_conduction(self, term: Term) -> Piece:
+        conductivity = term.factors[0]
+        matrix = term.site.matrix(term.form, self._ones)
+        if conductivity.arguments <= {"T"}:
+            return self._potential(term, matrix, None)
+        # It only stabilises, so the conductivity may be each row's own.
+        nodes = term.site.nodes
+        pick = self._pick(nodes)
+        out = self._with_sensors(term, sparse.csr_array(pick.T))
+        return Flow(out=out, at=pick, across=matrix[nodes], points=self._points[nodes], scale=None, factor=conductivity)
 
     def _conduction(self, term: Term) -> Piece:
         conductivity = term.factors[0]
@@ -78,11 +154,18 @@ class Translator:
             other_side = self._pick(term.partners)
             across = at - other_side
             at = (at + other_side) / 2
-        out = self._with_sensors(term, term.site.matrix("mass", self._ones)[:, nodes])
-        points = self._points[nodes]
+        if term.rule:
+            at = across = term.rule.interpolation
+            out = self._with_sensors(term, term.rule.spread)
+            points = term.rule.points
+        else:
+            out = self._with_sensors(term, term.site.matrix("mass", self._ones)[:, nodes])
+            points = self._points[nodes]
         table, _ = _place_of(term)
         scale = self._scale(term, lengths=1 if table == "region" else 0)
         if term.load and not term.factors:
+            if "T" not in term.load.arguments:
+                at = across = sparse.csr_array(at.shape)
             return Supply(out=out, at=at, across=across, points=points, scale=scale, load=term.load)
         return Flow(
             out=out,
@@ -111,9 +194,9 @@ class Translator:
         inner = tuple(factor for factor in term.factors if "T" in factor.arguments)
         outer = tuple(factor for factor in term.factors if factor not in inner)
         for factor in term.factors:
-            if "t" in factor.arguments:
-                raise InputError("cannot depend on t, since the heat content would have no meaning; use T", factor.key)
-            if factor in inner and len(factor.arguments) > 1 and (factor.unknown or scale):
+            if factor in inner and "t" in factor.arguments:
+                raise InputError("may depend on t or on T, but not on both. Put t in `density`, say", factor.key)
+            if factor in inner and len(factor.arguments) > 1 and (factor.unknowns or scale):
                 raise InputError(
                     "can depend on both position and T only if it is known and its layer is at rest", factor.key
                 )
@@ -147,6 +230,10 @@ class Translator:
         """The matrix that takes these nodes' values from a field."""
         shape = (len(nodes), self._balance.size)
         return sparse.csr_array((np.ones(len(nodes)), nodes, np.arange(len(nodes) + 1)), shape)
+
+
+def _placed_like(piece: Piece) -> dict[str, Any]:
+    return {own.name: getattr(piece, own.name) for own in fields(Piece)}
 
 
 def _place_of(term: Term) -> tuple[str | int, ...]:

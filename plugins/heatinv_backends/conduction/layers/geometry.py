@@ -3,8 +3,9 @@
 import numpy as np
 
 from heatinv.plugin import InputError, Parameters, Problem, Quantity
+from heatinv_backends.conduction.directions import CAPACITY_FACTORS
+from heatinv_backends.modal.breaks import stated_breaks
 
-CAPACITY_FACTORS = ("heat_capacity", "density", "specific_heat")
 # A sensor this little outside the body, relative to its size, is on its face.
 _ON_THE_FACE = 1e-9
 # For an unknown thickness without a guess, which only has to be a start:
@@ -47,7 +48,7 @@ def _likely_thickness(problem: Problem, index: int, before: float) -> float:
         quantity = problem.quantities.get(("region", problem.geometry.layers[index].name, kind))
         if quantity is None:
             return 1.0
-        if quantity.unknown:
+        if quantity.unknowns:
             return np.nan
         value, _ = quantity.with_slope("T", x=left, t=problem.start, T=problem.typical_temperature)
         return float(value)
@@ -108,6 +109,7 @@ def kinks(problem: Problem, parameters: Parameters, name: str) -> np.ndarray:
         if not acts_in_layer or "x" not in quantity.arguments:
             continue
         rows = getattr(quantity.value, "rows", None)
+        found.append(stated_breaks(quantity, "x", *interfaces(problem)[[0, -1]]))
         if quantity.unknown:
             found += [axis.breaks for axis in parameters.bases[quantity.unknown].axes if axis.argument == "x"]
         elif rows is not None:

@@ -6,7 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from heatinv.plugin import Parameters, Problem
-from heatinv_backends.conduction.layers.geometry import CAPACITY_FACTORS, interfaces, kinks
+from heatinv_backends.conduction.directions import capacity_factors, entries_of
+from heatinv_backends.conduction.layers.geometry import interfaces, kinks
+from heatinv_backends.conduction.starts import start_of
 from heatinv_backends.timescales import time_scales
 
 # These set only the first grid. Its error is then measured, and it is halved until that is small.
@@ -38,14 +40,12 @@ class Grid:
         fractions = []
         for layer, (left, right) in zip(problem.geometry.layers, pairwise(faces), strict=True):
             edges = np.array([0, 0.5, 1])
-            if problem.transient:
-                diffusivity = _least_diffusivity(problem, parameters, coefficients, layer.name, left, right)
-                shortest_time, _ = time_scales(problem)
-                near = _towards_a_face(right - left, np.sqrt(diffusivity * shortest_time))
-                edges = np.append(edges, 1 - near)
-                is_centre = is_curved and left == 0
-                if not is_centre:
-                    edges = np.append(edges, near)
+            depth = _thinnest_layer(problem, parameters, coefficients, layer.name, left, right)
+            near = _towards_a_face(right - left, depth)
+            edges = np.append(edges, 1 - near)
+            is_centre = is_curved and left == 0
+            if not is_centre:
+                edges = np.append(edges, near)
             if is_curved and 0 < left < right / _GROWTH:
                 edges = np.append(edges, _around_a_bore(left, right))
             edges = _with_kinks(edges, (kinks(problem, parameters, layer.name) - left) / (right - left))
@@ -63,6 +63,12 @@ class Grid:
             places = np.arange((len(edges) - 1) * pieces + 1) / pieces
             fractions.append(np.interp(places, np.arange(len(edges)), edges))
         return Grid(tuple(fractions))
+
+    def halved_where(self, chosen: np.ndarray) -> "Grid":
+        """`chosen` is a mask of all the elements."""
+        masks = np.split(chosen, np.cumsum([len(edges) - 1 for edges in self.fractions[:-1]]))
+        middles = [((edges[:-1] + edges[1:]) / 2)[mask] for edges, mask in zip(self.fractions, masks, strict=True)]
+        return Grid(tuple(map(np.union1d, self.fractions, middles)))
 
     def edges(self, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """All the edges for layers between `faces`, and each element's layer."""
@@ -99,17 +105,22 @@ def _with_kinks(edges: np.ndarray, places: np.ndarray) -> np.ndarray:
     return np.append(edges[~crowded], places)
 
 
-def _least_diffusivity(
+def _thinnest_layer(
     problem: Problem, parameters: Parameters, coefficients: np.ndarray, name: str, left: float, right: float
 ) -> float:
-    """k / C in a layer, at the start."""
+    """The least depth over which the temperature changes at a face: √(α × the shortest time), or α / |velocity|."""
+    velocities = entries_of(problem, name, "velocity")
+    if problem.region[name].is_lumped or not (problem.transient or velocities):
+        return right - left
     x = np.linspace(left, right, _SAMPLES)
-    initial = problem.quantities["initial", "temperature"]
-    temperature = np.full(_SAMPLES, problem.typical_temperature) if initial.unknown else initial(x=x)
+    initial = start_of(problem, name)
+    is_known = initial is not None and not initial.unknowns
+    temperature = initial(x=x) if initial and is_known else np.full(_SAMPLES, problem.typical_temperature)
     where = {"x": x, "t": np.full(_SAMPLES, problem.start), "T": temperature}
     diffusivity = parameters.evaluate(problem.quantities["region", name, "conductivity"], coefficients, where)
-    for kind in CAPACITY_FACTORS:
-        if ("region", name, kind) in problem.quantities:
-            factor = parameters.evaluate(problem.quantities["region", name, kind], coefficients, where)
-            diffusivity = diffusivity / factor
-    return float(diffusivity.min())
+    for factor in capacity_factors(problem, name):
+        diffusivity = diffusivity / parameters.evaluate(factor, coefficients, where)
+    shortest_time, _ = time_scales(problem)
+    depth = np.sqrt(diffusivity.min() * shortest_time) if problem.transient else right - left
+    speed = max((np.abs(parameters.evaluate(own, coefficients, where)).max() for own in velocities), default=0)
+    return float(min(depth, diffusivity.min() / speed) if speed else depth)
