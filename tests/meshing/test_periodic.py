@@ -1,6 +1,7 @@
+import numpy as np
 import pytest
 
-from heatinv import Boundary, InputError, simulate
+from heatinv import Boundary, simulate
 from meshing.support import CELL, PLATE, assert_pairs_join_the_corners, cell_problem, load, meshed
 
 
@@ -15,8 +16,10 @@ def test_the_nodes_of_periodic_faces_are_paired(tmp_path, version):
 @pytest.mark.parametrize("options", [{}, {"auto_mesh": True}])
 def test_periodic_faces_are_never_taken_as_insulated(tmp_path, options):
     (tmp_path / "cell.geo").write_text(CELL)
-    with pytest.raises(InputError, match="declares periodic faces"):
-        simulate(cell_problem(tmp_path / "cell.geo"), options={"fenicsx": options})
+    problem = cell_problem(tmp_path / "cell.geo").with_values({("sensor", 0, "at"): (0.25, 0.5)})
+    (trace,) = simulate(problem, options={"fenicsx": options}).sensors.values()
+    # T = x − sinh(x − 1) / sinh 1. Insulated ends would give 0.78.
+    assert trace.model == pytest.approx(0.25 + np.sinh(0.75) / np.sinh(1), abs=1e-3)
 
 
 def test_a_boundary_of_the_case_comes_before_periodicity(tmp_path):
