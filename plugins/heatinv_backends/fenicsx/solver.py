@@ -157,6 +157,7 @@ class Solver:
         self._sharing = sharing
         self._options = options
         self._ksp = self._set_up()
+        self._field, self._load = operator.createVecs()
 
     def __call__(self, loads: np.ndarray) -> np.ndarray:
         if loads.shape[1] == 0:
@@ -164,22 +165,32 @@ class Solver:
         sides = np.array(self._sharing.collect(loads), order="F")
         sides[self._owned_dirichlet] = 0
         solved = np.zeros_like(sides)
-        if self._ksp.getType() == "preonly":
-            self._solve(sides, solved)
-            if self._ksp.getPC().getType() not in _FACTORISATIONS:
-                self._check_residuals(sides, solved)
+        is_direct = self._ksp.getType() == "preonly"
+        if is_direct and sides.shape[1] > 1:
+            self._solve_block(sides, solved)
         else:
-            # For a block of loads PETSc reports the convergence of the last column alone.
+            # For a block of loads an iterative solver reports the convergence of the last column alone.
             for column in range(sides.shape[1]):
-                self._solve(sides[:, column : column + 1], solved[:, column : column + 1])
+                solved[:, column] = self._solve_one(sides[:, column])
+        if is_direct and self._ksp.getPC().getType() not in _FACTORISATIONS:
+            self._check_residuals(sides, solved)
         return np.ascontiguousarray(self._sharing.spread(solved))
 
-    def _solve(self, sides: np.ndarray, solved: np.ndarray) -> None:
+    def _solve_one(self, side: np.ndarray) -> np.ndarray:
+        self._load.array[:] = side
+        self._ksp.solve(self._load, self._field)
+        self._check_convergence()
+        return self._field.array_r.copy()
+
+    def _solve_block(self, sides: np.ndarray, solved: np.ndarray) -> None:
         given = self._dense_view(sides)
         found = self._dense_view(solved)
         self._ksp.matSolve(given, found)
         given.destroy()
         found.destroy()
+        self._check_convergence()
+
+    def _check_convergence(self) -> None:
         reason = self._ksp.getConvergedReason()
         if reason < 0:
             raise ComputationError(
@@ -189,7 +200,8 @@ class Solver:
 
     def _check_residuals(self, sides: np.ndarray, solved: np.ndarray) -> None:
         """`preonly` applies the preconditioner once and reports success, whether or not that solves A x = b."""
-        field, residual = self._operator.createVecs()
+        field = self._field
+        residual = self._load
         size = self._operator.norm(PETSc.NormType.INFINITY)
         for side, solution in zip(sides.T, solved.T, strict=True):
             field.array[:] = solution
