@@ -68,6 +68,7 @@ _DEGREE_SIGNS = str.maketrans(dict.fromkeys("˚ﾟ゜⁰ᵒ∘◦", "°"))
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 # A name and what may be its unit: "T, °C", "T/K", "T in K", "T_degF", "T°C".
 _STEM_AND_SUFFIX = re.compile(r"(.+?)(?:\s*[,/]\s*|\s+in\s+|[\s_.-]+|(?=°))((?:deg(?:rees?)?[ _]?|°\s?)?[^\s,/_.-]+)")
+_LONGEST_NAME = 300  # characters in which a suffix is sought, as that takes a time that grows with their square
 # Degrees anywhere in a name, but not as a part of a unit such as W/°C.
 _DEGREES_WITHIN = re.compile(r"(?<![/·*])(?:°|deg)\s?[cfkс](?![\w/])")
 
@@ -115,7 +116,7 @@ def without_brackets(name: str) -> str:
 def split_unit(name: str) -> tuple[str, str]:
     """The folded name without its unit suffix, and that suffix where it is not in brackets."""
     bare = without_brackets(name)
-    match = _STEM_AND_SUFFIX.fullmatch(bare)
+    match = _STEM_AND_SUFFIX.fullmatch(bare) if len(bare) <= _LONGEST_NAME else None
     if match and is_unit(match[2]):
         return match[1], match[2]
     return bare, ""
