@@ -46,6 +46,7 @@ def function_figures(
     coefficients: np.ndarray,
     draws: np.ndarray,
     undetermined: Stretches,
+    noise_draws: np.ndarray | None = None,
 ) -> Iterator[tuple[str, Derived]]:
     """A function's named means, its extremes where the readings determine it, and the points of a boiling curve."""
     basis, span = parameters.bases[unknown.name], parameters.slices[unknown.name]
@@ -62,8 +63,9 @@ def function_figures(
     if not known.any():
         return
     limits = problem.unknowns[unknown.name].bounds or (-np.inf, np.inf)
+    of_noise = None if noise_draws is None else _values(basis, noise_draws[span], axes)
     for word, sign in (("highest", 1), ("lowest", -1)):
-        peak = peak_of(sign * value, sign * drawn, known)
+        peak = peak_of(sign * value, sign * drawn, known, of_noise)
         ends = np.clip(sorted([sign * peak.lower, sign * peak.upper]), *limits)
         if basis.logarithmic:
             ends[0] = max(ends[0], 0)

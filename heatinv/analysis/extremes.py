@@ -25,8 +25,11 @@ class Peak(NamedTuple):
     last: tuple[int, ...]
 
 
-def peak_of(values: np.ndarray, draws: np.ndarray, known: np.ndarray) -> Peak:
-    """Among the `known` points of a grid. `draws` has the shape of `values`, and one more axis."""
+def peak_of(values: np.ndarray, draws: np.ndarray, known: np.ndarray, of_noise: np.ndarray | None = None) -> Peak:
+    """Among the `known` points of a grid. `draws` has the shape of `values`, and one more axis.
+
+    `of_noise` are draws without the lasting errors of inputs or of a calibration, which would pass for poor resolution.
+    """
     place = tuple(map(int, np.unravel_index(np.argmax(np.where(known, values, -np.inf)), values.shape)))
     value = float(values[place])
     candidates = draws[known]
@@ -34,7 +37,7 @@ def peak_of(values: np.ndarray, draws: np.ndarray, known: np.ndarray) -> Peak:
     low, high = np.quantile(highest, _TAILS)
     deviation = float(draws[place].std())
     lower = min(low, value - _LOWER_DEVIATIONS * deviation)
-    fall = _fall(values, draws, place)
+    fall = _fall(values, draws if of_noise is None else of_noise, place)
     hidden_cusp = max(_CUSP * fall, min(_FAINT_CUSP * fall, _FAINT_DEVIATIONS * deviation))
     upper = max(high, value + _LOWER_DEVIATIONS * deviation) + hidden_cusp
     return Peak(value, float(lower), float(upper), place, *_whereabouts(draws, known, place))

@@ -170,7 +170,8 @@ def _answer_with_band(
                 context.warn(warning)
     stretches = findings.get("undetermined", {})
     with context.progress("Computing the bands"):
-        derived = derived_figures(fit, estimate.coefficients, draws, unknowns, tables, stretches, context)
+        noise_draws = posterior_draws(from_noise, unknowns) if input_effects else None
+        derived = derived_figures(fit, estimate.coefficients, draws, unknowns, tables, stretches, context, noise_draws)
     findings["verdicts"] = verdicts(unknowns, stretches, _about_the_answer(fit, context))
     return _Answer(
         unknowns, tables | dict(estimate.tables), correlations(fit.model, estimate), findings, derived, named_samples

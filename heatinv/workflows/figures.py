@@ -42,11 +42,14 @@ def derived_figures(
     tables: Tables,
     undetermined: Mapping[str, Stretches],
     context: Context,
+    noise_draws: np.ndarray | None = None,
 ) -> dict[str, Derived]:
     figures: dict[str, Derived] = {}
     for name, unknown in unknowns.items():
         stretches = undetermined.get(name, {})
-        figures |= function_figures(fit.problem, fit.model.parameters, unknown, coefficients, draws, stretches)
+        figures |= function_figures(
+            fit.problem, fit.model.parameters, unknown, coefficients, draws, stretches, noise_draws
+        )
         for label in fit.problem.unknowns[name].means or ():
             if f"{name}.mean.{label}" not in figures:
                 context.warn(f"The window '{label}' reaches beyond the range of '{name}', so it has no mean.")

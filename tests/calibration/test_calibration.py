@@ -103,6 +103,14 @@ def test_the_heat_is_corrected_and_the_surface_temperature_still_matches_the_rea
     assert after["temperature"] == pytest.approx(before["temperature"], abs=0.02)
 
 
+def test_the_headline_figures_are_corrected_and_their_intervals_hold():
+    truths = {"q.highest": pulses(TIMES).max(), "q.heat": np.trapezoid(pulses(TIMES), TIMES)}
+    for name, truth in truths.items():
+        before, after = uncalibrated().derived[name], calibrated().derived[name]
+        assert not before.lower <= truth <= before.upper
+        assert 0.9 * truth < after.lower <= truth <= after.upper < 1.1 * truth
+
+
 def test_the_result_tells_of_the_calibration(tmp_path):
     calibrated().save(tmp_path)
     found = heatinv.Result.load(tmp_path).findings["calibration"]["q"]

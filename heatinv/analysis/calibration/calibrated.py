@@ -23,6 +23,7 @@ _CORRECTION = "calibration"
 _UNEXPLAINED = "what the calibration leaves"
 # Independent stretches of the unexplained error. Fewer make the interval of a total too wide; more cost memory.
 _MOST_STRETCHES = 32
+_DRAWS = 100  # for the variance of a mean over a face, which they give to a seventh
 
 
 @dataclass(eq=False)
@@ -154,9 +155,12 @@ class _Place:
     def _seen(self, gauge: Gauge, predicted: np.ndarray) -> comparing.Seen:
         history = self._histories[gauge.experiment]
         weights = self._face_weights[gauge.experiment]
-        grid = {"t": history.times} | {axis.argument: axis.sites for axis in history.basis.space.axes}
-        # Errors along a face are taken as fully correlated, which is the most that their mean can have.
-        variances = (self._estimate.covariance.deviation(history.basis, history.span, grid) @ weights) ** 2
+        covariance = self._estimate.covariance
+        if history.basis.space.axes:
+            errors = covariance.draws(_DRAWS, np.random.default_rng(0))
+            variances = np.mean([(history.values(error) @ weights) ** 2 for error in errors.T], axis=0)
+        else:
+            variances = covariance.deviation(history.basis, history.span, {"t": history.times})[:, 0] ** 2
         readings = predicted[blocks_of(self._problem)[gauge.experiment]][gauge.rows, gauge.index]
         values = history.values(self._estimate.coefficients) @ weights
         return comparing.Seen(gauge, history.times, values, variances, readings)
