@@ -118,7 +118,7 @@ class _Grading:
                 if quantity.key[:2] != ("region", name):
                     continue
                 with suppress(InputError):
-                    if str(quantity.key[2]).startswith("conductivity"):
+                    if quantity.kind == "conductivity":
                         conductivity = np.minimum(conductivity, self._values(quantity, problem.start, points))
                     elif quantity.kind in _CAPACITY_FACTORS:
                         capacity = capacity * self._values(quantity, problem.start, points)
