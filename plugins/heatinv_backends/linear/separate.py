@@ -3,14 +3,17 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import blas
 
 from heatinv.plugin import Quantity, Ranks
+from heatinv_backends.conduction.formulas import Slope
 from heatinv_backends.conduction.space import coordinates, scouts
 from heatinv_backends.modal.breaks import events
 from heatinv_backends.modal.signals import Signal, known_signal
 
 _TOLERANCE = 1e-8  # of the load's size; far below any noise, and above the rounding that the updates gather
 _SAMPLES = 512  # even times at which the load is matched, and at most as many again at brief events
+_SAMPLES_OF_A_SLOPE = 128  # for a load's derivative by an unknown, which needs fewer digits than the load
 _BATCHES = 16  # in which those times are taken, which bounds the memory on a large mesh
 _WATCHED = 8  # points on each rank whose histories are searched for brief events
 
@@ -23,6 +26,7 @@ class _Pivot(NamedTuple):
     point: np.ndarray
     residual: np.ndarray  # at that point, over the times
     patterns: np.ndarray  # their values at that point
+    columns: np.ndarray  # the values there of the columns that its batch has eliminated before it
 
 
 def separate(
@@ -49,15 +53,15 @@ def separate(
             values = quantity(t=batch, **coordinates(points[None]))
             residual = values - patterns @ quantity(t=batch, **coordinates(anchors[None]))
         size = max(size, *ranks.gather(np.abs(values).max(initial=0)))
-        while True:
-            pivot = _worst(residual, points, patterns, ranks)
-            if pivot.error <= _TOLERANCE * size:
-                break
-            new = residual[:, pivot.time] / pivot.residual[pivot.time]
-            residual -= np.outer(new, pivot.residual)
+        pivots, columns = _eliminated(residual, points, patterns, _TOLERANCE * size, ranks)
+        if pivots:
             # Each pattern stays one at its own anchor, and zero at the others.
-            patterns = np.column_stack([patterns - np.outer(new, pivot.patterns), new])
-            anchors = np.vstack([anchors, pivot.point])
+            at_anchors = np.eye(len(pivots))
+            for row, pivot in enumerate(pivots):
+                at_anchors[row, :row] = pivot.columns
+            new = columns @ np.linalg.inv(at_anchors)
+            patterns = np.hstack([patterns - new @ np.array([own.patterns for own in pivots]), new])
+            anchors = np.vstack([anchors, *(own.point for own in pivots)])
     if not len(anchors):
         # The load is zero throughout.
         patterns = np.zeros((len(points), 1))
@@ -69,13 +73,32 @@ def _sample_times(quantity: Quantity, watched: np.ndarray, start: float, end: fl
     """Even times, and more where the histories at a few points show that something brief happens."""
     at_watched = known_signal(quantity, coordinates(watched), start, end).breaks
     found = np.union1d(at_watched, events(quantity, start, end))
-    return np.union1d(np.linspace(start, end, _SAMPLES + 1), found[:: len(found) // _SAMPLES + 1])
+    samples = _SAMPLES_OF_A_SLOPE if isinstance(quantity, Slope) else _SAMPLES
+    return np.union1d(np.linspace(start, end, samples + 1), found[:: len(found) // samples + 1])
 
 
-def _worst(residual: np.ndarray, points: np.ndarray, patterns: np.ndarray, ranks: Ranks) -> _Pivot:
-    """Over all ranks."""
-    own = None
-    if len(points):
-        node, time = np.unravel_index(np.abs(residual).argmax(), residual.shape)
-        own = _Pivot(abs(residual[node, time]), int(time), points[node], residual[node].copy(), patterns[node].copy())
-    return max(filter(None, ranks.gather(own)), key=lambda pivot: pivot.error)
+def _eliminated(
+    residual: np.ndarray, points: np.ndarray, patterns: np.ndarray, tolerance: float, ranks: Ranks
+) -> tuple[list[_Pivot], np.ndarray]:
+    """Gaussian elimination with complete pivoting over all ranks, until the residual is within the tolerance.
+
+    Returns the pivots, and their columns, each scaled to one at its own point.
+    """
+    residual = np.asfortranarray(residual)
+    columns = np.zeros(residual.shape, order="F")
+    pivots: list[_Pivot] = []
+    while len(pivots) < residual.shape[1]:
+        own = None
+        if len(points):
+            time, node = divmod(blas.idamax(residual.ravel("F")), len(points))
+            earlier = columns[node, : len(pivots)].copy()
+            own = _Pivot(abs(residual[node, time]), time, points[node], residual[node].copy(), patterns[node], earlier)
+        pivot = max(filter(None, ranks.gather(own)), key=lambda candidate: candidate.error)
+        if pivot.error <= tolerance:
+            break
+        column = columns[:, len(pivots)]
+        column[:] = residual[:, pivot.time] / pivot.residual[pivot.time]
+        if len(points):
+            residual = blas.dger(-1.0, column, pivot.residual, a=residual, overwrite_a=True)
+        pivots.append(pivot)
+    return pivots, columns[:, : len(pivots)]
