@@ -221,3 +221,14 @@ def test_a_strategy_that_cannot_take_a_feature_is_turned_down():
         run(problem, strategy="sequential")
     with pytest.raises(InputError, match=r"does not handle .*steady start"):
         model_of(problem, "analytic")
+
+
+@pytest.mark.parametrize(("width", "warns"), [(1e-8, True), (0.1, False)])
+def test_a_backend_that_samples_a_source_says_when_it_misses_the_heat(width, warns):
+    problem = Problem(
+        geometry={"layers": [{"name": "a", "thickness": 1}], "shape": "sphere"},
+        region={"a": {"conductivity": 1, "source": f"exp((x - 1)/{width}) / {width}"}},
+        boundary={"right": {"htc": 1, "ambient": 0}},
+        sensor=thermometers(0.5),
+    )
+    assert any("too narrow" in warning for warning in simulate(problem, backend="analytic").warnings) == warns

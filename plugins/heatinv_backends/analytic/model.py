@@ -19,8 +19,10 @@ from heatinv_backends.conduction.layers import (
     layer_parameters,
     refuse_outside,
 )
+from heatinv_backends.conduction.quadrature import Quadrature
 from heatinv_backends.conduction.terms import FLOATING
 from heatinv_backends.differences import fill_by_differences
+from heatinv_backends.galerkin.line import Line
 from heatinv_backends.instruments import Instruments
 from heatinv_backends.linear.loads import Loads
 from heatinv_backends.modal.modes import Modes
@@ -99,9 +101,25 @@ class SeriesModel:
         remedy = "Raise `modes`, or use exact eigenfunctions." if chosen else "Use the galerkin backend."
         limits = bearable(problem, predicted, noise, WORTH_A_WARNING)
         warning = too_coarse(problem, errors, noise, limits, "The series is", remedy)
-        if warning:
-            self._context.warn(warning)
-        return None if best is self else best
+        if best is not self:
+            return best
+        for own in filter(None, (warning, self._narrow_source(coefficients))):
+            self._context.warn(own)
+        return None
+
+    def _narrow_source(self, coefficients: np.ndarray) -> str | None:
+        """A warning if a known source has heat between the points at which the series takes it."""
+        problem = self._problem
+        source = problem.quantities.get(("region", self._layer, "source"))
+        if source is None or source.unknown or "x" not in source.arguments:
+            return None
+        faces = interfaces(problem, self.parameters, coefficients)
+        x, weights = quadrature(problem, faces, kinks(problem, self.parameters, self._layer), self._count)
+        power, factor = curvature(problem)
+        line = Line(problem, faces, np.zeros(1, int), degree=1)
+        span = (problem.start, float(problem.readings.times[-1]))
+        integrator = Quadrature(source, line.region(self._layer).elements(), line, span, problem.typical_temperature)
+        return integrator.sampling_warning(x[:, None], factor * x**power * weights)
 
     def poles(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """As `HasPencil.poles`. There is no pencil, as the eigenfunctions move with the properties."""

@@ -145,17 +145,14 @@ class Quadrature:
 
         `nodes` are the site's points and their measures. If the load's values there bring its heat, there is no rule.
         """
-        counts = [len(part.indices) for part in self._parts]
-        shape = (sum(counts), self._dimension)
-        elements = np.concatenate([np.arange(count) for count in counts])
-        whole = _Boxes(np.repeat(np.arange(len(counts)), counts), elements, np.zeros(shape), np.ones(shape))
+        whole = self._whole_elements()
         times = self._times
         verdicts = self._judged(whole, times)
         is_smooth = self._shares(verdicts._replace(hidden=0 * verdicts.hidden)).max() <= _SMOOTH
         most = len(whole) + _MOST_NEW_BOXES
         boxes, verdicts = self._refined(whole, verdicts, times, most)
         error = self._shares(verdicts).max()
-        if nodes and is_smooth and error <= _WORTH_A_WARNING and self._nodes_bring_its_heat(*nodes, verdicts):
+        if nodes and is_smooth and error <= _WORTH_A_WARNING and self._missed(*nodes, verdicts) <= _MISSED_BY_NODES:
             return None
         while 1 < len(times) <= _MOST_TIMES and error <= _WORTH_A_WARNING:
             times = np.union1d(times, (times[:-1] + times[1:]) / 2)
@@ -168,16 +165,37 @@ class Quadrature:
                 error = self._shares(verdicts).max()
         return self._assembled(boxes, size, test, float(error))
 
+    def sampling_warning(self, points: np.ndarray, measures: np.ndarray) -> str | None:
+        """For a backend that takes the load only at these points: a warning if that misses some of its heat."""
+        if self.is_gentle():
+            return None
+        whole = self._whole_elements()
+        verdicts = self._judged(whole, self._times)
+        _, verdicts = self._refined(whole, verdicts, self._times, len(whole) + _MOST_NEW_BOXES)
+        missed = self._missed(points, measures, verdicts)
+        if missed <= _WORTH_A_WARNING:
+            return None
+        return (
+            f"{'.'.join(map(str, self._load.key))} is too narrow for this backend, which gets its heat wrong by "
+            f"{missed:.0%}. Make it wider, or use galerkin or fenicsx, which integrate it."
+        )
+
     def suits(self, rule: Rule) -> bool:
         """Whether a rule that was made for another load on these parts resolves this one too."""
         return bool(self._shares(self._judged(rule.boxes, self._times)).max() <= _SUITS * _WORTH_A_WARNING)
 
-    def _nodes_bring_its_heat(self, points: np.ndarray, measures: np.ndarray, verdicts: _Verdicts) -> bool:
+    def _whole_elements(self) -> _Boxes:
+        counts = [len(part.indices) for part in self._parts]
+        shape = (sum(counts), self._dimension)
+        elements = np.concatenate([np.arange(count) for count in counts])
+        return _Boxes(np.repeat(np.arange(len(counts)), counts), elements, np.zeros(shape), np.ones(shape))
+
+    def _missed(self, points: np.ndarray, measures: np.ndarray, verdicts: _Verdicts) -> float:
+        """The share of the load's heat by which its values at some points err. Not finite if it is singular at one."""
         with self._ranks.together():
-            # Where the load is singular at a node this is not finite, and the answer is no.
             missed = measures @ self._raw_values(points, self._times) - verdicts.heats.sum(axis=0)
         greatest = self._ranks.sum(verdicts.sizes.sum(axis=0)).max()
-        return bool(np.abs(self._ranks.sum(missed)).max() <= _MISSED_BY_NODES * greatest)
+        return float(np.abs(self._ranks.sum(missed)).max() / (greatest or 1.0))
 
     def _refined(self, boxes: _Boxes, verdicts: _Verdicts, times: np.ndarray, most: int) -> tuple[_Boxes, _Verdicts]:
         """Halve the worst boxes until the error is small at all these times, or there are `most` boxes."""

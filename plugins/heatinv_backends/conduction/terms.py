@@ -97,6 +97,21 @@ class Balance:
         """A solver for a symmetric matrix, whose fields vanish at the Dirichlet nodes and keep the ties."""
         return self.ties.factorise(matrix) if self.ties else self.space.factorise(matrix, self.dirichlet)
 
+    def sampled_loads(self) -> list[str]:
+        """Warnings about known loads whose values at the nodes miss some of their heat, for a backend without rules."""
+        problem = self.problem
+        span = (problem.start, float(problem.readings.times[-1]))
+        warnings = []
+        for term in self.terms:
+            if not term.balances or not term.load or term.load.unknowns or not _may_be_narrow(term):
+                continue
+            nodes = term.site.nodes
+            quadrature = Quadrature(term.load, term.site.elements(), self.space, span, problem.typical_temperature)
+            warnings.append(
+                quadrature.sampling_warning(self.space.points[nodes], node_measures(self.space, term.site)[nodes])
+            )
+        return list(filter(None, warnings))
+
     def narrowed_loads(self, coefficients: np.ndarray) -> list[str]:
         """Warnings about loads whose rules, made at the guess, no longer fit at these coefficients."""
         warnings = []
@@ -184,12 +199,9 @@ class Balance:
         """The term, with a rule of its own if it is a supply that changes too much within an element."""
         problem = self.problem
         load = term.load
-        if not self._parameters or not load or term.operand or load.unknown or not load.arguments & set("xyz"):
+        if not self._parameters or not load or not _may_be_narrow(term):
             return term
-        parts = term.site.elements()
-        if not parts[0].dimension:
-            return term
-        quadrature = self._quadrature(load, parts, self._parameters.guess)
+        quadrature = self._quadrature(load, term.site.elements(), self._parameters.guess)
         may_narrow = set(load.unknowns).intersection(shaping_unknowns(problem))
         if not may_narrow and quadrature.is_gentle():
             return term
@@ -240,6 +252,14 @@ class Balance:
         at_start = problem.readings.times <= problem.start
         if readout.rate is not None and (not problem.transient or problem.readings.active[at_start][:, indices].any()):
             raise NotImplementedError(f"a rate is not known at the start; give '{kind}' reads_at_start=False")
+
+
+def _may_be_narrow(term: Term) -> bool:
+    """Whether it is a supply whose formula or table depends on the position, over more than a point."""
+    load = term.load
+    if not load or term.operand or load.unknown or not load.arguments & set("xyz"):
+        return False
+    return term.site.elements()[0].dimension > 0
 
 
 @dataclass(frozen=True, eq=False)

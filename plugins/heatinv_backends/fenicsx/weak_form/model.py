@@ -88,6 +88,7 @@ class FormModel(ABC):
             warnings.append(self._check_space(coefficients, noise))
         if self.space is not space:
             return self
+        warnings += self._equations.balance.sampled_loads()
         warnings += range_warnings(self.problem, physics, coefficients)
         for warning in filter(None, warnings):
             self._context.warn(warning)
