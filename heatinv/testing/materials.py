@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from heatinv.errors import Key
-from heatinv.problem.parts import Boundary, Contact, Data, Geometry, Initial, Layer, Region
+from heatinv.problem.parts import Boundary, Contact, Data, Geometry, Initial, Layer, Region, Sensor
 from heatinv.problem.problem import Problem
 from heatinv.problem.values import Table
 from heatinv.testing.exact import ALPHA, CONDUCTIVITY, FLUX, PLACES, START, TIMES, C, Exact, K, L, Q, after_step, wall
@@ -21,6 +21,7 @@ _SERIES_TERMS = 400
 def material_cases() -> Iterator[Exact]:
     yield _switched_off()
     yield from _steady_materials()
+    yield from _boxes()
     yield _melting()
     yield from _starts()
 
@@ -57,7 +58,9 @@ def _steady_materials() -> Iterator[Exact]:
     outside = straight + Q * resistance * (PLACES == 0)
     yield Exact("a surface film", filmed, outside, _constants(("boundary", "left", "surface_resistance")))
 
-    lumped = _halves(wall(_HEATED), Region(conductivity=np.inf), Region(conductivity=K))
+    lumped = _halves(
+        wall(_HEATED), Region(conductivity=np.inf, heat_capacity=C), Region(conductivity=K, heat_capacity=C)
+    )
     lumped = replace(lumped, contact={"joint": Contact(between=("wall", "coat"), htc=1 / resistance)})
     temperatures = np.where(PLACES < L / 2, 20 + Q * (L / 2 / K + resistance), straight)
     yield Exact("a lumped mass behind a contact", lumped, temperatures, _constants(("contact", "joint", "htc")))
@@ -66,6 +69,16 @@ def _steady_materials() -> Iterator[Exact]:
     moving = wall({"left": Boundary(temperature=120.0), "right": _COLD}, velocity=(peclet * ALPHA / L,))
     temperatures = 120 - 100 * np.expm1(peclet * PLACES[None] / L) / np.expm1(peclet)
     yield Exact("material that moves", moving, temperatures, _constants(("region", "wall", "velocity", 0)))
+
+
+def _boxes() -> Iterator[Exact]:
+    """The steady wall as a box that the backend meshes, with a face by its name and by its position."""
+    sensors = tuple(Sensor(at=(float(x), L / 5)) for x in PLACES)
+    material = {"body": Region(conductivity=K, heat_capacity=C)}
+    box = Problem(geometry=Geometry(box=(L, L / 2)), region=material, boundary=_HEATED, sensor=sensors)
+    yield Exact("a box", box, _STRAIGHT[None])
+    picked = {"lit": Boundary(flux=Q, where=f"x < {L / 1000}"), "right": _COLD}
+    yield Exact("a face picked by its position", replace(box, boundary=picked), _STRAIGHT[None])
 
 
 def _melting() -> Exact:

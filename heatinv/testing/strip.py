@@ -27,7 +27,7 @@ class _Element(NamedTuple):
 
 def on_mesh(problem: Problem, folder: Path) -> Problem | None:
     """None if the body is no slab at rest. Its layers are taken to be equally thick."""
-    if problem.geometry.shape != "slab" or "moving face" in problem.features:
+    if not problem.geometry.layers or problem.geometry.shape != "slab" or "moving face" in problem.features:
         return None
     regions = [layer.name for layer in problem.geometry.layers]
     path = folder / f"{'-'.join(regions)}.msh"
