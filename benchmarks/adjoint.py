@@ -83,7 +83,10 @@ def theirs(name: str, grid: list[list[float]], goal: float, cap: float) -> dict[
     peers.beside()
     from benchmarks.peers import taped
     from heatinv.plugin import Ranks
-    from heatinv_backends.fenicsx.meshing import load_domain
+    from heatinv_backends.fenicsx.installation import loading_dolfinx
+
+    with loading_dolfinx():
+        from heatinv_backends.fenicsx.meshing import load_domain
 
     contest, lines = CONTESTS[name], [np.array(line) for line in grid]
     first, second = contest.smooth.shapes(*lines)

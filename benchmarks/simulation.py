@@ -22,7 +22,10 @@ def invert(settings: dict[str, Any], file: str, options: dict[str, Any], save: b
     import numpy as np
 
     import heatinv.workflows.pipeline
-    import heatinv_backends.fenicsx.models  # noqa: F401  Imports count in the whole process only.
+    from heatinv_backends.fenicsx.installation import loading_dolfinx
+
+    with loading_dolfinx():
+        import heatinv_backends.fenicsx.models  # noqa: F401  Imports count in the whole process only.
 
     problem = torch.Torch(**settings).problem(np.load(file))
     result, seconds = timed(lambda: heatinv.run(problem, options={"fenicsx": options}))

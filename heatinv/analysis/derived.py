@@ -65,7 +65,12 @@ def function_figures(
     limits = problem.unknowns[unknown.name].bounds or (-np.inf, np.inf)
     of_noise = None if noise_draws is None else _values(basis, noise_draws[span], axes)
     for word, sign in (("highest", 1), ("lowest", -1)):
-        peak = peak_of(sign * value, sign * drawn, known, of_noise)
+        signed = sign * value
+        # Only points within reach of the extreme can hold that of a draw.
+        reach = upper - lower
+        within_reach = ~(signed + reach < np.max((signed - reach)[known]))
+        signed_draws = drawn if sign > 0 else np.negative(drawn, out=drawn)
+        peak = peak_of(signed, signed_draws, known & within_reach, of_noise)
         ends = np.clip(sorted([sign * peak.lower, sign * peak.upper]), *limits)
         if basis.logarithmic:
             ends[0] = max(ends[0], 0)

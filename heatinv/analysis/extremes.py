@@ -34,24 +34,26 @@ def peak_of(values: np.ndarray, draws: np.ndarray, known: np.ndarray, of_noise: 
     value = float(values[place])
     candidates = draws[known]
     highest = candidates.max(axis=0)
+    peaks = np.flatnonzero(known)[np.flatnonzero(candidates == highest) // len(highest)]
     low, high = np.quantile(highest, _TAILS)
     deviation = float(draws[place].std())
     lower = min(low, value - _LOWER_DEVIATIONS * deviation)
     fall = _fall(values, draws if of_noise is None else of_noise, place)
     hidden_cusp = max(_CUSP * fall, min(_FAINT_CUSP * fall, _FAINT_DEVIATIONS * deviation))
     upper = max(high, value + _LOWER_DEVIATIONS * deviation) + hidden_cusp
-    return Peak(value, float(lower), float(upper), place, *_whereabouts(draws, known, place))
+    return Peak(value, float(lower), float(upper), place, *_whereabouts(draws, peaks, place))
 
 
 def _whereabouts(
-    draws: np.ndarray, known: np.ndarray, place: tuple[int, ...]
+    draws: np.ndarray, peaks: np.ndarray, place: tuple[int, ...]
 ) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """Where the draws have their peaks, and at least the local resolution on either side of the estimate's."""
-    places = np.argwhere(known)[draws[known].argmax(axis=0)]
+    """Where the draws have their `peaks`, which are flat indices, and at least the local resolution around `place`."""
+    shape = draws.shape[:-1]
+    places = np.column_stack(np.unravel_index(peaks, shape))
     first, last = np.quantile(places, _TAILS, axis=0).astype(int)
     reach = np.max(_reaches(draws, place), axis=1)
     first = np.maximum(np.minimum(first, place - reach), 0)
-    last = np.minimum(np.maximum(last, place + reach), np.array(known.shape) - 1)
+    last = np.minimum(np.maximum(last, place + reach), np.array(shape) - 1)
     return tuple(first.tolist()), tuple(last.tolist())
 
 
