@@ -166,7 +166,7 @@ def _convert(node: ast.expr, used: set[str], depth: int) -> Node:
 
     match node:
         case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
-            return _finite(number if abs(number) < _LARGEST else np.inf)
+            return _finite(float(number) if abs(number) < _LARGEST else np.inf)
         case ast.Name(id="pi"):
             return np.pi
         case ast.Name(id=name) if name not in FUNCTIONS:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import replace
+from dataclasses import asdict, replace
 from os import PathLike
 from typing import Any
 
@@ -170,7 +170,16 @@ def solve(case: Case, context: Context, *, inverse: bool, samples: int | None = 
             raise error from None
         if samples is not None:
             require_shared_fit(found, plugins)
-        return assemble(found, uncertain_inputs, plugins, context, samples)
+        return _with_logs(assemble(found, uncertain_inputs, plugins, context, samples), case)
+
+
+def _with_logs(result: Result, case: Case) -> Result:
+    """Adds how the logs were understood, and their own clock."""
+    files = case._origin.files if case._origin else None
+    if not files or not files.logs:
+        return result
+    clock = {"clock": asdict(files.clock)} if files.clock else {}
+    return replace(result, findings={**result.findings, "logs": files.logs, **clock})
 
 
 def noisy_log(case: Case, context: Context, noise: float | None, seed: int | None) -> Result:

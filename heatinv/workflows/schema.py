@@ -38,7 +38,9 @@ def case_schema() -> Schema:
     records: dict[str, Schema] = {}
     case = _table(Problem, records)
     needed = case.pop("required")
+    one_log = case["properties"]["data"]
     case["properties"] |= {
+        "data": {"anyOf": [one_log, {"type": "array", "items": one_log, "minItems": 1}]},
         "format": {"const": FORMAT},
         "solver": _solver(records),
         "experiment": {"type": "object", "additionalProperties": _TEXT, "description": "Case files to fit together."},

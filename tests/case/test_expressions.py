@@ -19,6 +19,7 @@ from heatinv.problem.expression import DEEPEST, parse
         ("(x < 2) + 2*(x <= 2) + 4*(x > 1) + 8*(x >= 3)", [3, 6]),
         ("(0 < x < 2) + 2*(x > 1 and 5) + 4*(x > 5 or x > 4 or x < 2) + 8*(not x - 1)", [13, 2]),
         ("where(x > 1, 1/(x - 1), 7) + mod(x + 3, 5)", [11, 1]),
+        ("100000000000000000000 * x", [1e20, 2e20]),
         ("erf(x)", [math.erf(1), math.erf(2)]),
         (" log(exp(x))\n + 1", [2, 3]),
         ("x" + "+1" * DEEPEST, [1 + DEEPEST, 2 + DEEPEST]),

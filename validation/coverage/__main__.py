@@ -28,7 +28,7 @@ def main() -> None:
 
 
 def rows(case: str, noise: str, seeds: int) -> Iterator[str]:
-    outcomes = [CASES[case](partial(NOISES[noise], random=np.random.default_rng(seed))) for seed in range(seeds)]
+    outcomes = [CASES[case](partial(NOISES[noise], np.random.default_rng(seed))) for seed in range(seeds)]
     warned = np.array([bool(result.warnings) for result, _ in outcomes])
     for name in outcomes[0][1]:
         value, lower, upper, truth = np.swapaxes([figures[name] for _, figures in outcomes], 0, 1)

@@ -63,11 +63,13 @@ def _data(readings: np.ndarray) -> hi.Data:
 def _slab(log: Logger, load: Any, conductivity: Any) -> hi.Problem:
     exact = START + np.column_stack([rise(depth, 301) for depth in _SENSOR_DEPTHS])
     return hi.Problem(
-        geometry=hi.Geometry(layers=[hi.Layer("plate", THICKNESS)]),
+        geometry=hi.Geometry(layers=(hi.Layer("plate", THICKNESS),)),
         region={"plate": hi.Region(conductivity=conductivity, heat_capacity=CAPACITY)},
         boundary={"left": hi.Boundary(flux=load)},
         initial=hi.Initial(START),
-        sensor=[hi.Sensor(column=f"TC{n}", at=[depth], at_deviation=[0]) for n, depth in enumerate(_SENSOR_DEPTHS)],
+        sensor=tuple(
+            hi.Sensor(column=f"TC{n}", at=(depth,), at_deviation=(0,)) for n, depth in enumerate(_SENSOR_DEPTHS)
+        ),
         data=_data(log(exact)),
     )
 
@@ -77,12 +79,12 @@ def _figure(found: Any, truth: Any) -> Figure:
 
 
 def constant(log: Logger) -> Outcome:
-    result = hi.run(_slab(log, hi.Table(CORNERS, of=["t"]), hi.Unknown("k")))
+    result = hi.run(_slab(log, hi.Table(CORNERS, of=("t",)), hi.Unknown("k")))
     return result, {"k, a constant": _figure(result["k"], CONDUCTIVITY)}
 
 
 def curve(log: Logger) -> Outcome:
-    result = hi.run(_slab(log, hi.Unknown("q", of=["t"]), CONDUCTIVITY))
+    result = hi.run(_slab(log, hi.Unknown("q", of=("t",)), CONDUCTIVITY))
     return result, {
         "q(t)": _figure(result["q"], flux(result["q"].axes["t"])),
         "its peak": _figure(result.derived["q.highest"], CORNERS[:, 1].max()),
@@ -91,7 +93,7 @@ def curve(log: Logger) -> Outcome:
 
 
 def sequential(log: Logger) -> Outcome:
-    result = hi.run(_slab(log, hi.Unknown("q", of=["t"]), CONDUCTIVITY), strategy="sequential")
+    result = hi.run(_slab(log, hi.Unknown("q", of=("t",)), CONDUCTIVITY), strategy="sequential")
     return result, {"q(t), `sequential`": _figure(result["q"], flux(result["q"].axes["t"]))}
 
 
@@ -105,11 +107,11 @@ def face(log: Logger) -> Outcome:
     wavenumber = float(np.hypot(np.pi / WIDTH, np.pi / DEPTH))
     rises = [rise(depth, 121) + _ripple(x, y) * rise(depth, 121, wavenumber) for x, y in places]
     problem = hi.Problem(
-        geometry=hi.Geometry(box=[WIDTH, DEPTH, THICKNESS]),
+        geometry=hi.Geometry(box=(WIDTH, DEPTH, THICKNESS)),
         region={"body": hi.Region(conductivity=CONDUCTIVITY, heat_capacity=CAPACITY)},
-        boundary={"bottom": hi.Boundary(flux=hi.Unknown("q", of=["x", "y", "t"]))},
+        boundary={"bottom": hi.Boundary(flux=hi.Unknown("q", of=("x", "y", "t")))},
         initial=hi.Initial(START),
-        sensor=[hi.Sensor(column=f"TC{number}", at=[x, y, depth]) for number, (x, y) in enumerate(places)],
+        sensor=tuple(hi.Sensor(column=f"TC{number}", at=(x, y, depth)) for number, (x, y) in enumerate(places)),
         data=_data(log(START + np.column_stack(rises))),
     )
     result = hi.run(problem)

@@ -9,6 +9,7 @@ from pydantic import ConfigDict, TypeAdapter
 
 from heatinv.analysis.record import Derived, Recovered, ResultRecord
 from heatinv.io.datafile import spreadsheet_text
+from heatinv.io.datafile.clock import Clock
 from heatinv.problem.basis import grid_points
 
 # A JSON encoder prints numbers several times as fast as Python does, and a map in 3D has millions.
@@ -32,6 +33,16 @@ def write_tables(result: ResultRecord, folder: Path) -> None:
         _write_named_rows(path, sensor_columns(result))
     else:
         _write_numbers(path, sensor_columns(result))
+        if "clock" in result.findings:
+            _write_clock(path.with_suffix(".clock.csv"), Clock(**result.findings["clock"]), result.times)
+
+
+def _write_clock(path: Path, clock: Clock, times: np.ndarray) -> None:
+    """In a file of its own, since programs read the other tables as numbers alone."""
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["t", "clock"])
+        writer.writerows(zip((f"{time:.{_DIGITS}g}" for time in times), clock.texts(times), strict=True))
 
 
 def sensor_columns(result: ResultRecord) -> dict[str, np.ndarray]:

@@ -96,6 +96,7 @@ def prepare_case(case: Case, context: Context) -> Prepared:
         if uncertain_inputs:
             context.warn("A stream's bands leave out the uncertain inputs; `run` shows what they add.")
         with within(label):
+            _refuse_noise_columns(problem)
             offline = _offline(replace(case, problem=problem), context)
         logs = _gauges_logs(replace(case, problem=whole), {label: offline}, context)
         calibrations = list(stored_calibrations(whole, label, problem, logs, context))
@@ -304,3 +305,9 @@ def _store_output(problem: Problem, model: Model, name: str, number: int, arrays
         "bounds": problem.unknowns[name].bounds,
         "points": points,
     }
+
+
+def _refuse_noise_columns(problem: Problem) -> None:
+    for index, sensor in enumerate(problem.sensor):
+        if sensor.noise_column is not None:
+            raise InputError("a stream reads no such column; give a `noise` instead", ("sensor", index, "noise_column"))

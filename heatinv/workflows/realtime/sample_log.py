@@ -3,8 +3,12 @@
 import tomllib
 from typing import Any, NamedTuple
 
+from heatinv.errors import InputError
 from heatinv.io.case.load import Case
 from heatinv.io.datafile import read_log
+
+# A stream would pass over these, and so take other times or columns than the case does.
+_NOT_FOR_STREAMS = ("time_format", "time_zone", "time_offset", "rate", "names")
 
 
 class SampleLog(NamedTuple):
@@ -17,12 +21,19 @@ def sample_log(case: Case) -> SampleLog:
     table = tomllib.loads(origin.text).get("data") if origin else None
     if not origin or not table:
         return SampleLog({}, set())
+    if isinstance(table, list):
+        raise InputError("a stream is one log, so give one [data] table", ("data",))
+    for key in _NOT_FOR_STREAMS:
+        if key in table:
+            raise InputError("does not apply to a stream; use a sample log that needs no such key", ("data", key))
     settings = {key: value for key, value in table.items() if key not in ("file", "temperature_unit")}
     path = origin.files.find(table["file"])
     log = read_log(path, **settings)
     names = case.problem.data.columns if case.problem.data else {}
     channels = {name: log.column(name) for name in names}
 
+    if log.time_unit_apart:
+        settings["time_unit"] = log.time_unit_apart
     settings["temperature_unit"] = table.get("temperature_unit")
     settings["units"] = {name: channel.unit for name, channel in channels.items()}
     # The log's other warnings are about how it was understood, such as which column is the time.
