@@ -15,6 +15,9 @@ _TOLERANCE = 1e-8  # of the load's size; far below any noise, and above the roun
 _SAMPLES = 512  # even times at which the load is matched, and at most as many again at brief events
 _SAMPLES_OF_A_SLOPE = 128  # for a load's derivative by an unknown, which needs fewer digits than the load
 _BATCHES = 16  # in which those times are taken, which bounds the memory on a large mesh
+# On many points, a batch is first tried on every fifth. That is at least one in each box of a rule.
+_MANY_POINTS = 2000
+_STRIDE = 5
 _WATCHED = 8  # points on each rank whose histories are searched for brief events
 
 
@@ -46,20 +49,27 @@ def separate(
     patterns = np.zeros((len(points), 0))
     anchors = points[:0]  # the points x_j
     size = 0.0
+    stride = _STRIDE if len(points) > _MANY_POINTS else 1
     for first in range(_BATCHES):
         # Every batch spans the whole record, so that the first one gives the load's size.
         batch = times[first::_BATCHES]
         with ranks.together():
+            at_anchors = quantity(t=batch, **coordinates(anchors[None]))
+            some = slice(first % stride, None, stride)
+            gaps = quantity(t=batch, **coordinates(points[None, some])) - patterns[some] @ at_anchors
+        if max(ranks.gather(np.abs(gaps).max(initial=0))) <= _TOLERANCE * size and size:
+            continue
+        with ranks.together():
             values = quantity(t=batch, **coordinates(points[None]))
-            residual = values - patterns @ quantity(t=batch, **coordinates(anchors[None]))
+            residual = values - patterns @ at_anchors
         size = max(size, *ranks.gather(np.abs(values).max(initial=0)))
         pivots, columns = _eliminated(residual, points, patterns, _TOLERANCE * size, ranks)
         if pivots:
             # Each pattern stays one at its own anchor, and zero at the others.
-            at_anchors = np.eye(len(pivots))
+            triangle = np.eye(len(pivots))
             for row, pivot in enumerate(pivots):
-                at_anchors[row, :row] = pivot.columns
-            new = columns @ np.linalg.inv(at_anchors)
+                triangle[row, :row] = pivot.columns
+            new = columns @ np.linalg.inv(triangle)
             patterns = np.hstack([patterns - new @ np.array([own.patterns for own in pivots]), new])
             anchors = np.vstack([anchors, *(own.point for own in pivots)])
     if not len(anchors):
