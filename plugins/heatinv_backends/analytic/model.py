@@ -11,6 +11,7 @@ from heatinv_backends.accuracy import SMALL_BESIDE_NOISE, WORTH_A_WARNING, beara
 from heatinv_backends.analytic.body import Body, Face
 from heatinv_backends.analytic.eigenfunctions import Spectrum, exact_spectrum, series_spectrum
 from heatinv_backends.analytic.expansion import FACE_POINTS, Expansion, quadrature
+from heatinv_backends.conduction.intervals import Element, Intervals
 from heatinv_backends.conduction.layers import (
     CAPACITY_FACTORS,
     curvature,
@@ -22,7 +23,6 @@ from heatinv_backends.conduction.layers import (
 from heatinv_backends.conduction.quadrature import Quadrature
 from heatinv_backends.conduction.terms import FLOATING
 from heatinv_backends.differences import fill_by_differences
-from heatinv_backends.galerkin.line import Line
 from heatinv_backends.instruments import Instruments
 from heatinv_backends.linear.loads import Loads
 from heatinv_backends.modal.modes import Modes
@@ -116,9 +116,9 @@ class SeriesModel:
         faces = interfaces(problem, self.parameters, coefficients)
         x, weights = quadrature(problem, faces, kinks(problem, self.parameters, self._layer), self._count)
         power, factor = curvature(problem)
-        line = Line(problem, faces, np.zeros(1, int), degree=1)
+        layer = Intervals(1, np.array([[0, 1]]), Element(1), faces[None], (power, factor))
         span = (problem.start, float(problem.readings.times[-1]))
-        integrator = Quadrature(source, line.region(self._layer).elements(), line, span, problem.typical_temperature)
+        integrator = Quadrature(source, [layer], faces[:, None], Ranks(), span, problem.typical_temperature)
         return integrator.sampling_warning(x[:, None], factor * x**power * weights)
 
     def poles(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -14,10 +14,9 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
 
-from heatinv.plugin import Quantity
+from heatinv.plugin import Quantity, Ranks
+from heatinv_backends.breaks import events
 from heatinv_backends.conduction.elements import NO_FUNCTIONS, Elements, Operator, in_batches
-from heatinv_backends.conduction.space import Space
-from heatinv_backends.modal.breaks import events
 
 # On the error of all the boxes, as a share of the load's heat, by the elements' dimension. On a line points are
 # cheap. Elsewhere Lobatto's rule errs far more than Gauss's, which is the one used.
@@ -102,13 +101,22 @@ class Quadrature:
     """For one known load, on the `parts` of one site. Collective."""
 
     def __init__(
-        self, load: Quantity, parts: Sequence[Elements], space: Space, span: tuple[float, float], temperature: float
+        self,
+        load: Quantity,
+        parts: Sequence[Elements],
+        points: np.ndarray,
+        ranks: Ranks,
+        span: tuple[float, float],
+        temperature: float,
     ) -> None:
-        """`span` holds the record's first and last time. A load that depends on T is resolved at `temperature`."""
+        """`points` are those of all nodes, and `span` holds the record's first and last time.
+
+        A load that depends on T is resolved at `temperature`.
+        """
         self._load = load
         self._parts = parts
-        self._ranks = space.ranks
-        self._corners = np.concatenate([space.points[part.indices] for part in parts])
+        self._ranks = ranks
+        self._corners = np.concatenate([points[part.indices] for part in parts])
         self._temperature = temperature
         self._dimension = parts[0].dimension
         self._order = parts[0].degree + 3 if self._dimension == 1 else 3

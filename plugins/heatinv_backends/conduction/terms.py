@@ -106,7 +106,9 @@ class Balance:
             if not term.balances or not term.load or term.load.unknowns or not _may_be_narrow(term):
                 continue
             nodes = term.site.nodes
-            quadrature = Quadrature(term.load, term.site.elements(), self.space, span, problem.typical_temperature)
+            quadrature = Quadrature(
+                term.load, term.site.elements(), self.space.points, self.space.ranks, span, problem.typical_temperature
+            )
             warnings.append(
                 quadrature.sampling_warning(self.space.points[nodes], node_measures(self.space, term.site)[nodes])
             )
@@ -223,7 +225,7 @@ class Balance:
         problem = self.problem
         span = (problem.start, float(problem.readings.times[-1]))
         shape = shape_of(load, self._parameters, coefficients)
-        return Quadrature(shape, parts, self.space, span, problem.typical_temperature)
+        return Quadrature(shape, parts, self.space.points, self.space.ranks, span, problem.typical_temperature)
 
     def _add_sensors(self, indices: list[int], readout: Readout) -> None:
         """Take in what the sensors of one kind, which have these `indices`, read."""

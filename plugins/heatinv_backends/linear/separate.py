@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg import blas
 
 from heatinv.plugin import Quantity, Ranks
+from heatinv_backends.breaks import events
 from heatinv_backends.conduction.formulas import Slope
 from heatinv_backends.conduction.space import coordinates, scouts
-from heatinv_backends.modal.breaks import events
 from heatinv_backends.modal.signals import Signal, known_signal
 
 _TOLERANCE = 1e-8  # of the load's size; far below any noise, and above the rounding that the updates gather

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heatinv_backends.modal.breaks import sampling
+from heatinv_backends.breaks import sampling
 from heatinv_backends.modal.signals import Signal
 
 _CHUNK = 400_000  # numbers held at once; more would leave the cache

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from heatinv.plugin import Quantity
-from heatinv_backends.modal.breaks import DEGREE, SCAN, resolve
+from heatinv_backends.breaks import DEGREE, SCAN, resolve
 from heatinv_backends.staging import consecutive
 
 _TOLERANCE = 1e-10  # of a known load's size; below any error that a backend aims for

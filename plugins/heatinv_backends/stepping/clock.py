@@ -3,10 +3,10 @@
 import numpy as np
 
 from heatinv.plugin import ComputationError, Parameters, Quantity
+from heatinv_backends.breaks import SCAN, own_breaks, resolve, sampler
 from heatinv_backends.conduction.formulas import shape_of
 from heatinv_backends.conduction.space import coordinates, scouts
 from heatinv_backends.conduction.terms import Balance
-from heatinv_backends.modal.breaks import SCAN, own_breaks, resolve, sampler
 from heatinv_backends.stepping.march import History
 
 _MOST_STEPS = 5_000_000

@@ -6,9 +6,9 @@ from copy import copy
 import numpy as np
 
 from heatinv.plugin import Parameters, Quantity
+from heatinv_backends.breaks import DEGREE, resolve, sampler, sampling
 from heatinv_backends.conduction.formulas import shape_of
 from heatinv_backends.conduction.space import coordinates
-from heatinv_backends.modal.breaks import DEGREE, resolve, sampler, sampling
 from heatinv_backends.stepping.instants import Setting, Unphysical
 
 _WIDEST = 1e7  # kelvin; temperatures that span more have run away

@@ -3,8 +3,8 @@
 import numpy as np
 
 from heatinv.plugin import InputError, Parameters, Problem, Quantity
+from heatinv_backends.breaks import stated_breaks
 from heatinv_backends.conduction.directions import CAPACITY_FACTORS
-from heatinv_backends.modal.breaks import stated_breaks
 
 # A sensor this little outside the body, relative to its size, is on its face.
 _ON_THE_FACE = 1e-9
