@@ -37,7 +37,7 @@ def surface_tables(
     if not isinstance(model, HasSurfaces):
         return
     for name, places in model.parameters.places.items():
-        if places[0].kind != "flux" or "T" in places[0].arguments:
+        if any(place.kind != "flux" for place in places) or "T" in places[0].arguments:
             continue
         for number, place in enumerate(places, 1):
             suffix = f"{number}" if len(places) > 1 else ""
