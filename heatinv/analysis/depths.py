@@ -52,8 +52,9 @@ def depth_warnings(
         }
         worst = max(moves, key=moves.__getitem__)
         share = moves[worst] / np.linalg.norm(value)
-        deviation = np.linalg.norm(unknown.upper - unknown.lower) / _DEVIATIONS_IN_A_BAND
-        if share > _MATTERS and moves[worst] > deviation:
+        # The median, since the band flares where the readings end.
+        deviation = np.median(np.ravel(unknown.upper - unknown.lower) / value) / _DEVIATIONS_IN_A_BAND
+        if share > max(_MATTERS, deviation):
             yield (
                 f"If '{problem.sensor[worst].name}' lies {1e3 * errors[worst]:.2g} mm off its stated place, '{name}' "
                 f"changes by {100 * share:.0f} %, which its band does not include. Give the sensor an `at_deviation`; "

@@ -217,4 +217,7 @@ def check_start(problem: Problem, predicted: np.ndarray) -> Iterator[str]:
             f"{finding}. Correct it or its unit, or make it unknown, or give the sensor an `offset`",
             ("initial", "temperature"),
         )
-    yield f"{finding}. That distorts the start of the answer; correct [initial], or give the sensor an `offset`."
+    yield (
+        f"{finding}. That distorts the start of the answer. Correct [initial], whose temperature may also be "
+        '"steady" or "readings"; or give the sensor an `offset`.'
+    )

@@ -42,7 +42,7 @@ def features_of(problem: "Problem") -> frozenset[str]:
         found.add(f"{sensor.quantity} sensors")
         if sensor.time_constant is not None:
             found.add("time constants")
-        if sensor.at_deviation:
+        if any(sensor.at_deviation or ()):
             found.add("uncertain inputs")
     if any(isinstance(value, Uncertain) for _, value in problem._values()):
         found.add("uncertain inputs")

@@ -44,6 +44,30 @@ def across_a_joint(depth):
     return np.where(TIMES > 32, late, np.where(TIMES > 0, np.nan, 20))
 
 
+def welded(distance):
+    """A 3 mm sheet, 20 mm on from where a Gaussian spot of 200 W and 5 mm starts at 1 mm/s."""
+    ages = TIMES[:, None] * (np.arange(2000) + 0.5) / 2000
+    spreads = 0.005**2 + 4 * K / C * ages
+    squares = (0.02 - 0.001 * (TIMES[:, None] - ages)) ** 2 + distance**2
+    return 20 + 200 / (C * 0.003 * np.pi) * TIMES * np.mean(np.exp(-squares / spreads) / spreads, axis=1)
+
+
+def charged(_):
+    """An insulated cylinder, of radius 10 mm and length 50 mm, that releases 5 W."""
+    return 20 + 5 * TIMES / (C * np.pi * 0.01**2 * 0.05)
+
+
+def poured(depth):
+    """Two lumps of 5 mm, from 400 °C and 20 °C, with a coefficient of 200 between them."""
+    return 210 + (190 if depth < 0.005 else -190) * np.exp(-2 * 200 * TIMES / (C * 0.005))
+
+
+def indoors(depth):
+    """A steady wall of 0.2 m with k = 1, between 20 °C and 0 °C; the sensors are 20 times as deep as the others."""
+    return np.full(len(TIMES), 20 - 20 * (1 / 7.7 + 20 * depth) / (1 / 7.7 + 0.2 + 1 / 25))
+
+
+LUMP = [1e4, 8000, 500]
 DEPTHS = [0.002, 0.008]
 # The readings, what replaces each ? in turn, and the truth.
 STARTERS = {
@@ -52,6 +76,10 @@ STARTERS = {
     "contact": (across_a_joint, [LENGTH / 2, LENGTH / 2, *STEEL, *STEEL, FLUX, *DEPTHS], {"R": RESISTANCE}),
     "quench": (quenched, [LENGTH, *STEEL, 20, *DEPTHS], {"h": HTC}),
     "mesh": (heated, ['"strip.geo"', "steel", *STEEL, "face", 0.003, 0.002, 0.007, 0.008], {"q": FLUX}),
+    "weld": (welded, [0.003, 0.03, 0.001, 0.1, 0.04, *STEEL, 0.05, 0.002, 0.05, 0.008], {"P": 200, "r": 0.005}),
+    "cell": (charged, [0.01, 0.05, 1, 25, C, 0, 20, 0.01, 0.025, 0, 0.05], {"P": 5}),
+    "casting": (poured, [0.005, 0.005, *LUMP, 3e5, 600, 650, 400, *LUMP, 20, *DEPTHS], {"h": 200}),
+    "building": (indoors, [0.2, 1.5e6, 20, 0, 0.04, 0.16], {"k": 1}),
 }
 
 
@@ -72,6 +100,8 @@ def test_a_filled_starter_runs(template, tmp_path):
     assert in_process("new", case, "-t", template, "--data", tmp_path / "log.csv").returncode == 0
     assert template in in_process("new", "--help").stdout
     case.write_text(filled(case.read_text("utf-8"), answers).replace('shape = "cylinder"', 'shape = "sphere"'), "utf-8")
+    if template == "weld":  # a mesh fine enough for this noise would take a minute
+        case.write_text(case.read_text("utf-8") + "[solver.fenicsx]\nmax_nodes = 2000\ncheck_mesh = false\n", "utf-8")
     run = in_process("run", case)
     assert run.returncode == 0, run.stderr
     result = Result.load(tmp_path / "case-result")

@@ -8,9 +8,7 @@ import typer
 
 def new(
     case: Annotated[Path, typer.Argument(metavar="CASE", help="The case file to write. It must not exist yet.")],
-    template: Annotated[
-        str, typer.Option("--template", "-t", metavar="NAME", help="flux, quench, contact, properties or mesh.")
-    ] = "flux",
+    template: Annotated[str, typer.Option("--template", "-t", metavar="NAME", help="One of those above.")] = "flux",
     data: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A logger's export, whose columns become the sensors.")
     ] = None,
@@ -25,6 +23,10 @@ def new(
     contact     the resistance between two layers
     properties  the conductivity and heat capacity of a heated sample
     mesh        the flux along a boundary of a 2D or 3D mesh, against position and time
+    weld        the power and the radius of a torch that passes over a sheet
+    cell        the heat that a cylindrical battery cell releases, against time
+    casting     the heat transfer coefficient between a casting and its mould, against time
+    building    the conductivity of a building's wall
     """
     from heatinv.cli.exits import guarded
     from heatinv.io.starters import write_starter
