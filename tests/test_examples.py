@@ -39,9 +39,10 @@ def test_an_example_recovers_its_truth(name, truths, tolerance, tmp_path):
 def test_the_tutorials_case_recovers_its_truth_through_the_exports_faults():
     assert (EXAMPLES / "burner" / "export.csv").read_text("utf-8") == MAKER["burner_export"]()
     result = heatinv.run(EXAMPLES / "burner" / "case.toml")
-    q, (warning,) = result["q"], result.warnings
+    q, (gap, spike) = result["q"], result.warnings
     truth = MAKER["burner_flux"](q.axes["t"])
-    assert "3 missing readings" in warning
+    assert "3 missing readings" in gap
+    assert "'TC1' at 62 s" in spike and "set aside" in spike
     assert np.linalg.norm(q.value - truth) < 0.02 * np.linalg.norm(truth)
     assert np.mean((q.lower <= truth) & (truth <= q.upper)) > 0.9
 

@@ -254,7 +254,7 @@ def expressions(seed, _path=None):
         expression = parse(text)
     except InputError:
         return False
-    assert np.asarray(expression(POINT | {"y": 1.0, "z": 2.0})).dtype == float, text
+    assert np.asarray(expression(dict.fromkeys(expression.arguments | expression.names, 1.0) | POINT)).dtype == float, text
     return True
 
 
