@@ -12,6 +12,8 @@ WORTH_A_WARNING = 1e-4
 FINEST_WHEN_MELTING = 3e-3
 # Below this share of the readings' size, differences between two discretisations are rounding.
 _ROUNDING = 1e-10
+_LONG_RECORD = 2000  # readings
+_MOST_ALLOWANCE = 10.0  # at which the greatest error is about the noise of one reading
 
 
 def bearable(problem: Problem, predicted: np.ndarray, noise: np.ndarray, share: float) -> np.ndarray:
@@ -25,6 +27,18 @@ def bearable(problem: Problem, predicted: np.ndarray, noise: np.ndarray, share: 
 def largest_gap(problem: Problem, one: np.ndarray, other: np.ndarray) -> np.ndarray:
     """Each sensor's greatest difference between two predictions."""
     return np.where(problem.readings.active, np.abs(one - other), 0).max(axis=0)
+
+
+def weighty_gap(problem: Problem, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """The same, but in a long record a few readings may be further off, as long as the root mean square is not.
+
+    The greatest of very many errors is several times the usual one, and removing it would multiply every step.
+    """
+    active = problem.readings.active
+    gaps = np.where(active, np.abs(one - other), 0)
+    counts = np.maximum(active.sum(axis=0), 1)
+    allowance = np.clip(counts / _LONG_RECORD, 1, _MOST_ALLOWANCE)
+    return np.maximum(gaps.max(axis=0) / allowance, np.sqrt((gaps**2).sum(axis=0) / counts))
 
 
 def too_coarse(

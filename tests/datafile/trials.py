@@ -254,7 +254,8 @@ def expressions(seed, _path=None):
         expression = parse(text)
     except InputError:
         return False
-    assert np.asarray(expression(dict.fromkeys(expression.arguments | expression.names, 1.0) | POINT)).dtype == float, text
+    point = dict.fromkeys(expression.arguments | expression.names, 1.0) | POINT
+    assert np.asarray(expression(point)).dtype == float, text
     return True
 
 

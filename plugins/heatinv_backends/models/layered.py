@@ -12,8 +12,8 @@ from heatinv_backends.accuracy import (
     SMALL_BESIDE_NOISE,
     WORTH_A_WARNING,
     bearable,
-    largest_gap,
     too_coarse,
+    weighty_gap,
 )
 from heatinv_backends.conduction.layers import Grid, interfaces, layer_parameters, refuse_outside
 from heatinv_backends.conduction.space import BaseSpace
@@ -160,7 +160,7 @@ class LayeredModel:
             coarse = predicted
             predicted = finer.predict(coefficients)
             excess_before = (errors / limits).max()
-            errors = largest_gap(self.problem, predicted, coarse)
+            errors = weighty_gap(self.problem, predicted, coarse)
             excess = (errors / limits).max()
             has_stalled = excess > excess_before / _LEAST_GAIN and not self._melts  # a front's error falls fitfully
             if excess <= SMALL_BESIDE_NOISE or has_stalled or self._fixed or best._nodes > _MOST_NODES:

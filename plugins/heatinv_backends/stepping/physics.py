@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from heatinv.plugin import Context, InputError, Jacobian, Parameters, Quantity, Transition
-from heatinv_backends.accuracy import FINEST_WHEN_MELTING, largest_gap, too_coarse
+from heatinv_backends.accuracy import FINEST_WHEN_MELTING, too_coarse, weighty_gap
 from heatinv_backends.conduction.terms import FLOATING, FLOATING_START, Balance
 from heatinv_backends.stepping.algebra import Algebra, algebra_for
 from heatinv_backends.stepping.clock import Clock, divided
@@ -159,7 +159,7 @@ class Stepped:
             coarse = self._solved(coefficients)
             fine = self._march(coarse.setting, divided(coarse.edges, 2), coarse.at)
             predicted = self._readings(fine)
-            errors = _RICHARDSON * largest_gap(problem, predicted, self._readings(coarse))
+            errors = _RICHARDSON * weighty_gap(problem, predicted, self._readings(coarse))
             limits = np.maximum(_SHARE_OF_NOISE * noise, finest * problem.readings.span(predicted))
             excess_before = excess
             excess = (errors / limits).max()
