@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from heatinv.analysis.bands import NORMAL
+
 _TAILS = (0.025, 0.975)
-# The estimate's greatest value is the luckiest of many, so the lower limit lies this many of its deviations below.
-_LOWER_DEVIATIONS = 2.5
+# On a plateau the greatest value is the luckiest of many, so the limits lie this many of its deviations away.
+_PLATEAU_DEVIATIONS = 2.5
 # A smoothed peak may have lost a cusp. The truth's is taken to rise above the posterior's by up to this share of what
 # the estimate falls over the distance at which its errors are still alike.
 _CUSP = 0.4
@@ -37,10 +39,11 @@ def peak_of(values: np.ndarray, draws: np.ndarray, known: np.ndarray, of_noise: 
     peaks = np.flatnonzero(known)[np.flatnonzero(candidates == highest) // len(highest)]
     low, high = np.quantile(highest, _TAILS)
     deviation = float(draws[place].std())
-    lower = min(low, value - _LOWER_DEVIATIONS * deviation)
     fall = _fall(values, draws if of_noise is None else of_noise, place)
+    is_distinct = fall > deviation
+    lower = min(low, value - (NORMAL if is_distinct else _PLATEAU_DEVIATIONS) * deviation)
     hidden_cusp = max(_CUSP * fall, min(_FAINT_CUSP * fall, _FAINT_DEVIATIONS * deviation))
-    upper = max(high, value + _LOWER_DEVIATIONS * deviation) + hidden_cusp
+    upper = max(high, value + _PLATEAU_DEVIATIONS * deviation) + hidden_cusp
     return Peak(value, float(lower), float(upper), place, *_whereabouts(draws, peaks, place))
 
 
