@@ -23,6 +23,7 @@ def material_cases() -> Iterator[Exact]:
     yield from _steady_materials()
     yield from _boxes()
     yield _melting()
+    yield _growing_capacity()
     yield from _starts()
 
 
@@ -89,6 +90,15 @@ def _melting() -> Exact:
     temperature = np.interp(2 * (TIMES - START), [0, 25, 71, 171], [20, 45, 60, 160])
     free = _constants(("region", "wall", "latent_heat"))
     return Exact("latent heat", problem, np.outer(temperature, np.ones(len(PLACES))), free)
+
+
+def _growing_capacity() -> Exact:
+    """C (1 + t / τ) ∂T/∂t = S in an insulated wall, with t from the start."""
+    doubling = 50.0  # τ, in s
+    problem = wall({}, initial=20.0, heat_capacity=f"{C} * (1 + (t - {START}) / {doubling})", source=2 * C)
+    temperature = 20 + 2 * doubling * np.log1p((TIMES - START) / doubling)
+    readings = np.outer(temperature, np.ones(len(PLACES)))
+    return Exact("a heat capacity that depends on time", problem, readings, _constants(("region", "wall", "source")))
 
 
 def _starts() -> Iterator[Exact]:

@@ -50,3 +50,11 @@ def test_a_result_shows_the_time_column_the_units_and_the_clock(tmp_path):
 def test_prepare_refuses_what_a_stream_would_pass_over(data, text, words, tmp_path):
     with pytest.raises(hi.InputError, match=words):
         hi.prepare(case_with(tmp_path, data, text))
+
+
+def test_prepare_refuses_milliseconds_that_a_stream_would_drop(tmp_path):
+    case = case_with(tmp_path, '{ file = "log.csv" }')
+    rows = "".join(f"10:00:{row // 4:02},{250 * (row % 4)},{20 + row**2 / 1000}\n" for row in range(60))
+    (tmp_path / "log.csv").write_text(f"Time,ms,TC\n{rows}", "utf-8")
+    with pytest.raises(hi.InputError, match="spread over several columns"):
+        hi.prepare(case)

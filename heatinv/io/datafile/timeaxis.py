@@ -48,6 +48,7 @@ __all__ = [
     "unpacked",
 ]
 
+ADDED_UP = "added up"  # the source of times whose finer parts stand in columns of their own
 _STATED_ZONE = re.compile(r"(?<![A-Za-z])(?:GMT|UTC)(?: ?[-+][0-9:]{1,5})?(?![A-Za-z])")
 
 
@@ -149,7 +150,7 @@ def _refined(grid: Grid, parts: list[Column], axis: Axis) -> Axis:
         clock = clock.later(times[0])
         times = times - times[0]
     columns = axis.columns + [column.name for column in finer]
-    return Axis(np.round(times, 9), columns, "added up", clock, resolution)
+    return Axis(np.round(times, 9), columns, ADDED_UP, clock, resolution)
 
 
 def _in_zone(grid: Grid, axis: Axis, column: Column, name: str | None) -> Axis:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from heatinv.errors import InputError
 from heatinv.io.case.load import Case
 from heatinv.io.datafile import read_log
+from heatinv.io.datafile.timeaxis import ADDED_UP
 
 # A stream would pass over these, and so take other times or columns than the case does.
 _NOT_FOR_STREAMS = ("time_format", "time_zone", "time_offset", "rate", "names")
@@ -29,6 +30,9 @@ def sample_log(case: Case) -> SampleLog:
     settings = {key: value for key, value in table.items() if key not in ("file", "temperature_unit")}
     path = origin.files.find(table["file"])
     log = read_log(path, **settings)
+    if ADDED_UP in log.time_source:
+        message = "the time is spread over several columns, which a stream does not add up; log it in one column"
+        raise InputError(message, ("data", "file"))
     names = case.problem.data.columns if case.problem.data else {}
     channels = {name: log.column(name) for name in names}
 
