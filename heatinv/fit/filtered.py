@@ -23,6 +23,8 @@ _SUSPICIOUS = 1.5  # over √count
 _DIFFERENCE = 4
 _GROWTH = 4.0
 _GROWTH_OF_SIGNAL = 2.0
+# The weakest filter that is tried raises either by more than this. In a long record far less would be significant.
+_LEAST_EXCESS = 0.05
 _CLEARLY = 5.0  # in log evidence
 # Residuals that last so long that a sensor's record is worth fewer independent readings are an error of the model.
 _FEWEST_INDEPENDENT = 8.0
@@ -72,7 +74,9 @@ def _looks_filtered(scaled: np.ndarray, used: np.ndarray) -> bool:
     if count < _FEWEST_READINGS:
         return False
     earlier, later = steps[:-1][pairs], steps[1:][pairs]
-    return bool(earlier @ later > (_WHITE_STEPS + _SUSPICIOUS / np.sqrt(count)) * (earlier @ earlier))
+    return bool(
+        earlier @ later > (_WHITE_STEPS + max(_SUSPICIOUS / np.sqrt(count), _LEAST_EXCESS)) * (earlier @ earlier)
+    )
 
 
 def _grows(values: np.ndarray, used: np.ndarray) -> bool:
@@ -84,7 +88,7 @@ def _grows(values: np.ndarray, used: np.ndarray) -> bool:
         far = np.median(np.abs(np.concatenate([differences(column[start::2], _DIFFERENCE) for start in (0, 1)])))
         ratios.append(far / near if near else 1.0)
     count = sum(map(len, columns))
-    return bool(ratios) and 1 + _GROWTH / np.sqrt(count) < np.median(ratios) < _GROWTH_OF_SIGNAL
+    return bool(ratios) and 1 + max(_GROWTH / np.sqrt(count), _LEAST_EXCESS) < np.median(ratios) < _GROWTH_OF_SIGNAL
 
 
 def _evidence(objective: Objective, outcome: Outcome) -> float:
