@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from heatinv.analysis.bands import on_grid
+from heatinv.analysis.bands import NORMAL, on_grid
 from heatinv.analysis.record import Recovered
 from heatinv.errors import HeatinvError
 from heatinv.model.linearised import Linearised
@@ -15,7 +15,6 @@ from heatinv.problem.problem import Problem
 _USUAL_ERROR = 0.3e-3  # m: about the radius of a thermocouple's bead
 _MOST_OF_DEPTH = 0.25  # in a thinner body the sensors must be finer
 _MATTERS = 0.12  # of the unknown, as root mean squares
-_DEVIATIONS_IN_A_BAND = 3.92
 
 
 def depth_warnings(
@@ -53,7 +52,7 @@ def depth_warnings(
         worst = max(moves, key=moves.__getitem__)
         share = moves[worst] / np.linalg.norm(value)
         # The median, since the band flares where the readings end.
-        deviation = np.median(np.ravel(unknown.upper - unknown.lower) / value) / _DEVIATIONS_IN_A_BAND
+        deviation = np.median(np.ravel(unknown.upper - unknown.lower) / value) / (2 * NORMAL)
         if share > max(_MATTERS, deviation):
             yield (
                 f"If '{problem.sensor[worst].name}' lies {1e3 * errors[worst]:.2g} mm off its stated place, '{name}' "

@@ -8,15 +8,15 @@ from scipy.special import chdtri
 
 from heatinv.analysis.patterns import outliers_in, patterned
 from heatinv.errors import InputError
+from heatinv.fit.filtered import ENOUGH_INDEPENDENT
 from heatinv.fit.noise.spikes import find_spikes
 from heatinv.model.linearised import Linearised
 from heatinv.problem.problem import Problem
 from heatinv.problem.scatter import ODDS, expected_noise
 
 SET_ASIDE = "they were set aside"
-# Correlated residuals that are worth this many independent readings, and are within so many times the scatter, are
+# Correlated residuals that are worth enough independent readings, and are within so many times the scatter, are
 # filtered noise. A band that has allowed for them needs no warning.
-_ENOUGH_INDEPENDENT = 8.0
 _FILTERED_NOISE = 8.0
 _MOST_NAMED = 5
 _MOST_SUSPECTS = 4  # sensors that are left out in turn
@@ -137,7 +137,7 @@ def _patterns(problem: Problem, scaled: np.ndarray, noise: np.ndarray, linear: L
     misses = np.sqrt(np.nanmean((scaled * noise)[:, sensors] ** 2, axis=0))
     in_scatters = float((misses / expected_noise(readings)[sensors]).max())
     is_widened = linear is not None and (np.isfinite(linear.independent) or linear.memories.any())
-    if linear and is_widened and linear.independent > _ENOUGH_INDEPENDENT and in_scatters < _FILTERED_NOISE:
+    if linear and is_widened and linear.independent > ENOUGH_INDEPENDENT and in_scatters < _FILTERED_NOISE:
         return
     names = [str(problem.sensor[sensor].name) for sensor in sensors]
     more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""

@@ -27,7 +27,7 @@ _GROWTH_OF_SIGNAL = 2.0
 _LEAST_EXCESS = 0.05
 _CLEARLY = 5.0  # in log evidence
 # Residuals that last so long that a sensor's record is worth fewer independent readings are an error of the model.
-_FEWEST_INDEPENDENT = 8.0
+ENOUGH_INDEPENDENT = 8.0
 
 
 def with_filtered_noise(objective: Objective, white: Outcome, tick: Tick) -> tuple[Objective, Outcome] | None:
@@ -61,7 +61,7 @@ def with_filtered_noise(objective: Objective, white: Outcome, tick: Tick) -> tup
     evidence, filtered, outcome = best
     memory = filtered.noise.memories.max()
     independent = used.sum(axis=0).max() * (1 - memory) / (1 + memory)
-    if independent < _FEWEST_INDEPENDENT or evidence < _evidence(objective, white) + _CLEARLY:
+    if independent < ENOUGH_INDEPENDENT or evidence < _evidence(objective, white) + _CLEARLY:
         return None
     return filtered, outcome
 

@@ -26,7 +26,7 @@ def bearable(problem: Problem, predicted: np.ndarray, noise: np.ndarray, share: 
 
 def largest_gap(problem: Problem, one: np.ndarray, other: np.ndarray) -> np.ndarray:
     """Each sensor's greatest difference between two predictions."""
-    return np.where(problem.readings.active, np.abs(one - other), 0).max(axis=0)
+    return _gaps(problem, one, other).max(axis=0)
 
 
 def weighty_gap(problem: Problem, one: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -34,11 +34,14 @@ def weighty_gap(problem: Problem, one: np.ndarray, other: np.ndarray) -> np.ndar
 
     The greatest of very many errors is several times the usual one, and removing it would multiply every step.
     """
-    active = problem.readings.active
-    gaps = np.where(active, np.abs(one - other), 0)
-    counts = np.maximum(active.sum(axis=0), 1)
+    gaps = _gaps(problem, one, other)
+    counts = np.maximum(problem.readings.active.sum(axis=0), 1)
     allowance = np.clip(counts / _LONG_RECORD, 1, _MOST_ALLOWANCE)
     return np.maximum(gaps.max(axis=0) / allowance, np.sqrt((gaps**2).sum(axis=0) / counts))
+
+
+def _gaps(problem: Problem, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.where(problem.readings.active, np.abs(one - other), 0)
 
 
 def too_coarse(
