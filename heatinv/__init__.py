@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from heatinv.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from heatinv.analysis.record import Recovered, Trace
+    from heatinv.analysis.record import Film, Recovered, Trace
     from heatinv.errors import ComputationError, HeatinvError, InputError
     from heatinv.io.case.load import Case, load_case
     from heatinv.problem.parts import Boundary, Contact, Data, Geometry, Initial, Layer, Region, Sensor, Time
@@ -32,6 +32,7 @@ __all__ = [
     "ComputationError",
     "Contact",
     "Data",
+    "Film",
     "Geometry",
     "HeatinvError",
     "Initial",

@@ -36,6 +36,6 @@ install=(.venv/bin/uv pip install --quiet --python .venv/bin/python --compile-by
     fail "The packages did not install. The wheels of DOLFINx and gmsh need Linux on x86_64; elsewhere, \
 '.venv/bin/pip install .' gives the 1D backend alone."
 # Offline, so that a dependency which the lock lacks is an error and not an unpinned download.
-"${install[@]}" --no-index --no-build-isolation --reinstall-package heatinv --editable '.[fem,formats,sampling,dev]' ||
+"${install[@]}" --no-index --no-build-isolation --reinstall-package heatinv --editable '.[fem,formats,camera,sampling,docs,dev]' ||
     fail "If pyproject.toml asks for packages that requirements.lock lacks, run: make lock"
 .venv/bin/python -m compileall -q heatinv plugins

@@ -68,6 +68,39 @@ class Trace:
         return float(np.sqrt(np.mean(residual**2))) if len(residual) else np.nan
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Film:
+    """One camera's frames beside the model's. Of a large film it holds evenly spaced frames.
+
+    Attributes:
+        name: The camera's name.
+        on: The boundary that it sees.
+        unit: That of its readings.
+        use: "fit", or "check" if it was only compared with the model.
+        times: Those of the frames here, in s.
+        axes: The coordinate down the rows, then that along the columns, with the pixels' centres in m, as in
+            {"y": ..., "x": ...}. A line of pixels has only the second. A view at an angle or of a curved part has
+            the pixels' numbers, as "row" and "column".
+        measured: Shape (times, rows, columns), or (times, columns) for a line. NaN where a pixel was left out.
+        model: What the model reads, in the same shape.
+        noise: The standard deviation of a pixel's reading, stated or estimated.
+        misfit: The root mean square of measured minus model, over all the frames.
+        left_out: The number of readings that did not count, by cause, such as {"dead": 300}.
+    """
+
+    name: str
+    on: str
+    unit: str
+    use: str
+    times: np.ndarray
+    axes: Mapping[str, np.ndarray]
+    measured: np.ndarray
+    model: np.ndarray
+    noise: float
+    misfit: float
+    left_out: Mapping[str, int]
+
+
 @dataclass(frozen=True)
 class Derived:
     """One figure that follows from the unknowns, with its 95 % interval.
@@ -121,6 +154,7 @@ class ResultRecord:
     unknowns: Mapping[str, Recovered]
     sensors: Mapping[str, Trace]
     correlations: Mapping[str, Mapping[str, float]]
+    cameras: Mapping[str, Film] = field(default_factory=dict)
     tables: Mapping[str, Mapping[str, np.ndarray]] = field(default_factory=dict)
     derived: Mapping[str, Derived] = field(default_factory=dict)
     findings: Mapping[str, Any] = field(default_factory=dict)

@@ -30,6 +30,7 @@ from heatinv.problem.parts import (
     Sensor,
     Time,
 )
+from heatinv.problem.parts.about import About
 from heatinv.problem.parts.terms import NamedValues
 from heatinv.problem.quantity import KINDS, Quantity
 from heatinv.problem.readings import Readings, gather_readings
@@ -66,6 +67,7 @@ class Problem:
         define: Gives names to values of any form, for use in any expression, as in {"P": Unknown("P", guess=200)}.
             A sensor's `column` may be a name that depends on columns alone.
         title: For the summary and the report.
+        test: For the report: the test's `number`, `author`, `date` and `notes`.
         temperature_unit: Of all temperatures, of T in expressions and tables, and of the results.
 
     Raises:
@@ -94,6 +96,7 @@ class Problem:
     parameter: Annotated[Mapping[str, Parameter], AfterValidator(FrozenDict)] = field(default_factory=FrozenDict)
     define: NamedValues = field(default_factory=FrozenDict)
     title: str = ""
+    test: About | None = None
     temperature_unit: Literal["degC", "K"] = "degC"
 
     def __post_init__(self) -> None:

@@ -21,6 +21,7 @@ class Result(ResultRecord):
     Attributes:
         unknowns: A `Recovered` for each unknown, by name. `result["q"]` is short for `result.unknowns["q"]`.
         sensors: A `Trace` for each sensor, by name.
+        cameras: A `Film` for each camera, by name.
         times: Those of the readings, shape (times,), in seconds; None for a steady problem.
         warnings: Reasons to doubt the answer, in plain words. They are not raised, so read them.
         converged: False only for the best state of a fit that failed, which is no answer.

@@ -115,7 +115,7 @@ def _variables(path: Path) -> dict[str, _Variable]:
                 for name, one in file.variables.items()
                 if not name.startswith("vals_")
             }
-    import h5py  # type: ignore[import-untyped, unused-ignore]
+    import h5py
 
     if not h5py.is_hdf5(path):
         raise InputError("this is not an Exodus file in netCDF's classic, 64-bit offset or HDF5 form. Export it again.")

@@ -28,7 +28,7 @@ _NAME_BYTES = 80
 
 
 def read_med(path: Path) -> Source:
-    import h5py  # type: ignore[import-untyped, unused-ignore]
+    import h5py
 
     if not h5py.is_hdf5(path):
         raise InputError("this is not a MED file, which would be HDF5. Export it again.")
