@@ -1,6 +1,7 @@
 """The page, put together."""
 
 from importlib.resources import files
+from pathlib import Path
 from typing import NamedTuple
 
 from jinja2 import Environment, StrictUndefined
@@ -30,10 +31,11 @@ class _Section(NamedTuple):
     faces: list[tuple[Face, Markup | None]]  # each with its figure
 
 
-def render(result: ResultRecord, problem: Problem, outline: Outline | None) -> str:
+def render(result: ResultRecord, problem: Problem, outline: Outline | None, folder: Path | None = None) -> str:
     """One HTML page that needs no other file, no script and no network.
 
     If the fit did not converge, the page says so first, and shows the state reached with no headline and no band.
+    `folder` is where the backend's field files are, if it wrote any.
     """
     sections = [_section(result, name, problem, outline) for name in result.unknowns]
     answers = [section.answer for section in sections]
