@@ -51,8 +51,15 @@ def of_order(case, order):
     return case.objective.prior.with_part("q", part)
 
 
+@pytest.fixture(scope="module", params=["never", "always"], autouse=True)
+def compiling(request):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("HEATINV_COMPILE", request.param)
+        yield
+
+
 @pytest.fixture(scope="module")
-def case():
+def case(compiling):
     return posed(Smoothing())
 
 
@@ -71,6 +78,8 @@ def test_minimum_covariance_determinant_and_leverage(case, order, factor):
     for columns, own in solution.covariance.windows:
         gap = own @ own.T - root[columns] @ root[columns].T
         assert np.abs(gap / np.outer(sizes[columns], sizes[columns])).max() < 1e-5
+    pulls = np.random.default_rng(0).normal(size=(len(root), 9)) / sizes[:, None]
+    assert np.abs((solution.covariance.times(pulls) - root @ (root.T @ pulls)) / sizes[:, None]).max() < 1e-3
     assert solution.leverages[-2:].sum() == pytest.approx((turn[len(penalty) :] ** 2).sum(), rel=1e-6)
     assert solution.misfits[-2:].sum() == pytest.approx(((readings @ expected - side) ** 2).sum(), rel=1e-6)
     assert chain.penalty(precisions, expected) == pytest.approx(((penalty @ expected) ** 2).sum(), rel=1e-4)

@@ -1,5 +1,6 @@
 """A least-squares problem laid out as the links of a chain, one for each stage of its Jacobian."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,10 +25,9 @@ class Link:
     handover: np.ndarray  # from these variables to those that the next stage inherits; its last row keeps the side
 
 
-def reading_links(observations: Observations, prior: Prior) -> list[Link]:
-    """What no prior's order or weight changes."""
+def reading_links(observations: Observations, held: Sequence[np.ndarray]) -> list[Link]:
+    """What no prior's order or weight changes. `held` gives each link's coefficients."""
     stages = observations.jacobian.stages
-    held = prior.widened([stage.columns for stage in stages])
     nothing = np.zeros(0, int)
     members = observations.members
     links = []
@@ -35,7 +35,7 @@ def reading_links(observations: Observations, prior: Prior) -> list[Link]:
     for stage, columns, before, after in zip(stages, held, [nothing, *held[:-1]], [*held[1:], nothing], strict=True):
         times = slice(first_time, first_time + len(stage.response))
         first_time = times.stop
-        inherited = _among(columns, before)
+        inherited = among(columns, before)
         order = inherited.argsort(kind="stable")
         places = order.argsort()
         width = len(columns) + stage.response.shape[2] - len(stage.columns)
@@ -54,7 +54,7 @@ def reading_links(observations: Observations, prior: Prior) -> list[Link]:
         readings = np.zeros((len(groups), width + 1))
         readings[:, own] = parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-        kept = places[_among(columns, after)]
+        kept = places[among(columns, after)]
         handover = np.zeros((len(kept) + len(stage.transition) + 1, width + 1))
         handover[np.arange(len(kept)), kept] = 1
         handover[len(kept) : -1, own[:-1]] = stage.transition
@@ -69,9 +69,8 @@ class Rows:
 
     matrices: list[np.ndarray]
     spans: list[slice]  # of each link's rows among all
-    # For each row, its place among the penalties' rows, unknown by unknown, followed by one place for each noise group.
-    owners: np.ndarray
-    spectra: dict[str, np.ndarray]  # of each unknown's rows
+    owners: np.ndarray  # as in `Sweeps`
+    spectra: dict[str, np.ndarray]
 
 
 def with_penalty(links: list[Link], prior: Prior) -> Rows:
@@ -101,5 +100,5 @@ def with_penalty(links: list[Link], prior: Prior) -> Rows:
     return Rows(matrices, list(map(slice, edges, edges[1:])), np.concatenate(owners), spectra)
 
 
-def _among(items: np.ndarray, sorted_others: np.ndarray) -> np.ndarray:
+def among(items: np.ndarray, sorted_others: np.ndarray) -> np.ndarray:
     return sorted_others.searchsorted(items, "right") > sorted_others.searchsorted(items)
