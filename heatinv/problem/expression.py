@@ -1,4 +1,4 @@
-"""Arithmetic written as text. Python's parser reads it, but nothing in it can reach Python."""
+"""Arithmetic written as text. Python's parser reads it, but no text from a file can reach Python."""
 
 import ast
 import functools
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from heatinv.errors import InputError, suggest
+from heatinv.problem.callback import PREFIX, REGISTERED
 
 ARGUMENTS = ("x", "y", "z", "t", "T")
 LONGEST = 10_000  # characters; a longer text is a table in disguise, and slow to evaluate
@@ -89,7 +90,8 @@ def parse(text: str) -> Expression:
             tree = ast.parse(" ".join(words), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(
-            f"cannot read the expression {text!r:.80}. Write arithmetic such as '1 + 0.4*x**2', with no units"
+            f"cannot read the expression {text!r:.80}. Write arithmetic such as '1 + 0.4*x**2', with no units, "
+            "or else one number and its unit, such as '1.5 mm'"
         ) from None
     used: set[str] = set()
     try:
@@ -200,6 +202,10 @@ def _convert(node: ast.expr, used: set[str], depth: int) -> Node:
             return apply(where, first, _TRUE, truth)
         case ast.UnaryOp(op=ast.Not(), operand=operand):
             return apply(where, operand, _FALSE, _TRUE)
+        case ast.Call(func=ast.Name(id=name), args=operands, keywords=[]) if name in REGISTERED:
+            return apply(REGISTERED[name], *operands)
+        case ast.Call(func=ast.Name(id=name)) if name.startswith(PREFIX):
+            raise InputError(f"'{name}' is a Python function of another program. Write an expression or a table")
         case ast.Call(func=ast.Name(id=name), args=operands, keywords=[]):
             if name not in FUNCTIONS:
                 raise InputError(f"there is no function '{name}'. {suggest(name, FUNCTIONS)}")

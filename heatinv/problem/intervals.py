@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from heatinv.problem.callback import Callback
 from heatinv.problem.expression import Node, at_most, erf, less, names_in, where
 
 type Interval = tuple[Any, Any]  # the lows and the highs, as arrays that broadcast together
@@ -27,6 +28,8 @@ def bounds_of(node: Node, ranges: Mapping[str, Interval]) -> Interval:
         if function in _RISING:
             lows, highs = zip(*parts, strict=True)
             low, high = function(*lows), function(*highs)
+        elif isinstance(function, Callback):
+            low, high = function.bounds(*parts)
         elif function is np.multiply and operands[0] == operands[1]:
             low, high = _power(parts[0], (2.0, 2.0))
         else:

@@ -7,9 +7,12 @@ from typing import Annotated, Any, NoReturn, cast, dataclass_transform, get_args
 
 import numpy as np
 import pydantic.dataclasses
-from pydantic import BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BeforeValidator, ConfigDict, Field, ValidationError, field_validator
 
 from heatinv.errors import InputError, Key, suggest
+from heatinv.problem.dimensions import converted_fields, keys_of_numbers, validated_with_units
+from heatinv.problem.measure import is_quantity
+from heatinv.problem.settling import settled_fields
 
 _CONFIG = ConfigDict(extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True)
 # In place of pydantic's messages, by its types of error.
@@ -63,6 +66,8 @@ class FrozenDict[K, V](dict[K, V]):
 
 def frozen_array(values: Any) -> np.ndarray:
     """A private, read-only copy, so that later changes to the caller's array do not reach the Problem."""
+    if is_quantity(values):
+        raise InputError("should hold plain numbers here, and numpy would drop the unit; convert it with `m_as`")
     try:
         refused = _NOT_PLAIN_NUMBERS.get(_dtype_kind(values))
         if not refused:
@@ -87,6 +92,7 @@ def _dtype_kind(values: Any) -> str:
 @dataclass_transform(frozen_default=True, field_specifiers=(dataclasses.field,))
 def record[T](cls: type[T]) -> type[T]:
     """Make a frozen dataclass that checks and converts its fields, and raises InputError."""
+    _take_units(cls)
     made: Any = pydantic.dataclasses.dataclass(cls, frozen=True, eq=False, config=_CONFIG)
     validate = made.__init__
     names = [field.name for field in dataclasses.fields(made) if field.init]
@@ -110,6 +116,25 @@ def record[T](cls: type[T]) -> type[T]:
     made.__init__ = initialise
     made.__reduce__ = reduce
     return made
+
+
+def _take_units(cls: Any) -> None:
+    """Let a record's keys have units, which are converted before its own checks.
+
+    Pydantic makes a nested record without calling its `__init__`, so this uses the hooks that it does call.
+    """
+    keys = keys_of_numbers(cls)
+    if keys:
+        cls._with_units = field_validator(*keys, mode="wrap")(staticmethod(validated_with_units))
+    check = getattr(cls, "__post_init__", None)
+    is_problem = cls.__name__ == "Problem"
+
+    def convert_and_check(self: Any) -> None:
+        vars(self).update(settled_fields(self) if is_problem else converted_fields(self, None, None))
+        if check:
+            check(self)
+
+    cls.__post_init__ = convert_and_check
 
 
 def _check_conversion(given: Any, made: Any, key: Key) -> None:

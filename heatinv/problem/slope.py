@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from heatinv.problem.callback import Callback
 from heatinv.problem.expression import Node, at_most, erf, less, where
 
 # For each function, its partial derivatives from its result f and its operands a and b.
@@ -57,8 +58,12 @@ def _carry(node: Node, by: Mapping[str, Any], arguments: Mapping[str, Any]) -> t
             return result, None
         return result, where(values[0], *(0.0 if slope is None else slope for slope in slopes[1:]))
     parts = [
-        partial(result, *values) * slope
-        for partial, slope in zip(_PARTIALS[function], slopes, strict=True)
-        if slope is not None
+        _partial(function, index, result, values) * slope for index, slope in enumerate(slopes) if slope is not None
     ]
     return result, sum(parts) if parts else None
+
+
+def _partial(function: Any, index: int, result: Any, operands: tuple[Any, ...]) -> Any:
+    if isinstance(function, Callback):
+        return function.partial(index, operands)
+    return _PARTIALS[function][index](result, *operands)

@@ -1,4 +1,7 @@
-"""The forms that a physical quantity can take: number, expression, column, table, uncertain or unknown."""
+"""The forms that a physical quantity can take: number, expression, column, table, uncertain or unknown.
+
+A number may have a unit, and a Python function may stand for an expression.
+"""
 
 import dataclasses
 import re
@@ -12,18 +15,27 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
 from heatinv.errors import InputError, suggest
 from heatinv.problem.basis import Basis
+from heatinv.problem.dimensions import holds_units
 from heatinv.problem.expression import ARGUMENTS, parse
+from heatinv.problem.functions import as_expression, as_value
+from heatinv.problem.measure import Measure, is_quantity, measured
 from heatinv.problem.record import Count, Number, Positive, build, frozen_array, record
+from heatinv.problem.tracing import Interpolation
 
 # An unknown's name becomes a file name beside these.
 _TAKEN_NAMES = ("fit", "sensors", "temperature_field")
+_FORM_OF_ROWS = "a table is a list of [argument, value] rows, such as [[0, 1e4], [60, 0]]"
 
 
 def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str | Real) else value
 
 
-def _formula(value: Any) -> float | str:
+def _formula(value: Any) -> Any:
+    """A number or an expression; or a Measure, which the records around it turn into a number."""
+    value = as_expression(value) if callable(value) else measured(value)
+    if isinstance(value, Measure):
+        return value
     if isinstance(value, str):
         root = parse(value).root
         return root if isinstance(root, float) else value
@@ -32,6 +44,29 @@ def _formula(value: Any) -> float | str:
     if not abs(cast(float, value)) < 1e308:
         raise InputError(f"should be finite; got {value!r:.60}")
     return float(value)
+
+
+def _rows(rows: Any) -> np.ndarray:
+    """A table's rows. While any cell has a unit, they are an array of objects."""
+    rows = measured(rows)
+    is_listed = isinstance(rows, list | tuple) and all(
+        isinstance(row, list | tuple) or is_quantity(row) for row in rows
+    )
+    if not is_listed and not holds_units(rows):
+        return frozen_array(rows)
+    try:
+        cells = [[measured(cell) for cell in measured(row)] for row in rows]
+    except TypeError:
+        raise InputError(_FORM_OF_ROWS) from None
+    if not holds_units(cells):
+        return frozen_array(rows)
+    numbers = frozen_array([[cell.number if isinstance(cell, Measure) else cell for cell in row] for row in cells])
+    if numbers.shape[1:] != (2,):
+        raise InputError(_FORM_OF_ROWS)
+    has_unit = np.array([[isinstance(cell, Measure) for cell in row] for row in cells])
+    if (has_unit != has_unit[0]).any():
+        raise InputError("a column has a unit in some rows only; give one in every row, or in none")
+    return np.where(has_unit, np.array(cells, object), numbers.astype(object))
 
 
 def _argument(name: str) -> str:
@@ -69,9 +104,17 @@ class Column:
 
 @record
 class Table:
-    """Rows of (argument, value): linear between them and constant beyond the ends."""
+    """Rows of (argument, value): linear between them and constant beyond the ends.
 
-    rows: Annotated[np.ndarray, PlainValidator(frozen_array)]
+    Args:
+        rows: Shape (rows, 2). The argument must rise, or fall, from row to row. A column may have a unit in each cell.
+        of: The argument: "x", "y", "z", "t" or "T".
+
+    Example:
+        Table([[20, 15.0], [500, 21.5]], of="T")
+    """
+
+    rows: Annotated[np.ndarray, PlainValidator(_rows)]
     _: KW_ONLY
     of: Arguments
 
@@ -81,7 +124,9 @@ class Table:
         if self.of == ("s",):
             raise InputError("only an unknown can depend on the arc length s", ("of",))
         if self.rows.ndim != 2 or self.rows.shape[1] != 2 or not len(self.rows):
-            raise InputError("a table is a list of [argument, value] rows, such as [[0, 1e4], [60, 0]]")
+            raise InputError(_FORM_OF_ROWS)
+        if holds_units(self.rows):
+            return  # It is made and checked again once they are converted.
         if not (finite := np.isfinite(self.rows).all(axis=1)).all():
             raise InputError(f"row {np.argmin(finite) + 1} of the table holds something that is not a finite number")
         steps = np.diff(self.rows[:, 0])
@@ -128,7 +173,25 @@ class Uncertain:
 
 @record
 class Unknown:
-    """A quantity to be estimated: one constant, or a function of the arguments in `of`."""
+    """A quantity to be estimated: one constant, or a function of the arguments in `of`.
+
+    Numbers are in the unit of the key at which it stands, unless they have their own, as in guess="2 mm".
+
+    Args:
+        name: Names it in the result, and names its file. A name that stands in several places is one unknown.
+        of: Its arguments, among "x", "y", "z", "t", "T" and the arc length "s".
+        guess: Where the fit starts: a number, an expression or a function.
+        bounds: (low, high); either may be infinite.
+        basis: "spline", cubic and smoothed, which is the default; or "polynomial", not smoothed.
+        size: The number of basis functions along each argument.
+        range: (low, high) for each argument. The unknown is constant beyond it.
+        points: The number of output points along each argument.
+        nominal: The value to assume in a simulation or a plan. A fit never uses it.
+        means: Named windows over which to give its mean, such as {"plateau": {"t": [10, 20]}}.
+
+    Example:
+        Unknown("q", of=["t"], bounds=(0, "2 MW/m2"))
+    """
 
     name: str
     _: KW_ONLY
@@ -155,10 +218,6 @@ class Unknown:
         for key in ("size", "range", "points"):
             if (option := getattr(self, key)) is not None and len(option) != len(self.of):
                 raise InputError(f"needs one entry for each argument in `of`, which has {len(self.of)}", (key,))
-        if self.bounds is not None and not self.bounds[0] < self.bounds[1]:
-            raise InputError("should be [low, high] with low below high", ("bounds",))
-        if any(low >= high for low, high in self.range or ()):
-            raise InputError("each entry should be [low, high] with low below high", ("range",))
         if isinstance(self.guess, str) and (extra := parse(self.guess).arguments - set(self.of)):
             raise InputError(f"uses {', '.join(sorted(extra))}, which `of` does not list", ("guess",))
         if isinstance(self.nominal, Column):
@@ -166,9 +225,18 @@ class Unknown:
         used = parse(self.nominal).arguments if isinstance(self.nominal, str) else set(getattr(self.nominal, "of", ()))
         if extra := frozenset(used) - set("".join(self.of).replace("s", "xy")):
             raise InputError(f"uses {', '.join(sorted(extra))}, which `of` does not list", ("nominal",))
+        # With units, it is made and checked again once they are converted.
+        if not holds_units([self.guess, self.bounds, self.range]):
+            self._check_limits()
+        self._check_means()
+
+    def _check_limits(self) -> None:
+        if self.bounds is not None and not self.bounds[0] < self.bounds[1]:
+            raise InputError("should be [low, high] with low below high", ("bounds",))
+        if any(low >= high for low, high in self.range or ()):
+            raise InputError("each entry should be [low, high] with low below high", ("range",))
         if isinstance(self.guess, float) and self.bounds and not self.bounds[0] <= self.guess <= self.bounds[1]:
             raise InputError("lies outside `bounds`", ("guess",))
-        self._check_means()
 
     def _check_means(self) -> None:
         if self.means and not self.of:
@@ -178,7 +246,7 @@ class Unknown:
                 key = ("means", label, argument)
                 if argument not in self.of:
                     raise InputError(f"is not listed in `of`, which has {', '.join(self.of)}", key)
-                if low >= high:
+                if not holds_units([low, high]) and low >= high:
                     raise InputError("should be [low, high] with low below high", key)
 
     def merged(self, other: "Unknown") -> "Unknown":
@@ -186,13 +254,22 @@ class Unknown:
         options = {}
         for field in dataclasses.fields(self):
             mine, theirs = getattr(self, field.name), getattr(other, field.name)
-            if field.default not in (mine, theirs) and mine != theirs:
+            if field.default not in (mine, theirs) and not _are_same(mine, theirs):
                 raise InputError(f"'{self.name}' has another `{field.name}` elsewhere; give its options in one place")
             options[field.name] = theirs if mine == field.default else mine
         return Unknown(**options)
 
 
+def _are_same(one: Any, other: Any) -> bool:
+    if isinstance(one, Table) and isinstance(other, Table):
+        return one.of == other.of and np.array_equal(one.rows, other.rows)
+    return bool(one == other)
+
+
 def _value(value: Any) -> float | str | Column | Table | Uncertain | Unknown:
+    value = as_value(value) if callable(value) else measured(value)
+    if isinstance(value, Interpolation):
+        return Table(value.rows, of=(value.argument,))
     if isinstance(value, Column | Table | Uncertain | Unknown):
         return value
     if isinstance(value, list | tuple | np.ndarray):

@@ -15,6 +15,7 @@ from pydantic import BeforeValidator
 from heatinv.io.case.files import DataFile
 from heatinv.io.case.load import FORMAT
 from heatinv.problem.basis import Basis
+from heatinv.problem.dimensions import UNITS
 from heatinv.problem.expression import ARGUMENTS
 from heatinv.problem.parts import Data, Sensor
 from heatinv.problem.problem import Problem
@@ -31,6 +32,7 @@ _TEXT_LENGTHS = {"min_length": "minLength", "max_length": "maxLength"}
 # In a file, these forms of a value have a word of their own in place of their first field.
 _WORDS = {Unknown: "unknown", Table: "table", Column: "column"}
 _TEXT = {"type": "string"}
+_NUMBER_AND_UNIT = r"^\s*[-+−]?\.?[0-9]"
 
 
 def case_schema() -> Schema:
@@ -76,6 +78,8 @@ def _table(cls: Any, records: dict[str, Schema]) -> Schema:
     for index, field in enumerate(field for field in dataclasses.fields(cls) if field.init):
         key = _WORDS.get(cls, field.name) if index == 0 else field.name
         keys[key] = _schema(hints[field.name], records) | _remarks(key, field.default)
+        if cls.__module__.startswith("heatinv.") and field.name in UNITS.get(cls.__name__, ()):
+            keys[key] = _with_units(keys[key])
         if field.default is dataclasses.MISSING and field.default_factory is dataclasses.MISSING:
             required.append(key)
     table = {
@@ -87,6 +91,17 @@ def _table(cls: Any, records: dict[str, Schema]) -> Schema:
     if required:
         table["required"] = required
     return table
+
+
+def _with_units(schema: Any) -> Any:
+    """The same schema, in which text such as "10 mm" may stand for any number."""
+    if isinstance(schema, list):
+        return [_with_units(part) for part in schema]
+    if not isinstance(schema, dict):
+        return schema
+    if schema.get("type") == "number":
+        return schema | {"type": ["number", "string"], "pattern": _NUMBER_AND_UNIT}
+    return {word: _with_units(part) for word, part in schema.items()}
 
 
 def _remarks(key: str, default: Any) -> Schema:

@@ -56,7 +56,7 @@ def test_numpy_values_are_taken():
     [
         (lambda: hi.Region(15), "by name: conductivity"),
         (lambda: hi.Region(k=15), "k: is not a known key"),
-        (lambda: hi.Region(conductivity=lambda x: x), "number or an expression"),
+        (lambda: hi.Region(conductivity=object()), "number or an expression"),
         (lambda: hi.Boundary(flux=np.ones(5)), "use a column"),
         (lambda: hi.Layer("wall"), "thickness: is required"),
         (lambda: hi.Sensor(at={0.2, 0.1}), "no order"),

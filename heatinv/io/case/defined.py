@@ -9,6 +9,7 @@ from heatinv.errors import InputError, Key
 from heatinv.problem.definitions import expanded
 from heatinv.problem.expression import parse
 from heatinv.problem.kinds import TEMPERATURE
+from heatinv.problem.measure import ANY_DIFFERENCE, Measure, measured
 from heatinv.problem.quantity import KINDS
 
 
@@ -18,7 +19,7 @@ class Defined:
     def __init__(self, case: dict[str, Any], tables: Iterable[tuple[Key, dict[str, Any]]]) -> None:
         stated = case.get("define")
         given = stated if isinstance(stated, dict) else {}
-        self._definitions = {name: float(own) if type(own) is int else own for name, own in given.items()}
+        self._definitions = {name: _as_number(own) for name, own in given.items()}
         self._temperatures: set[str] = set()
         for key, table in tables if given else ():
             for word, text in table.items():
@@ -49,6 +50,17 @@ class Defined:
         # A constant may be added, as a correction.
         follows = np.allclose(np.diff(values - levels), 0)
         return set(formula.names) if follows else set()
+
+
+def _as_number(definition: Any) -> Any:
+    """A float for a number, with or without a unit. A temperature's offset does not change what is a mean."""
+    try:
+        value = measured(definition)
+        if isinstance(value, Measure):
+            return value.to(ANY_DIFFERENCE, "K")
+        return float(value) if type(value) is int else value
+    except (InputError, OverflowError):
+        return definition
 
 
 def _is_temperature(key: Key, table: dict[str, Any], word: str) -> bool:

@@ -57,4 +57,7 @@ def _advice(text: str, error: str) -> str:
         return "Use straight quotes and not curly ones"
     if "\xa0" in text:
         return "The file holds no-break spaces; replace them with plain ones"
-    return "Text and expressions need quotes, numbers a decimal point and no unit, and each key may stand only once"
+    return (
+        'Text, expressions and numbers with a unit need quotes, as in "10 mm". Numbers take a decimal point, '
+        "and each key may stand only once"
+    )

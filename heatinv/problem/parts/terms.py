@@ -5,11 +5,13 @@ from dataclasses import KW_ONLY, field
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator, Field, PlainValidator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
 from heatinv.errors import InputError
 from heatinv.problem.expression import at_most, less, parse, where
+from heatinv.problem.functions import as_expression
 from heatinv.problem.kinds import TEMPERATURE, Kind, Sign, kinds_in
+from heatinv.problem.measure import measured
 from heatinv.problem.record import FrozenDict, Name, Number, Positive, record
 from heatinv.problem.values import Unknown, Value
 from heatinv.problem.values import _value as one_value
@@ -23,6 +25,7 @@ _PERPENDICULAR = 1e-3  # the cosine that two axes may have, since directions are
 
 
 def _one_or_list(value: Any) -> Any:
+    value = measured(value)
     if not isinstance(value, list | tuple | np.ndarray) or any(isinstance(own, list | np.ndarray) for own in value):
         return one_value(value)
     entries = []
@@ -82,6 +85,10 @@ else:
     NamedValues = Annotated[Mapping[str, Value], AfterValidator(FrozenDict)]
 
 
+def _as_text(test: Any) -> Any:
+    return as_expression(test) if callable(test) else test
+
+
 def _comparison(text: str) -> str:
     expression = parse(text)
     if expression.arguments - set("xyz"):
@@ -95,7 +102,8 @@ def _comparison(text: str) -> str:
 class Region:
     """A material, in which C (T_t + velocity · grad T) = div(k grad T) + source - loss (T - ambient).
 
-    Each value is a number, an expression in x, y, z, t and T, a `Table`, a `Column`, an `Uncertain` or an `Unknown`.
+    Each value is a number, an expression in x, y, z, t and T, a Python function whose arguments have those names, a
+    `Table`, a `Column`, an `Uncertain` or an `Unknown`. A number may have a unit, as in "0.5 kJ/(kg K)".
 
     Args:
         conductivity: k, in W/(m·K). A list gives one value along each axis. With inf the region is a lumped mass,
@@ -223,7 +231,7 @@ class Boundary:
     ] = None
     surroundings: Annotated[Value | None, _A_TEMPERATURE] = None
     surface_resistance: Annotated[Value | None, Kind("m²·K/W", sign="positive", feature="surface film")] = None
-    where: Annotated[str, AfterValidator(_comparison)] | None = None
+    where: Annotated[str, BeforeValidator(_as_text), AfterValidator(_comparison)] | None = None
 
     def __post_init__(self) -> None:
         others = _given(self).keys() - {"temperature", "surface_resistance"}
