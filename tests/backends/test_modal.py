@@ -11,6 +11,11 @@ from heatinv_backends.modal.signals import Signal
 TIMES = np.cumsum(np.random.default_rng(0).uniform(0.5, 1.5, 1500))
 
 
+@pytest.fixture(params=["never", "always"], autouse=True)
+def compiling(request, monkeypatch):
+    monkeypatch.setenv("HEATINV_COMPILE", request.param)
+
+
 def test_the_response_to_a_parabola():
     rates = np.geomspace(0.01, 1e6, 200)
     signal = Signal(lambda times: times[:, None] ** 2, 1, np.zeros(0), 2)
@@ -21,7 +26,7 @@ def test_the_response_to_a_parabola():
     assert np.concatenate([passage.slope[:, 0] for passage in passages]) == pytest.approx(2 * TIMES, rel=1e-8)
 
 
-@pytest.mark.parametrize("size", [None, [700]])
+@pytest.mark.parametrize("size", [None, [700], [2500]])
 def test_many_stages_add_up_to_the_prediction(size):
     problem = hi.Problem(
         geometry=hi.Geometry(layers=(hi.Layer("wall", 0.01),)),

@@ -15,6 +15,7 @@ import numpy as np
 
 from heatinv_backends.breaks import sampling
 from heatinv_backends.modal.signals import Signal
+from heatinv_jit import is_worth_compiling
 
 _CHUNK = 400_000  # numbers held at once; more would leave the cache
 # A mode that decays by this exponent has forgotten all that came before, to the last digit.
@@ -27,6 +28,7 @@ _DOWNWARD_FROM = 26
 # A recurrence with fewer steps, or with more numbers in each, is as quick in a plain loop as in blocks.
 _FEWEST_FOR_BLOCKS = 32
 _WIDEST_FOR_BLOCKS = 256
+_STEPS_WORTH_COMPILING = 20_000  # a run's few marches then take longer than loading the compiled loops
 
 
 class Passage(NamedTuple):
@@ -65,45 +67,61 @@ def condensed_march(
     rates: np.ndarray, signal: Signal, start: float, times: np.ndarray, rests: np.ndarray | tuple[()] = ()
 ) -> Iterator[Condensed]:
     """The same. Just after each of `rests`, which are among the `times`, the modes are put back to rest."""
-    grid = _grid(signal, start, times)
+    grid = step_edges(signal.breaks, start, times)
     step_of_time = np.searchsorted(grid, times) - 1
     carried = np.ones(len(grid))  # the share of the state that each step takes over
     carried[np.searchsorted(grid, rests)] = 0
-    nodes, to_powers = sampling(signal.degree)
-    # Orders of derivative by powers: the derivatives of s^j at s = 1.
-    at_end = np.array([[perm(power, order) for power in range(len(nodes))] for order in range(len(nodes))], float)
+    orders = signal.degree + 1
+    is_compiled = np.isrealobj(rates) and not len(rests) and is_worth_compiling(len(grid), _STEPS_WORTH_COMPILING)
+    if is_compiled:
+        from heatinv_backends.modal.compiled import terms_at
+
     state = np.zeros((len(rates), signal.width), rates.dtype)
-    steps_at_once = max(1, _CHUNK // (max(len(rates), 1) * max(signal.width, len(nodes))))
+    steps_at_once = max(1, _CHUNK // (max(len(rates), 1) * max(signal.width, 1 if is_compiled else orders)))
     for first in range(0, len(grid) - 1, steps_at_once):
         edges = grid[first : first + steps_at_once + 1]
-        steps = np.diff(edges)
-        samples = signal.function((edges[:-1, None] + steps[:, None] * nodes).ravel())
-        powers = to_powers @ samples.reshape(len(steps), len(nodes), signal.width)
-
-        # Most records have few different lengths of step, so the weights are worked out once for each.
-        lengths, length_of_step = np.unique(steps, return_inverse=True)
-        slow = rates.real * lengths[0] < FORGOTTEN
-        exponents = lengths[:, None] * rates[slow]
-        decay = np.exp(-exponents)
-        to_modes = lengths[:, None, None] * _moments(exponents, decay, signal.degree)
-        to_derivatives = np.vander(1 / lengths, len(nodes), increasing=True)[:, :, None] * at_end
-        terms = np.concatenate([to_modes, to_derivatives], axis=1)[length_of_step] @ powers
-        kept = decay[length_of_step] * carried[first : first + len(steps), None]
-        _accumulate(kept[:, :, None], terms[:, : exponents.shape[1]], state[slow])
-
+        steps = len(edges) - 1
+        slow = rates.real * np.diff(edges).min() < FORGOTTEN
+        if is_compiled:
+            terms = terms_at(rates[slow], signal, edges, state[slow])
+        else:
+            terms = _terms_at(rates[slow], signal, edges, state[slow], carried[first : first + steps])
         rows = slice(*np.searchsorted(step_of_time, [first, first + steps_at_once]).tolist())
-        every_step_is_wanted = rows.stop - rows.start == len(steps)
+        every_step_is_wanted = rows.stop - rows.start == steps
         wanted = terms if every_step_is_wanted else terms[step_of_time[rows] - first]
-        passage = Condensed(rows, wanted, slow, _from_derivatives(rates, slow, len(nodes)))
+        passage = Condensed(rows, wanted, slow, _from_derivatives(rates, slow, orders))
         state = passage.expand(terms[-1])[:-2]
         yield passage
 
 
-def _grid(signal: Signal, start: float, times: np.ndarray) -> np.ndarray:
-    """The start, the wanted times, and the signal's breaks between them."""
-    first = np.searchsorted(signal.breaks, start, "right")
-    last = np.searchsorted(signal.breaks, times[-1])
-    breaks = signal.breaks[first:last]
+def _terms_at(
+    rates: np.ndarray, signal: Signal, edges: np.ndarray, state: np.ndarray, carried: np.ndarray
+) -> np.ndarray:
+    """From `state` at the first edge: the later edges, by the modes and then the signal's derivatives, by signals."""
+    nodes, to_powers = sampling(signal.degree)
+    steps = np.diff(edges)
+    samples = signal.function((edges[:-1, None] + steps[:, None] * nodes).ravel())
+    powers = to_powers @ samples.reshape(len(steps), len(nodes), signal.width)
+    # Orders of derivative by powers: the derivatives of s^j at s = 1.
+    at_end = np.array([[perm(power, order) for power in range(len(nodes))] for order in range(len(nodes))], float)
+
+    # Most records have few different lengths of step, so the weights are worked out once for each.
+    lengths, length_of_step = np.unique(steps, return_inverse=True)
+    exponents = lengths[:, None] * rates
+    decay = np.exp(-exponents)
+    to_modes = lengths[:, None, None] * _moments(exponents, decay, signal.degree)
+    to_derivatives = np.vander(1 / lengths, len(nodes), increasing=True)[:, :, None] * at_end
+    terms = np.concatenate([to_modes, to_derivatives], axis=1)[length_of_step] @ powers
+    kept = decay[length_of_step] * carried[:, None]
+    _accumulate(kept[:, :, None], terms[:, : len(rates)], state)
+    return terms
+
+
+def step_edges(breaks: np.ndarray, start: float, times: np.ndarray) -> np.ndarray:
+    """The start, the wanted times, and a signal's breaks between them."""
+    first = np.searchsorted(breaks, start, "right")
+    last = np.searchsorted(breaks, times[-1])
+    breaks = breaks[first:last]
     # A break within rounding of a wanted time would leave a sliver, on which the slope is noise.
     to_next_time = times[np.searchsorted(times, breaks)] - breaks
     breaks = breaks[to_next_time > _SLIVER * np.abs(breaks)]

@@ -84,12 +84,14 @@ class Modes:
         forcing = self.forcing[:, columns]
         for rows, terms, slow, from_derivatives in condensed_march(self.rates, signal, start, times):
             slow_modes, derivatives = np.split(terms, [slow.sum()], axis=1)
-            fast_weights = from_derivatives[:-2, :, None] * forcing[:, None]
-            amplitudes = np.tensordot(derivatives, fast_weights, ((1, 2), (1, 2)))
-            amplitudes[:, slow] = np.einsum("trp,rp->tr", slow_modes, forcing[slow])
-            readings[rows] += amplitudes @ self.output.T + derivatives[:, 0] @ self.direct[:, columns].T
+            # Derivatives by signals by sensors: through the fast modes, and directly.
+            by_derivatives = (from_derivatives[:-2].T[:, None] * forcing.T) @ self.output.T
+            by_derivatives[0] += self.direct[:, columns].T
             if signal.degree:
-                readings[rows] += derivatives[:, 1] @ self.direct_rate[:, columns].T
+                by_derivatives[1] += self.direct_rate[:, columns].T
+            amplitudes = np.einsum("trp,rp->tr", slow_modes, forcing[slow])
+            factors = np.hstack([amplitudes, derivatives.reshape(len(terms), (signal.degree + 1) * signal.width)])
+            readings[rows] += factors @ np.vstack([self.output.T[slow], *by_derivatives])
 
     def _add_settling(self, readings: np.ndarray, state: np.ndarray, loads: np.ndarray, delays: np.ndarray) -> None:
         """The response from `state` under constant `loads`:  z = state exp(−rate t) + forcing t mean_decay(rate t)."""

@@ -9,15 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from heatinv.plugin import Axis, Jacobian, Parameters, Stage
-from heatinv_backends.modal.decay import FORGOTTEN, condensed_march
+from heatinv_backends.modal.decay import FORGOTTEN, condensed_march, step_edges
 from heatinv_backends.modal.modes import Modes, mean_decay, rows_at_start
 from heatinv_backends.modal.signals import Signal
 from heatinv_backends.staging import time_stages, time_window
+from heatinv_jit import LANES, is_worth_compiling
 
 _FEWEST_NEW = 28  # coefficients in a stage; fewer than usual, as it inherits only a few modes
+# A mode that decays by this exponent before the next reading is not handed on. That leaves derivatives right to ten
+# digits, and each mode that is handed on widens every stage of the fit.
+_FADED = 21.0
 # Several stages share one march, as its calls are costly. These limits keep its arrays in the cache.
 _MOST_IN_A_BATCH = 16
 _BATCH_READINGS = 4096
+_READINGS_WORTH_COMPILING = 10_000  # from about here the fit's own loops are compiled too, so numba is loaded anyway
 
 
 class _Record(NamedTuple):
@@ -92,7 +97,7 @@ def _modes_that_last(modes: Modes, record: _Record, stage: int) -> np.ndarray:
     if next_row == len(record.times):
         return np.zeros(0, int)
     gap = record.times[next_row] - record.edges[stage + 1]
-    return np.flatnonzero(modes.rates * gap < FORGOTTEN)
+    return np.flatnonzero(modes.rates * gap < _FADED)
 
 
 def _given(modes: Modes, whole: np.ndarray, record: _Record) -> Iterator[_Share]:
@@ -127,7 +132,51 @@ def _varying(modes: Modes, columns: slice, axis: Axis, windows: list[slice], rec
     # From each mode, the load's value and its slope, to each pair of a sensor and a spatial basis function.
     through_modes = (modes.output.T[:, :, None] * forcing[:, None, :]).reshape(len(forcing), sensors * in_space)
     paths = np.vstack([through_modes, modes.direct[:, columns].ravel(), modes.direct_rate[:, columns].ravel()])
-    fitting = _BATCH_READINGS * len(record.rows) // (len(record.times) * sensors * in_space)
+    march = _compiled_marches if _suits_compiled(modes, axis, record) else _batched_marches
+    marched = march(modes.rates, paths, modes.at_start[:, columns], axis, windows, record)
+    for rows, window, (response, state) in zip(record.rows, windows, marched, strict=True):
+        in_time = window.stop - window.start
+        response = response.reshape(rows.stop - rows.start, sensors, -1)
+        loaded = (state[:, :, None] * forcing[:, None, :]).reshape(len(forcing), in_time * in_space)
+        if rows.start == 0 and modes.initial[:, columns].any():
+            # A steady start follows the load's first value.
+            first_values = axis.design(record.edges[:1]).toarray()[:, window]
+            initial = np.kron(first_values, modes.initial[:, columns])
+            delays = record.times[rows] - record.edges[0]
+            fading = np.exp(-np.outer(delays, modes.rates))
+            response = response + (delays > 0)[:, None, None] * ((fading[:, None] * modes.output) @ initial)
+            loaded += fading[-1][:, None] * initial
+        yield _Share(response, loaded)
+
+
+def _suits_compiled(modes: Modes, axis: Axis, record: _Record) -> bool:
+    has_steps = record.edges[-1] > record.edges[0]
+    is_within_axis = axis.breaks[0] <= record.edges[0] and record.edges[-1] <= axis.breaks[-1]
+    is_possible = has_steps and is_within_axis and axis.degree < LANES and np.isrealobj(modes.rates)
+    return is_possible and is_worth_compiling(len(record.times), _READINGS_WORTH_COMPILING)
+
+
+def _compiled_marches(
+    rates: np.ndarray, paths: np.ndarray, at_start: np.ndarray, axis: Axis, windows: list[slice], record: _Record
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The same as `_batched_marches`."""
+    from heatinv_backends.modal.compiled import spline_responses
+
+    skip = rows_at_start(record.times, record.edges[0])
+    grid = step_edges(axis.breaks, record.edges[0], record.times[skip:])
+    marched = spline_responses(rates, paths, axis, windows, grid, record.times, record.rows, FORGOTTEN)
+    for rows, window, (response, state) in zip(record.rows, windows, marched, strict=True):
+        response = response.reshape(len(response), *at_start.shape, -1).swapaxes(2, 3)
+        if skip and rows.start == 0:
+            response[0] = axis.design(record.times[:1]).toarray()[0, window, None] * at_start[:, None, :]
+        yield response, state
+
+
+def _batched_marches(
+    rates: np.ndarray, paths: np.ndarray, at_start: np.ndarray, axis: Axis, windows: list[slice], record: _Record
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each stage's part of what `_march_batch` returns."""
+    fitting = _BATCH_READINGS * len(record.rows) // (len(record.times) * at_start.size)
     together = int(np.clip(fitting, 1, _MOST_IN_A_BATCH))
     for first in range(0, len(record.rows), together):
         batch = slice(first, first + together)
@@ -138,20 +187,10 @@ def _varying(modes: Modes, columns: slice, axis: Axis, windows: list[slice], rec
             edges=record.edges[first : first + together + 1],
         )
         signal = _window_signal(axis, windows[batch], own.edges[1:-1])
-        responses, states = _march_batch(modes.rates, paths, modes.at_start[:, columns], signal, own)
+        responses, states = _march_batch(rates, paths, at_start, signal, own)
         for rows, window, state in zip(own.rows, windows[batch], states, strict=True):
             in_time = window.stop - window.start
-            response = responses[rows, :, :in_time].reshape(rows.stop - rows.start, sensors, -1)
-            loaded = (state[:, :in_time, None] * forcing[:, None, :]).reshape(len(forcing), in_time * in_space)
-            if offset + rows.start == 0 and modes.initial[:, columns].any():
-                # A steady start follows the load's first value.
-                first_values = axis.design(record.edges[:1]).toarray()[:, window]
-                initial = np.kron(first_values, modes.initial[:, columns])
-                delays = own.times[rows] - record.edges[0]
-                fading = np.exp(-np.outer(delays, modes.rates))
-                response = response + (delays > 0)[:, None, None] * ((fading[:, None] * modes.output) @ initial)
-                loaded += fading[-1][:, None] * initial
-            yield _Share(response, loaded)
+            yield responses[rows, :, :in_time], state[:, :in_time]
 
 
 def _march_batch(
