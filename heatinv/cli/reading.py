@@ -8,7 +8,6 @@ from typing import Any
 from heatinv.cli.exits import guarded
 from heatinv.errors import InputError
 from heatinv.io.datafile import Log, read_log
-from heatinv.io.datafile.preamble import Mention, place_of
 
 
 def print_log(path: Path, time: list[str] | None, units: list[str] | None, with_clock: bool, **keys: Any) -> None:
@@ -19,15 +18,7 @@ def print_log(path: Path, time: list[str] | None, units: list[str] | None, with_
         log = read_log(path, time=time_columns, units=_by_column(units or []), **keys)
         if with_clock and not log.clock:
             raise InputError("has no timestamps for --clock to show", source=str(path))
-        warnings = list(log.warnings)
-        stated = set()
-        mentions: set[Mention] = set()
-        for name in log.names:
-            channel = log.column(name)
-            warnings += channel.warnings
-            stated.add(channel.unit)
-            mentions.update(channel.mentions)
-        warnings += [_unused_unit(path, mention) for mention in sorted(mentions) if mention.unit not in stated]
+        warnings = log.doubts([log.column(name) for name in log.names])
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8", newline="")
         log.to_csv(sys.stdout, with_clock=with_clock)
@@ -45,11 +36,6 @@ def _by_column(units: list[str]) -> dict[str, str]:
     if not all(name and unit for name, _, unit in pairs):
         raise InputError("--units takes a column and its unit, as in --units T1=degF")
     return {name.strip(): unit.strip() for name, _, unit in pairs}
-
-
-def _unused_unit(path: Path, mention: Mention) -> str:
-    named = f"{place_of(mention.line)} names {mention.unit}"
-    return f"{path.name}: {named}, which no column states. Set `units` for those that are in it."
 
 
 def _about_time(log: Log) -> str:

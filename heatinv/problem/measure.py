@@ -18,7 +18,9 @@ ANY = "{any}"
 ANY_DIFFERENCE = "{any difference}"
 
 _LONGEST_UNIT = 80  # characters; pint's parser recurses
-_DIGITS = 15  # that a double always keeps, so that "10 mm" is 0.01 to the last bit
+# A result within so few roundings of a number of so few digits is that number, so "10 mm" is 0.01 to the last bit.
+_DIGITS = 12
+_ROUNDINGS = 8
 _TEMPERATURE_DECIMALS = 12  # an offset of some hundred degrees spoils the later ones
 _NUMBER_AND_UNIT = re.compile(
     r"(?P<number>[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?+)\s*(?P<unit>(?:[^\W\d]|[°%(]|(?<=\s)1\s*/)[^+,<>=]*)"
@@ -59,7 +61,10 @@ class Measure:
         number = self.number * factor + offset
         if math.isfinite(self.number) and not math.isfinite(number):
             raise InputError(f"should be finite; got {self.text!r:.60}")
-        return round(number, _TEMPERATURE_DECIMALS) if offset else float(f"{number:.{_DIGITS}g}")
+        if offset:
+            return round(number, _TEMPERATURE_DECIMALS)
+        short = float(f"{number:.{_DIGITS}g}")
+        return short if abs(short - number) <= _ROUNDINGS * math.ulp(number) else number
 
 
 def is_quantity(value: Any) -> bool:

@@ -41,7 +41,9 @@ def _formula(value: Any) -> Any:
         return root if isinstance(root, float) else value
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"should be a number or an expression; got {value!r:.60}")
-    if not abs(cast(float, value)) < 1e308:
+    # Numpy would compare in the value's own precision, in which the limit may overflow.
+    number = value.item() if isinstance(value, np.generic) else value
+    if not abs(cast(float, number)) < 1e308:
         raise InputError(f"should be finite; got {value!r:.60}")
     return float(value)
 

@@ -11,7 +11,11 @@ from heatinv.analysis.record import ResultRecord
 from heatinv.errors import InputError, suggest
 
 if TYPE_CHECKING:
+    import pandas
+    import xarray
     from matplotlib.figure import Figure
+
+    from heatinv.io.case.load import Case
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -42,6 +46,8 @@ class Result(ResultRecord):
         print(result["q"].value.max(), result.sensors["TC1"].misfit)
         result.save("out/wall")
     """
+
+    _case: "Case | None" = None  # as it was given, for the result's folder to hold
 
     @staticmethod
     def load(folder: str | PathLike[str]) -> "Result":
@@ -92,8 +98,34 @@ class Result(ResultRecord):
             raise InputError(f"there is no table '{name}'. {suggest(str(name), [*self.unknowns, *self.tables])}")
         return dict(self.tables[name])
 
+    def to_frame(self, name: str | None = None) -> "pandas.DataFrame":
+        """One of the tables as a pandas DataFrame. Its arguments are the index, and `attrs["units"]` has the units.
+
+        Args:
+            name: An unknown, or one of `tables`. Without one, the frame holds the sensors' readings and model.
+
+        Example:
+            result.to_frame("q")["value"].idxmax()  # the time of the peak
+        """
+        from heatinv.io.labelled import as_frame
+
+        return as_frame(self, name, self.to_table(name))
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The unknowns with their bands, the readings with the model's, and the derived figures, as an xarray Dataset.
+
+        An unknown q gives the variables q, q_lower and q_upper, and a sensor or a camera TC gives TC and TC_model.
+        Each has its `units` among its attributes. The Dataset shares the result's arrays, and does not copy them.
+
+        Example:
+            result.to_xarray()["q"].sel(t=slice(10, 20)).mean()
+        """
+        from heatinv.io.labelled import as_dataset
+
+        return as_dataset(self)
+
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write the tables, the record, the report and any fields. Under MPI every rank calls this.
+        """Write the tables, the record, the case, the report and any fields. Under MPI every rank calls this.
 
         Args:
             folder: It is made if need be. An earlier result in it is replaced whole or not at all.

@@ -1,4 +1,4 @@
-"""Writing a Result's files. The numbers are kept even if the fields or the report cannot be written."""
+"""Writing a Result's files. The numbers are kept even if the fields, the report or the case cannot be written."""
 
 import shutil
 import warnings
@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from heatinv.analysis.record import ResultRecord, Stored
 from heatinv.errors import HeatinvError
+from heatinv.io.case.holding import foreign_files, hold_case
 from heatinv.io.output.record import as_record
 from heatinv.io.output.samples import write_samples
 from heatinv.io.output.staging import Staging, unchanged, writing
@@ -47,6 +48,7 @@ class _Saving:
         self._staging = staging
         self._ranks = ranks
         self._omissions: list[str] = []
+        self._case_files: list[str] = []  # the case file first
 
     def run(self) -> list[str]:
         live = self._result._live
@@ -115,24 +117,53 @@ class _Saving:
 
     def _finish(self, outline: Any) -> list[str]:
         result = self._result
+        self._hold_case()
         if result._stored:
             with writing(self._folder):
-                _copy_rest(result._stored, self._staging.path)
+                self._copy_rest(result._stored)
         elif result._live and result.strategy:
             report = self._staging.path / REPORT
             try:
                 from heatinv.report import render
 
-                report.write_text(render(self._with_omissions(), result._live.problem, outline), encoding="utf-8")
+                page = render(self._with_omissions(), result._live.problem, outline, folder=self._staging.path)
+                report.write_text(page, encoding="utf-8")
             except Exception as error:
                 report.unlink(missing_ok=True)
                 self._omissions.append(_omission("The report", error))
         self._commit()
         return self._omissions
 
+    def _hold_case(self) -> None:
+        result = self._result
+        case = getattr(result, "_case", None)
+        if case is None:
+            return
+        # The plugins are named, so that others installed later do not take their place.
+        case = replace(case, backend=result.backend, strategy=result.strategy or case.strategy)
+        try:
+            self._case_files = hold_case(case, result.inputs, self._staging.path, self._folder)
+        except Exception as error:
+            self._omissions.append(_omission("The case", error))
+
+    def _copy_rest(self, stored: Stored) -> None:
+        """The report, the fields and the case are not in a loaded result, so it takes along those of its folder."""
+        names = unchanged(stored.folder, stored.record["files"])
+        case_files = list(stored.record.get("case", ()))
+        if names.issuperset(case_files) and not foreign_files(self._folder, case_files):
+            self._case_files = case_files
+        else:
+            names -= set(case_files)
+            cause = "its files have changed, or the folder has others of their names"
+            self._omissions.append(_omission("The case", HeatinvError(cause)))
+        for name in names:
+            if not (self._staging.path / name).exists():
+                shutil.copyfile(stored.folder / name, self._staging.path / name)
+
     def _commit(self) -> None:
+        held = {"case": self._case_files} if self._case_files else {}
         with writing(self._folder):
-            self._staging.commit(as_record(self._with_omissions()))
+            self._staging.commit(as_record(self._with_omissions()) | held)
 
     def _with_omissions(self) -> ResultRecord:
         if not self._omissions:
@@ -143,10 +174,3 @@ class _Saving:
 def _omission(part: str, error: BaseException) -> str:
     cause = str(error) if isinstance(error, HeatinvError) else f"{type(error).__name__}: {error}"
     return f"{part} could not be written ({cause:.300}). The numbers are not affected."
-
-
-def _copy_rest(stored: Stored, folder: Path) -> None:
-    """The report and the fields need the model, so a loaded result takes along those that it was saved with."""
-    for name in unchanged(stored.folder, stored.record["files"]):
-        if not (folder / name).exists():
-            shutil.copyfile(stored.folder / name, folder / name)

@@ -14,6 +14,7 @@ from pydantic import BeforeValidator
 
 from heatinv.io.case.files import DataFile
 from heatinv.io.case.load import FORMAT
+from heatinv.io.case.writing import WORDS
 from heatinv.problem.basis import Basis
 from heatinv.problem.dimensions import UNITS
 from heatinv.problem.expression import ARGUMENTS
@@ -29,8 +30,6 @@ _TYPES = {bool: "boolean", int: "integer", float: "number", str: "string", Path:
 _LIMITS = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", "le": "maximum"}
 _ARRAY_LENGTHS = {"min_length": "minItems", "max_length": "maxItems"}
 _TEXT_LENGTHS = {"min_length": "minLength", "max_length": "maxLength"}
-# In a file, these forms of a value have a word of their own in place of their first field.
-_WORDS = {Unknown: "unknown", Table: "table", Column: "column"}
 _TEXT = {"type": "string"}
 _NUMBER_AND_UNIT = r"^\s*[-+−]?\.?[0-9]"
 
@@ -76,7 +75,7 @@ def _table(cls: Any, records: dict[str, Schema]) -> Schema:
     keys = {}
     required = []
     for index, field in enumerate(field for field in dataclasses.fields(cls) if field.init):
-        key = _WORDS.get(cls, field.name) if index == 0 else field.name
+        key = WORDS.get(cls, field.name) if index == 0 else field.name
         keys[key] = _schema(hints[field.name], records) | _remarks(key, field.default)
         if cls.__module__.startswith("heatinv.") and field.name in UNITS.get(cls.__name__, ()):
             keys[key] = _with_units(keys[key])

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -159,3 +161,23 @@ def test_a_case_copied_with_its_code_fence_is_told_so(tmp_path):
     (tmp_path / "case.toml").write_text('```toml\ntitle = "Wall"\n```\n')
     with pytest.raises(InputError, match=r"line 1.*Delete the lines of ```"):
         load_case(tmp_path / "case.toml")
+
+
+@pytest.mark.parametrize(
+    ("changes", "lines"),
+    [
+        ((), "3 missing readings in 30 rows, on lines 4, 27, 28. A jump to -127"),
+        (("at = [0.002]", 'at = [0.002]\nend = "24 s"'), "1 missing reading in 30 rows, on line 4.$"),
+        (("at = [0.002]", "at = [0.002]\nstart = 3\nend = 25"), "1 missing reading in 30 rows, on line 27.$"),
+        (("at = [0.002]", "at = [0.002]\nend = 24", "temperature = 20", "temperature = 20\ntime = 3"), None),
+        (("at = [0.002]", "at = [0.002]\nend = 1", '"Air"', '"TC"'), "3 missing readings"),
+    ],
+)
+def test_missing_readings_are_warned_of_only_where_they_count(changes, lines, tmp_path):
+    path = write_case(tmp_path, *changes)
+    rows = (tmp_path / "log.csv").read_text().splitlines()
+    for time, cell in {2: "", 25: "OPEN", 26: "-127"}.items():
+        rows[time + 1] = f"{time},{cell},21"
+    (tmp_path / "log.csv").write_text("\n".join(rows))
+    warnings = set(load_case(path)._origin.files.warnings)
+    assert [bool(re.search(lines, warning)) for warning in warnings] == ([True] if lines else [])

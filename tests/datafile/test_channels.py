@@ -8,6 +8,7 @@ from case.cases import write_case
 from heatinv import load_case
 from heatinv.errors import InputError
 from heatinv.io.datafile import read_log, spreadsheet_text
+from heatinv.io.datafile.codes import LiveCodes
 
 NOISE = np.random.default_rng(1).normal(size=3000)
 RAMP = np.linspace(0, 1, 3000)
@@ -131,3 +132,20 @@ def test_csv_output(save):
 @pytest.mark.parametrize("name", ["=1", "+1", "-1", "@a", " =1", "\ta"])
 def test_formulas_stay_text(name):
     assert (spreadsheet_text(name), spreadsheet_text("T" + name)) == ("'" + name, "T" + name)
+
+
+@pytest.mark.parametrize(
+    ("values", "is_sensor", "codes"),
+    [
+        ([20.5, -127, -127, 21, 1023.75, 22, -9999], True, [1, 2, 4, 6]),
+        ([85, 20.5, 85, 20.6, 85, 85, 85, 85, 85], True, [0, 2, 4, 5, 6]),
+        ([-20, -60, -90, -127, -150], True, []),
+        ([80.5, 83, 85, 86], True, []),
+        ([85, 0, 85, 0, 85], False, []),
+        ([-127, 20, -127], False, [0, 2]),
+        ([9000, 9999, np.nan, 9999], False, []),
+    ],
+)
+def test_a_streams_codes_are_told_from_its_past(values, is_sensor, codes):
+    channel = LiveCodes(is_sensor=is_sensor)
+    assert [row for row, value in enumerate(values) if channel.is_code(float(value))] == codes

@@ -1,6 +1,6 @@
 """From a case file to a Case."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from os import PathLike
@@ -9,9 +9,11 @@ from typing import Any
 
 from heatinv.errors import InputError, suggest
 from heatinv.io.case.files import Files
+from heatinv.io.case.gaps import within_windows
 from heatinv.io.case.lines import line_of
 from heatinv.io.case.slips import unit_slips
 from heatinv.io.case.source import parse_tables, read_text
+from heatinv.io.case.writing import Draft, write_case
 from heatinv.problem.experiments import Experiments
 from heatinv.problem.problem import Problem
 from heatinv.problem.record import build
@@ -67,6 +69,30 @@ class Case:
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     _origin: Origin | None = field(default=None, repr=False)
 
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write it as a case file, which `load_case` and the commands read back to the same numbers.
+
+        The readings go beside it, as NAME.data.csv. A mesh stays where it is, and the case file names it.
+
+        Args:
+            path: The case file, such as "wall.toml". Only one that heatinv wrote is replaced.
+
+        Raises:
+            InputError: If a file of the user's is in the way, or a value is a Python object that no case file can
+                hold. Its `key` then leads to that value.
+
+        Example:
+            heatinv.Case(problem, strategy="tikhonov").save("wall.toml")
+        """
+        write_case(Path(path), self._draft)
+
+    def _draft(self, name: str, refer: Callable[[Path], str]) -> Draft:
+        problem = Experiments(self.problem) if isinstance(self.problem, Mapping) else self.problem
+        solver = {"backend": self.backend, "strategy": self.strategy, **self.options}
+        draft = Draft(name, refer)
+        draft.add_case(problem, solver, self._origin.path.parent if self._origin else Path())
+        return draft
+
 
 def load_case(path: str | PathLike[str]) -> Case:
     """Read a case file, and the log, tables and sensor files that it names. Nothing is solved, and no mesh is read.
@@ -105,7 +131,7 @@ def _load(path: Path, *, is_experiment: bool) -> Case:
         if "experiment" not in tables:
             origin.files.resolve(tables)
             problem = build(Problem, tables)
-            origin.files.warnings += unit_slips(problem)
+            origin.files.warnings = [*within_windows(origin.files.warnings, problem), *unit_slips(problem)]
         elif is_experiment:
             raise InputError("an experiment cannot list experiments of its own", ("experiment",))
         else:

@@ -44,6 +44,7 @@ class DataFile:
     first_line: int | None = None
     names: tuple[str, ...] | None = None
     units: Mapping[str, str] | None = None
+    verbatim: bool | None = None
 
     def reading_keys(self) -> dict[str, Any]:
         """Those that `read_log` takes."""
@@ -57,7 +58,6 @@ class Source:
     table: DataFile
     path: Path
     log: Log
-    shift: float = 0.0  # the seconds that take its own times to the case's
     used: dict[str, dict[str, str | None]] = field(default_factory=dict)  # how each column in use was understood
 
     def understood(self) -> dict[str, Any]:
@@ -67,8 +67,8 @@ class Source:
             "file": self.table.file,
             "time": self.log.time_source,
             "rows": len(self.log.times),
-            "from": float(self.log.times[0] + self.shift),
-            "to": float(self.log.times[-1] + self.shift),
+            "from": float(self.log.times[0] + self.log.shift),
+            "to": float(self.log.times[-1] + self.log.shift),
             "first_stamp": clock.texts(self.log.times[:1])[0] if clock else None,
             "columns": self.used,
         }
@@ -80,7 +80,7 @@ class Logs:
     def __init__(self, sources: list[Source]) -> None:
         self.sources = sources
         self.clock = _align(sources)
-        self.times, self._rows = merged_times([source.log.times + source.shift for source in sources])
+        self.times, self._rows = merged_times([source.log.times + source.log.shift for source in sources])
 
     def holders(self, name: str) -> tuple[list[int], str]:
         """Which logs have the column that a case means by `name`, and its name in them."""
@@ -145,7 +145,7 @@ def _align(sources: list[Source]) -> Clock | None:
                 f"so their times cannot be matched. {_remedy(own, clock)}",
                 ("data", index),
             )
-        source.shift = shift
+        source.log.shift = shift
     return clock
 
 

@@ -9,12 +9,12 @@ from heatinv.errors import InputError
 from heatinv.io.datafile import decode_text
 
 _DATA_SUFFIXES = (".csv", ".tsv", ".dat", ".lvm")
-_LARGEST_MB = 50  # no case is so long, and a log named by mistake should not be read whole
+LARGEST_MB = 50  # no case is so long, and a log named by mistake should not be read whole
 
 
 def read_text(path: Path) -> str:
     """In any encoding that a data file may have, with plain line ends."""
-    most_bytes = _LARGEST_MB * 10**6
+    most_bytes = LARGEST_MB * 10**6
     try:
         with path.open("rb") as file:
             data = file.read(most_bytes + 1)
@@ -25,7 +25,7 @@ def read_text(path: Path) -> str:
     except ValueError:
         raise InputError(f"{str(path)!r:.80} cannot be the name of a file") from None
     if len(data) > most_bytes:
-        message = f"is too large for a case file ({_LARGEST_MB} MB); keep tables in files of their own"
+        message = f"is too large for a case file ({LARGEST_MB} MB); keep tables in files of their own"
         raise InputError(message, source=str(path))
     return decode_text(data, path).replace("\r\n", "\n").replace("\r", "\n")
 

@@ -13,7 +13,7 @@ from heatinv.io.datafile.messages import counted, on_lines
 from heatinv.io.datafile.preamble import Mention
 from heatinv.io.datafile.units import OVERLOAD
 
-__all__ = ["LOGGER_CODES", "OVERLOAD", "Channel", "read_channel"]
+__all__ = ["LOGGER_CODES", "OVERLOAD", "Channel", "Gaps", "read_channel"]
 
 _FEWEST_FOR_FLAT = 5  # fewer equal readings may be chance
 
@@ -27,6 +27,37 @@ class Channel:
     mentions: tuple[Mention, ...] = ()  # for a column without a unit, those that the lines above the readings name
 
 
+class Gaps(str):
+    """The warning of a column's missing readings. It keeps their times, since a case may not need them all."""
+
+    name: str  # by which the column was asked for
+    times: np.ndarray
+    _lines: np.ndarray
+    _opening: str
+    _rows: int
+    _codes: np.ndarray  # the sensor's code that stood on each line, or NaN
+
+    @classmethod
+    def of(cls, opening: str, grid: Grid, missing: np.ndarray, codes: np.ndarray) -> "Gaps":
+        """`missing` is a mask of the grid's rows. The Log sets `name` and `times`."""
+        gaps = cls(_words_for_gaps(opening, len(missing), grid.lines[missing], codes))
+        gaps._opening = opening
+        gaps._rows = len(missing)
+        gaps._lines = grid.lines[missing]
+        gaps._codes = codes
+        return gaps
+
+    def worded(self, counts: np.ndarray) -> str:
+        """The warning for those of the missing readings that count."""
+        return _words_for_gaps(self._opening, self._rows, self._lines[counts], self._codes[counts])
+
+
+def _words_for_gaps(opening: str, rows: int, lines: np.ndarray, codes: np.ndarray) -> str:
+    words = f"{opening} has {counted(len(lines), 'missing reading')} in {counted(rows, 'row')}, on {on_lines(lines)}."
+    listed = " or ".join(f"{code:g}" for code in np.unique(codes[~np.isnan(codes)]))
+    return f"{words} A jump to {listed} was taken for a sensor's code for a fault." if listed else words
+
+
 def read_channel(grid: Grid, column: Column, *, series: bool, is_sensor: bool = False) -> Channel:
     """`series` says that the rows follow each other in time, so that they should vary, and smoothly.
 
@@ -34,16 +65,23 @@ def read_channel(grid: Grid, column: Column, *, series: bool, is_sensor: bool = 
     """
     check_one_unit(grid, column)
     values, unit_in_cells = numbers_of(grid, column)
+    if grid.is_verbatim:
+        return Channel(values, None, [])
     values[np.abs(values) >= OVERLOAD] = np.nan
     drop_logger_codes(values, LOGGER_CODES if series else NEGATIVE_CODES)
-    codes = _drop_sensor_faults(values) if series else ""
+    faults = _rows_of_faults(values) if series else np.zeros(0, int)
+    fault_codes = values[faults]
+    values[faults] = np.nan
     missing = np.isnan(values)
+    opening = f"{grid.path.name}: column {column.name!r}"
+    warnings: list[str] = []
     present = values
     lines = grid.lines
     findings = []
     if missing.any():
-        count = counted(int(missing.sum()), "missing reading")
-        findings.append(f"has {count} in {counted(len(values), 'row')}, on {on_lines(lines[missing])}.{codes}")
+        codes = np.full(len(values), np.nan)
+        codes[faults] = fault_codes
+        warnings.append(Gaps.of(opening, grid, missing, codes[missing]))
         present = values[~missing]
         lines = lines[~missing]
     if series:
@@ -53,7 +91,7 @@ def read_channel(grid: Grid, column: Column, *, series: bool, is_sensor: bool = 
 
     unit = temperature_unit_of(column) if column.given_unit else unit_in_cells or temperature_unit_of(column)
     findings += _contradiction(column, unit)
-    warnings = [f"{grid.path.name}: column {column.name!r} {finding}" for finding in findings]
+    warnings += [f"{opening} {finding}" for finding in findings]
     if unit:
         return Channel(values, unit, warnings)
     if column.given_unit:
@@ -62,19 +100,13 @@ def read_channel(grid: Grid, column: Column, *, series: bool, is_sensor: bool = 
     return Channel(values, None, warnings, other_unit, () if other_unit else grid.mentions)
 
 
-def _drop_sensor_faults(values: np.ndarray) -> str:
-    """Put NaN in place of a sensor's codes for a fault, and return the words that say so."""
+def _rows_of_faults(values: np.ndarray) -> np.ndarray:
+    """Those that hold a sensor's code for a fault."""
     missing = np.isnan(values)
-    if missing.any():
-        rows = np.flatnonzero(~missing)
-        faults = rows[sensor_faults(values[rows])]
-    else:
-        faults = sensor_faults(values)
-    if not len(faults):
-        return ""
-    codes = " or ".join(f"{code:g}" for code in np.unique(values[faults]))
-    values[faults] = np.nan
-    return f" A jump to {codes} was taken for a sensor's code for a fault."
+    if not missing.any():
+        return sensor_faults(values)
+    rows = np.flatnonzero(~missing)
+    return rows[sensor_faults(values[rows])]
 
 
 def _contradiction(column: Column, unit: str | None) -> list[str]:

@@ -1,8 +1,12 @@
 """The numbers that loggers and sensors write in place of a reading."""
 
+import math
+from collections import deque
+
 import numpy as np
 
 from heatinv.io.datafile.excursions import JUMP_RATIO, TAIL
+from heatinv.io.datafile.units import OVERLOAD
 
 # In a table of properties only the negative ones are taken for codes.
 NEGATIVE_CODES = np.array([-999999, -99999, -9999.99, -9999.9, -9999, -7999, -6999, -999.99, -999.9, -999, -888.88])
@@ -22,6 +26,7 @@ _NEARBY_STEPS = 3  # on each side, which show how fast the channel moves
 _DS18B20_RANGE = (-55, 125)
 _POWER_ON = 85.0
 _LONGEST_POWER_ON = 3  # rows
+_ANY_CODE = frozenset([*LOGGER_CODES.tolist(), *SENSOR_CODES.tolist(), _POWER_ON])
 
 
 def drop_logger_codes(values: np.ndarray, codes: np.ndarray) -> None:
@@ -68,6 +73,52 @@ def sensor_faults(values: np.ndarray) -> np.ndarray:
     has_no_tail = np.abs(after - before) < TAIL * jump
     may_be_power_on = (run_lengths <= _LONGEST_POWER_ON) & has_no_tail & _may_be_ds18b20(values[sound])
     return suspects[is_fault & ((values[suspects] != _POWER_ON) | may_be_power_on)]
+
+
+class LiveCodes:
+    """Tells codes from readings in one channel of a stream, by the rules above but from its past alone.
+
+    With no past to judge by, any code counts as one. A load's first value is needed, so only a DS18B20's counts there.
+    """
+
+    def __init__(self, *, is_sensor: bool) -> None:
+        self._is_sensor = is_sensor
+        self._last = math.nan  # of the readings that were no code
+        self._steps: deque[float] = deque(maxlen=_NEARBY_STEPS)
+        self._low = math.inf
+        self._high = -math.inf
+        self._has_fractions = False
+        self._codes_in_a_row = 0
+
+    def is_code(self, value: float) -> bool:
+        """Call it with each of the channel's values in turn, in the file's own unit."""
+        if value in _ANY_CODE and self._is_fault(value):
+            self._codes_in_a_row += 1
+            return True
+        if not abs(value) < OVERLOAD:
+            return False
+        # The step across a fault is left out, since the channel moves on meanwhile.
+        if not self._codes_in_a_row and not math.isnan(self._last):
+            self._steps.append(abs(value - self._last))
+        self._codes_in_a_row = 0
+        self._last = value
+        self._low = min(self._low, value)
+        self._high = max(self._high, value)
+        self._has_fractions = self._has_fractions or not value.is_integer()
+        return False
+
+    def _is_fault(self, code: float) -> bool:
+        jump = abs(code - self._last)
+        if code in LOGGER_CODES:
+            return not jump < _NEAR_CODE * abs(code)
+        if code == _POWER_ON and self._codes_in_a_row >= _LONGEST_POWER_ON:
+            return False
+        if math.isnan(jump):
+            return self._is_sensor or code in _DS18B20
+        low, high = _DS18B20_RANGE
+        if code == _POWER_ON and not (self._has_fractions and low <= self._low and self._high <= high):
+            return False
+        return jump > max(_SMALLEST_JUMP, JUMP_RATIO * max(self._steps, default=0))
 
 
 def _may_be_ds18b20(values: np.ndarray) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -41,6 +42,12 @@ def find_column(grid: Grid, name: str, offered: list[str]) -> Column:
 def fitting_columns(grid: Grid, name: str, offered: list[str]) -> list[Column]:
     """Those that fit the name by the strictest rule that any does."""
     return next(filter(None, _matches(grid, name, offered)), [])
+
+
+def fitting_headings(name: str, headings: list[str]) -> list[str]:
+    """The same among the names of columns that come from no file."""
+    grid = Grid(Path(), [Column(heading, heading, [], []) for heading in headings], np.zeros(0, int))
+    return [column.name for column in fitting_columns(grid, name, headings)]
 
 
 def _matches(grid: Grid, name: str, offered: list[str]) -> Iterator[list[Column]]:

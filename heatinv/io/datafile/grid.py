@@ -59,6 +59,7 @@ class Grid:
     warnings: list[str] = field(default_factory=list)
     notes: list[Row] = field(default_factory=list)  # the rows of text and the comments among the readings
     table: str = ""  # its name, in a file of several
+    is_verbatim: bool = False  # whether every number is a reading, and none a code
 
     @property
     def names(self) -> list[str]:

@@ -8,15 +8,17 @@ from typing import Any, TextIO
 import numpy as np
 
 from heatinv.io.datafile import units
-from heatinv.io.datafile.channel import Channel, read_channel
+from heatinv.io.datafile.channel import Channel, Gaps, read_channel
 from heatinv.io.datafile.columns import find_column, fitting_columns, full_heading, own_unit
 from heatinv.io.datafile.formats import read_grids
 from heatinv.io.datafile.grid import MAX_CELLS, Column, Grid
 from heatinv.io.datafile.merging import merged_times, spread
 from heatinv.io.datafile.messages import MOST_NAMES, fault
 from heatinv.io.datafile.options import Options
+from heatinv.io.datafile.preamble import place_of
 from heatinv.io.datafile.text import spreadsheet_text
 from heatinv.io.datafile.tracks import NoTimes, Track, tracks_of
+from heatinv.io.datafile.verbatim import read_verbatim
 
 _ROWS_A_WRITE = 10_000  # formatted in one call, which is quick and keeps the text small
 
@@ -30,6 +32,7 @@ class Log:
         time_source: Where the times come from, in words.
         time_unit_apart: The unit of the times, if it is stated apart from their heading, as in a line of settings.
         clock: What the file's own clock showed at t = 0; None if it has no timestamps.
+        shift: The seconds that take its times to those of a case with several logs.
     """
 
     def __init__(self, tracks: list[Track], warnings: list[str], offset: float) -> None:
@@ -37,6 +40,7 @@ class Log:
         self.times, self._rows = merged_times([track.times + offset if offset else track.times for track in tracks])
         self.names = [name for track in tracks for name in track.names]
         self.warnings = warnings
+        self.shift = 0.0
         self.time_source = "; ".join(dict.fromkeys(track.source for track in tracks))
         self.time_unit_apart = tracks[0].unit_apart
         self.clock = tracks[0].clock and tracks[0].clock.later(-offset)
@@ -65,7 +69,25 @@ class Log:
         column = self.find(name)
         index = self._track_of[column.name]
         channel = read_channel(self._tracks[index].grid, column, series=True, is_sensor=is_sensor)
+        for gaps in channel.warnings:
+            if isinstance(gaps, Gaps):
+                gaps.name = name
+                gaps.times = self.times[self._rows[index][np.isnan(channel.values)]] + self.shift
         return replace(channel, values=spread(channel.values, self._rows[index], len(self.times)))
+
+    def doubts(self, channels: list[Channel]) -> list[str]:
+        """The warnings about the file and these channels, and about units that it names and none of them states."""
+        stated = {channel.unit for channel in channels}
+        unused = {mention for channel in channels for mention in channel.mentions if mention.unit not in stated}
+        return [
+            *self.warnings,
+            *(str(warning) for channel in channels for warning in channel.warnings),
+            *(
+                f"{self._all.path.name}: {place_of(mention.line)} names {mention.unit}, which no column states. "
+                "Set `units` for those that are in it."
+                for mention in sorted(unused)
+            ),
+        ]
 
     def heading(self, name: str) -> str:
         """The column's name in the file, with any unit that stands under it."""
@@ -110,6 +132,8 @@ class Log:
 def read_log(path: Path, **keys: Any) -> Log:
     """Reads a logger's export. Each keyword is the `[data]` key of that name, and is detected when left out."""
     options = Options(**keys).checked(path)
+    if options.verbatim:
+        return Log([read_verbatim(path)], [], options.time_offset or 0.0)
     grids = read_grids(path, options)
     tracks, left_out = _tracks(grids, options)
     if options.time_zone and not any(track.clock and track.clock.kind == "utc" for track in tracks):

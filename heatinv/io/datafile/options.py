@@ -34,6 +34,7 @@ class Options:
     first_line: int | None = None
     names: Sequence[str] | None = None
     units: Mapping[str, str] | None = None
+    verbatim: bool | None = None
 
     def checked(self, path: Path) -> "Options":
         """The same in the spellings that the reader uses. Refuses what cannot be meant."""
@@ -44,6 +45,9 @@ class Options:
         check_choice(path, "date_order", date_order, DATE_ORDERS)
         check_choice(path, "separator", separator, SEPARATORS)
         check_choice(path, "decimal", self.decimal, ".,")
+        others = [key for key, value in vars(self).items() if value and key not in ("verbatim", "time_offset")]
+        if self.verbatim and others:
+            raise fault(path, f"`{others[0]}` has no effect beside `verbatim`. Remove one.")
         self._check_lines(path)
         self._check_time(path)
         return replace(self, time_unit=time_unit, date_order=date_order, separator=separator)
