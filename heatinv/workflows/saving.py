@@ -126,7 +126,7 @@ class _Saving:
             try:
                 from heatinv.report import render
 
-                page = render(self._with_omissions(), result._live.problem, outline, folder=self._staging.path)
+                page = render(self._with_omissions(), result._live.problem, outline, self._staging.path)
                 report.write_text(page, encoding="utf-8")
             except Exception as error:
                 report.unlink(missing_ok=True)
