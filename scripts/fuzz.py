@@ -1,4 +1,4 @@
-"""Runs the seeded trials of the log and expression parsers for as long as asked, under caps on memory and time.
+"""Runs the seeded trials of the parsers of logs, expressions and units, under caps on memory and time.
 
     .venv/bin/python scripts/fuzz.py --minutes 60
     .venv/bin/python scripts/fuzz.py --only damaged_logs --first-seed 4711 --seeds 1

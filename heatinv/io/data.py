@@ -85,12 +85,12 @@ class Data(parts.Data, metaclass=_AnyData):
         return cls(found.times, found.columns, units=found.units)
 
     def _heading(self, name: str) -> str | None:
-        """As in a log, a name may leave out the unit of its heading."""
+        """As in a log, a name may leave out the unit of its heading, if that unit is known and so will be used."""
         if name in self.columns:
             return name
         from heatinv.io.datafile.columns import fitting_headings
 
-        found = fitting_headings(name, list(self.columns))
+        found = fitting_headings(name, list(self.units))
         return found[0] if len(found) == 1 else None
 
 

@@ -1,8 +1,8 @@
 """A Python function that no expression can stand for. An expression calls it by a name that only this process knows."""
 
 import itertools
+import os
 import re
-import secrets
 from collections.abc import Callable, Sequence
 from numbers import Real
 from typing import Any
@@ -38,7 +38,7 @@ class Callback:
 
     def register(self) -> str:
         """Returns the expression that calls it. No stored text, and no case file, can hit on the name."""
-        name = f"{PREFIX}{re.sub('[^A-Za-z0-9_]', '', self.label)}_{secrets.token_hex(4)}"
+        name = f"{PREFIX}{re.sub('[^A-Za-z0-9_]', '', self.label)}_{os.urandom(4).hex()}"
         REGISTERED[name] = self
         return f"{name}({', '.join(self.arguments)})"
 

@@ -69,6 +69,8 @@ def keys_of_numbers(cls: type) -> list[str]:
 
 def validated_with_units(value: Any, validate: Callable[[Any], Any]) -> Any:
     """Let `validate` check the bare numbers of a field, and then give them their units back."""
+    if type(value) in (float, int):
+        return validate(value)
     stated = _with_measures(value, _DEEPEST)
     if not holds_units(stated):
         return validate(value)
@@ -109,11 +111,13 @@ def holds_units(item: Any) -> bool:
         return True
     if isinstance(item, np.ndarray):
         return item.dtype == object  # a table's rows, while they have units
-    if isinstance(item, list | tuple):
-        return any(map(holds_units, item))
-    if isinstance(item, Mapping):
-        return any(map(holds_units, item.values()))
-    return dataclasses.is_dataclass(item) and holds_units(getattr(item, "__dict__", None))
+    if dataclasses.is_dataclass(item):
+        item = getattr(item, "__dict__", None)
+    if not isinstance(item, (dict, list, tuple)):
+        return False
+    entries = item.values() if isinstance(item, dict) else item
+    # Every record that is made comes through here, so plain entries are passed over without a call.
+    return any(holds_units(entry) for entry in entries if not isinstance(entry, _PLAIN))
 
 
 def difference_of(unit: str | None) -> str | None:
@@ -124,7 +128,7 @@ def converted_fields(part: Any, own: str | None, temperature_unit: str | None) -
     """New values for those of a record's fields that hold units. None stands for a unit that is not known yet."""
     changes = {}
     for name, value in vars(part).items():
-        if not holds_units(value):
+        if isinstance(value, _PLAIN) or not holds_units(value):
             continue
         unit = _unit_of(part, name)
         if unit == _ROWS:

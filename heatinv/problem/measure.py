@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -140,10 +141,12 @@ def _parsed(unit: str) -> Any:
         return _registry().dimensionless
     if len(unit) <= _LONGEST_UNIT and _PLAIN_UNIT.fullmatch(spelt):
         registry = _registry()
-        try:
-            return registry.parse_units(spelt.strip())
-        except Exception:  # Pint's parser raises errors of many types.
-            pass
+        with suppress(Exception):  # Pint raises errors of many types.
+            parsed = registry.parse_units(spelt.strip())
+            zero, one, two = (registry.Quantity(number, parsed).to_base_units().magnitude for number in (0.0, 1.0, 2.0))
+            # No factor converts a logarithmic unit, such as the decibel.
+            if one != zero and math.isclose(two - one, one - zero):
+                return parsed
     raise InputError(
         f"has no known unit: {unit!r:.40}. Write one number and its unit, such as '10 mm' or '0.5 kJ/(kg K)', "
         "or else arithmetic with no units"

@@ -77,6 +77,8 @@ def _unit_of_parameter(problem: Any, name: str) -> str:
 def _places(problem: Any) -> Iterator[tuple[Key, str, Any]]:
     """The key, the unit and the value of each physical quantity. An uncertain one gives its stated value."""
     for key, part in problem._parts():
+        if key[0] == "sensor" and _has_plain_values(part):
+            continue
         units = {name: kind.unit for name, kind in kinds_in(part).items()}
         if key[0] == "sensor":
             units["offset"] = str(difference_of(_unit_of_readings(problem, part)))
@@ -86,6 +88,11 @@ def _places(problem: Any) -> Iterator[tuple[Key, str, Any]]:
         for own_key, unit, values in places:
             for value in values if isinstance(values, tuple) else (values,):
                 yield own_key, unit, getattr(value, "value", value)
+
+
+def _has_plain_values(sensor: Any) -> bool:
+    """Nearly all sensors have, and there may be thousands."""
+    return all(isinstance(getattr(sensor, name), (float, type(None))) for name in kinds_in(sensor))
 
 
 def _units_of_names(problem: Any) -> dict[str, list[tuple[Key, str]]]:
@@ -138,7 +145,7 @@ def _data(problem: Any) -> Any:
     """The data, in which each column in use has the name and the unit that its places ask for."""
     data = problem.data
     columns: dict[str, np.ndarray] = {}
-    for use in column_uses(problem):
+    for use in column_uses(problem) if data.units else ():
         heading = data._heading(use.name)
         unit = _stated_unit(data, use)
         if heading is None or (heading == use.name and not unit):

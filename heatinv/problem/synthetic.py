@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from heatinv.errors import InputError, Key
+from heatinv.problem.dimensions import at_key, converted
 from heatinv.problem.experiments import Experiments, parts_of
 from heatinv.problem.kinds import TEMPERATURE
+from heatinv.problem.measure import measured
 from heatinv.problem.parts import SENSOR_KINDS, Data
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import KINDS
@@ -53,6 +55,8 @@ def without_readings(problem: Problem) -> Problem:
 
 def with_noise(problem: Problem, noise: float | None) -> Problem:
     """Gives `noise` to the temperature sensors that state none. Any other that is fitted has to state it."""
+    with at_key("noise"):
+        noise = converted(measured(noise), "K", None)
     is_number = isinstance(noise, int | float) and not isinstance(noise, bool)
     if noise is not None and not (is_number and 0 < noise < np.inf):
         raise InputError(f"the noise should be a positive number; got {noise!r:.60}")

@@ -68,10 +68,16 @@ def test_units_come_from_quantities_or_by_hand():
         Data(q([0, 0.5, 1, 2], "min"), {"TC": q(FAHRENHEIT, "degF")}),
         Data(pd.DataFrame({"t": SECONDS, "TC (K)": FAHRENHEIT}), units={"TC (K)": "degF"}),
         Data(pd.DataFrame({"t": SECONDS, "TC (K)": CELSIUS}), units={"TC (K)": ""}),
-        Data(SECONDS, {"TC (K)": CELSIUS}),  # the headings of plain arrays state no unit
     ):
         assert_array_equal(data.times, SECONDS)
         assert_allclose(readings_of(data).values[:, 0], CELSIUS, atol=1e-12)
+
+
+def test_the_headings_of_plain_arrays_state_no_unit():
+    data = Data(SECONDS, {"TC (K)": CELSIUS})
+    assert_array_equal(readings_of(data, "TC (K)").values[:, 0], CELSIUS)
+    with pytest.raises(hi.InputError, match="no column 'TC'"):
+        readings_of(data)
 
 
 @pytest.mark.parametrize(

@@ -168,6 +168,11 @@ def test_a_part_keeps_a_temperatures_unit_until_a_problem_takes_it(unit, expecte
     assert problem.with_values({("initial", "temperature"): "293.15 K"}).initial.temperature == expected
 
 
+def test_the_noise_of_a_simulation_may_have_a_unit():
+    problem = wall(sensor=[{"at": 0}])
+    assert hi.simulate(problem, noise="0.9 degF").sensors["s1"].noise == pytest.approx(0.5)
+
+
 def test_a_steady_reading_takes_the_unit_of_its_quantity():
     sensors = [
         {"at": 0, "value": "68 degF"},
@@ -205,6 +210,7 @@ def test_an_expression_keeps_its_meaning(text, expected):
         ({"sensor": [{"at": 0, "noise": "1 W/m2"}]}, r"sensor\[1\].noise: .*wrong dimension"),
         ({"sensor": [{"at": 0, "gain": 0.04, "noise": "0.1 K"}]}, r"sensor\[1\].noise: .*instrument's own unit"),
         ({"sensor": [{"at": 0, "gain": "41 uV/K"}]}, r"sensor\[1\].gain: .*plain number"),
+        ({"sensor": [{"at": 0, "gain": "3 dB"}]}, r"sensor\[1\].gain: .*no known unit"),
         ({"define": {"a": "5 K"}}, "define.a: .*temperature or a difference"),
         ({"define": {"a": "2 t"}}, r"define.a: .*2\*t"),
         ({"define": {"h": 10, "a": "2 h"}}, "define.a: .*a unit and a name"),

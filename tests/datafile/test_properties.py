@@ -5,13 +5,14 @@ import io
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from datafile.trials import TRIALS
 from heatinv.errors import InputError
 from heatinv.io.datafile import read_log, read_table
+from heatinv.io.datafile.codes import SENSOR_CODES
 
 quick = settings(
     max_examples=150,
@@ -35,6 +36,8 @@ quick = settings(
 )
 def test_any_dialect_gives_the_same_readings(save, rows, separator, decimal, form, end, encoding, quoting, title):
     cells = [["" if value is None else format(value, form) for value in row] for row in rows]
+    # A jump to one of these is rightly taken for a sensor's fault.
+    assume(not {float(cell) for row in cells for cell in row if cell} & {*SENSOR_CODES, 85})
     body = [[time, *(cell.replace(".", decimal) for cell in row)] for time, row in enumerate(cells)]
     stream = io.StringIO()
     writer = csv.writer(stream, delimiter=separator, lineterminator=end, quoting=quoting)
@@ -81,7 +84,9 @@ def test_rubbish_is_read_or_refused_plainly(save, content):
         assert all(len(log.column(name).values) == len(log.times) for name in log.names)
 
 
-@pytest.mark.parametrize(("name", "fewest"), [("made_logs", 280), ("damaged_logs", 50), ("expressions", 3)])
+@pytest.mark.parametrize(
+    ("name", "fewest"), [("made_logs", 280), ("damaged_logs", 50), ("expressions", 3), ("units", 3)]
+)
 def test_any_input_gives_the_right_numbers_or_a_refusal(name, fewest, tmp_path):
     accepted = [TRIALS[name](seed, tmp_path / "log.csv") for seed in range(300)]
     assert sum(accepted) >= fewest

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
+from heatinv import Contact
 from heatinv.errors import InputError
 from heatinv.io.datafile import read_log, read_table
 from heatinv.problem.expression import parse
@@ -259,4 +260,38 @@ def expressions(seed, _path=None):
     return True
 
 
-TRIALS = {trial.__name__: trial for trial in (made_logs, damaged_logs, expressions)}
+POWERS = {"W": 1, "kW": 1e3, "mW": 1e-3, "MW": 1e6}
+LENGTHS = {"m": 1, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "ft": 0.3048, "in": 0.0254}
+STEPS = {"K": 1, "°C": 1, "degC": 1, "deg C": 1, "℃": 1, "°F": 5 / 9, "degF": 5 / 9, "°R": 5 / 9}
+PER_AREA_AND_STEP = [
+    "{}/{}2{}",
+    "{}/{}²{}",
+    "{}/({}^2 {})",
+    "{}/{}**2/{}",
+    "{} / {}2-{}",
+    "{}/({}²·{})",
+    "{} {}-2 {}-1",
+]
+
+
+def units(seed, _path=None):
+    """A heat transfer coefficient in any spelling, and then the same text damaged."""
+    rng = random.Random(seed)
+    names, factors = zip(*(rng.choice(list(table.items())) for table in (POWERS, LENGTHS, STEPS)), strict=True)
+    number = round(rng.uniform(0.1, 99), 2)
+    text = f"{number}{rng.choice(['', ' '])}{rng.choice(PER_AREA_AND_STEP).format(*names)}"
+    htc = Contact(between=("a", "b"), htc=text).htc
+    assert math.isclose(htc, number * factors[0] / factors[1] ** 2 / factors[2]), text
+    for _ in range(rng.randrange(1, 4)):
+        place = rng.randrange(len(text) + 1)
+        piece = rng.choice([*TOKENS, *"%°^·9", "delta_", "dB", "1/", "pi", " per "]) * rng.choice([1, 1, 1, 2, 30])
+        text = text[:place] + piece + text[place + rng.randrange(3) :]
+    try:
+        htc = Contact(between=("a", "b"), htc=text).htc
+    except InputError:
+        return False
+    assert isinstance(htc, str) or math.isfinite(htc), text
+    return True
+
+
+TRIALS = {trial.__name__: trial for trial in (made_logs, damaged_logs, expressions, units)}

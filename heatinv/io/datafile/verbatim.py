@@ -9,15 +9,13 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
-from pydantic import ConfigDict, TypeAdapter
+from pydantic_core import to_json
 
 from heatinv.io.datafile.grid import Column, Grid
 from heatinv.io.datafile.messages import fault
 from heatinv.io.datafile.text import check_file, decode_text, read_bytes, spreadsheet_text
 from heatinv.io.datafile.tracks import Track
 
-# A JSON encoder prints the shortest digits that give the same double, several times as fast as Python does.
-_ROWS = TypeAdapter(list[list[float]], config=ConfigDict(ser_json_inf_nan="constants"))
 _ROWS_A_WRITE = 10_000
 _REMEDY = "Remove `verbatim` to have the layout detected."
 
@@ -27,7 +25,8 @@ def write_verbatim(path: Path, times: np.ndarray, columns: Mapping[str, np.ndarr
         csv.writer(file, lineterminator="\n").writerow(["t", *map(spreadsheet_text, columns)])
         for start in range(0, len(times), _ROWS_A_WRITE):
             block = np.column_stack([column[start : start + _ROWS_A_WRITE] for column in (times, *columns.values())])
-            rows = _ROWS.dump_json(block.tolist()).decode()
+            # A JSON encoder prints the shortest digits that give the same double, several times as fast as Python.
+            rows = to_json(block.tolist(), inf_nan_mode="constants").decode()
             file.write(rows[2:-2].replace("],[", "\n") + "\n")
 
 
