@@ -11,8 +11,8 @@ if TYPE_CHECKING:
 
 THICKNESS, DEPTH, INITIAL, NOISE, STEP = 0.016, 0.004, 20.0, 0.02, 0.2
 _BACK_HTC, _INTERVALS = 40.0, 80
-_CONDUCTIVITY = np.array([(0, 60.0), (400, 45.0), (800, 28.0), (900, 27.0), (1200, 30.0)])
-_CAPACITY = np.array([(0, 3.6e6), (400, 4.7e6), (670, 6.5e6), (725, 8.5e6), (780, 6.5e6), (920, 5.1e6), (1200, 5.0e6)])
+CONDUCTIVITY = np.array([(0, 60.0), (400, 45.0), (800, 28.0), (900, 27.0), (1200, 30.0)])
+CAPACITY = np.array([(0, 3.6e6), (400, 4.7e6), (670, 6.5e6), (725, 8.5e6), (780, 6.5e6), (920, 5.1e6), (1200, 5.0e6)])
 
 
 def flux(t: np.ndarray | float) -> np.ndarray:
@@ -45,21 +45,22 @@ class Slab:
         volumes = width * np.pad(np.ones(_INTERVALS - 1), 1, constant_values=0.5)
 
         def warming(nodes: np.ndarray, t: float) -> np.ndarray:
-            inner = -np.interp((nodes[1:] + nodes[:-1]) / 2, *_CONDUCTIVITY.T) * np.diff(nodes) / width
+            inner = -np.interp((nodes[1:] + nodes[:-1]) / 2, *CONDUCTIVITY.T) * np.diff(nodes) / width
             flows = np.concatenate([[flux(t)], inner, [_BACK_HTC * (nodes[-1] - INITIAL)]])
-            return -np.diff(flows) / volumes / np.interp(nodes, *_CAPACITY.T)
+            return -np.diff(flows) / volumes / np.interp(nodes, *CAPACITY.T)
 
         fields = odeint(warming, np.full(_INTERVALS + 1, INITIAL), self.times, ml=1, mu=1, rtol=1e-8, atol=1e-6)
         return fields[:, [round(DEPTH / width), -1]] + np.random.default_rng(0).normal(0, NOISE, (self.rows, 2))
 
-    def problem(self) -> "Problem":
+    def problem(self, functions: int | None = None) -> "Problem":
         from heatinv import Boundary, Column, Data, Geometry, Initial, Layer, Problem, Region, Sensor, Table, Unknown
 
-        steel = Region(conductivity=Table(_CONDUCTIVITY, of=("T",)), heat_capacity=Table(_CAPACITY, of=("T",)))
+        steel = Region(conductivity=Table(CONDUCTIVITY, of=("T",)), heat_capacity=Table(CAPACITY, of=("T",)))
+        unknown = Unknown("q", of=("t",), size=(functions,) if functions else None)
         return Problem(
             geometry=Geometry(layers=(Layer("steel", THICKNESS),)),
             region={"steel": steel},
-            boundary={"left": Boundary(flux=Unknown("q", of=("t",))), "right": Boundary(temperature=Column("back"))},
+            boundary={"left": Boundary(flux=unknown), "right": Boundary(temperature=Column("back"))},
             initial=Initial(INITIAL),
             sensor=(Sensor(column="TC", at=(DEPTH,)),),
             data=Data(self.times, dict(zip(("TC", "back"), self.readings.T, strict=True))),
