@@ -1,25 +1,35 @@
 """Each unknown in words: what it is, where it stands, and its estimate."""
 
-import re
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from heatinv.analysis.record import Recovered, ResultRecord
-from heatinv.analysis.summary import extremes, further_figures, rounded, with_interval
+from heatinv.analysis.prefixes import scale_for
+from heatinv.analysis.record import Derived, Recovered, ResultRecord
+from heatinv.analysis.strides import thinned
+from heatinv.analysis.summary import constant_texts, extremes, figure_texts, further_figures, has_sampled_extremes
 from heatinv.errors import Key
 from heatinv.io.output.record import has_band
 from heatinv.problem.experiments import parts_of
 from heatinv.problem.problem import Problem
-from heatinv.report.words import argument_units, difference, number, place_words, quantity_name
+from heatinv.report.words import (
+    amount,
+    amounts,
+    argument_units,
+    difference_unit,
+    function_name,
+    number,
+    place_words,
+    quantity_name,
+    typeset,
+)
 
 # So that each stays a line or two.
 _MOST_PLACES = 3
 _MOST_STRETCHES = 6
 _DIGITS_WITHOUT_BAND = 4
 _NO_BAND = "No band: the strategy gives none"
-_NUMBER = re.compile(r"\d[\d,.]*(e[-+]\d+)?")
 
 
 class Extreme(NamedTuple):
@@ -33,6 +43,7 @@ class Figures(NamedTuple):
     """An estimate, typeset. A constant has a value and limits, and a function has extremes."""
 
     band: str  # a remark on the band, or on why there is none
+    unit: str = ""
     value: str = "–"
     low: str = "–"
     high: str = "–"
@@ -65,13 +76,14 @@ def answer_for(result: ResultRecord, name: str, problem: Problem) -> Answer:
     if len(places) > _MOST_PLACES:
         named = _MOST_PLACES - 1
         places = [*places[:named], f"{len(places) - named} more places"]
+    sample = thinned(unknown)
     return Answer(
         unknown=unknown,
-        label=f"{name}({', '.join(unknown.axes)})" if unknown.axes else name,
+        label=function_name(unknown),
         what=", ".join([quantity_name(unknown.quantity).capitalize(), *places]),
         on_face=tables == {"boundary"},
-        has_gaps=bool(np.isnan(unknown.value).any()),
-        has_band=result.converged and has_band(unknown),
+        has_gaps=bool(np.isnan(sample.value).any()),
+        has_band=result.converged and has_band(sample),
         figures=_figures(result, unknown),
         resolution=list(_resolution(result, name)) if result.converged else [],
         further=list(_further(result, name)),
@@ -92,55 +104,66 @@ def _place(problem: Problem, key: Key) -> str:
 
 def _figures(result: ResultRecord, unknown: Recovered) -> Figures:
     if not result.converged:
-        reached = "–" if unknown.axes else number(float(unknown.value), _DIGITS_WITHOUT_BAND)
-        return Figures("No answer: the fit failed", reached)
-    if not np.isfinite(unknown.value).any():
+        return _bare(unknown, "No answer: the fit failed")
+    if not np.isfinite(thinned(unknown).value).any():
         return Figures("No output point lies on its region or boundary")
     if unknown.axes:
-        return _of_function(result, unknown, argument_units(result))
+        return _of_function(result, unknown)
     if not has_band(unknown):
-        return Figures(_NO_BAND, number(float(unknown.value), _DIGITS_WITHOUT_BAND))
-    half_width = float(unknown.upper - unknown.lower) / 2
-    value, low, high = (_typeset(rounded(part, half_width)) for part in (unknown.value, unknown.lower, unknown.upper))
-    return Figures(f"95 % band {low} to {high}", value, low, high)
+        return _bare(unknown, _NO_BAND)
+    scale = scale_for(unknown.value, unknown.unit)
+    value, low, high = map(typeset, constant_texts(unknown, scale))
+    return Figures(f"95 % band {low} to {high}", scale.unit, value, low, high)
 
 
-def _of_function(result: ResultRecord, unknown: Recovered, units: Mapping[str, str]) -> Figures:
+def _bare(unknown: Recovered, remark: str) -> Figures:
+    """A constant's value without a band, and nothing of a function."""
+    if unknown.axes:
+        return Figures(remark)
+    scale = scale_for(unknown.value, unknown.unit)
+    return Figures(remark, scale.unit, number(float(unknown.value) / scale.factor, _DIGITS_WITHOUT_BAND))
+
+
+def _of_function(result: ResultRecord, unknown: Recovered) -> Figures:
+    figures = extremes(result, unknown)
+    scale = scale_for([figure.value for figure in figures.values()], unknown.unit)
     found = []
-    for word, own in extremes(result, unknown).items():
+    for word, own in figures.items():
         point = {argument: int(np.abs(line - own.at[argument]).argmin()) for argument, line in unknown.axes.items()}
-        place = place_words(unknown.axes, point, units)
-        if has_band(unknown):
-            value, band = map(_typeset, with_interval(own.value, own.lower, own.upper))
-            found.append(Extreme(word, value, band, place))
-        else:
-            found.append(Extreme(word, number(own.value, _DIGITS_WITHOUT_BAND), "", place))
-    if not has_band(unknown):
-        return Figures(_NO_BAND, extremes=tuple(found))
-    widths = (unknown.upper - unknown.lower)[np.isfinite(unknown.value)]
-    half_width = difference(float(np.median(widths)) / 2, unknown.unit, 2)
-    return Figures(f"95 % bands; elsewhere typically ± {half_width}", extremes=tuple(found))
+        value, band = map(typeset, figure_texts(own, scale))
+        found.append(Extreme(word, value, band, place_words(unknown.axes, point, argument_units(result))))
+    sample = thinned(unknown)
+    remark = _NO_BAND
+    if has_band(sample):
+        widths = (sample.upper - sample.lower)[np.isfinite(sample.value)]
+        half_width = number(float(np.median(widths)) / 2 / scale.factor, 2)
+        remark = f"95 % bands; elsewhere typically ± {half_width} {difference_unit(scale.unit)}".rstrip()
+    if _goes_beyond(sample, figures):
+        remark += ". The estimate goes beyond these extremes only where the readings bear little on it"
+    if has_sampled_extremes(result, unknown):
+        remark += ". These extremes are those of a sample of the points"
+    return Figures(remark, scale.unit, extremes=tuple(found))
+
+
+def _goes_beyond(unknown: Recovered, figures: Mapping[str, Derived]) -> bool:
+    """The extremes leave out undetermined stretches and the end of the record, but the plot shows those too."""
+    above = "highest" in figures and np.nanmax(unknown.value) > figures["highest"].upper
+    below = "lowest" in figures and np.nanmin(unknown.value) < figures["lowest"].lower
+    return bool(above or below)
 
 
 def _further(result: ResultRecord, name: str) -> Iterator[tuple[str, str, str]]:
     for words, figure in further_figures(result, name).items():
-        value, interval = map(_typeset, with_interval(figure.value, figure.lower, figure.upper))
-        yield words, value, f"{interval} {figure.unit}"
-
-
-def _typeset(text: str) -> str:
-    """Text for a terminal, with its powers of ten and minus signs as a page has them. No digit changes."""
-
-    def typeset_number(found: re.Match[str]) -> str:
-        return number(float(found[0].replace(",", "")), 10)
-
-    return _NUMBER.sub(typeset_number, text).replace("-", "−").replace("inf", "∞")
+        scale = scale_for(figure.value, figure.unit)
+        value, interval = map(typeset, figure_texts(figure, scale))
+        yield words, value, f"{interval} {scale.unit}"
 
 
 def _resolution(result: ResultRecord, name: str) -> Iterator[str]:
     seconds = result.findings.get("time_resolution", {}).get(name)
     if seconds:
-        yield f"The time resolution is {number(seconds, 2)} s: a briefer event in mid-record comes out that wide."
+        yield f"The time resolution is {amount(seconds, 's', 2)}: a briefer event in mid-record comes out that wide."
     for argument, stretches in result.findings.get("undetermined", {}).get(name, {}).items():
-        where = ", ".join(f"{number(low, 4)} to {number(high, 4)}" for low, high in stretches[:_MOST_STRETCHES])
-        yield f"The readings do not determine it at {argument} = {where} {argument_units(result)[argument]}."
+        unit = argument_units(result)[argument]
+        where = ", ".join(amounts(stretch, unit, " to ", digits=4) for stretch in stretches[:_MOST_STRETCHES])
+        yield f"The readings do not determine it at {argument} = {where}."

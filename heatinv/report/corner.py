@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import LogLocator, NullLocator
+from matplotlib.ticker import LogLocator
 
 from heatinv.analysis.bands import NORMAL
 from heatinv.analysis.record import Recovered, ResultRecord
@@ -113,15 +113,11 @@ def _label(constant: _Constant) -> str:
 
 def _scale(axes: Axes, direction: str, constant: _Constant) -> None:
     if constant.has_log_axis:
-        axes.set(**{f"{direction}scale": "log"})
+        style.set_logarithmic(axes, direction)
         low, high = constant.limits
         subdivisions = (1.0, 3.0) if high < _LOGARITHMIC_FROM**2 * low else (1.0,)
         axis = axes.xaxis if direction == "x" else axes.yaxis
-        axis.set(
-            major_locator=LogLocator(subs=subdivisions, numticks=6),
-            minor_locator=NullLocator(),
-            major_formatter=style.Ticks(),
-        )
+        axis.set_major_locator(LogLocator(subs=subdivisions, numticks=6))
     axes.set(**{f"{direction}lim": tuple(constant.limits)})
 
 

@@ -1,18 +1,19 @@
 """Curves with their bands, on a scale that suits the curves."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, NullLocator
+from matplotlib.ticker import LogLocator
 
 from heatinv.problem.quantity import KINDS
-from heatinv.report.style import COLOURS, MUTED, SMALL, Ticks, write
+from heatinv.report.style import COLOURS, MUTED, SMALL, set_logarithmic, write
 from heatinv.report.thinning import envelope, thin, typical
 
 BAND_OPACITY = 0.25
+DASHES = ("-", "--", ":", "-.")
 
 # Beyond these ratios a linear scale would flatten a curve's low part against the axis.
 _LOG_VALUES = 50  # its highest value to its lowest
@@ -38,29 +39,49 @@ class Curve(NamedTuple):
     upper: np.ndarray
 
 
+def without_band(value: np.ndarray) -> Curve:
+    nothing = np.broadcast_to(np.nan, np.shape(value))
+    return Curve(value, nothing, nothing)
+
+
 def draw_curves(axes: Axes, x: np.ndarray, curves: Sequence[Curve], quantity: str) -> list[Line2D]:
     """Draw each curve in its band, and return their lines for a legend. `quantity` is the kind, such as "htc"."""
+    return draw_overlaid(axes, [x] * len(curves), curves, quantity, range(len(curves)))
+
+
+def look(number: int) -> dict[str, Any]:
+    """The colour and the dashes of one curve among many."""
+    cycle, place = divmod(number, len(COLOURS))
+    return {"color": COLOURS[place], "linestyle": DASHES[cycle % len(DASHES)]}
+
+
+def draw_overlaid(
+    axes: Axes, xs: Sequence[np.ndarray], curves: Sequence[Curve], quantity: str, numbers: Iterable[int]
+) -> list[Line2D]:
+    """The same for curves that each have rising points of their own. `numbers` choose their looks."""
     together = Curve(*(np.concatenate(parts) for parts in zip(*curves, strict=True)))
     logarithmic = spans_decades(together, quantity)
-    low, high = _set_logarithmic_scale(axes, together) if logarithmic else _limits(together)
+    low, high = _set_logarithmic_scale(axes, together) if logarithmic else limits(together)
     axes.set_ylim(low, high)
-    if x[-1] > x[0]:
-        axes.set_xlim(x[0], x[-1])
+    ends = np.array([min(x[0] for x in xs), max(x[-1] for x in xs)])
+    if ends[1] > ends[0]:
+        axes.set_xlim(*ends)
     # Renderers overflow on a band that is many decades off the plot, so it is cut a little way outside.
     cut = (low / 10, high * 10) if logarithmic else (2 * low - high, 2 * high - low)
 
     lines = []
     band_leaves = False
-    for curve, colour in zip(curves, COLOURS, strict=False):
+    for x, curve, number in zip(xs, curves, numbers, strict=True):
+        colour = look(number)["color"]
         at, lower, upper = envelope(x, curve.lower, curve.upper)
         if not np.isnan(lower).all():
             axes.fill_between(at, np.clip(lower, *cut), np.clip(upper, *cut), color=colour, alpha=BAND_OPACITY, lw=0)
         marker = "o" if np.isfinite(curve.value).sum() < _FEWEST_FOR_LINE else ""
-        lines += axes.plot(*thin(x, curve.value), color=colour, linewidth=1.3, marker=marker)
+        lines += axes.plot(*thin(x, curve.value), linewidth=1.3, marker=marker, **look(number))
         for outside, edge, arrow in ((lower < low, low, "v"), (upper > high, high, "^")):
             if outside.any():
                 band_leaves = True
-                places = _spaced_out(at[outside], x)
+                places = _spaced_out(at[outside], ends)
                 axes.plot(places, np.full(len(places), edge), arrow, color=colour, markersize=4.5, clip_on=False)
     if band_leaves:
         write(axes, "▲▼ the band leaves the plot", (1, 1), (-4, -14), ha="right", color=MUTED, fontsize=SMALL)
@@ -81,18 +102,18 @@ def spans_decades(curve: Curve, quantity: str) -> bool:
 
 def _set_logarithmic_scale(axes: Axes, curve: Curve) -> tuple[float, float]:
     """Returns the limits."""
-    logarithms = Curve(*np.log(np.clip(curve, *_LOG_RANGE)))
-    low, high = np.exp(_limits(logarithms))
+    low, high = limits(curve, logarithmic=True)
     ticks_in_decade = (1,) if high > _DECADES_ONLY * low else (1, 3)
-    axes.set_yscale("log")
+    set_logarithmic(axes, "y")
     axes.yaxis.set_major_locator(LogLocator(numticks=7, subs=ticks_in_decade))
-    axes.yaxis.set_minor_locator(NullLocator())
-    axes.yaxis.set_major_formatter(Ticks())
     return low, high
 
 
-def _limits(curve: Curve) -> tuple[float, float]:
+def limits(curve: Curve, *, logarithmic: bool = False) -> tuple[float, float]:
     """All of the curve, and as much of the band as leaves the curve readable."""
+    if logarithmic:
+        low, high = np.exp(limits(Curve(*np.log(np.clip(curve, *_LOG_RANGE)))))
+        return low, high
     known = np.isfinite(curve.value)
     if not known.any():
         return 0.0, 1.0

@@ -17,7 +17,7 @@ from heatinv.report.facets import Outline
 from heatinv.report.maps import VALUE_COLOURS, colour_bar, draw_map, value_scale
 from heatinv.report.style import COLOURS, FULL, HALF, INK, LEFT, TITLE_ROOM, Box, heading, new_figure, panel
 from heatinv.report.thinning import thin, typical
-from heatinv.report.words import argument_units, difference_unit, labelled, number, short, source_name
+from heatinv.report.words import amount, argument_units, difference_unit, labelled, number, short, source_name
 
 type Table = Mapping[str, np.ndarray]
 
@@ -65,8 +65,13 @@ class Face(NamedTuple):
     words: str
 
 
-def faces(result: ResultRecord, name: str, problem: Problem, outline: Outline | None) -> Iterator[Face]:
-    """The face on which the flux `name` stands, once for each experiment. `outline` is the first experiment's."""
+def faces(
+    result: ResultRecord, name: str, problem: Problem, outline: Outline | None, *, quench: bool = False
+) -> Iterator[Face]:
+    """The face on which the flux `name` stands, once for each experiment. `outline` is the first experiment's.
+
+    The history of a `quench` has a figure of its own, and is left out here.
+    """
     parts = parts_of(problem)
     first = next(iter(parts.values()))
     prefix = f"{name}.surface"
@@ -79,6 +84,8 @@ def faces(result: ResultRecord, name: str, problem: Problem, outline: Outline | 
         whole = result.tables[whole_name]
         local = result.tables.get(local_name)
         plots = list(_plots(whole, local, extent, argument_units(result)["T"]))
+        if quench and whole_name == prefix:
+            plots = [plot for plot in plots if plot.table is local or plot.column == "htc"]
 
         sentences = [f"In {experiment}:"] if experiment else []
         if result.converged:
@@ -95,7 +102,7 @@ def _extent(problem: Problem, outline: Outline | None) -> _Extent:
     geometry = problem.geometry
     if geometry.layers:
         return _EXTENTS[_DIRECTIONS[geometry.shape]]
-    of_sensors = max((len(sensor.at) for sensor in problem.sensor if sensor.at), default=0)
+    of_sensors = max((len(sensor.at) for sensor in problem.sensor if sensor.at), default=geometry.dimension)
     dimension = next((facets.shape[2] for facets in (outline or {}).values() if len(facets)), of_sensors)
     if not dimension:
         return _Extent("/mⁿ", "per metre of each direction that the mesh leaves out")
@@ -106,14 +113,13 @@ def _extent(problem: Problem, outline: Outline | None) -> _Extent:
 
 def _totals(result: ResultRecord, name: str, whole: Table, extent: _Extent) -> str:
     if "t" in whole:
-        end = number(whole["t"][-1], 6)
-        heat = number(whole["heat"][-1])
-        return f"By {end} s, the net heat that {name} has brought into the body is {heat} J {extent.words}."
-    rate = number(whole["heat_rate"][0])
+        end = amount(whole["t"][-1], "s", 6)
+        heat = whole["heat"][-1]
+        way = "taken out of" if heat < 0 else "brought into"
+        return f"By {end}, the net heat that {name} has {way} the body is {amount(abs(heat), 'J')} {extent.words}."
+    rate = amount(whole["heat_rate"][0], "W")
     mean = f"{number(whole['temperature'][0], 4)} {argument_units(result)['T']}"
-    return (
-        f"The net heat rate of {name} into the body is {rate} W {extent.words}. The face's mean temperature is {mean}."
-    )
+    return f"The net heat rate of {name} into the body is {rate} {extent.words}. The face's mean temperature is {mean}."
 
 
 def _plots(whole: Table, local: Table | None, extent: _Extent, degrees: str) -> Iterator[_Plot]:
@@ -137,16 +143,17 @@ def _plots(whole: Table, local: Table | None, extent: _Extent, degrees: str) -> 
 
 def _draw_plots(result: ResultRecord, plots: list[_Plot]) -> Figure:
     units = argument_units(result)
-    labels = {argument: labelled(argument, unit) for argument, unit in units.items()}
+    labels: dict[str, str] = {argument: labelled(argument, unit) for argument, unit in units.items()}
     labels["temperature"] = labelled(_SURFACE, units["T"])
     figure = new_figure(_ROW * math.ceil(len(plots) / 2) + 0.1)
     for index, plot in enumerate(plots):
         row, column = divmod(index, 2)
-        box = Box(style.column_left(column), TITLE_ROOM + _ROW * row, HALF, _PLOT_HEIGHT)
+        is_alone = column == 0 and index == len(plots) - 1
+        box = Box(style.column_left(column), TITLE_ROOM + _ROW * row, FULL if is_alone else HALF, _PLOT_HEIGHT)
         if plot.up:
-            _draw_as_map(figure, box._replace(width=HALF - _BAR_ROOM), plot, plot.up, labels)
+            _draw_as_map(figure, box._replace(width=box.width - _BAR_ROOM), plot, plot.up, labels)
             continue
-        axes = panel(figure, box, labels[plot.across], plot.unit)
+        axes = panel(figure, box, labels[plot.across], labelled("", plot.unit))
         heading(axes, plot.title)
         if plot.across == "temperature":
             # The surface may pass one temperature several times, so these are points and no curve.
@@ -163,8 +170,8 @@ def _draw_as_map(figure: Figure, box: Box, plot: _Plot, up: str, labels: Mapping
     grid = np.full((len(x), len(y)), np.nan)
     grid[rows, columns] = plot.table[plot.column]
     mesh = draw_map(axes, x, y, grid, value_scale(grid, logarithmic=False), VALUE_COLOURS)
-    colour_bar(figure, mesh, box)
-    heading(axes, labelled(plot.title, plot.unit))
+    title = labelled(plot.title, plot.unit)
+    colour_bar(figure, mesh, box, title, heading(axes, title))
 
 
 def _draw_as_curve(axes: Axes, plot: _Plot, *, with_band: bool) -> None:

@@ -24,9 +24,10 @@ def middle(facets: np.ndarray) -> np.ndarray:
 
 
 def joined(segments: np.ndarray) -> np.ndarray:
-    """Segments in a plane as one line with gaps, which draws far faster than a line for each."""
-    gaps = np.full((len(segments), 1, 2), np.nan)
-    return np.concatenate([segments, gaps], axis=1).reshape(-1, 2)
+    """Segments as one line with gaps, which draws far faster than a line for each."""
+    dimension = segments.shape[2]
+    gaps = np.full((len(segments), 1, dimension), np.nan)
+    return np.concatenate([segments, gaps], axis=1).reshape(-1, dimension)
 
 
 def filled(polygons: np.ndarray) -> Path:
@@ -46,7 +47,7 @@ def creases(facets: np.ndarray) -> np.ndarray:
     is_sample = count >= _FEWEST_IN_SAMPLE and 2 * len(first) <= _MOST_SHARED_IN_SAMPLE * len(edges)
     # An edge of only one facet is on the rim, unless its neighbour was merely left out.
     drawn = np.full(len(edges), not is_sample)
-    normals = _unit_normals(facets)
+    normals = unit_normals(facets)
     cosines = np.abs((normals[first // corners] * normals[second // corners]).sum(axis=1))
     drawn[first] = cosines < np.cos(_CREASE_ANGLE)
     drawn[second] = False
@@ -68,7 +69,7 @@ def _shared_edges(facets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return order[repeated], order[repeated + 1]
 
 
-def _unit_normals(facets: np.ndarray) -> np.ndarray:
+def unit_normals(facets: np.ndarray) -> np.ndarray:
     """Zero for a facet without area."""
     normals = np.cross(facets[:, 1] - facets[:, 0], facets[:, -1] - facets[:, 0])
     lengths = np.linalg.norm(normals, axis=1, keepdims=True)

@@ -12,13 +12,14 @@ from heatinv.analysis.record import ResultRecord, Trace
 from heatinv.report import style
 from heatinv.report.style import AXIS_ROOM, COLOURS, FULL, INK, LEFT, MUTED, Box, Entry, legend, panel
 from heatinv.report.thinning import envelope, thin
-from heatinv.report.words import difference_unit, labelled, number, quantity_name, short
+from heatinv.report.words import Label, amounts, difference_unit, labelled, quantity_name, short
 
 # In inches.
 _MAIN_HEIGHT = 2.4
 _STRIP_HEIGHT = 1.25  # of a plot of residuals
 _STRIP_ROW = _STRIP_HEIGHT + 0.32  # with its legend
 
+_TIME = labelled("t", "s")
 _STRIP_LEGEND_AT = (-0.033, 1)  # so that its first entry, which has no key, lines up with the axis
 _STRIP_TITLES = {
     "fit": "Readings minus model",
@@ -57,7 +58,7 @@ def draw_fit(result: ResultRecord) -> Figure:
 
     figure = style.new_figure(height)
     for traces, strips, top in layout:
-        stack = _panels(figure, top, traces[0], len(strips), "Sensor" if steady else "t (s)")
+        stack = _panels(figure, top, traces[0], len(strips), "Sensor" if steady else _TIME)
         if result.times is None:
             _draw_steady(stack, traces)
         else:
@@ -93,17 +94,23 @@ def _residual_strips(traces: list[Trace], *, steady: bool) -> list[list[Trace]]:
 
 def _panels(figure: Figure, top: float, sample: Trace, strips: int, x_label: str) -> list[Axes]:
     """The main axes and those of the residuals, for sensors like `sample`. Only the last has its x axis labelled."""
-    y_label = "Reading (sensor's unit)"
-    if sample.unit:
-        y_label = labelled(quantity_name(sample.quantity).capitalize(), sample.unit)
-    stack = [panel(figure, Box(LEFT, top, FULL, _MAIN_HEIGHT), "" if strips else x_label, y_label)]
+    stack = [panel(figure, Box(LEFT, top, FULL, _MAIN_HEIGHT), "" if strips else x_label, reading_label(sample))]
     for row in range(1, strips + 1):
         bottom = top + _MAIN_HEIGHT + row * _STRIP_ROW
         box = Box(LEFT, bottom - _STRIP_HEIGHT, FULL, _STRIP_HEIGHT)
         axes = panel(figure, box, x_label if row == strips else "", labelled("Residual", difference_unit(sample.unit)))
         axes.axhline(0, color=MUTED, linewidth=0.6)
         stack.append(axes)
+    for axes in stack[:-1]:
+        # Their grid lines must follow the unit of the last.
+        axes.xaxis.set_major_formatter(style.Ticks(x_label))
     return stack
+
+
+def reading_label(trace: Trace) -> Label:
+    if not trace.unit:
+        return labelled("Reading", "sensor's unit")
+    return labelled(quantity_name(trace.quantity).capitalize(), trace.unit)
 
 
 def _draw_transient(stack: Sequence[Axes], times: np.ndarray, traces: list[Trace], strips: list[list[Trace]]) -> None:
@@ -204,15 +211,16 @@ def _draw_noise_levels(axes: Axes, strip: list[Trace], colours: dict[Trace, str]
     high = max(trace.noise for trace in noisy)
     if high < _ALIKE_NOISE * low:
         levels = [(noisy[0].noise, INK)]
-        size = number(high, 2)
+        sizes = [high]
     else:
         levels = [(trace.noise, colours[trace]) for trace in noisy if trace in colours]
-        size = f"{number(low, 2)} to {number(high, 2)}"
+        sizes = [low, high]
     for noise, colour in levels:
         for height in (-2 * noise, 2 * noise):
             axes.axhline(height, color=colour, linestyle=":", linewidth=1.1, zorder=4)
     key = Line2D([], [], color=INK, linestyle=":", linewidth=1.1)
-    return [(key, f"± twice the noise of {size} {difference_unit(strip[0].unit)}".rstrip())]
+    size = amounts(sizes, difference_unit(strip[0].unit), " to ", digits=2)
+    return [(key, f"± twice the noise of {size}")]
 
 
 def _draw_steady(stack: Sequence[Axes], traces: list[Trace]) -> None:

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from heatinv.problem.problem import Problem
 from heatinv.report.markers import MOST_NAMED, mark_sensors, sensor_keys, sensor_positions
 from heatinv.report.style import FULL, LEFT, MUTED, Box, Entry, legend, legend_height, new_figure, panel, write
-from heatinv.report.words import number, short
+from heatinv.report.words import amounts, labelled, short
 
 EDGE_COLOUR = "#8a949f"
 _TINTS = ("#d5e5f3", "#f8e0cf", "#d2ece2", "#f0d9ea", "#f1e9c6", "#e0d9f2")
@@ -41,18 +41,18 @@ def draw_layers(problem: Problem, constants: Mapping[str, np.ndarray], word: str
         history = np.ravel(constants[quantity.unknown]) if quantity.unknown else quantity(t=first_and_last)
         first, last = history[[0, -1]]
         thicknesses.append((first, last))
-        size = number(first) if first == last else f"{number(first)} to {number(last)}"
-        name = f"{short(layer.name, 16)}, {size} m"
+        size = amounts([first] if first == last else [first, last], "m", " to ", digits=3)
+        name = f"{short(layer.name, 16)}, {size}"
         names.append(f"{name} ({word})" if quantity.unknown else name)
     edges, final_edges = geometry.inner_radius + np.cumsum([(0, 0), *thicknesses], axis=0).T
 
     ends = {"left": edges[:1], "right": edges[-1:]}
     points = sensor_positions(problem.sensor, ends, 1)
-    x_label = "x (m)"
+    x_label = labelled("x", "m")
     if geometry.shape != "slab":
         inner = "left (inner)" if geometry.inner_radius else _SYMMETRY[geometry.shape]
         ends = {inner: edges[:1], "right (outer)": edges[-1:]}
-        x_label = f"x, the radius of the {geometry.shape} (m)"
+        x_label = labelled(f"x, the radius of the {geometry.shape}", "m")
     moved_to = final_edges[-1] if final_edges[-1] != edges[-1] else None
     return draw_bar(problem, Bar(edges, names, ends, x_label, moved_to), points[:, 0])
 

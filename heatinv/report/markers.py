@@ -14,7 +14,7 @@ from matplotlib.transforms import Affine2D
 from heatinv.problem.parts import Sensor
 from heatinv.report.labels import Labels
 from heatinv.report.style import INK, ROUND_STEPS, Entry
-from heatinv.report.words import number, short
+from heatinv.report.words import amount, short
 
 type Arc = Mapping[str, np.ndarray]  # the s, x and y of a curve's points
 
@@ -36,7 +36,7 @@ def sensor_positions(sensors: Sequence[Sensor], boundaries: Mapping[str, np.ndar
             positions.append((*sensor.at, 0, 0)[:dimension])
         else:
             positions.append(boundaries.get(str(sensor.on), nowhere))
-    return np.array(positions)
+    return np.reshape(positions, (len(sensors), dimension))
 
 
 def sensor_keys(sensors: Sequence[Sensor]) -> list[Entry]:
@@ -44,8 +44,10 @@ def sensor_keys(sensors: Sequence[Sensor]) -> list[Entry]:
     return [(Line2D([], [], **_look(kind)), kind) for kind in kinds]
 
 
-def mark_sensors(axes: Axes, sensors: Sequence[Sensor], points: np.ndarray, labels: Labels | None = None) -> None:
-    """`points` is sensors by the two coordinates of the axes."""
+def mark_sensors(
+    axes: Axes, sensors: Sequence[Sensor], points: np.ndarray, labels: Labels | None = None, *, name_hidden: bool = True
+) -> None:
+    """`points` is sensors by the two coordinates of the axes. A hidden sensor shares its point with another."""
     kinds = np.array([_kind(sensor) for sensor in sensors])
     for kind in dict.fromkeys(kinds):
         look = _look(kind)
@@ -55,7 +57,8 @@ def mark_sensors(axes: Axes, sensors: Sequence[Sensor], points: np.ndarray, labe
     if len(sensors) <= MOST_NAMED:
         labels = labels or Labels(axes, points)
         for sensor, point in zip(sensors, points, strict=True):
-            labels.add(short(str(sensor.name), 20), point)
+            if name_hidden or (points == point).all(axis=1).sum() == 1:
+                labels.add(short(str(sensor.name), 20), point)
 
 
 def mark_arc(axes: Axes, arc: Arc, labels: Labels) -> None:
@@ -74,11 +77,11 @@ def mark_arc(axes: Axes, arc: Arc, labels: Labels) -> None:
         right, up = ahead - start
         head = MarkerStyle(_ARROWHEAD, transform=Affine2D().rotate(np.arctan2(up, right)))
         axes.plot(*point, marker=head, color=_ARC_COLOUR, markersize=9 if length else 13, mew=0, zorder=4)
-        labels.add(f"s = {number(length)}", point, away_from=centre, colour=_ARC_COLOUR)
+        labels.add(f"s = {amount(length, 'm')}" if length else "s = 0", point, away_from=centre, colour=_ARC_COLOUR)
 
 
 def arc_key() -> Entry:
-    return Line2D([], [], linestyle="", marker=">", color=_ARC_COLOUR), "s (m); the arrows point the way it grows"
+    return Line2D([], [], linestyle="", marker=">", color=_ARC_COLOUR), "s; the arrows point the way it grows"
 
 
 def _kind(sensor: Sensor) -> str:

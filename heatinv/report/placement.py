@@ -18,7 +18,7 @@ from heatinv.report.labels import Labels
 from heatinv.report.layers import EDGE_COLOUR, Bar, draw_bar, draw_layers
 from heatinv.report.markers import Arc, arc_key, mark_arc, mark_sensors, sensor_keys, sensor_positions
 from heatinv.report.style import COLOURS, FULL, LEFT, MUTED, Box, Entry, legend, legend_height, new_figure, panel, write
-from heatinv.report.words import short
+from heatinv.report.words import labelled, short
 
 # Right and up on the page, for an eye off every axis so that no two edges of a box coincide.
 _OBLIQUE = np.array([[0.82, 0.57, 0.0], [-0.24, 0.35, 0.91]])
@@ -85,7 +85,7 @@ def draw_body(
         case 1:
             edges = np.array([body.corners.min(), body.corners.max()])
             ends = {name: facets.ravel() for name, facets in body.faces.items() if name}
-            return draw_bar(problem, Bar(edges, ["body"], ends, "x (m)"), body.points[:, 0])
+            return draw_bar(problem, Bar(edges, ["body"], ends, labelled("x", "m")), body.points[:, 0])
         case 2:
             return _draw_plane(problem, body, arcs)
         case _:
@@ -94,7 +94,9 @@ def draw_body(
 
 def _meshed(problem: Problem, outline: Outline) -> _Meshed:
     faces = {name: facets for name, facets in outline.items() if len(facets)}
-    of_sensors = max((len(sensor.at) for sensor in problem.sensor if sensor.at), default=1)
+    of_sensors = max(
+        (len(sensor.at) for sensor in problem.sensor if sensor.at), default=problem.geometry.dimension or 1
+    )
     dimension = next((facets.shape[2] for facets in faces.values()), of_sensors)
     points = sensor_positions(problem.sensor, {name: middle(facets) for name, facets in faces.items()}, dimension)
     corners = np.concatenate([points, *(facets.reshape(-1, dimension) for facets in faces.values())])
@@ -119,8 +121,8 @@ def _draw_plane(problem: Problem, body: _Meshed, arcs: Sequence[Arc]) -> Figure:
     height = float(np.clip(FULL * tall / wide + 0.3, *_PLANE_HEIGHTS))
     top = legend_height(len(entries))
     figure = new_figure(top + height + style.AXIS_ROOM)
-    x_label = "x, the radius (m)" if problem.geometry.axisymmetric else "x (m)"
-    axes = panel(figure, Box(LEFT, top, FULL, height), x_label, "y (m)", grid=False)
+    x_label = labelled("x, the radius" if problem.geometry.axisymmetric else "x", "m")
+    axes = panel(figure, Box(LEFT, top, FULL, height), x_label, labelled("y", "m"), grid=False)
     _frame(axes, body.corners, may_stretch=True)
     for name, facets in body.faces.items():
         width = 2.4 if name else 1.2
@@ -152,7 +154,7 @@ def _draw_solid(problem: Problem, body: _Meshed) -> Figure:
             x, y = joined(edges[name] @ projection.T).T
             many = len(edges[name]) > _MOST_SOLID_LINES
             axes.plot(x, y, color=body.colours[name], linewidth=1.1 if name else 0.7, rasterized=many)
-        mark_sensors(axes, problem.sensor, body.points @ projection.T)
+        mark_sensors(axes, problem.sensor, body.points @ projection.T, name_hidden=oblique)
 
     box = Box(4.75, top, 4.05, 3.0)
     axes = style.blank(figure, box)
@@ -161,7 +163,7 @@ def _draw_solid(problem: Problem, body: _Meshed) -> Figure:
     _draw_triad(axes, box)
     for across, up, column, row in _SQUARE_VIEWS:
         box = Box(style.column_left(column), top + _VIEW_ROW * row, style.HALF, 2.65)
-        axes = panel(figure, box, f"{'xyz'[across]} (m)", f"{'xyz'[up]} (m)", grid=False)
+        axes = panel(figure, box, labelled("xyz"[across], "m"), labelled("xyz"[up], "m"), grid=False)
         draw_view(axes, np.eye(3)[[across, up]], oblique=False)
         if row == 0:
             legend(axes, body.entries)

@@ -5,7 +5,7 @@ from typing import Any
 
 from heatinv.analysis.record import ResultRecord
 from heatinv.io.output.record import has_band
-from heatinv.report.words import difference, number
+from heatinv.report.words import amounts, difference
 
 
 def sentences(result: ResultRecord) -> Iterator[str]:
@@ -29,7 +29,7 @@ def _design(result: ResultRecord, design: Mapping[str, Any]) -> Iterator[str]:
     for experiment, (first, last) in design.get("windows", {}).items():
         readings = f"The readings of {experiment}" if experiment else "The readings"
         yield (
-            f"{readings} from {number(first, 4)} to {number(last, 4)} s hold 80 % "
+            f"{readings} from {amounts([first, last], 's', ' to ', digits=4)} hold 80 % "
             "of the information on the unknowns that do not depend on time."
         )
     for name, at in design.get("sensors", {}).items():

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont, get_font
 from matplotlib.text import Text
-from matplotlib.ticker import Formatter, MaxNLocator
+from matplotlib.ticker import FixedLocator, Formatter, MaxNLocator, NullLocator
 
-from heatinv.report.words import number
+from heatinv.analysis.prefixes import scale_for
+from heatinv.report.words import Label, number
 
 type Entry = tuple[Artist, str]  # of a legend
 
@@ -52,6 +54,7 @@ AXIS_ROOM = 0.55  # below axes, for ticks and a label
 _SECOND_COLUMN = LEFT + 4.5
 _X_LABEL_GAP = 0.28  # below the axes
 _Y_LABEL_GAP = 0.72  # to their left
+_NARROWEST_MAP = 0.9  # a narrower one has no room for its ticks
 _LEGEND_ROW = 0.19
 _LEGEND_PADDING = 0.12
 
@@ -72,25 +75,68 @@ class Box(NamedTuple):
     width: float
     height: float
 
+    def fitted(self, wide: float, tall: float) -> "Box":
+        """The largest box in this one's top left corner that has these proportions. A sliver fills it instead."""
+        if not (wide > 0 and tall > 0):
+            return self
+        zoom = min(self.width / wide, self.height / tall)
+        if min(zoom * wide, zoom * tall) < _NARROWEST_MAP:
+            return self
+        return self._replace(width=zoom * wide, height=zoom * tall)
+
 
 class Ticks(Formatter):
-    """Whole numbers on each tick, with no common offset or factor to overlook in a corner."""
+    """Whole numbers on each tick, with no common offset or factor to overlook in a corner.
+
+    `label` gives the axis' SI unit, if it has one, and `text` is where that label stands in the figure.
+    """
+
+    def __init__(self, label: str = "", text: Text | None = None) -> None:
+        self._label = label
+        self._text = text
+        self._factor = 1.0
+
+    def use_engineering_unit(self, axis: Axis) -> None:
+        """Change the ticks and the label to a unit that suits the axis' limits. The plotted values stay in SI."""
+        if not isinstance(self._label, Label):
+            return
+        limits = np.array(axis.get_view_interval())
+        scale = scale_for(limits, self._label.unit)
+        self._factor = scale.factor
+        locator = axis.get_major_locator()
+        if isinstance(locator, MaxNLocator):
+            # Round numbers of seconds are no round numbers of hours.
+            places = np.asarray(locator.tick_values(*limits / scale.factor)) * scale.factor
+            axis.set_major_locator(FixedLocator(places.tolist()))
+        if self._text:
+            self._text.set(text=str(self._label.in_unit(scale.unit)), label="")
+            literal(self._text)
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        return number(x, 6)
+        return number(x / self._factor, 6)
 
     def format_ticks(self, values: Sequence[float]) -> list[str]:
+        values = [value / self._factor for value in values]
         step = np.abs(np.diff(values)).min(initial=np.inf)
         if not 0 < step < np.inf or np.ptp(values) > _MOST_EVEN_STEPS * step:
-            return [self(value) for value in values]
+            return [number(value, 6) for value in values]
         largest = np.abs(values).max()
         # Enough digits to tell neighbours apart, within those that a double has.
         digits = min(math.ceil(math.log10(largest / step)) + 3, 15)
         # One notation for the whole axis. Far from zero, a power of ten would save no digits.
-        are_long = largest >= 1e6 or step < 1e-4
+        are_long = largest >= 1e6 or (step < 1e-4 and largest < 0.01)
         near_zero = largest < 1000 * step
         as_power = are_long and near_zero
         return [number(value, digits, as_power=as_power) if abs(value) > _ROUNDING * step else "0" for value in values]
+
+
+def use_engineering_units(figure: Figure) -> None:
+    """For the page. A figure that a program gets stays in SI, as the program may plot more in it or relabel it."""
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            ticks = axis.get_major_formatter()
+            if isinstance(ticks, Ticks):
+                ticks.use_engineering_unit(axis)
 
 
 def column_left(column: int) -> float:
@@ -117,10 +163,17 @@ def blank(figure: Figure, box: Box) -> Axes:
 def panel(figure: Figure, box: Box, x_label: str, y_label: str, *, grid: bool = True) -> Axes:
     """Labelled axes. An axis with an empty label shows no numbers, as it repeats its neighbour's."""
     axes = blank(figure, box)
-    axes.tick_params(labelsize=_KEY_SIZE, colors=MUTED, length=3, labelbottom=bool(x_label), labelleft=bool(y_label))
-    for axis, count in ((axes.xaxis, box.width * _X_TICK_DENSITY), (axes.yaxis, box.height * _Y_TICK_DENSITY)):
+    numbers = {"labelbottom": bool(x_label), "labelleft": bool(y_label), "labelsize": _KEY_SIZE}
+    # Grid lines make tick marks needless, and those are slow to draw.
+    marks = {"bottom": not grid, "left": not grid, "length": 3}
+    lines = {"gridOn": grid, "grid_color": _GRID, "grid_linewidth": 0.7}
+    axes.tick_params("both", colors=MUTED, **numbers, **marks, **lines)
+    for axis, label, count in (
+        (axes.xaxis, x_label, box.width * _X_TICK_DENSITY),
+        (axes.yaxis, y_label, box.height * _Y_TICK_DENSITY),
+    ):
         axis.set_major_locator(MaxNLocator(max(round(count), _FEWEST_TICKS), steps=ROUND_STEPS))
-        axis.set_major_formatter(Ticks())
+        axis.set_major_formatter(Ticks(label, axis.label))
     # Fixed places spare matplotlib from measuring every tick label.
     axes.xaxis.set_label_coords(0.5, -_X_LABEL_GAP / box.height)
     axes.yaxis.set_label_coords(-_Y_LABEL_GAP / box.width, 0.5)
@@ -128,9 +181,7 @@ def panel(figure: Figure, box: Box, x_label: str, y_label: str, *, grid: bool = 
     literal(axes.set_ylabel(y_label, fontsize=SIZE, color=INK))
     for side, spine in axes.spines.items():
         spine.set(color=_FRAME, visible=side in ("left", "bottom") or not grid)
-    if grid:
-        axes.grid(color=_GRID, linewidth=0.7)
-        axes.set_axisbelow(True)
+    axes.set_axisbelow(True)
     return axes
 
 
@@ -154,8 +205,23 @@ def write(axes: Axes, words: str, at: tuple[float, float], shift: tuple[float, f
     return literal(axes.annotate(words, at, shift, textcoords="offset points", annotation_clip=False, **style))
 
 
-def heading(axes: Axes, words: str) -> None:
-    write(axes, words, (0, 1), (0, 6))
+def heading(axes: Axes, words: str) -> Text:
+    return write(axes, words, (0, 1), (0, 6))
+
+
+def caption(figure: Figure, words: str, left: float, baseline: float) -> Text:
+    """Text that belongs to no axes, placed in inches from the figure's top left corner."""
+    upward = 1 - baseline / figure.get_figheight()
+    return literal(figure.text(left / WIDTH, upward, words, fontsize=SIZE, color=INK))
+
+
+def set_logarithmic(axes: Axes, direction: str) -> None:
+    """A new scale brings its own ticks' formatter, so the axis is given its old one back."""
+    axis = axes.xaxis if direction == "x" else axes.yaxis
+    ticks = axis.get_major_formatter()
+    axes.set(**{f"{direction}scale": "log"})
+    axis.set_major_formatter(ticks)
+    axis.set_minor_locator(NullLocator())
 
 
 def legend(axes: Axes, entries: Sequence[Entry], columns: int = 4, at: tuple[float, float] = (0, 1)) -> None:

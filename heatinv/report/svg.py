@@ -12,6 +12,8 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from heatinv.report.style import use_engineering_units
+
 _RASTER_DPI = 144  # of maps and crowds of markers: sharp on a dense screen, and still small
 # In force only while a figure is written, whatever the user's own settings are.
 _SETTINGS: dict[Any, Any] = {
@@ -26,12 +28,16 @@ _FONT_FAMILY = re.compile(r"font-family:[^;]*;? ?")
 _NEEDLESS = re.compile(r"(?<=\.\d\d)\d+|\s+(?=[A-Za-z]|$)|(?<=[A-Za-z])\s+")
 
 
-def inline(figure: Figure, description: str) -> Markup:
-    """One `svg` element that scales with its container. `description` is for those who cannot see it."""
+def inline(figure: Figure, description: str, dpi: int = _RASTER_DPI) -> Markup:
+    """One `svg` element that scales with its container, in engineering units.
+
+    `description` is for those who cannot see it, and `dpi` for those parts that are images.
+    """
+    use_engineering_units(figure)
     stream = io.BytesIO()
     with matplotlib.rc_context(_SETTINGS):
         whole_texts = _prepare_texts(figure)
-        figure.savefig(stream, format="svg", dpi=_RASTER_DPI)
+        figure.savefig(stream, format="svg", dpi=dpi)
     written = ElementTree.fromstring(stream.getvalue())
     svg = Element("svg", {"viewBox": written.attrib["viewBox"], "role": "img", "aria-label": description})
     svg.extend(_for_page(written, whole_texts))

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from heatinv.analysis.record import ResultRecord, Trace
-from heatinv.problem.parts import Sensor
 from heatinv.problem.problem import Problem
 from heatinv.report.fit import worst
-from heatinv.report.words import difference, number, source_name
+from heatinv.report.words import amount, amounts, counted, difference, source_name
 
 # So that a table fits on a screen. All the rows are in result.json.
 _MOST_SENSORS = 40
@@ -50,41 +49,52 @@ def strongest_correlations(result: ResultRecord) -> list[Correlation]:
 
 
 def fit_sentence(result: ResultRecord, problem: Problem) -> str:
-    """How many readings were fitted, and how well."""
+    """What was fitted, and how well."""
     fitted = [trace for trace in result.sensors.values() if trace.use == "fit"]
-    readings = _counted(sum(map(_readings_of, fitted)), "reading")
+    films = [film for film in result.cameras.values() if film.use == "fit"]
+    sources = [f"the frames of {counted(len(films), 'camera')}"] if films else []
+    if fitted or not films:
+        sources.append(f"{counted(sum(map(_readings_of, fitted)), 'reading')} from {counted(len(fitted), 'sensor')}")
     opening = "Fitted to" if result.converged else "The fit was tried on"
-    words = f"{opening} {readings} from {_counted(len(fitted), 'sensor')}"
-    if result.times is not None:
-        words += f" between {number(result.times[0], 6)} and {number(result.times[-1], 6)} s"
+    words = f"{opening} {' and '.join(sources)}"
+    if result.times is not None and len(result.times):
+        words += f" between {amounts([result.times[0], result.times[-1]], 's', ' and ')}"
+    for film in films:
+        if film.noise > 0:
+            words += (
+                f". The model misses the pixels of {film.name} by {film.misfit / film.noise:,.2f} times their noise"
+            )
     judged = [trace for trace in fitted if _readings_of(trace) and trace.noise > 0]
     if not judged:
         return f"{words}."
     squares = [np.square(trace.misfit / trace.noise) for trace in judged]
     ratio = np.sqrt(np.average(squares, weights=[_readings_of(trace) for trace in judged]))
-    words += f". The model misses them by {ratio:,.2f} times the noise (root mean square, spikes included)"
+    missed = "the sensors" if films else "them"
+    words += f". The model misses {missed} by {ratio:,.2f} times the noise (root mean square, spikes included)"
     noise_is_estimated = (np.isnan(problem.readings.noise) & problem.readings.fitted).any()
     if noise_is_estimated:
         words += ". The noise is estimated from those same misses, so a ratio near 1 does not prove the model right"
     return f"{words}."
 
 
-def sensor_rows(result: ResultRecord, problem: Problem) -> list[dict[str, str]]:
-    """The cells for each sensor by column, or for the worst of many."""
-    places = {sensor.name: _position(sensor) for sensor in problem.sensor}
-    most = _MOST_SENSORS if len(places) <= _MOST_SENSORS else _WORST_SENSORS
-    steady = result.times is None
-    return [_sensor_row(trace, places.get(trace.name, ""), steady) for trace in worst(result.sensors.values(), most)]
+def listed_sensors(result: ResultRecord) -> list[Trace]:
+    """All the sensors, or the worst of many."""
+    most = _MOST_SENSORS if len(result.sensors) <= _MOST_SENSORS else _WORST_SENSORS
+    return worst(result.sensors.values(), most)
 
 
-def _sensor_row(trace: Trace, place: str, steady: bool) -> dict[str, str]:
-    row = {"name": trace.name, "use": trace.use, "place": place}
-    row |= {"readings": "none", "misfit": "–", "noise": "–", "ratio": "–"}
+def sensor_rows(result: ResultRecord) -> list[dict[str, str]]:
+    """The cells for each listed sensor, by column."""
+    return [_sensor_row(trace, steady=result.times is None) for trace in listed_sensors(result)]
+
+
+def _sensor_row(trace: Trace, *, steady: bool) -> dict[str, str]:
+    row = {"name": trace.name, "use": trace.use, "readings": "none", "misfit": "–", "noise": "–", "ratio": "–"}
     count = _readings_of(trace)
     if steady:
-        row["model"] = f"{number(trace.model[0], 6)} {trace.unit}"
+        row["model"] = amount(trace.model[0], trace.unit, 6)
     if count:
-        row["readings"] = f"{number(trace.measured[0], 6)} {trace.unit}" if steady else f"{count:,}"
+        row["readings"] = amount(trace.measured[0], trace.unit, 6) if steady else f"{count:,}"
         row["misfit"] = difference(trace.misfit, trace.unit, 2)
     if trace.noise > 0:
         row["noise"] = difference(trace.noise, trace.unit, 2)
@@ -93,15 +103,5 @@ def _sensor_row(trace: Trace, place: str, steady: bool) -> dict[str, str]:
     return row
 
 
-def _position(sensor: Sensor) -> str:
-    if sensor.at:
-        return ", ".join(number(x, 5) for x in sensor.at)
-    return f"mean over {sensor.on}"
-
-
 def _readings_of(trace: Trace) -> int:
     return int(np.isfinite(trace.measured).sum())
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -19,9 +19,15 @@ def _bin_starts(x: np.ndarray, bins: int) -> np.ndarray:
 
 def thin(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The ends, and the lowest and highest point of each stretch. A stretch without values stays a gap."""
-    starts = _bin_starts(x, _CURVE_BINS)
+    rows = extreme_rows(x, y)
+    return x[rows], y[rows]
+
+
+def extreme_rows(x: np.ndarray, y: np.ndarray, bins: int = _CURVE_BINS) -> np.ndarray:
+    """The indices of the points that `thin` keeps, for so many stretches."""
+    starts = _bin_starts(x, bins)
     if len(starts) == len(x):
-        return x, y
+        return starts
     counts = np.diff(starts, append=len(x))
     kept = [np.array([0, len(x) - 1])]
     for extreme in (np.fmin, np.fmax):
@@ -29,8 +35,7 @@ def thin(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         last_extreme = np.maximum.reduceat(np.where(is_extreme, np.arange(len(x)), -1), starts)
         # A bin of NaN has no extreme, and keeps its first row.
         kept.append(np.maximum(last_extreme, starts))
-    rows = np.unique(np.concatenate(kept))
-    return x[rows], y[rows]
+    return np.unique(np.concatenate(kept))
 
 
 def envelope(x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -8,9 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from heatinv.analysis.record import Recovered, ResultRecord
+from heatinv.analysis.strides import thinned
 from heatinv.io.output.record import has_band
 from heatinv.report.curves import BAND_OPACITY, Curve, draw_curves
 from heatinv.report.field import draw_field
+from heatinv.report.slices import Slices
 from heatinv.report.style import COLOURS, FULL, INK, LEFT, TITLE_ROOM, Box, Entry, legend, new_figure, panel
 from heatinv.report.thinning import thin
 from heatinv.report.words import argument_units, labelled, unknown_label
@@ -26,11 +28,11 @@ def draw_unknown(result: ResultRecord, name: str) -> Figure:
     if not result.converged:
         unknown = _without_band(unknown)
         caveat = "best state of a failed fit, no answer"
-    elif not has_band(unknown):
+    elif not has_band(thinned(unknown)):
         caveat = "no band"
     units = argument_units(result)
     if len(unknown.axes) > 1:
-        return draw_field(unknown, units, caveat)
+        return draw_field(Slices(unknown), units, caveat)
     key = "estimate"
     if caveat:
         key = f"estimate, with {caveat}" if result.converged else caveat
@@ -41,7 +43,7 @@ def draw_unknown(result: ResultRecord, name: str) -> Figure:
 
 def _without_band(unknown: Recovered) -> Recovered:
     """A band means nothing away from the minimum."""
-    nothing = np.full(np.shape(unknown.value), np.nan)
+    nothing = np.broadcast_to(np.nan, np.shape(unknown.value))
     return replace(unknown, lower=nothing, upper=nothing)
 
 

@@ -2,15 +2,17 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from heatinv.analysis.prefixes import scale_for
 from heatinv.analysis.record import Recovered, ResultRecord
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _PLAIN_EXPONENTS = range(-4, 6)  # from 0.0001 to 999,999, plain digits are no longer than a power of ten
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+_WITH_EXPONENT = re.compile(r"\d[\d.]*e[-+]\d+")
 _SINGLE_POINT_RANGE = 1e-6  # stands in for the range of an axis of one point, which is then given to 1e-8
 _QUANTITIES = {
     "flux": "heat flux",
@@ -47,12 +49,54 @@ def quantity_name(kind: str) -> str:
     return _QUANTITIES.get(kind, kind.replace("_", " "))
 
 
-def labelled(name: str, unit: str) -> str:
-    return f"{name} ({unit})" if unit else name
+class Label(str):
+    """The text "name (unit) tail" of an axis. It keeps its parts, so that the page can give it another unit."""
+
+    name: str
+    unit: str
+    tail: str
+
+    def in_unit(self, unit: str) -> "Label":
+        return labelled(self.name, unit, self.tail)
 
 
-def unknown_label(unknown: Recovered) -> str:
-    return labelled(short(unknown.name), unknown.unit)
+def labelled(name: str, unit: str, tail: str = "") -> Label:
+    """Without a name, the unit stands alone."""
+    label = Label((f"{name} ({unit})" if name and unit else name or unit) + tail)
+    label.name = name
+    label.unit = unit
+    label.tail = tail
+    return label
+
+
+def unknown_label(unknown: Recovered, tail: str = "") -> Label:
+    return labelled(short(unknown.name), unknown.unit, tail)
+
+
+def function_name(unknown: Recovered) -> str:
+    """Such as "q(x, t)", or just "k" for a constant."""
+    return f"{unknown.name}({', '.join(unknown.axes)})" if unknown.axes else unknown.name
+
+
+def amounts(values: Sequence[float], unit: str, between: str = ", ", digits: int = 6) -> str:
+    """SI values in one engineering unit, such as "60 × 8 mm"."""
+    scale = scale_for(values, unit)
+    return f"{between.join(number(value / scale.factor, digits) for value in values)} {scale.unit}".rstrip()
+
+
+def amount(value: float, unit: str, digits: int = 3) -> str:
+    """An SI value in an engineering unit, such as "1.06 ms"."""
+    return amounts([value], unit, digits=digits)
+
+
+def typeset(text: str) -> str:
+    """Numbers for a terminal, with their powers of ten and minus signs as a page has them. No digit changes."""
+    with_powers = _WITH_EXPONENT.sub(lambda found: number(float(found[0]), 10), text)
+    return with_powers.replace("-", "−").replace("inf", "∞")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def difference_unit(unit: str) -> str:
@@ -62,7 +106,7 @@ def difference_unit(unit: str) -> str:
 
 def difference(value: float, unit: str, digits: int = 3) -> str:
     """A difference between two values in this unit, such as "0.25 K"."""
-    return f"{number(value, digits)} {difference_unit(unit)}".rstrip()
+    return amount(value, difference_unit(unit), digits)
 
 
 def argument_units(result: ResultRecord) -> dict[str, str]:
@@ -74,11 +118,12 @@ def place_words(axes: Mapping[str, np.ndarray], point: Mapping[str, int], units:
     """A grid's point, given by an index for each argument, to three digits of each range."""
     words = []
     for name, index in point.items():
+        scale = scale_for(axes[name][[0, -1]], units[name])
         span = np.ptp(axes[name]) or _SINGLE_POINT_RANGE
-        decimals = 2 - math.floor(math.log10(span))
-        place = round(float(axes[name][index]), decimals)
+        decimals = 2 - math.floor(math.log10(span / scale.factor))
+        place = round(float(axes[name][index]) / scale.factor, decimals)
         # A range may lie far from zero, so all the digits that are left count.
-        words.append(f"{name} = {number(place, 12)} {units[name]}")
+        words.append(f"{name} = {number(place, 12)} {scale.unit}".rstrip())
     return ", ".join(words)
 
 

@@ -30,7 +30,7 @@ def test_a_face_of_a_mesh_shows_a_map(result, problem):
 @pytest.mark.parametrize(
     ("shape", "told"),
     [
-        ("slab", "1,000 W per m² of the face"),
+        ("slab", "1 kW per m² of the face"),
         ("cylinder", "628 W per metre of length"),  # 2π r q
         ("sphere", "126 W over the whole face"),  # 4π r² q
     ],

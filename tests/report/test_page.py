@@ -1,10 +1,8 @@
-import html
 import io
 import json
 import re
 import warnings
 from dataclasses import replace
-from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
@@ -14,18 +12,9 @@ import heatinv as hi
 from heatinv.report import draw_fit, draw_unknown, render, svg
 from heatinv.report.choices import choice_rows
 from heatinv.report.style import Ticks
+from report.pages import figure_words, words
 
 AWKWARD = ["<b>$\\x^$&", "温度🔥", "_حرارة"]
-
-
-def words(page):
-    return " ".join(html.unescape(re.sub(r"<style.*?</style>|<svg.*?</svg>|<[^>]*>", " ", page, flags=re.S)).split())
-
-
-def figure_words(page):
-    """Parsing also shows that each figure is well formed."""
-    figures = [one.replace("xlink:", "") for one in re.findall(r"<svg.*?</svg>", page, flags=re.S)]
-    return [{text.text for text in ElementTree.fromstring(one).iter("text")} for one in figures]
 
 
 def test_the_saved_page_stands_alone_and_leaves_matplotlib_as_it_was(result, tmp_path):
@@ -36,13 +25,13 @@ def test_the_saved_page_stands_alone_and_leaves_matplotlib_as_it_was(result, tmp
     assert not re.search(r"<script|https?:|(href|src)=\"(?!#|data:)|url\((?!#)", page)
     for told in ("q(t) · Heat flux, boundary left", "122 readings from 2 sensors", "do not cover errors in the stated"):
         assert told in words(page)
-    assert "gauge check mean over left none" in words(page)
+    assert "gauge check none" in words(page)
     assert "Assembling 1.23 s" in words(page)
     assert f"Input files and their SHA-256 log.csv {'ab12' * 16}" in words(page)
     assert "Read this" not in page
     unknown, surface, fit, placement = figure_words(page)
-    assert {"Surface temperature", "Heat into the body so far", "J/m²"} <= surface
-    assert {"q (W/m²)", "t (s)", "95 % band"} <= unknown
+    assert {"Surface temperature", "Heat into the body so far", "kJ/m²"} <= surface
+    assert {"q (kW/m²)", "t (s)", "95 % band"} <= unknown
     assert {"near", "far"} <= fit & placement
 
 
@@ -67,16 +56,16 @@ def test_constants_warnings_and_choices(result, problem):
     assert page.index("The log has a gap.") < page.index("<table")
     assert "Strategy: tried weights 9,000 values from 1 to 5" in told
     assert "More numbers are in lcurve.csv" in told
-    assert len(told) < 2500
+    assert len(told) < 3000
 
 
 def test_each_extreme_has_its_own_band_and_place(with_unknown, problem):
     value = np.array([-3180, 500, 149_712, 900, 800])
     lower, upper = value + np.array([[-12_000, -100, -2000, -100, -100], [12_000, 100, 9000, 100, 100]])
     found = with_unknown({"t": np.arange(5.0)}, value, lower, upper)
-    assert "W/m²: highest 149,700 (+9,000/-2,000), lowest -3,180 ± 12,000; 95 % band typically ± 100" in repr(found)
+    assert "in kW/m²: highest 149.7 (+9.0/-2.0), lowest -3 ± 12; 95 % band typically ± 0.1" in repr(found)
     told = words(render(found, problem, None))
-    assert "highest 149,700 (+9,000/−2,000) W/m² at t = 2 s lowest −3,180 ± 12,000 W/m² at t = 0 s" in told
+    assert "highest 149.7 (+9.0/−2.0) kW/m² at t = 2 s lowest −3 ± 12 kW/m² at t = 0 s" in told
     assert "noise is estimated from those same misses" in told
 
 
@@ -112,7 +101,7 @@ def test_a_failed_fit_says_so_first_and_gives_no_answer(with_unknown, problem, a
     assert words(body).startswith("No answer: the fit failed The fit did not converge. This page shows the best state")
     assert "What may have gone wrong The fit stalled." in words(body)
     assert not re.search('class="answers"|95 %|Estimate|net heat', body)
-    assert ("7,654" in words(body)) == (not arguments)
+    assert ("7.654" in words(body)) == (not arguments)
     drawn = figure_words(svg.inline(draw_unknown(failed, "q"), ""))[0]
     assert any("failed fit, no answer" in text for text in drawn)
     assert failed._repr_html_().startswith("<p><strong>No answer")
@@ -131,7 +120,9 @@ def test_an_answer_without_a_band_says_so_in_every_file(with_unknown, tmp_path, 
     found = peaked(with_unknown, arguments, np.nan)
     found.save(tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert all(told in words(page) for told in ("7,654 W/m²", "No band: the strategy gives none", "There are no bands"))
+    assert all(
+        told in words(page) for told in ("7.654 kW/m²", "No band: the strategy gives none", "There are no bands")
+    )
     assert "95 %" not in page
     assert not re.search(r"\bnan\b", words(page))
     figure = draw_unknown(found, "q")
@@ -167,7 +158,8 @@ def test_large_results_make_small_pages(with_sensors, with_unknown, problem, cou
     large = replace(large, unknowns=with_unknown({"t": times}, measured[0], measured[0] - 1, measured[0] + 1).unknowns)
     sensors = [hi.Sensor(name=f"s{index}", at=[0.01 * index / count]) for index in range(count)]
     page = render(large, replace(problem, sensor=sensors), None)
-    assert len(page.encode()) < 1_000_000
+    # Only a long record brings plotly along.
+    assert len(page.encode()) < (4_000_000 if rows > 1000 else 1_000_000)
     assert f" s{count - 1} " in words(page)
 
 
@@ -185,7 +177,7 @@ def test_ids_are_unique_and_text_is_text_whatever_the_users_settings(with_unknow
     ids = re.findall(r'\sid="([^"]*)"', page)
     assert len(ids) == len(set(ids))
     assert set() < set(re.findall(r'(?:href="|url\()#([\w-]+)', page)) <= set(ids)
-    assert {"q (W/m²)", "2,000"} <= figure_words(page)[0]
+    assert {"q (kW/m²)", "2"} <= figure_words(page)[0]
     assert 'href="data:image/png' in page
     assert page.count("<style") == 1
 

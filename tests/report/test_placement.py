@@ -31,10 +31,10 @@ def cube_face(axis, side):
 @pytest.mark.parametrize(
     ("thickness", "told"),
     [
-        (0.01, "wall, 0.01 m"),
-        ("0.01 + t/6000", "wall, 0.01 to 0.02 m"),
-        (hi.Table([[0, 0.01], [30, 0.009]], of=["t"]), "wall, 0.01 to 0.009 m"),
-        (hi.Unknown("L"), "wall, 0.01 m (estimated)"),
+        (0.01, "wall, 10 mm"),
+        ("0.01 + t/6000", "wall, 10 to 20 mm"),
+        (hi.Table([[0, 0.01], [30, 0.009]], of=["t"]), "wall, 10 to 9 mm"),
+        (hi.Unknown("L"), "wall, 10 mm (estimated)"),
     ],
 )
 def test_layers_take_any_form_of_thickness(result, problem, thickness, told):
@@ -65,7 +65,7 @@ def test_a_ring_shows_its_arc_length_and_names_that_touch_nothing(result, proble
     found = replace(result, tables={"q.path": {"s": s, "x": ring[:, 0], "y": ring[:, 1]}})
     (axes,) = draw_placement(found, tube, {"left": np.stack([ring[:-1], ring[1:]], axis=1)}).axes
     places = {text.get_text(): text.xy for text in axes.texts}
-    np.testing.assert_allclose([places["s = 0"], places["s = 1"]], [(-1, 0), (-np.cos(1), -np.sin(1))], atol=1e-3)
+    np.testing.assert_allclose([places["s = 0"], places["s = 1 m"]], [(-1, 0), (-np.cos(1), -np.sin(1))], atol=1e-3)
     assert {sensor.name for sensor in sensors} < places.keys()
     tip = axes.lines[1]._marker.get_transform().transform((1, 0))
     assert tip / np.hypot(*tip) == pytest.approx((0, -1), abs=0.05)

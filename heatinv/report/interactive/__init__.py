@@ -1,0 +1,1 @@
+"""Views that a browser can zoom, turn and step through in time. The page is whole without them."""
