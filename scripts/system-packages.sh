@@ -1,8 +1,16 @@
 #!/usr/bin/env bash
 # Installs what gmsh and FFCx need of the system, and any Debian packages given, or says how to.
+# With --browser it installs Chromium too, which only the tests of the report need.
 set -euo pipefail
 
-missing=("$@")
+missing=()
+for argument in "$@"; do
+    if [ "$argument" != --browser ]; then
+        missing+=("$argument")
+    elif ! command -v chromium chromium-browser google-chrome >/dev/null; then
+        missing+=(chromium)
+    fi
+done
 if [ "$(uname)" = Linux ]; then
     known=$(PATH=$PATH:/sbin:/usr/sbin ldconfig -p 2>/dev/null || true)
     for pair in libGLU.so.1:libglu1-mesa libGL.so.1:libgl1 libXrender.so.1:libxrender1 libXcursor.so.1:libxcursor1 \

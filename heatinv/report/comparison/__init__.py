@@ -1,0 +1,1 @@
+"""Several results on one page: repeats of a test, different quenchants, or different methods."""
