@@ -31,8 +31,8 @@ unsigned = cast(Callable[[int], int], np.uint64)
 signed = cast(Callable[[int], int], np.int64)
 
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
-# Sums may be regrouped and fused with products. Infinities and NaN keep their meaning, as callers look for them.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}, "no_cfunc_wrapper": True}
+# Sums may be fused with products. Infinities and NaN keep their meaning, as callers look for them.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 
 
 def subroutine[F: Callable[..., Any]](function: F) -> F:

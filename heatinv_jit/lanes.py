@@ -60,7 +60,8 @@ def _in_every_lane(builder: Any, number: Any) -> Any:
 
 @intrinsic
 def zeros(typing: Any) -> Any:
-    return _LANES(), lambda *_: _VECTOR([0.0] * LANES)
+    """They are negative, or else the compiler would replace a loop of a few stores by a slower call of memset."""
+    return _LANES(), lambda *_: _VECTOR([-0.0] * LANES)
 
 
 @intrinsic
@@ -127,3 +128,16 @@ def summed(typing: Any, values: Any) -> Any:
         return terms[0]
 
     return types.float64(_LANES), generate
+
+
+@intrinsic
+def first_and_others(typing: Any, values: Any) -> Any:
+    """The first lane's number, and the lanes with a zero in its place."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lane = ir.IntType(32)(0)
+        first = builder.extract_element(arguments[0], lane)
+        others = builder.insert_element(arguments[0], ir.DoubleType()(0.0), lane)
+        return context.make_tuple(builder, signature.return_type, [first, others])
+
+    return types.Tuple([types.float64, _LANES])(_LANES), generate

@@ -48,7 +48,10 @@ class Chain:
         return other
 
     def with_readings(self, targets: np.ndarray, scales: np.ndarray) -> Self:
-        return type(self)(replace(self.observations, targets=targets, scales=scales), self.prior)
+        other = copy.copy(self)
+        other.observations = replace(self.observations, targets=targets, scales=scales)
+        other._sweeps = self._sweeps.with_readings(other.observations)
+        return other
 
     def grow(self, precisions: np.ndarray) -> bool:
         return False

@@ -10,7 +10,7 @@ import numpy as np
 
 from heatinv_jit import LANES
 from heatinv_jit.kernels import Floats, GivenBlock, GivenMatrix, Integers, Matrix, kernel, signed, subroutine, unsigned
-from heatinv_jit.lanes import add_scaled, add_squares, load, padded, scaled, store, summed, zeros
+from heatinv_jit.lanes import add_scaled, add_squares, first_and_others, load, padded, scaled, store, summed, zeros
 
 _UNDERFLOWING = 1e-290  # a column whose squares add up to less counts as zero, as their reciprocal could overflow
 
@@ -131,10 +131,17 @@ def _unpack(values: Floats, offset: int, count: int, width: int, matrix: Matrix)
 @subroutine
 def _combine(weights: Floats, offset: int, source: Matrix, first: int, count: int, column: int) -> Any:
     """Some lanes of  Σ_i weights[offset + i] × source[first + i]."""
-    total = zeros()
-    for index in range(count):
-        total = add_scaled(total, weights[unsigned(offset + index)], load(source, first + index, column))
-    return total
+    # Two sums, since each addition must wait for the one before.
+    even = zeros()
+    odd = zeros()
+    index = count
+    while index > 1:
+        index -= 2
+        odd = add_scaled(odd, weights[unsigned(offset + index + 1)], load(source, first + index + 1, column))
+        even = add_scaled(even, weights[unsigned(offset + index)], load(source, first + index, column))
+    if index:
+        odd = add_scaled(odd, weights[unsigned(offset)], load(source, first, column))
+    return add_scaled(even, 1.0, odd)
 
 
 @kernel
@@ -235,11 +242,9 @@ def recover(
     Unless it is empty, `windows` gets each link's coefficients by `width` - 1 columns: a root of their covariance.
     """
     widest = links.widths.max()
-    # Variables by the columns of their covariance's root. The variables' means have a matrix to themselves.
+    # Variables by columns: their mean, and then a root of their covariance.
     local = np.empty((widest, padded(widest)))
-    means = np.zeros((widest, LANES))
     passed = np.empty((widest + links.states.max(), padded(widest)))
-    passed_means = np.empty((len(passed), LANES))
     work = np.empty((widest, padded(len(passed))))
     ends = np.empty(len(passed), np.int64)
     reflector = np.empty(widest)
@@ -247,47 +252,44 @@ def recover(
     for link in range(len(links.new)):
         new = links.new[link]
         width = links.widths[link]
-        count = width - 1
-        inherited = count - new
-        _clear(local, 0, width, count)
-        _clear(means, 0, width, 1)
+        inherited = width - 1 - new
+        _clear(local, 0, width, width)
         for row in range(new):
-            local[row, inherited + row] = 1
+            local[row, 1 + inherited + row] = 1
         for row in range(inherited):
-            means[new + row, 0] = passed_means[row, 0]
+            local[new + row, 0] = passed[row, 0]
             for column in range(row + 1):
-                local[new + row, column] = work[column, row]
-        means[count, 0] = -1
-        _substitute(links, factors, link, local, count)
-        _substitute(links, factors, link, means, 1)
+                local[new + row, 1 + column] = work[column, row]
+        local[width - 1, 0] = -1
+        _substitute(links, factors, link, local, width)
         first = links.column_starts[link]
         for row in range(new):
-            coefficients[links.columns[first + row]] = means[row, 0]
+            coefficients[links.columns[first + row]] = local[row, 0]
 
         for row in range(rows.starts[link], rows.starts[link + 1]):
             offset = rows.offsets[row]
             lead = rows.leads[row]
-            residual = 0.0
-            for index in range(unsigned(rows.lengths[row])):
-                residual += rows.values[unsigned(offset) + index] * means[unsigned(lead) + index, 0]
-            squares = zeros()
-            for column in range(0, count, LANES):
-                squares = add_squares(squares, _combine(rows.values, offset, local, lead, rows.lengths[row], column))
+            length = rows.lengths[row]
+            residual, seen = first_and_others(_combine(rows.values, offset, local, lead, length, 0))
+            squares = add_squares(zeros(), seen)
+            for column in range(LANES, width, LANES):
+                # A new variable's own column is zero for all the later variables.
+                if column <= inherited or (lead < new and column + LANES > 1 + inherited + lead):
+                    squares = add_squares(squares, _combine(rows.values, offset, local, lead, length, column))
             statistics[0, row] = residual
             statistics[1, row] = summed(squares)
         for row in range(links.column_starts[link + 1] - first if len(windows) else 0):
-            for column in range(count):
+            for column in range(1, width):
                 windows[filled] = local[row, column]
                 filled += 1
 
         # The root that is handed on is made square again: it becomes the transpose of the triangle in `work`.
-        _hand_over(links, link, means, 1, passed_means)
-        handed = _hand_over(links, link, local, count, passed)
-        _clear(work, 0, min(max(count, handed), widest), handed)
+        handed = _hand_over(links, link, local, width, passed)
+        _clear(work, 0, min(max(width - 1, handed), widest), handed)
         for row in range(unsigned(handed)):
-            ends[row] = count
-            for column in range(unsigned(count)):
-                work[column, row] = passed[row, column]
+            ends[row] = width - 1
+            for column in range(unsigned(width - 1)):
+                work[column, row] = passed[row, column + unsigned(1)]
         _triangularise(work, ends, handed, handed, reflector)
 
 

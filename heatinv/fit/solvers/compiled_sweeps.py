@@ -39,14 +39,20 @@ class CompiledSweeps:
         stages = observations.jacobian.stages
         self._size = observations.jacobian.size
         self._held = held
-        self._links, self._places, own_places = _packed(stages, held, self._size)
-        self._readings = _reading_rows(observations, self._links.widths, own_places)
+        self._links, self._places, self._own_places = _packed(stages, held, self._size)
+        self._readings = _reading_rows(observations, self._links.widths, self._own_places)
         self._pivots = _pivot_places(self._links)
         self._take_penalty(prior)
 
     def with_penalty(self, prior: Prior) -> Self:
         other = copy.copy(self)
         other._take_penalty(prior)
+        return other
+
+    def with_readings(self, observations: Observations) -> Self:
+        other = copy.copy(self)
+        other._readings = _reading_rows(observations, self._links.widths, self._own_places)
+        other._join_rows()
         return other
 
     def solve(self, weights: np.ndarray) -> Swept:
@@ -78,16 +84,19 @@ class CompiledSweeps:
 
     def _take_penalty(self, prior: Prior) -> None:
         self.spectra = {}
-        parts = []
+        self._penalties = []
         first_places = self._links.column_starts[:-1]  # of the next unknown's coefficients, link by link
         for name, part in prior.parts.items():
             blocks, self.spectra[name] = part.cut(prior.held(name, self._held))
-            parts.append(_penalty_rows(blocks, self._places, first_places))
+            self._penalties.append(_penalty_rows(blocks, self._places, first_places))
             first_places = first_places + [block.shape[1] for block in blocks]
-        first_owners = _starts([len(part.owners) for part in parts])
+        self._join_rows()
+
+    def _join_rows(self) -> None:
+        first_owners = _starts([len(part.owners) for part in self._penalties])
         parts = [
             part._replace(owners=part.owners + first)
-            for part, first in zip([*parts, self._readings], first_owners, strict=True)
+            for part, first in zip([*self._penalties, self._readings], first_owners, strict=True)
         ]
         rows = _Loose(*map(np.concatenate, zip(*parts, strict=True)))
         order = np.argsort(rows.links * self._links.widths.max() + rows.leads, kind="stable")

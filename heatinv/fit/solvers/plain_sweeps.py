@@ -22,6 +22,7 @@ class PlainSweeps:
 
     def __init__(self, observations: Observations, prior: Prior, held: Sequence[np.ndarray]) -> None:
         self._size = observations.jacobian.size
+        self._held = held
         self._links = reading_links(observations, held)
         self._take_penalty(prior)
 
@@ -29,6 +30,9 @@ class PlainSweeps:
         other = copy.copy(self)
         other._take_penalty(prior)
         return other
+
+    def with_readings(self, observations: Observations) -> Self:
+        return type(self)(observations, self._prior, self._held)
 
     def solve(self, weights: np.ndarray) -> Swept:
         factors = self._eliminate(weights, None)[::-1]
@@ -78,6 +82,7 @@ class PlainSweeps:
         return float(total)
 
     def _take_penalty(self, prior: Prior) -> None:
+        self._prior = prior
         self._rows = with_penalty(self._links, prior)
         self.owners = self._rows.owners
         self.spectra = self._rows.spectra

@@ -6,6 +6,7 @@ import numpy as np
 
 from heatinv.fit.priors.prior import Prior
 from heatinv.fit.solvers.chain_covariance import ChainCovariance
+from heatinv.fit.solvers.protocol import Observations
 
 SINGULAR = "the fit's equations are singular"
 
@@ -33,6 +34,9 @@ class Sweeps(Protocol):
     spectra: dict[str, np.ndarray]  # of each unknown's rows, for the prior that they were cut from
 
     def with_penalty(self, prior: Prior) -> Self: ...
+
+    def with_readings(self, observations: Observations) -> Self:
+        """Which have the same Jacobian."""
 
     def solve(self, weights: np.ndarray) -> Swept: ...
 
