@@ -6,6 +6,7 @@ Taken for white, the slow part of such noise passes for signal: the answer wiggl
 import numpy as np
 
 from heatinv.fit.linear_fit import linear_fit
+from heatinv.fit.memory import Hyperparameters
 from heatinv.fit.objective import Objective, Point
 from heatinv.fit.outcome import Outcome
 from heatinv.fit.smoothing import is_adaptive
@@ -15,6 +16,8 @@ from heatinv.problem.scatter import differences
 # The correlations of neighbouring readings that are tried, from the middle outwards.
 _MEMORIES = (0.3, 0.55, 0.75, 0.87, 0.93, 0.97)
 _FIRST = 2
+# From one of those to the next, a slow figure's band doubles. So one in between is fitted if it is this far off.
+_WORTH_A_FIT = 0.15  # in their spacing
 _FEWEST_READINGS = 50
 # The steps of white noise have a correlation of -1/2, with a deviation of about 0.7 / √count. A fit lowers it further.
 _WHITE_STEPS = -0.5
@@ -28,6 +31,8 @@ _LEAST_EXCESS = 0.05
 _CLEARLY = 5.0  # in log evidence
 # Residuals that last so long that a sensor's record is worth fewer independent readings are an error of the model.
 ENOUGH_INDEPENDENT = 8.0
+# Sensors have their own noise but share the model's error, so they count as the root of their number, up to this.
+_MOST_SENSORS = 16
 
 
 def with_filtered_noise(objective: Objective, white: Outcome, tick: Tick) -> tuple[Objective, Outcome] | None:
@@ -44,26 +49,53 @@ def with_filtered_noise(objective: Objective, white: Outcome, tick: Tick) -> tup
         return None
     point = Point(objective.parameters.guess, observations.targets, observations.jacobian)
 
-    def fitted(place: int) -> tuple[float, Objective, Outcome]:
-        own = objective.with_memory(_MEMORIES[place])
-        outcome = linear_fit(own, point, None, tick)
-        return _evidence(own, outcome), own, outcome
+    fits: dict[int, tuple[Objective, Outcome]] = {}
+    evidences: dict[int, float] = {}
 
-    best = first = fitted(_FIRST)
+    def evidence_at(place: int) -> float:
+        own = objective.with_memory(_MEMORIES[place])
+        fits[place] = own, linear_fit(own, point, None, tick)
+        evidences[place] = _evidence(*fits[place])
+        return evidences[place]
+
+    best = _FIRST
+    evidence_at(best)
     for places in (range(_FIRST + 1, len(_MEMORIES)), range(_FIRST - 1, -1, -1)):
         for place in places:
-            other = fitted(place)
-            if other[0] <= best[0]:
+            if evidence_at(place) <= evidences[best]:
+                del fits[place]
                 break
-            best = other
-        if best is not first:
+            del fits[best]
+            best = place
+        if best != _FIRST:
             break
-    evidence, filtered, outcome = best
-    memory = filtered.noise.memories.max()
-    independent = used.sum(axis=0).max() * (1 - memory) / (1 + memory)
-    if independent < ENOUGH_INDEPENDENT or evidence < _evidence(objective, white) + _CLEARLY:
+    if _independent(used, _MEMORIES[best]) < ENOUGH_INDEPENDENT:
         return None
-    return filtered, outcome
+    if evidences[best] < _evidence(objective, white) + _CLEARLY:
+        return None
+    offset = _offset_of_peak(evidences, best)
+    if abs(offset) < _WORTH_A_FIT:
+        return fits[best]
+    # The memories are about evenly spaced in the logarithm of 1 - memory.
+    memory = 1 - np.exp(np.interp(best + offset, range(len(_MEMORIES)), np.log1p(-np.array(_MEMORIES))))
+    filtered = objective.with_memory(round(float(memory), 3))
+    _, nearest = fits[best]
+    earlier = Hyperparameters(nearest.prior, nearest.likeliest, nearest.model_error)
+    return filtered, linear_fit(filtered, point, earlier, tick)
+
+
+def _independent(used: np.ndarray, memory: float) -> float:
+    """What the record is worth in independent readings."""
+    sensors = min(int(used.any(axis=0).sum()), _MOST_SENSORS)
+    return float(used.sum(axis=0).max() * (1 - memory) / (1 + memory) * np.sqrt(sensors))
+
+
+def _offset_of_peak(evidences: dict[int, float], best: int) -> float:
+    """That of the parabola through the best evidence and its neighbours; zero at an end of the list."""
+    if best - 1 not in evidences or best + 1 not in evidences:
+        return 0.0
+    before, after = (evidences[best] - evidences[best + side] for side in (-1, 1))
+    return (before - after) / (2 * max(before + after, np.finfo(float).tiny))
 
 
 def _looks_filtered(scaled: np.ndarray, used: np.ndarray) -> bool:

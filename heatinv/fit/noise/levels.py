@@ -58,8 +58,10 @@ class NoiseModel:
             self.highest[group] = (level / least) ** 2
         self.scales = np.where(self.used, np.sqrt(trust) / self._levels, 0)
         self.memory = memory
-        follows_a_reading = self.used & np.pad(self.used[:-1], ((1, 0), (0, 0)))
-        self.memories = np.where(follows_a_reading, memory, 0.0)
+        # A reading that is not used keeps the memory, so that a dead pixel leaves all sensors with the same whitening.
+        follows_a_gap = self.used & ~np.roll(self.used, 1, axis=0)
+        self.memories = np.where(follows_a_gap, 0.0, memory)
+        self.memories[0] = 0
         self.whitened_scales = self.scales / np.sqrt(1 - self.memories**2)  # of the `whitened` readings
 
     def _least_noise(self, members: np.ndarray, hold_to_scatter: bool) -> float:

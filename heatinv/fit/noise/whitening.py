@@ -30,17 +30,23 @@ def whitened_jacobian(jacobian: Jacobian, memories: np.ndarray) -> Jacobian:
 
 
 def _staged(jacobian: Jacobian, memories: np.ndarray) -> Jacobian:
-    """Each stage hands its last readings on, as more of the state."""
+    """Each stage hands on, as more of the state, its last readings; or its variables, if those are fewer."""
     stages: list[Stage] = []
     first = 0
+    last_readings = np.zeros((memories.shape[1], 0))  # from what the stage before has handed on
     for stage in jacobian.stages:
-        times, sensors, _ = stage.response.shape
+        times, sensors, variables = stage.response.shape
         own = memories[first : first + times]
-        inherited = np.zeros((times, sensors, sensors if stages else 0))
-        if stages:
-            inherited[0] = -np.diag(own[0])
+        inherited = np.zeros((times, *last_readings.shape))
+        inherited[0] = -own[0, :, None] * last_readings
         response = np.concatenate([whitened(stage.response, own), inherited], axis=2)
-        transition = np.pad(np.vstack([stage.transition, stage.response[-1]]), ((0, 0), (0, inherited.shape[2])))
+        if sensors <= variables:
+            handed_on = stage.response[-1]
+            last_readings = np.eye(sensors)
+        else:
+            handed_on = np.eye(variables)
+            last_readings = stage.response[-1]
+        transition = np.pad(np.vstack([stage.transition, handed_on]), ((0, 0), (0, inherited.shape[2])))
         stages.append(Stage(stage.columns, response, transition))
         first += times
     stages[-1] = replace(stages[-1], transition=stages[-1].transition[:0])

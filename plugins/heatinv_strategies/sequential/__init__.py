@@ -86,11 +86,15 @@ class Sequential:
             _, step, _ = setup.first_steps(plant)
             for warning in spike_warnings(problem, step, noise, lambda: model.predict(coefficients)):
                 context.warn(warning)
+        choices = {"method": options.method, "lookahead": float(settings["lookahead"])}
+        correlation = getattr(online, "correlation", 0.0)
+        if correlation:
+            choices["innovation_correlation"] = correlation
         return Estimate(
             coefficients=coefficients,
             covariance=_covariance(model, np.array([moment.covariance for moment in moments])),
             noise=noise,
-            choices={"method": options.method, "lookahead": float(settings["lookahead"])},
+            choices=choices,
             causal=True,
         )
 

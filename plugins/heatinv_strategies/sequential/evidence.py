@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from heatinv_strategies.sequential.correlation import Correlation
 from heatinv_strategies.sequential.scatter import Scatter
 from heatinv_strategies.sequential.window import NOISE_MEMORY, UNKNOWN_VARIANCE, widening
 
@@ -63,6 +64,7 @@ class Evidence:
 
         self.weights = np.full(filters, 1 / filters)
         self.scatter = Scatter()
+        self.correlation = Correlation()
         self.leader = 0
         self._row = 0
         self._last_led = [0] * filters  # the row at which each filter last had the least cost
@@ -84,11 +86,12 @@ class Evidence:
 
     def covariance_weights(self) -> np.ndarray:
         """What each filter's covariance, which is for the stated noise or for a noise of one, counts for."""
+        factor = self.correlation.variance_factor
         if self._noise_is_stated:
-            return self.weights
+            return self.weights * factor
         if not self._noise_count:
             return self.weights * UNKNOWN_VARIANCE
-        return self.weights * (self._variances * widening(int(self._freedom)))
+        return self.weights * (self._variances * (factor * widening(int(self._freedom))))
 
     def add(self, length: float, readings: int, log_determinants: np.ndarray, misfits: np.ndarray) -> list[int]:
         """Take a row's log det S and νᵀ S⁻¹ ν, and give the filters that must go on from the leader's state."""
