@@ -26,7 +26,7 @@ def depth_warnings(
     context: Context,
 ) -> Iterator[str]:
     """For the positive unknowns of a layered body. It costs two forward solutions, which a mesh would make dear."""
-    errors = _likely_errors(problem)
+    errors = likely_errors(problem)
     positive = [name for name, basis in parameters.bases.items() if basis.logarithmic]
     if not errors or not positive:
         return
@@ -61,7 +61,7 @@ def depth_warnings(
             )
 
 
-def _likely_errors(problem: Problem) -> dict[int, float]:
+def likely_errors(problem: Problem) -> dict[int, float]:
     """For each fitted sensor that lies inside a layer of known thickness."""
     thicknesses = [layer.thickness for layer in problem.geometry.layers]
     if "several experiments" in problem.features or not all(isinstance(own, float) for own in thicknesses):

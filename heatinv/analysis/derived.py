@@ -77,7 +77,7 @@ def function_figures(
         place = {argument: float(line[index]) for (argument, line), index in zip(axes.items(), peak.place, strict=True)}
         yield f"{unknown.name}.{word}", Derived(sign * peak.value, float(ends[0]), float(ends[1]), unknown.unit, place)
     if list(axes) == ["T"]:
-        yield from _boiling_figures(problem, parameters, unknown.name, coefficients, draws, undetermined)
+        yield from _boiling_figures(problem, parameters, unknown.name, coefficients, draws, undetermined, noise_draws)
 
 
 def _values(basis: Basis, draws: np.ndarray, axes: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -120,6 +120,7 @@ def _boiling_figures(
     coefficients: np.ndarray,
     draws: np.ndarray,
     undetermined: Stretches,
+    noise_draws: np.ndarray | None,
 ) -> Iterator[tuple[str, Derived]]:
     """For a flux of T, or a coefficient of T towards a constant ambient, whose flux has a peak inside its range."""
     basis, span, place = parameters.bases[name], parameters.slices[name], parameters.places[name][0]
@@ -131,12 +132,15 @@ def _boiling_figures(
         difference = np.ones(len(temperatures))
     else:
         return
-    fluxes = np.abs(
-        _values(basis, np.column_stack([coefficients, draws])[span], {"T": temperatures}) * difference[:, None]
-    )
-    flux, drawn = fluxes[:, 0], fluxes[:, 1:]
+
+    def fluxes(columns: np.ndarray) -> np.ndarray:
+        return np.abs(_values(basis, columns[span], {"T": temperatures}) * difference[:, None])
+
+    flux = fluxes(coefficients[:, None])[:, 0]
+    drawn = fluxes(draws)
+    of_noise = None if noise_draws is None else fluxes(noise_draws)
     known = _determined({"T": temperatures}, flux, undetermined)
-    critical = peak_of(flux, drawn, known) if known.any() else None
+    critical = peak_of(flux, drawn, known, of_noise) if known.any() else None
     if critical is None or critical.place[0] in np.flatnonzero(known)[[0, -1]]:
         return
     unit = problem.unit("temperature")
@@ -145,7 +149,7 @@ def _boiling_figures(
     yield f"{name}.critical_temperature", _place_of(critical, temperatures, unit)
     film = _film_boiling(flux, known, critical)
     if film.any():
-        yield f"{name}.leidenfrost_temperature", _place_of(peak_of(-flux, -drawn, film), temperatures, unit)
+        yield f"{name}.leidenfrost_temperature", _place_of(peak_of(-flux, -drawn, film, of_noise), temperatures, unit)
 
 
 def _film_boiling(flux: np.ndarray, known: np.ndarray, critical: Peak) -> np.ndarray:

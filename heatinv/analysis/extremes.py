@@ -39,22 +39,22 @@ def peak_of(values: np.ndarray, draws: np.ndarray, known: np.ndarray, of_noise: 
     peaks = np.flatnonzero(known)[np.flatnonzero(candidates == highest) // len(highest)]
     low, high = np.quantile(highest, _TAILS)
     deviation = float(draws[place].std())
-    fall = _fall(values, draws if of_noise is None else of_noise, place)
+    reaches = _reaches(draws if of_noise is None else of_noise, place)
+    fall = _fall(values, reaches, place)
     is_distinct = fall > deviation
     lower = min(low, value - (NORMAL if is_distinct else _PLATEAU_DEVIATIONS) * deviation)
     hidden_cusp = max(_CUSP * fall, min(_FAINT_CUSP * fall, _FAINT_DEVIATIONS * deviation))
     upper = max(high, value + _PLATEAU_DEVIATIONS * deviation) + hidden_cusp
-    return Peak(value, float(lower), float(upper), place, *_whereabouts(draws, peaks, place))
+    return Peak(value, float(lower), float(upper), place, *_whereabouts(values.shape, peaks, place, reaches))
 
 
 def _whereabouts(
-    draws: np.ndarray, peaks: np.ndarray, place: tuple[int, ...]
+    shape: tuple[int, ...], peaks: np.ndarray, place: tuple[int, ...], reaches: list[tuple[int, int]]
 ) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """Where the draws have their `peaks`, which are flat indices, and at least the local resolution around `place`."""
-    shape = draws.shape[:-1]
     places = np.column_stack(np.unravel_index(peaks, shape))
     first, last = np.quantile(places, _TAILS, axis=0).astype(int)
-    reach = np.max(_reaches(draws, place), axis=1)
+    reach = np.max(reaches, axis=1)
     first = np.maximum(np.minimum(first, place - reach), 0)
     last = np.minimum(np.maximum(last, place + reach), np.array(shape) - 1)
     return tuple(first.tolist()), tuple(last.tolist())
@@ -86,10 +86,10 @@ def _alike(side: np.ndarray) -> int:
     return int(np.count_nonzero(np.logical_and.accumulate(errors @ errors[0] > _ALIKE * sizes * sizes[0])))
 
 
-def _fall(values: np.ndarray, draws: np.ndarray, place: tuple[int, ...]) -> float:
+def _fall(values: np.ndarray, reaches: list[tuple[int, int]], place: tuple[int, ...]) -> float:
     """Of the estimate over the local resolution. On the gentler side, since the steeper one may be a jump."""
     falls = [
         line[index] - np.fmax(line[index - before], line[index + after])
-        for line, index, (before, after) in zip(_lines(values, place), place, _reaches(draws, place), strict=True)
+        for line, index, (before, after) in zip(_lines(values, place), place, reaches, strict=True)
     ]
     return float(np.nanmax([0, *falls]))

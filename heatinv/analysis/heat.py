@@ -88,7 +88,8 @@ def cooled_face(
         return None
     earlier = list(context.warnings)
     try:
-        variation = _with_face_sensors(on_bases(problem, parameters.bases), face)
+        pieces = _PIECES if len(problem.readings.times) < _MOST_ROWS else 1
+        variation = with_face_sensors(on_bases(problem, parameters.bases), face, ("temperature", "flux"), pieces)
         model = context.build(variation)
         if isinstance(model, Refinable):
             model = model.refine(coefficients, np.append(noise, [_ANY_ERROR, _ANY_ERROR])) or model
@@ -108,12 +109,11 @@ def cooled_face(
     return table | {"heat_rate": area * flux[rows, 0]} | with_band("heat", heat[rows])
 
 
-def _with_face_sensors(problem: Problem, face: str) -> Problem:
-    """With readings at more times, which only the new sensors have."""
+def with_face_sensors(problem: Problem, face: str, quantities: tuple[str, ...], pieces: int) -> Problem:
+    """With a last sensor for each of `quantities`. These alone read `pieces` times in each step."""
     assert problem.data is not None
     assert problem.initial is not None
     old = np.union1d(problem.start, problem.readings.times)
-    pieces = _PIECES if len(old) < _MOST_ROWS else 1
     wanted = np.union1d(old, np.interp(np.arange(pieces * (len(old) - 1)) / pieces, np.arange(len(old)), old))
     times = np.union1d(problem.data.times, wanted)
     columns = {}
@@ -123,8 +123,8 @@ def _with_face_sensors(problem: Problem, face: str) -> Problem:
     heading = "".join(columns) + " at the face"  # longer than any, so that it is new
     columns[heading] = np.where(np.isin(times, wanted), 0.0, np.nan)
     sensors = [
-        Sensor(name=f"{heading}: temperature", column=heading, on=face, use="check"),
-        Sensor(name=f"{heading}: flux", column=heading, on=face, quantity="flux", use="check"),
+        Sensor(name=f"{heading}: {quantity}", column=heading, on=face, quantity=quantity, use="check")
+        for quantity in quantities
     ]
     initial = replace(problem.initial, time=problem.start)
     return replace(problem, data=Data(times, columns), sensor=(*problem.sensor, *sensors), initial=initial)

@@ -6,6 +6,10 @@ from scipy.special import fdtri
 
 from heatinv.problem.scatter import FEWEST_READINGS, MEDIAN_TO_DEVIATION, ODDS, rarely_exceeded
 
+# Filtered noise is up to this many times what the readings' scatter shows of it.
+FILTERED_NOISE = 8.0
+# The steps between residuals have a correlation of -1/2 if their fastest part is white, and over this if it is not.
+_WHITE_STEPS = -0.3
 _LEAST_OUTLIER = 4.0  # deviations
 _NEIGHBOURS = 3  # on either side
 _LEAST_POWER = 0.25  # of the noise's variance; fainter residuals cannot matter, whatever their pattern
@@ -32,6 +36,12 @@ def outliers_in(scaled: np.ndarray) -> np.ndarray:
         limit = rarely_exceeded(scaled.size) * MEDIAN_TO_DEVIATION * np.median(np.abs(column))
         outliers[rows, sensor] = np.minimum(np.abs(column), np.abs(column - around)) > max(limit, _LEAST_OUTLIER)
     return outliers
+
+
+def has_filtered_steps(scaled: np.ndarray) -> bool:
+    """Whether even the fastest part of the residuals is correlated, as it is behind a filter and not under a drift."""
+    steps = np.nan_to_num(np.diff(scaled, axis=0))
+    return bool(np.vdot(steps[1:], steps[:-1]) > _WHITE_STEPS * np.vdot(steps, steps))
 
 
 def patterned(scaled: np.ndarray) -> list[int]:

@@ -5,6 +5,7 @@ Both are small beside one reading's noise, but do not average out over the readi
 
 import numpy as np
 
+from heatinv.analysis.patterns import has_filtered_steps
 from heatinv.analysis.uncertainty import Effect
 from heatinv.model.linearised import Linearised
 from heatinv.problem.problem import Problem
@@ -18,13 +19,10 @@ _DRAWS = 16  # which give their part of a band to a sixth
 _COSINES = 8
 # The variances that are tried, of a walk at the end of the record and in units of the noise's variance.
 _WALKS = np.geomspace(0.03, 300, 25)
-_SIGNIFICANT = 4.0  # in log likelihood; white noise gains this in about one record of 400
-# The steps between residuals have a correlation of -1/2 if the fast noise is white. Above this, the fit has allowed for
-# the correlation already.
-_WHITE_STEPS = -0.3
+_SIGNIFICANT = 2.0  # in log likelihood; less would widen more bands of white noise, and more would miss drifts
 # Shared noise counts if it doubles the variance of some combination of the sensors, or nearly so.
 _LEAST_EXCESS = 0.5
-_MOST_SENSORS = 200  # whose correlations are looked into
+_POWER_ITERATIONS = 30  # enough for an eigenvalue that stands clear of the others
 
 
 def slow_noise_effects(
@@ -39,8 +37,8 @@ def slow_noise_effects(
     scaled = np.divide(residual, noise, out=np.zeros(residual.shape), where=fitted)
     both = fitted[1:] & fitted[:-1]
     steps = np.where(both, np.diff(scaled, axis=0), 0)
-    # Exact readings leave only the model's own small error.
-    if np.sum(steps**2) < both.sum() / 2 or np.sum(steps[1:] * steps[:-1]) > _WHITE_STEPS * np.sum(steps**2):
+    # Exact readings leave only the model's own small error, and the fit has allowed for filtered noise already.
+    if np.sum(steps**2) < both.sum() / 2 or has_filtered_steps(np.where(fitted, scaled, np.nan)):
         return {}
     found = {DRIFT: _drift(scaled, fitted, noise, linear), COMMON: _common_noise(steps, both, noise, linear)}
     return {name: Effect(shifts / np.sqrt(_DRAWS), None) for name, shifts in found.items() if shifts is not None}
@@ -98,14 +96,30 @@ def _common_noise(steps: np.ndarray, both: np.ndarray, noise: np.ndarray, linear
     """
     sensors = np.flatnonzero(both.any(axis=0))
     rows = both[:, sensors].all(axis=1)
-    if not 1 < len(sensors) <= _MOST_SENSORS or rows.sum() < _FEWEST_READINGS:
+    if len(sensors) < 2 or rows.sum() < _FEWEST_READINGS:
         return None
-    variances, directions = np.linalg.eigh(np.corrcoef(steps[rows][:, sensors].T))
+    variance, direction = _leading_correlation(steps[rows][:, sensors])
     # The edge of the Marchenko-Pastur law, for half as many independent steps as there are steps.
     by_chance = (1 + np.sqrt(2 * len(sensors) / rows.sum())) ** 2
-    if variances[-1] < by_chance + _LEAST_EXCESS:
+    if variance < by_chance + _LEAST_EXCESS:
         return None
     pattern = np.zeros(noise.shape[1])
-    pattern[sensors] = directions[:, -1] * np.sqrt(variances[-1] - 1)
+    pattern[sensors] = direction * np.sqrt(variance - 1)
     draws = np.random.default_rng(0).normal(size=(_DRAWS, len(noise), 1))
     return np.column_stack([linear.rough_shift(noise * draw * pattern) for draw in draws])
+
+
+def _leading_correlation(series: np.ndarray) -> tuple[float, np.ndarray]:
+    """The greatest eigenvalue of the columns' correlations, and its eigenvector, by power iteration.
+
+    A camera's pixels are too many for the matrix of correlations itself.
+    """
+    series = series - series.mean(axis=0)
+    series /= np.maximum(np.linalg.norm(series, axis=0), np.finfo(float).tiny)
+    if len(series) > series.shape[1] ** 2:
+        series = np.linalg.qr(series, mode="r")  # which has the same correlations in far fewer rows
+    direction = np.random.default_rng(0).standard_normal(series.shape[1:])
+    for _ in range(_POWER_ITERATIONS):
+        direction = series.T @ (series @ direction)
+        direction /= max(np.linalg.norm(direction), np.finfo(float).tiny)
+    return float(np.sum((series @ direction) ** 2)), direction

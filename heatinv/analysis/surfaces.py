@@ -1,6 +1,6 @@
 """What follows from a recovered flux: the surface temperature, the heat that has crossed, and the htc."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -15,13 +15,20 @@ from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import Quantity
 
 type Columns = dict[str, np.ndarray]
+# From a flux and the mean temperature of its face to the limits of that.
+type TemperatureBand = Callable[[Quantity, np.ndarray], Columns]
 
 # No htc is given where ambient - T is below this share of its largest value: there, any htc would do.
 _LEAST_DIFFERENCE = 0.01
 
 
 def surface_tables(
-    problem: Problem, model: Model, estimate: Estimate, fitted: np.ndarray, draws: np.ndarray
+    problem: Problem,
+    model: Model,
+    estimate: Estimate,
+    fitted: np.ndarray,
+    draws: np.ndarray,
+    temperature_band: TemperatureBand | None,
 ) -> Iterator[tuple[str, Columns]]:
     """NAME.surface for the face as a whole, and NAME.local along it; numbered if the flux stands on several faces.
 
@@ -37,6 +44,7 @@ def surface_tables(
     if not isinstance(model, HasSurfaces):
         return
     for name, places in model.parameters.places.items():
+        # In a formula it brings heat that the table would leave out.
         if any(place.kind != "flux" for place in places) or "T" in places[0].arguments:
             continue
         for number, place in enumerate(places, 1):
@@ -44,11 +52,12 @@ def surface_tables(
             surface = model.surface(place, fitted)
             whole = _whole_face(problem, model, estimate, draws, name, surface)
             local = _along_face(problem, model, estimate, place, surface)
+            limits = temperature_band(place, whole["temperature"]) if temperature_band else {}
             if model.parameters.bases[name].space.axes:
-                yield f"{name}.surface{suffix}", whole
+                yield f"{name}.surface{suffix}", whole | limits
                 yield f"{name}.local{suffix}", local
             else:
-                yield f"{name}.surface{suffix}", whole | local
+                yield f"{name}.surface{suffix}", whole | local | limits
 
 
 def _whole_face(

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from heatinv.analysis.causes import LIKELIEST
 from heatinv.analysis.record import Recovered
 
 SOUND, WITH_CARE, UNUSABLE = "sound", "use with care", "do not use"
@@ -44,13 +45,19 @@ def _judged(unknown: Recovered, share: float, undetermined: Mapping[str, list], 
     if is_judged_by_size and share > _WIDE and not ((unknown.lower > 0) | (unknown.upper < 0)).any():
         return UNUSABLE, "it can nowhere be told from zero"
     if warnings:
-        first_sentence = warnings[0].split(". ")[0].rstrip(".")
-        return WITH_CARE, first_sentence[0].lower() + first_sentence[1:]
+        return WITH_CARE, _as_reason(warnings)
     if is_judged_by_size and share > _WIDE:
         return WITH_CARE, f"its band is ± {100 * share:.0f} % of its size"
     if not is_judged_by_size and unknown.quantity != "offset":
         return WITH_CARE, "it cannot be told from zero"
     return SOUND, "no check found anything that its band does not allow for"
+
+
+def _as_reason(warnings: list[str]) -> str:
+    """The first sentence of the first warning; and the likeliest cause, if any warning names one."""
+    sentences = [sentence.rstrip(".") for warning in warnings for sentence in warning.split(". ")]
+    causes = [sentence for sentence in sentences if sentence.startswith(LIKELIEST)]
+    return "; ".join(sentence[0].lower() + sentence[1:] for sentence in [sentences[0], *causes[:1]])
 
 
 def _relative_half_width(unknown: Recovered) -> float:

@@ -10,14 +10,16 @@ import numpy as np
 from heatinv.analysis.bands import correlations, recover
 from heatinv.analysis.calibration.calibrated import calibrated
 from heatinv.analysis.calibration.gauges import refuse_gauges
+from heatinv.analysis.causes import explanation, likely_causes
 from heatinv.analysis.depths import depth_warnings
 from heatinv.analysis.derived import posterior_draws
-from heatinv.analysis.diagnostics import SET_ASIDE, check_start, residual_warnings, unexplained
+from heatinv.analysis.diagnostics import SET_ASIDE, residual_warnings, unexplained
 from heatinv.analysis.load_noise import load_noise_effect
 from heatinv.analysis.merging import merged
 from heatinv.analysis.record import Derived, Live, Recovered, Trace
 from heatinv.analysis.resolution import stretch_warnings, time_resolution, undetermined
-from heatinv.analysis.slow_noise import slow_noise_effects
+from heatinv.analysis.slow_noise import DRIFT, slow_noise_effects
+from heatinv.analysis.start import check_start
 from heatinv.analysis.uncertainty import Effect, contributions, effects, widened
 from heatinv.analysis.verdicts import verdicts
 from heatinv.errors import HeatinvError, InputError
@@ -151,7 +153,9 @@ def _answer_with_band(
     unknowns = _recovered(fit, estimate, context)
     with context.progress("Computing the bands"):
         draws = posterior_draws(estimate, unknowns)
-    tables = tables_of_surfaces(fit, estimate, draws, context)
+    targets = [target for one in uncertain_inputs for target in one.targets]
+    body_is_exact = not gauged.findings and all(target.sensor is not None for target in targets)
+    tables = tables_of_surfaces(fit, estimate, draws, context, body_is_exact=body_is_exact)
     findings: dict[str, Any] = {"calibration": gauged.findings} if gauged.findings else {}
     findings |= of_sampling
     if input_effects:
@@ -164,7 +168,7 @@ def _answer_with_band(
     with context.progress("Checking the fit"):
         _check_residuals(fit, from_noise, input_effects, context)
         findings |= _check_resolution(fit, unknowns, context)
-        places_are_exact = all(target.axis is None for one in uncertain_inputs for target in one.targets)
+        places_are_exact = all(target.axis is None for target in targets)
         if fit.linear and places_are_exact:
             for warning in depth_warnings(fit.problem, parameters, fit.coefficients, fit.linear, unknowns, context):
                 context.warn(warning)
@@ -219,7 +223,7 @@ def _start_warnings(fit: Fit) -> Iterator[str]:
     blocks = blocks_of(fit.problem)
     for label, part in parts_of(fit.problem).items():
         with within(label):
-            for warning in check_start(part, fit.predicted[blocks[label]]):
+            for warning in check_start(part, fit.predicted[blocks[label]], fit.noise[blocks[label]]):
                 yield f"In '{label}': {warning}" if label else warning
 
 
@@ -230,11 +234,29 @@ def _unexplained(fit: Fit, input_effects: dict[str, Effect]) -> np.ndarray:
 
 def _check_residuals(fit: Fit, estimate: Estimate, input_effects: dict[str, Effect], context: Context) -> None:
     problem = fit.problem
-    for warning in _start_warnings(fit):
+    of_the_start = list(_start_warnings(fit))
+    for warning in of_the_start:
         context.warn(warning)
+
+    def explain(scaled: np.ndarray) -> str:
+        if fit.linear is None:
+            return ""
+        parameters = fit.model.parameters
+        causes = likely_causes(
+            problem, parameters, fit.coefficients, fit.predicted, scaled, fit.linear, fit.noise, context
+        )
+        return explanation(causes, parameters, fit.coefficients) if causes else ""
+
     residual = _unexplained(fit, input_effects)
     for warning in residual_warnings(
-        problem, residual, fit.noise, fit.linear, robust=estimate.robust, causal=estimate.causal
+        problem,
+        residual,
+        fit.noise,
+        fit.linear,
+        estimate,
+        explain,
+        allows_for_drift=DRIFT in input_effects,
+        start_is_off=bool(of_the_start),
     ):
         context.warn(warning)
 

@@ -1,23 +1,36 @@
 """What follows from the unknowns of a Fit: the tables of the surfaces, and the single figures."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from heatinv.analysis.derived import Stretches, function_figures
+from heatinv.analysis.face_temperature import temperature_band
 from heatinv.analysis.heat import cooled_face, total_heat
 from heatinv.analysis.record import Derived, Recovered
+from heatinv.analysis.sources import source_heat
 from heatinv.analysis.surfaces import surface_tables
 from heatinv.model.joint import JointModel, parts_with_models
 from heatinv.model.protocols import Context, Estimate
+from heatinv.model.sampled import SampledCovariance
+from heatinv.problem.problem import Problem
 from heatinv.workflows.fitting import Fit, per_sensor
 
 type Tables = dict[str, Any]
 
+# On a longer record, or on a mesh, the band of a face's temperature would add much to the time of a run.
+_MOST_ROWS = 20_000
 
-def tables_of_surfaces(fit: Fit, estimate: Estimate, draws: np.ndarray | None, context: Context) -> Tables:
-    """`draws` has a column for each draw of the coefficients; without them the heat has no band."""
+
+def tables_of_surfaces(
+    fit: Fit, estimate: Estimate, draws: np.ndarray | None, context: Context, *, body_is_exact: bool = False
+) -> Tables:
+    """`draws` has a column for each draw of the coefficients; without them nothing has a band.
+
+    They tell the error of a face's temperature only if the `body_is_exact`: no uncertain input or gauge acts on it.
+    """
     parameters = fit.model.parameters
     tables: Tables = {}
     drawn = np.zeros((parameters.size, 0)) if draws is None else draws
@@ -25,13 +38,24 @@ def tables_of_surfaces(fit: Fit, estimate: Estimate, draws: np.ndarray | None, c
         for label, (part, model) in parts_with_models(fit.problem, fit.model).items():
             own = fit.model.estimate_of(label, estimate) if isinstance(fit.model, JointModel) else estimate
             columns = parameters.columns(model.parameters)
-            for name, table in surface_tables(part, model, own, fit.coefficients[columns], drawn[columns]):
+            fitted = fit.coefficients[columns]
+            band = None
+            if body_is_exact and _is_worth_a_band(part, estimate):
+                errors = (drawn - estimate.coefficients[:, None])[columns]
+                band = partial(temperature_band, part, model, fitted, errors, context)
+            for name, table in surface_tables(part, model, own, fitted, drawn[columns], band):
                 tables[f"{name}.{label}" if label else name] = table
         for name in parameters.bases if draws is not None and not isinstance(fit.model, JointModel) else ():
             noise = per_sensor(fit.problem, fit.noise)
             if face := cooled_face(fit.problem, parameters, name, estimate.coefficients, drawn, noise, context):
                 tables[f"{name}.surface"] = face
     return tables
+
+
+def _is_worth_a_band(problem: Problem, estimate: Estimate) -> bool:
+    """Whoever asks for samples has time for it. A causal estimate does not say how its errors go together in time."""
+    is_cheap = bool(problem.geometry.layers) and len(problem.readings.times) <= _MOST_ROWS
+    return not estimate.causal and (is_cheap or isinstance(estimate.covariance, SampledCovariance))
 
 
 def derived_figures(
@@ -53,8 +77,11 @@ def derived_figures(
         for label in fit.problem.unknowns[name].means or ():
             if f"{name}.mean.{label}" not in figures:
                 context.warn(f"The window '{label}' reaches beyond the range of '{name}', so it has no mean.")
-        faces = [table for key, table in tables.items() if key.startswith(f"{name}.surface") and "heat_lower" in table]
         # Several experiments each have a heat of their own, in their tables.
-        if faces and not isinstance(fit.model, JointModel):
-            figures[f"{name}.heat"] = total_heat(fit.problem, fit.model, faces)
+        if isinstance(fit.model, JointModel):
+            continue
+        faces = [table for key, table in tables.items() if key.startswith(f"{name}.surface") and "heat_lower" in table]
+        released = source_heat(fit.problem, fit.model.parameters, name, coefficients, draws)
+        if faces or released:
+            figures[f"{name}.heat"] = total_heat(fit.problem, fit.model, [released] if released else faces)
     return figures

@@ -1,0 +1,73 @@
+"""The heat that an unknown source releases, in a body whose shape the case itself gives."""
+
+from functools import reduce
+
+import numpy as np
+
+from heatinv.analysis.heat import Columns, heat_so_far, with_band
+from heatinv.model.parameters import Parameters
+from heatinv.problem.basis import Axis, Basis
+from heatinv.problem.problem import Problem
+
+# The area of the surface at x is factor × x ** power.
+_AREAS = {"slab": (1.0, 0), "cylinder": (2 * np.pi, 1), "sphere": (4 * np.pi, 2)}
+
+
+def source_heat(
+    problem: Problem, parameters: Parameters, name: str, coefficients: np.ndarray, draws: np.ndarray
+) -> Columns | None:
+    """∫∫ source dV dt so far, with its band. `draws` has a column for each draw of the coefficients.
+
+    None for any other unknown, and in a mesh from a file, whose regions only the backend knows.
+    """
+    basis = parameters.bases[name]
+    places = parameters.places[name]
+    if not problem.transient or any(place.kind != "source" or "T" in place.arguments for place in places):
+        return None
+    volumes = np.zeros(basis.space.size)
+    for place in places:
+        extent = _extent(problem, str(place.key[1]))
+        if extent is None or not {axis.argument for axis in basis.space.axes} <= set(extent):
+            return None
+        volumes += _volumes(problem, basis.space, extent)
+    columns = np.column_stack([coefficients, draws])[parameters.slices[name]]
+    rates = volumes @ columns.reshape(-1, len(volumes), columns.shape[1])
+    return with_band("heat", heat_so_far(problem, basis.time, rates, np.ones(len(problem.readings.times))))
+
+
+def _extent(problem: Problem, region: str) -> dict[str, tuple[float, float]] | None:
+    """The region's range along each coordinate, if it fills those ranges and they are known."""
+    geometry = problem.geometry
+    if geometry.box:
+        return {argument: (0.0, length) for argument, length in zip("xyz", geometry.box, strict=False)}
+    if geometry.cylinder:
+        return {"x": (0.0, geometry.cylinder.radius), "y": (0.0, geometry.cylinder.length)}
+    low = geometry.inner_radius
+    for layer in geometry.layers:
+        if not isinstance(layer.thickness, float):
+            return None
+        if layer.name == region:
+            return {"x": (low, low + layer.thickness)}
+        low += layer.thickness
+    return None
+
+
+def _volumes(problem: Problem, spatial: Basis, extent: dict[str, tuple[float, float]]) -> np.ndarray:
+    """Each spatial basis function's integral over the region, as a product of integrals along the coordinates."""
+    factor, power = _AREAS["cylinder" if problem.geometry.axisymmetric else problem.geometry.shape]
+    axes = {axis.argument: axis for axis in spatial.axes}
+    for argument in extent:
+        axes.setdefault(argument, Axis(argument, np.array(extent[argument]), 0))
+    integrals = [
+        _integrals(axis, *extent[argument], power if argument == "x" else 0) for argument, axis in axes.items()
+    ]
+    return factor * reduce(np.kron, integrals)
+
+
+def _integrals(axis: Axis, low: float, high: float, power: int) -> np.ndarray:
+    """∫ B(x) x ** power dx from `low` to `high` for each function B, by a Gauss rule that is exact."""
+    edges = np.union1d([low, high], np.clip(axis.breaks, low, high))
+    nodes, weights = np.polynomial.legendre.leggauss(axis.degree + power + 1)
+    half_widths = np.diff(edges)[:, None] / 2
+    points = (edges[:-1, None] + half_widths * (nodes + 1)).ravel()
+    return axis.design(points).T @ ((half_widths * weights).ravel() * points**power)
