@@ -7,8 +7,10 @@ import pytest
 from scipy.signal import lfilter
 
 import heatinv as hi
+from heatinv.analysis.extremes import peak_of
 from heatinv.analysis.means import mean_over
 from heatinv.analysis.merging import merged
+from heatinv.fit.filtered import _grows, _looks_filtered
 from heatinv.fit.noise.whitening import whitened, whitened_jacobian
 from heatinv.plugin import Context, Covariance, Smoothing, build_model, regularised_fit
 from inversion.slab import FORMULA, NOISE, OMEGA, PEAK, covered, error, noisy, slab, temperature
@@ -108,6 +110,25 @@ def test_a_flux_does_not_follow_filtered_noise():
     assert not any(result.warnings for result in results)
 
 
+@pytest.mark.parametrize(("memory", "is_searched"), [(0.04, False), (0.3, True)])
+def test_a_long_record_is_searched_for_a_filter_only_if_that_could_matter(memory, is_searched):
+    """In so many readings even the faint filter is significant."""
+    noise = lfilter([1], [1, -memory], np.random.default_rng(0).normal(size=(1_000_000, 1)), axis=0)
+    used = np.ones(noise.shape, bool)
+    assert _looks_filtered(noise, used) == _grows(noise, used) == is_searched
+
+
+def test_a_lasting_error_does_not_pass_for_poor_resolution_of_a_peak():
+    line = np.linspace(-1, 1, 101)
+    values = 1 - line**2
+    random = np.random.default_rng(0)
+    of_noise = values[:, None] + random.normal(0, 1e-4, (101, 200))
+    draws = of_noise + random.normal(0, 0.1, 200)
+    peak = peak_of(values, draws, np.ones(101, bool), of_noise)
+    assert 47 <= peak.first[0] <= 50 <= peak.last[0] <= 53
+    assert peak.upper == pytest.approx(1.25, abs=0.03)
+
+
 def test_a_constants_interval_holds_under_filtered_noise():
     unknown = hi.Unknown("size")
     found = []
@@ -118,13 +139,16 @@ def test_a_constants_interval_holds_under_filtered_noise():
     assert np.mean([own.upper - own.lower for own in found]) / 4 < 2 * np.std([own.value for own in found])
 
 
-def test_a_whitened_jacobian_is_that_of_the_whitened_readings():
-    model = build_model(slab(noisy(0.002, 0.005, times=DENSE), times=DENSE))
+@pytest.mark.parametrize("sensors", [2, 150])
+def test_a_whitened_jacobian_is_that_of_the_whitened_readings(sensors):
+    columns = dict.fromkeys(np.linspace(0.002, 0.005, sensors).tolist(), temperature(0.002, DENSE))
+    model = build_model(slab(columns, times=DENSE))
     jacobian, random = model.jacobian(model.parameters.guess), np.random.default_rng(0)
-    memories, change = random.uniform(0, 1, (len(DENSE), 2)), random.normal(size=jacobian.size)
-    assert whitened_jacobian(jacobian, memories).apply(change) == pytest.approx(
-        whitened(jacobian.apply(change), memories)
-    )
+    memories = random.uniform(0, 1, (len(DENSE), sensors))
+    change = random.normal(size=jacobian.size)
+    found = whitened_jacobian(jacobian, memories)
+    assert np.allclose(found.apply(change), whitened(jacobian.apply(change), memories), rtol=1e-6, atol=1e-12)
+    assert max(len(stage.transition) for stage in found.stages) < 150
 
 
 def test_verdicts():

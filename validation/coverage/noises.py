@@ -6,6 +6,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 DEVIATION = 0.05  # K
+_QUIET = 0.01  # K
 _MEMORY = 0.9
 _RUN_IN = 100  # readings, after which the filter has forgotten its start
 _LAST_DIGIT = 0.1  # K; twice the deviation, so the noise hardly hides it
@@ -15,6 +16,11 @@ type Noise = Callable[[np.random.Generator, np.ndarray], np.ndarray]
 
 def white(random: np.random.Generator, exact: np.ndarray) -> np.ndarray:
     return exact + random.normal(0, DEVIATION, exact.shape)
+
+
+def quiet(random: np.random.Generator, exact: np.ndarray) -> np.ndarray:
+    """White, and a thousandth of the signal, as in a good test. There a mistake outweighs the noise."""
+    return exact + random.normal(0, _QUIET, exact.shape)
 
 
 def filtered(random: np.random.Generator, exact: np.ndarray) -> np.ndarray:
