@@ -47,6 +47,11 @@ class Assumptions(NamedTuple):
     rows_left_out: int
 
     @property
+    def has_deviations(self) -> bool:
+        of_values = any(row.value.deviation for rows in self.rows.values() for row in rows)
+        return of_values or any(instrument.deviation for instrument in self.instruments)
+
+    @property
     def has_formulas(self) -> bool:
         return any(row.value.formula for rows in self.rows.values() for row in rows)
 

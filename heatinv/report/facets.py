@@ -73,4 +73,4 @@ def unit_normals(facets: np.ndarray) -> np.ndarray:
     """Zero for a facet without area."""
     normals = np.cross(facets[:, 1] - facets[:, 0], facets[:, -1] - facets[:, 0])
     lengths = np.linalg.norm(normals, axis=1, keepdims=True)
-    return normals / np.maximum(lengths, np.finfo(float).tiny)
+    return normals / np.maximum(lengths, np.finfo(lengths.dtype).tiny)

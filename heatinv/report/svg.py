@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from heatinv.report.style import use_engineering_units
+from heatinv.report.ticks import use_moving_ticks
 
 _RASTER_DPI = 144  # of maps and crowds of markers: sharp on a dense screen, and still small
 # In force only while a figure is written, whatever the user's own settings are.
@@ -31,9 +32,11 @@ _NEEDLESS = re.compile(r"(?<=\.\d\d)\d+|\s+(?=[A-Za-z]|$)|(?<=[A-Za-z])\s+")
 def inline(figure: Figure, description: str, dpi: int = _RASTER_DPI) -> Markup:
     """One `svg` element that scales with its container, in engineering units.
 
-    `description` is for those who cannot see it, and `dpi` for those parts that are images.
+    `description` is for those who cannot see it, and `dpi` for those parts that are images. The figure is
+    changed for the page, and is of no use afterwards.
     """
     use_engineering_units(figure)
+    use_moving_ticks(figure)
     stream = io.BytesIO()
     with matplotlib.rc_context(_SETTINGS):
         whole_texts = _prepare_texts(figure)

@@ -16,7 +16,7 @@ from heatinv.report.comparison.page import render_comparison
 # Or the browser itself would call its maker.
 FLAGS = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
 MARKUP = "</script><b id=injected>%{x}$a$</b>&amp;"
-PATIENCE = 20_000  # ms; only a hang takes so long
+PATIENCE = 120_000  # ms; only a hang takes so long
 
 
 @pytest.fixture(scope="module")

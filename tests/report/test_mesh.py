@@ -62,7 +62,7 @@ def test_a_coarser_skin_keeps_its_area_and_each_nodes_value():
     pieces = np.concatenate([corner + np.array(shifts) for shifts in ([0, 101, 102], [0, 102, 1])])
     skin = coarsened(Skin(np.column_stack([x, y, 0 * x]), pieces, np.zeros(1), (x + y)[None], False), 5000)
     assert 2000 < len(skin.pieces) <= 5000
-    assert area_vectors(skin)[:, 2].sum() == pytest.approx(2, rel=0.05)
+    assert area_vectors(skin)[:, 2].sum() == pytest.approx(2)
     np.testing.assert_allclose(skin.values[0], skin.points.sum(axis=1))
 
 

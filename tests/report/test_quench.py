@@ -69,3 +69,19 @@ def test_no_ambient_is_made_up_for_a_bath_that_warmed(quenched):
     found, _ = quenched("T", "htc")
     found.tables["q.surface"]["heat_rate"] = -400 * (SURFACE - 60 - 200 * np.sin(TIMES / 10))
     assert quench_of(found, "q").boiling == []
+
+
+def test_a_coefficient_of_place_and_temperature_gives_a_curve_at_each_of_three_places(with_unknown, result, problem):
+    x = np.linspace(0, 0.01, 11)
+    htc = np.outer(400 + 1e4 * x, np.ones(301))
+    found = with_unknown({"x": x, "T": SURFACE[::-1]}, htc, htc - 1, htc + 1, "htc")
+    sensors = {"near": replace(result.sensors["near"], measured=SURFACE, model=SURFACE)}
+    found = replace(found, times=TIMES, sensors=sensors, tables={})
+    cooled = replace(problem, boundary={"left": hi.Boundary(htc=hi.Unknown("q", of=["T"]), ambient=60)})
+    quench = quench_of(found, "q", cooled)
+    assert [(own.name, round(own.flux.value[-1] / 740)) for own in quench.boiling] == [
+        ("x = 1 mm", 410),
+        ("x = 5 mm", 450),
+        ("x = 9 mm", 490),
+    ]
+    assert len(draw_quench(found, quench).axes) == 3

@@ -1,3 +1,4 @@
+import io
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,9 @@ from heatinv.analysis.prefixes import Scale, scale_for
 from heatinv.analysis.record import Derived
 from heatinv.analysis.summary import figure_texts
 from heatinv.report import draw_unknown
+from heatinv.report.style import use_engineering_units
 from heatinv.report.svg import inline
+from heatinv.report.ticks import use_moving_ticks
 from heatinv.report.words import amount, typeset
 from report.pages import figure_words
 
@@ -65,7 +68,19 @@ def test_each_tick_on_the_page_stands_at_its_value_and_a_programs_figure_stays_i
     figure = draw_unknown(found, "q")
     (axes,) = figure.axes
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("t (s)", "q (W/m²)")
-    assert {"t (h)", "q (MW/m²)", "40"} <= figure_words(inline(figure, ""))[0]
+    assert {"t (h)", "q (MW/m²)", "40"} <= figure_words(inline(draw_unknown(found, "q"), ""))[0]
+    use_engineering_units(figure)
     for labels, along, factor in ((axes.get_xticklabels(), 0, 3600), (axes.get_yticklabels(), 1, 1e6)):
         told = [factor * float(label.get_text().replace("−", "-")) for label in labels]
         assert told == pytest.approx([label.get_position()[along] for label in labels])
+
+
+def test_the_quicker_ticks_draw_what_matplotlibs_own_do(with_unknown):
+    x, t = np.linspace(0, 1, 5), np.linspace(0, 20, 5)
+    value = 10 ** (4 * x[:, None] + t / 100)
+    figure = draw_unknown(with_unknown({"x": x, "t": t}, value, value / 2, value * 2, "htc"), "q")
+    own, quick = io.BytesIO(), io.BytesIO()
+    figure.savefig(own, format="raw", dpi=40)
+    use_moving_ticks(figure)
+    figure.savefig(quick, format="raw", dpi=40)
+    assert own.getvalue() == quick.getvalue()

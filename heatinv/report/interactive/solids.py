@@ -7,13 +7,10 @@ from heatinv.report.facets import creases, joined
 from heatinv.report.interactive.look import axis, colour_axis, layout
 from heatinv.report.interactive.payload import Frames, Spec, View, plain
 from heatinv.report.mesh.shown import Shown
-from heatinv.report.mesh.skin import coarsened
 from heatinv.report.style import MUTED
 from heatinv.report.words import amount, labelled
 
-# So many turn smoothly without a graphics card, and take about a megabyte with eleven snapshots.
-_MOST_TRIANGLES = 40_000
-_MOST_EDGES = 10_000
+_MOST_EDGES = 10_000  # a rough surface has as many as triangles, and they would hide it
 _MOST_TICKS = 8  # along the longest side
 _HEIGHT = 520  # pixels
 _DISTANCE = 1.75  # of the eye, in the body's longest sizes
@@ -25,7 +22,7 @@ def solid_view(shown: Shown) -> View | None:
     """None for a plane body."""
     if not shown.is_solid:
         return None
-    skin = coarsened(shown.skin, _MOST_TRIANGLES)
+    skin = shown.skin
     whole = (shown.body or shown.skin).points
     lengths = scale_for([whole.min(), whole.max()], "m")
     limits = shown.scale
@@ -56,11 +53,8 @@ def solid_view(shown: Shown) -> View | None:
     title = {"text": plain(shown.title.in_unit(scale.unit)), "side": "right"}
     colours = colour_axis(shown.colours, limits, scale, title=title, len=0.7)
     plan = layout(_HEIGHT, scene=scene, coloraxis=colours, showlegend=False, margin={"l": 0, "r": 0, "t": 0, "b": 0})
-    note = "Drag to turn it."
-    if len(skin.pieces) < len(shown.skin.pieces):
-        note += f" This view has {len(skin.pieces):,} of the surface’s {len(shown.skin.pieces):,} triangles."
     steps = tuple(f"t = {amount(time, 's', 4)}" for time in skin.times) if len(skin.times) > 1 else ()
-    return View([surface, frame], plan, note, steps, shown.clearest)
+    return View([surface, frame], plan, "Drag to turn it, and point to read values.", steps, shown.clearest)
 
 
 def _by_coordinate(points: np.ndarray) -> Spec:

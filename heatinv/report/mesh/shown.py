@@ -11,13 +11,15 @@ from matplotlib.colors import Normalize
 
 from heatinv.analysis.record import ResultRecord
 from heatinv.report.maps import VALUE_COLOURS, value_scale
-from heatinv.report.mesh.skin import Skin, skin_of
+from heatinv.report.mesh.skin import Skin, coarsened, skin_of
 from heatinv.report.mesh.xdmf import read_field
 from heatinv.report.words import Label, argument_units, labelled, unknown_label
 
 # Unlike the maps' colours it has no black, in which the faces of a cold solid could not be told apart.
 _TEMPERATURE_COLOURS = "RdYlBu_r"
 _TEMPERATURE_FILE = re.compile(r"temperature_field(\.\d+)?\.xdmf")
+# So many are drawn in a tenth of a second, turn smoothly without a graphics card, and take a megabyte of the page.
+_MOST_TRIANGLES = 30_000
 _MOST_MAPS = 4  # a browser keeps only a few 3D views alive
 _ASIDE = 0.15  # of the body's size; a nearer centre of interest does not turn the view
 # Towards the eye: from the front, the right and above, and off every axis so that no two edges of a box coincide.
@@ -31,10 +33,8 @@ class Shown(NamedTuple):
     skin: Skin
     body: Skin | None  # that a map stands on; None for the temperature, which covers it
     colours: str
-
-    @property
-    def scale(self) -> Normalize:
-        return value_scale(self.skin.values, logarithmic=False)
+    scale: Normalize  # of all the nodes, and not only those that are drawn
+    is_coarsened: bool
 
     @property
     def is_solid(self) -> bool:
@@ -76,8 +76,8 @@ def fields_in(folder: Path | None, result: ResultRecord) -> Fields:
         if body.pieces.shape[1] < 3:
             return Fields()
         title = labelled("Temperature", argument_units(result)["T"])
-        maps = tuple(_maps(folder, result, body))
-        return Fields(Shown(title, body, None, _TEMPERATURE_COLOURS), maps)
+        temperature = _shown(title, body, None, _TEMPERATURE_COLOURS)
+        return Fields(temperature, tuple(_maps(folder, result, temperature.skin)))
     # Any backend may write these files, and one that cannot be drawn must not cost the whole report.
     except (ImportError, OSError, KeyError, ValueError, ParseError) as error:
         return Fields(failure=str(error))
@@ -87,4 +87,9 @@ def _maps(folder: Path, result: ResultRecord, body: Skin) -> Iterator[tuple[str,
     names = [name for name in result.unknowns if (folder / f"{name}.xdmf").exists()]
     for name in names[:_MOST_MAPS]:
         skin = skin_of([read_field(folder / f"{name}.xdmf")])
-        yield name, Shown(unknown_label(result[name]), skin, body, VALUE_COLOURS)
+        yield name, _shown(unknown_label(result[name]), skin, body, VALUE_COLOURS)
+
+
+def _shown(title: Label, skin: Skin, body: Skin | None, colours: str) -> Shown:
+    drawn = coarsened(skin, _MOST_TRIANGLES)
+    return Shown(title, drawn, body, colours, value_scale(skin.values, logarithmic=False), drawn is not skin)

@@ -1,10 +1,12 @@
 """What can be seen of a field: triangles on a plane body or round a solid one, or segments along an edge."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from heatinv.report.facets import unit_normals
 from heatinv.report.mesh.xdmf import Field
 
 # The pieces of each flat cell, by its nodes in XDMF's order: the corners, the middles of the edges, the centre.
@@ -21,8 +23,7 @@ _FACES = {
     "tetrahedron": [(0, 1, 2), (0, 1, 3), (0, 2, 3), (1, 2, 3)],
     "hexahedron": [(0, 1, 2, 3), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)],
 }
-_FINEST_GRID = 256  # cells along each axis, of the first grid that a coarser skin is tried on
-_COARSER = 0.7  # each further grid, as a share of the last
+_SPARE = 0.95  # of the grid that should just give the wanted triangles, so that one more try is seldom needed
 
 
 class Skin(NamedTuple):
@@ -97,15 +98,31 @@ def coarsened(skin: Skin, most_triangles: int) -> Skin:
 
     Each axis has as many cells as the others, so that the two sides of a thin plate stay apart.
     """
+    if len(skin.pieces) <= most_triangles or skin.pieces.shape[1] < 3:
+        return skin
     sizes = np.ptp(skin.points, axis=0)
     shares = (skin.points - skin.points.min(axis=0)) / np.where(sizes > 0, sizes, 1)
-    count = _FINEST_GRID
-    pieces = skin.pieces
-    while len(pieces) > most_triangles:
-        cells = np.ravel_multi_index(np.round(shares * count).astype(int).T, (count + 1,) * shares.shape[1])
-        _, kept_nodes, cell_of_node = np.unique(cells, return_index=True, return_inverse=True)
-        pieces = kept_nodes[cell_of_node][skin.pieces]
-        has_area = (pieces != np.roll(pieces, 1, axis=1)).all(axis=1)
-        pieces = pieces[has_area]
-        count = int(count * _COARSER)
-    return _without_spare_nodes(skin._replace(pieces=pieces))
+    # Nodes on the bounding box, and then those on rims and edges, are kept first, as they hold the body's shape.
+    on_box = ((shares == 0) | (shares == 1)).sum(axis=1)
+    preferred = np.lexsort((-_area_gradients(skin), -on_box))
+    # A flat square has two triangles for each cell.
+    wanted = math.sqrt(most_triangles / 2)
+    while True:
+        count = int(_SPARE * wanted)
+        grid = (count + 1,) * shares.shape[1]
+        cells = np.ravel_multi_index(np.round(shares * count).astype(int).T, grid)
+        occupied, firsts = np.unique(cells[preferred], return_index=True)
+        first, second, third = preferred[firsts][np.searchsorted(occupied, cells)][skin.pieces].T
+        has_area = (first != second) & (second != third) & (third != first)
+        if has_area.sum() <= most_triangles:
+            return _without_spare_nodes(skin._replace(pieces=np.column_stack([first, second, third])[has_area]))
+        wanted = count * math.sqrt(most_triangles / has_area.sum())
+
+
+def _area_gradients(skin: Skin) -> np.ndarray:
+    """|Σ normal × opposite edge| over each node's triangles. It is zero within a flat face, but not on its edge."""
+    points = np.pad(skin.points, ((0, 0), (0, 3 - skin.points.shape[1]))).astype(np.float32)
+    corners = points[skin.pieces]
+    opposite = np.roll(corners, 1, axis=1) - np.roll(corners, -1, axis=1)
+    pulls = np.cross(unit_normals(corners)[:, None], opposite).reshape(-1, 3)
+    return np.linalg.norm([np.bincount(skin.pieces.ravel(), pull, len(points)) for pull in pulls.T], axis=0)

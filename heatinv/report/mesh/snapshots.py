@@ -23,9 +23,9 @@ from heatinv.report.words import amount, amounts
 
 DPI = 100  # a smooth field needs no more, and the time to write its image grows with the square
 _SNAPSHOTS = 4
-# Colours are blended between corners, so a few large triangles are split to follow the scale. Many are merged.
+# Colours are blended between corners, so a few large triangles are split to follow the scale.
 _FEWEST_TRIANGLES = 1200
-_MOST_TRIANGLES = 150_000
+_MOST_BEHIND = 5000  # triangles of the plain body behind a map
 _MOST_SENSORS = 150  # more dots would hide the field
 _BODY_COLOUR = "#dfe4e9"
 _DARKEST_SHADE = 0.7  # of a face seen edge on; darker would falsify its colours
@@ -90,7 +90,7 @@ def draw_snapshots(shown: Shown, sensors: np.ndarray) -> Figure:
     figure = style.new_figure(_TOP + max(rows_height, _BAR_HEIGHTS[0] + _CAPTION_ROOM + _GAP))
 
     seen = _seen(shown.skin, shown, projection, snapshots)
-    behind = _seen(shown.body, shown, projection, []) if shown.body else None
+    behind = _seen(coarsened(shown.body, _MOST_BEHIND), shown, projection, []) if shown.body else None
     edges = creases(shown.body.corners) @ projection.T if shown.body and shown.is_solid else np.empty((0, 2, 2))
     is_marked = not shown.is_solid and len(sensors) <= _MOST_SENSORS
     dots = sensors @ projection.T if is_marked and len(sensors) else np.empty((0, 2))
@@ -121,6 +121,8 @@ def snapshot_words(shown: Shown, sensors: np.ndarray, *, axisymmetric: bool) -> 
     """The caption."""
     sizes = np.ptp((shown.body or shown.skin).points, axis=0)
     sentences = [f"The {'section' if axisymmetric else 'body'} spans {amounts(sizes.tolist(), 'm', ' × ', digits=3)}."]
+    if shown.is_coarsened:
+        sentences.append("The picture is coarser than the mesh, and may miss a small peak.")
     if shown.is_solid:
         x, y, z = ("+" if along > 0 else "−" for along in shown.eye)
         sentences.append(f"It is seen from {x}x, {y}y and {z}z, with z upwards.")
@@ -158,8 +160,6 @@ def _layout(size: np.ndarray, count: int) -> tuple[int, float]:
 
 
 def _seen(skin: Skin, shown: Shown, projection: np.ndarray, snapshots: list[int]) -> _Seen:
-    if len(skin.pieces) > _MOST_TRIANGLES and skin.pieces.shape[1] == 3:
-        skin = coarsened(skin, _MOST_TRIANGLES)
     corners = skin.corners
     values = skin.values[snapshots].T[skin.pieces]
     shades = np.ones(len(corners))
