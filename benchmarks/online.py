@@ -51,6 +51,26 @@ def stream(file: str, rows: int) -> dict[str, Any]:
     }
 
 
+def uneven_stream(file: str) -> dict[str, Any]:
+    """A plate at rest, logged at steps that scatter by a fifth, with one row in a hundred lost."""
+    import heatinv
+
+    case = torch.Torch(1)
+    random = np.random.default_rng(0)
+    online = heatinv.Prepared.load(file).stream()
+    rows = 4 * _LAP
+    steps = random.uniform(0.8, 1.2, rows) * np.where(random.random(rows) < 0.01, 2, 1)
+    times = np.cumsum(steps) * torch.DURATION / case.steps
+    readings = torch.INITIAL + random.normal(0, torch.NOISE, (rows, len(case.sensors)))
+    moments = [time.process_time()]
+    for when, values in zip((times - times[0]).tolist(), readings.tolist(), strict=True):
+        online.update(when, values)
+        moments.append(time.process_time())
+    seconds = np.diff(moments)
+    later = seconds[2 * _LAP :].mean()
+    return {"update": later, "slow rows": int((seconds > 5 * later).sum())}
+
+
 def measure() -> list[Figure]:
     settings = CASES["q(x,t) in 2D"]
     peer = min((isolated(march, settings, solver) for solver in FACTORISATIONS), key=lambda found: found["step"])
@@ -60,6 +80,7 @@ def measure() -> list[Figure]:
         coarse = isolated(stream, file, 20_000)
         isolated(prepare, settings, file)
         fine = isolated(stream, file, 1_000_000)
+        uneven = isolated(uneven_stream, file)
     work, step = f"streaming q(x,t), {peer['nodes']:,} unknowns", f"against {1e3 * peer['step']:.1f} ms"
     return [
         Figure(
@@ -71,7 +92,14 @@ def measure() -> list[Figure]:
         ),
         Figure(
             work,
-            "the same before the gains settle, or on uneven steps",
+            "time of an update on uneven steps / a forward step's",
+            uneven["update"] / peer["step"],
+            f"{1e6 * uneven['update']:.0f} µs {step}, after {uneven['slow rows']} rows in which the gains settle",
+            at_most=0.05,
+        ),
+        Figure(
+            work,
+            "time of a forward step / an update's before the gains settle",
             peer["step"] / fine["opening"],
             f"{1e3 * fine['opening']:.1f} ms {step}",
         ),

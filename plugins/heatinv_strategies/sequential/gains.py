@@ -1,5 +1,6 @@
 """The covariances and gains of a bank of fixed-lag Kalman smoothers. They do not depend on the readings' values."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
@@ -38,9 +39,13 @@ class Prediction:
         self._by_slope = (damping * trust)[:, None]
         self._by_value = -(damping * phase * frequency)[:, None]
         self.impulse_variance = settings["intensity"] * length * damping**2
+        self._by_unknowns = np.concatenate([step.before, step.after], axis=1).T
+
+    @cached_property
+    def impulse(self) -> np.ndarray:
+        """What a unit impulse on each mode's slope does to the state and the readings."""
         identity = np.eye(self._modes)
-        self.impulse = np.hstack([identity, length * identity, length * step.after.T])
-        self._by_unknowns = np.vstack([step.before.T, step.after.T])
+        return np.hstack([identity, self.length * identity, self.length * self.step.after.T])
 
     def __call__(self, states: np.ndarray) -> np.ndarray:
         """From filters by anything by (slopes, unknowns, body) to the same, with the readings after the body."""
@@ -106,6 +111,13 @@ class Gains:
         share_of_memory = np.minimum(prediction.length / self._memory, 1 / _SHORTEST_MEMORY)
         is_steady = bool((change <= _SETTLED * before * share_of_memory[:, None]).all())
         self.settled = is_steady and self.variances.shape[1] == ages
+
+    def branched(self, prediction: Prediction, seen: np.ndarray, noise: np.ndarray, ages: int) -> "Gains":
+        """What an `advance` would give, for reading only. These gains stay as they are."""
+        branch = copy.copy(self)
+        branch._correct(*self._predicted(prediction, ages), seen, noise)
+        del branch._covariance, branch._cross_covariance  # most of the memory
+        return branch
 
     def copy(self, source: int, targets: Sequence[int]) -> None:
         """Give some filters the covariances of another."""

@@ -8,10 +8,8 @@ import numpy as np
 from heatinv_strategies.sequential.evidence import Evidence
 from heatinv_strategies.sequential.gains import Gains, Prediction
 from heatinv_strategies.sequential.plant import Plant
+from heatinv_strategies.sequential.schedule import Schedule
 from heatinv_strategies.sequential.window import Lookahead
-
-# Steps within this share of each other have the same gains; the estimate itself uses the true step.
-_JITTER = 0.03
 
 
 class Kalman(Lookahead):
@@ -20,18 +18,14 @@ class Kalman(Lookahead):
     def __init__(self, plant: Plant, settings: Mapping[str, np.ndarray]) -> None:
         super().__init__(plant, settings)
         self._settings = settings
-        self._gains = Gains(settings, plant.size)
+        self._schedule = Schedule(settings, plant.size, self._of_length if plant.linear else None)
+        self._gains: Gains  # those of the last row
         self._evidence = Evidence(settings)
         filters, self._count = settings["intensity"].shape
         self._has_constants = not settings["intensity"][0].all()
         self._states = np.zeros((filters, 2 * self._count + plant.size))  # slopes, unknowns, body
         self._lagged = np.zeros((filters, 0))  # the unknowns at the waiting rows, the newest first
         self._prediction: Prediction | None = None
-
-        # What the gains are computed for: a step, and the sensors that have a reading, with their noise.
-        self._nominal: Prediction | None = None
-        self._pattern = b""
-        self._seen = np.zeros(0, int)
 
         # Up to the row of its last restart, a filter's lagged unknowns are its donor's, and so are their variances.
         self._filters = np.arange(filters)
@@ -45,17 +39,17 @@ class Kalman(Lookahead):
 
     def _absorb(self, length: float, residuals: np.ndarray, noise: np.ndarray) -> None:
         prediction = self._next_prediction(length)
-        self._renew_gains(prediction, residuals, noise)
+        self._gains = self._schedule.gains(prediction, residuals, noise, len(self._waiting))
         count = self._count
         size = self._states.shape[1]
-        seen = len(self._seen)
+        seen = len(self._schedule.seen)
 
         predicted = prediction.mean(self._states)
         if not self._plant.linear:
             predicted[:, 2 * count :] += prediction.step.offset
         innovations = residuals - predicted[:, size:]
         if seen < len(residuals):
-            innovations = innovations[:, self._seen]
+            innovations = innovations[:, self._schedule.seen]
         changes = (innovations[:, None] @ self._gains.gain)[:, 0]
 
         older = self._lagged[:, : (len(self._waiting) - 1) * count]
@@ -65,9 +59,13 @@ class Kalman(Lookahead):
         self._lagged = corrected[:, size:]
 
         whitened = changes[:, :seen]
+        misfits = np.vecdot(whitened, whitened)
+        runaways = self._schedule.runaways(misfits)
+        if runaways:
+            corrected[runaways] = corrected[0]
         self._evidence.scatter.add(residuals / noise)
         self._evidence.least_variance = self._least_variance
-        lost = self._evidence.add(length, seen, self._gains.log_determinant, np.vecdot(whitened, whitened))
+        lost = self._evidence.add(length, seen, self._gains.log_determinant, misfits)
         if lost:
             corrected[lost] = corrected[self._evidence.leader]
             self._note_restart(lost)
@@ -85,21 +83,10 @@ class Kalman(Lookahead):
             self._prediction = Prediction(step, length, self._settings)
         return self._prediction
 
-    def _renew_gains(self, prediction: Prediction, residuals: np.ndarray, noise: np.ndarray) -> None:
-        """Advance the gains, unless they have settled for rows like this one."""
-        gains = self._gains
-        nominal = self._nominal
-        if not self._plant.linear or not nominal or abs(prediction.length - nominal.length) > _JITTER * nominal.length:
-            nominal = self._nominal = prediction
-            self._pattern = b""
-        pattern = np.isnan(residuals).tobytes() + noise.tobytes()
-        is_like_the_last = pattern == self._pattern
-        if is_like_the_last and gains.settled and gains.variances.shape[1] >= len(self._waiting):
-            return
-        self._seen = np.flatnonzero(~np.isnan(residuals))
-        gains.advance(nominal, self._seen, noise[self._seen], len(self._waiting) + 1)
-        gains.settled = gains.settled and is_like_the_last
-        self._pattern = pattern
+    def _of_length(self, length: float) -> Prediction:
+        """For a linear plant, whose step is the same about any state."""
+        about = self._states[0]
+        return Prediction(self._plant.step(self._row, length, about, about, about), length, self._settings)
 
     def _note_restart(self, lost: list[int]) -> None:
         """The filters have taken the leader's state. As a rule they keep their own gains, which so stay settled.
