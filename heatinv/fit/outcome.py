@@ -13,8 +13,8 @@ from heatinv.fit.objective import Objective
 from heatinv.fit.priors.prior import Prior
 from heatinv.fit.search.evidence import Maximum
 from heatinv.fit.smoothing import ADAPTIVE, is_adaptive
-from heatinv.fit.solvers.chain import Chain
 from heatinv.fit.solvers.chain_covariance import ChainCovariance
+from heatinv.fit.solvers.spectral_dual import exact_solver
 from heatinv.model.linearised import LeastSquares, Linearised
 from heatinv.model.protocols import Estimate
 
@@ -115,7 +115,7 @@ def _linearised(objective: Objective, band: Band, spikes: np.ndarray) -> Lineari
         # An approximate solver holds only what these readings see.
         if np.array_equal(scales > 0, observations.scales > 0):
             return solver.with_readings(targets, scales)
-        return Chain(replace(observations, targets=targets, scales=scales), solver.prior)
+        return exact_solver(replace(observations, targets=targets, scales=scales), solver.prior)
 
     def shift(change: np.ndarray) -> np.ndarray:
         return solver.shift(precisions, whitened(change, noise.memories))

@@ -7,7 +7,8 @@ import numpy as np
 from heatinv.errors import HeatinvError
 from heatinv.fit.gauss_newton import cautious_precisions
 from heatinv.fit.objective import Objective, Point
-from heatinv.fit.solvers.chain import Chain, Damping
+from heatinv.fit.solvers.chain import Damping
+from heatinv.fit.solvers.spectral_dual import exact_solver
 
 # The logarithm of the factor by which a level may be off: if it was not guessed, and if it was.
 _REACH_UNGUESSED = np.log(300)
@@ -86,7 +87,7 @@ class Starts:
         objective = self._objective
         coefficients, residual = point.coefficients, point.residual
         if self._linear.any():
-            chain = Chain(objective.observations(point), objective.prior)
+            chain = exact_solver(objective.observations(point), objective.prior)
             precisions = cautious_precisions(objective, point)
             precisions[objective.prior.size :] = 1
             stiffness = _PINNED * (1 + objective.noise.misfits(residual).sum()) / objective.per_coefficient("size") ** 2

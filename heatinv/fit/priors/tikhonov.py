@@ -92,12 +92,17 @@ class TikhonovPrior:
         return Cut(blocks, np.hstack(spectra))
 
     def eigenvectors(self) -> Eigenvectors:
-        space = reduce(np.kron, [np.eye(1), *(np.linalg.inv(rows) for rows, _ in self._space)])
+        space = reduce(np.kron, [np.eye(1), *self.axial_eigenvectors])
         values = [values for _, values in self._space]
         if not self._basis.time:
             return Eigenvectors(np.ones((1, 1)), space, self._combine(values))
         rows, in_time = self._time
         return Eigenvectors(np.linalg.inv(rows), space, self._combine([in_time, *values]))
+
+    @cached_property
+    def axial_eigenvectors(self) -> list[np.ndarray]:
+        """In columns, along each axis other than time. Each has a mean square of one."""
+        return [np.linalg.inv(rows) for rows, _ in self._space]
 
     @cached_property
     def _time(self) -> tuple[np.ndarray, np.ndarray]:

@@ -185,15 +185,17 @@ class Steady(Linear):
         response = system.feedthrough.direct.copy()
         slopes: list[dict[str, np.ndarray]] = []
         with self._context.progress("Computing the sensors' responses") as tick:
+            by_properties = steady_sensitivities(self._balance, self._loads, self._values, mix, rise)
             for first in range(0, len(response), _SENSORS_AT_ONCE):
                 sensors = slice(first, first + _SENSORS_AT_ONCE)
                 served = self._balance.served[sensors]
                 adjoints = system.reads[sensors].T.toarray()
-                adjoints[:, served] = self._solve(adjoints[:, served])
+                if served.all():
+                    adjoints = self._solve(adjoints)
+                else:
+                    adjoints[:, served] = self._solve(adjoints[:, served])
                 response[sensors] += self._ranks.sum(system.sources.forcing.T @ adjoints).T
-                slopes.append(
-                    steady_sensitivities(self._balance, self._loads, self._values, mix, rise, adjoints, sensors)
-                )
+                slopes.append(by_properties(adjoints, sensors))
                 tick()
         properties = {name: np.vstack([part[name] for part in slopes])[None] for name in self._properties}
         return Modes.steady(response), properties

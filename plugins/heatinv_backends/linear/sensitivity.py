@@ -1,6 +1,6 @@
 """Exact derivatives of a linear problem's readings with respect to unknown properties."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
 
 import numpy as np
@@ -18,28 +18,29 @@ from heatinv_backends.modal.tangent import ModesChange, tangent_response
 
 
 def steady_sensitivities(
-    balance: Balance,
-    loads: Loads,
-    values: Values,
-    mix: np.ndarray,
-    rise: np.ndarray,
-    adjoints: np.ndarray,
-    sensors: slice,
-) -> dict[str, np.ndarray]:
-    """Some sensors by coefficients, for each unknown property, by the adjoint method:
+    balance: Balance, loads: Loads, values: Values, mix: np.ndarray, rise: np.ndarray
+) -> Callable[[np.ndarray, slice], dict[str, np.ndarray]]:
+    """From some sensors' adjoints, as nodes by those sensors, to those sensors by coefficients for each property:
 
         d(reading) = Σ over terms (read_by − adjoint)ᵀ d(matrix) (T − load),  where K adjoint = readsᵀ.
 
-    `rise` is T above the loads' reference, and `adjoints` are nodes by these sensors.
+    `rise` is T above the loads' reference.
     """
-    found: dict[str, np.ndarray] = {}
+    changes = []  # of each term's heat flows, as coefficients by nodes
     for name, term, slopes in _varying_terms(balance, values):
-        tests = term.read_by[sensors].T.toarray()
-        if term.balances:
-            tests = tests - adjoints
         operand = rise - loads.patterns[term.load] @ mix if term.load else rise
-        found[name] = found.get(name, 0) + _contract(balance, term, slopes, tests, operand)[:, :, 0].T
-    return found
+        changes.append((name, term, sparse.csr_array((term.site.slope(term.form, operand[:, 0]) @ slopes).T)))
+
+    def by_properties(adjoints: np.ndarray, sensors: slice) -> dict[str, np.ndarray]:
+        found: dict[str, np.ndarray] = {}
+        for name, term, change in changes:
+            local = (change @ term.read_by[sensors].T).toarray()
+            if term.balances:
+                local -= change @ adjoints
+            found[name] = found.get(name, 0) + balance.space.ranks.sum(local).T
+        return found
+
+    return by_properties
 
 
 def modal_sensitivities(
