@@ -11,6 +11,7 @@ from heatinv.fit.objective import Objective, Point
 from heatinv.fit.outcome import Outcome
 from heatinv.fit.search.evidence import Maximum, Search, likelier, most_likely
 from heatinv.fit.solvers.chain import Chain
+from heatinv.fit.solvers.spectral_dual import exact_solver
 from heatinv.fit.trust_region import CONVERGED, STALE, Progress, TrustRegion, step_length
 from heatinv.model.protocols import Context
 
@@ -85,7 +86,7 @@ class GaussNewton:
     def _iterate(self, iteration: int) -> tuple[Outcome, bool]:
         """One search and one step. Says also whether the fit has converged."""
         objective, region = self._objective, self.region
-        chain = Chain(objective.observations(region.point), self._prior)
+        chain = exact_solver(objective.observations(region.point), self._prior)
         frozen = iteration > _FREEZE
         likeliest, relaxed = self._hyperparameters(chain, frozen)
         chosen, warning = objective.by_option(likeliest) if relaxed else (likeliest, None)
@@ -124,6 +125,10 @@ class GaussNewton:
 
         self._keeping_up = progress is Progress.WHOLE
         reach = _REACH_OF_LOADS if self._only_loads else STALE
+        if objective.adapt_model(region.point):
+            region.point = replace(region.point, residual=objective.residual(region.point.coefficients))
+            region.linearise()
+            return reached, False
         surprise = region.surprise(before, precisions[chosen.search.groups], reach) if self._keeping_up else np.inf
         if surprise == np.inf:
             region.linearise()

@@ -19,10 +19,16 @@ from heatinv.fit.smoothing import Smoothing, given_weights, prior_for
 from heatinv.fit.solvers.bounds import within_bounds
 from heatinv.fit.solvers.chain import Chain, Damping
 from heatinv.fit.solvers.protocol import LinearSolver, Observations
+from heatinv.model.capabilities import Adaptive
 from heatinv.model.jacobian import Jacobian
 from heatinv.model.protocols import Model, Tick
 from heatinv.problem.problem import Problem
 from heatinv.problem.scatter import expected_noise, rarely_exceeded, sharp_rows
+
+# An Adaptive model is made ready for residuals of this share of the present ones, and again when they have fallen by
+# this factor. Adapting more often would cost more passes through the model than the coarser one saves.
+_AHEAD = 0.2
+_WORTH_ADAPTING = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +81,7 @@ class Objective:
             NoiseModel, problem.readings, trust, lenient=lenient, hold_to_scatter=self.follows_time
         )
         self.noise = self._noise_model()
+        self._adapted_to = np.full(len(problem.sensor), np.inf)  # the noise for which the model was last made ready
         self._given = given_weights(smoothing, self.prior.labels)
         # A penalty on curvature leaves a level and a slope free along each axis.
         unpenalised = sum(2 ** len(basis.axes) if basis.penalised else basis.size for basis in bases.values())
@@ -102,6 +109,25 @@ class Objective:
 
     def residual(self, coefficients: np.ndarray) -> np.ndarray:
         return residual_at(self.problem, self.model, coefficients)
+
+    def take_model_as_adapted(self) -> None:
+        """For a model that has been refined for an earlier fit's answer."""
+        self._adapted_to = expected_noise(self.problem.readings)
+
+    def adapt_model(self, point: Point) -> bool:
+        """Have an Adaptive model follow the fit, whenever the residuals have fallen far. Says whether it did."""
+        if not isinstance(self.model, Adaptive):
+            return False
+        readings = self.problem.readings
+        # The worst sensor sets the level of all, as the next steps share the residual out among them.
+        scaled = point.residual / readings.rough_noise
+        level = np.sqrt((scaled**2).sum(axis=0) / np.maximum(readings.fitted.sum(axis=0), 1)).max()
+        noise = np.maximum(_AHEAD * level * readings.rough_noise, expected_noise(readings))
+        if (noise > self._adapted_to / _WORTH_ADAPTING).all():
+            return False
+        self._adapted_to = noise
+        self.model.adapt(point.coefficients, noise)
+        return True
 
     def value(self, chain: Chain, precisions: np.ndarray, coefficients: np.ndarray, residual: np.ndarray) -> float:
         penalty = chain.penalty(precisions, coefficients - self.parameters.guess)

@@ -18,6 +18,7 @@ from heatinv.fit.nonlinear_fit import nonlinear_fit
 from heatinv.fit.objective import Objective, Point
 from heatinv.fit.outcome import Outcome, as_estimate
 from heatinv.fit.smoothing import Smoothing, sets_spikes_aside, without_adaptation
+from heatinv.model.capabilities import Adaptive
 from heatinv.model.protocols import Context, Estimate, Model, NotConverged
 from heatinv.problem.problem import Problem
 
@@ -91,7 +92,10 @@ class _Fit:
         last = last_fits(self.context).get(self.problem)
         if start is None:
             start = last.start(parameters) if last and not self.problem.is_linear_in_unknowns else parameters.guess
-        return Point.at(self.problem, self.model, np.clip(start, *parameters.bounds))
+        start = np.clip(start, *parameters.bounds)
+        if self.iterates and isinstance(self.model, Adaptive):
+            self.model.adapt(start, None)
+        return Point.at(self.problem, self.model, start)
 
     def once(
         self, point: Point, spikes: np.ndarray, trust: np.ndarray | float, *, lenient: bool = False
@@ -99,6 +103,8 @@ class _Fit:
         """With this trust in each reading. Returns also the warnings."""
         objective = Objective(self.problem, self.model, self.smoothing, point, trust, lenient=lenient)
         last = last_fits(self.context).get(self.problem)
+        if last and isinstance(self.model, Adaptive):
+            objective.take_model_as_adapted()
         if last and last.memory:
             objective = objective.with_memory(last.memory)
         try:

@@ -32,6 +32,19 @@ class Refinable(Protocol):
 
 
 @runtime_checkable
+class Adaptive(Protocol):
+    """A Refinable Model that follows a nonlinear fit, so that the early iterations run on a cheaper one."""
+
+    def adapt(self, coefficients: np.ndarray, noise: np.ndarray | None) -> None:
+        """Change in place, so that the error near `coefficients` is small beside `noise`. The parameters stay.
+
+        Args:
+            coefficients: Where the fit has got to.
+            noise: The error that each sensor can bear for now, shape (sensors,); None before the first prediction.
+        """
+
+
+@runtime_checkable
 class Spatial(Protocol):
     """A Model of a meshed body, which tells its shape. All coordinates are in metres."""
 

@@ -15,6 +15,9 @@ from heatinv.problem.quantity import KINDS, Quantity
 from heatinv.problem.values import Unknown
 
 MOST_SPATIAL_FUNCTIONS = 5_000  # in one unknown; their covariance is dense
+# The same where there are so few readings that the covariance is kept as a change of their rank to the prior's.
+_MOST_OF_A_MAP = 12_000
+_MOST_READINGS_OF_A_MAP = 2_000
 MOST_COEFFICIENTS = 50_000_000
 _MOST_POLYNOMIAL_TERMS = 20  # along an axis; more are ill-conditioned
 _MOST_VARYING = 400  # spatial functions that an unknown of time gets unasked; the responses cost their cube
@@ -26,6 +29,11 @@ _FEWEST_IN_A_REGION = {1: 24, 2: 12, 3: 6}
 _MOST_ALONG_AN_AXIS = {1: 200, 2: 32, 3: 12}
 # A boiling curve turns its corners within 10 K, in a range of 800. On a mesh each function costs too much for that.
 _ALONG_TEMPERATURE_IN_LAYERS = 96
+# A face is at different temperatures in different places, so detail in T that the functions miss is fitted as false
+# detail in position. The total bounds the cost, which goes as its cube.
+_ALONG_TEMPERATURE_AND_POSITION = 32
+_MOST_OF_TEMPERATURE_AND_POSITION = 1200
+_BEYOND_THE_SENSORS = 0.15  # of their range of temperature; more would leave fewer functions where they are needed
 _INTERVALS_PER_SENSOR = 1.5
 _LEAST_COVERED = 0.25  # of an axis; sensors in a tighter cluster must not make all of it that fine
 _FLAT = 1e-9  # of the longest side: a place has no extent along such an axis
@@ -89,7 +97,7 @@ def _natural_spans(
     """The range that each argument takes where the unknown stands."""
     spans = {"t": (problem.start, float(problem.readings.times[-1]))}
     if "T" in unknown.of:
-        first, last = likely_temperatures(problem) if temperatures is None else temperatures
+        first, last = _first_temperatures(problem, unknown) if temperatures is None else temperatures
         spans["T"] = (float(first), float(last))
     if spatial := [argument for argument in unknown.of if argument in "xyz"]:
         boxes = np.array([extent(place) for place in places])
@@ -101,6 +109,17 @@ def _natural_spans(
                 raise InputError(message, places[0].key)
             spans[argument] = (low[index], high[index])
     return spans
+
+
+def _first_temperatures(problem: Problem, unknown: Unknown) -> np.ndarray:
+    """The range of T before it is known. A function of position too gets more than the sensors show.
+
+    A face goes beyond that. Were the function of T constant there, false detail in position would make up for it.
+    """
+    likely = likely_temperatures(problem)
+    if not set(unknown.of) & set("xyzs"):
+        return likely
+    return likely + _BEYOND_THE_SENSORS * np.ptp(likely) * np.array([-1, 1])
 
 
 def _stated_spans(unknown: Unknown, natural: Mapping[str, Span], key: Key) -> dict[str, Span]:
@@ -137,17 +156,34 @@ def _sizes(
         if "t" in unknown.of and excess > 1:
             sizes = {argument: int(size / excess ** (1 / len(sizes))) for argument, size in sizes.items()}
         if "T" in unknown.of:
-            is_cheap = unknown.of == ("T",) and problem.geometry.layers
-            sizes["T"] = _ALONG_TEMPERATURE_IN_LAYERS if is_cheap else _FEWEST_IN_A_REGION[min(len(unknown.of), 3)]
+            sizes["T"] = _along_temperature(problem, unknown, math.prod(sizes.values()))
     spatial_functions = math.prod(size for argument, size in sizes.items() if argument != "t")
-    too_many = spatial_functions > MOST_SPATIAL_FUNCTIONS or math.prod(sizes.values()) > MOST_COEFFICIENTS
+    most = _MOST_OF_A_MAP if _is_solved_among_readings(problem, unknown) else MOST_SPATIAL_FUNCTIONS
+    too_many = spatial_functions > most or math.prod(sizes.values()) > MOST_COEFFICIENTS
     if too_many or (polynomial and max(sizes.values(), default=0) > _MOST_POLYNOMIAL_TERMS):
         raise InputError(
-            f"asks for too many functions: the limits are {MOST_SPATIAL_FUNCTIONS:,} of position, "
+            f"asks for too many functions: the limits are {most:,} of position, "
             f"{MOST_COEFFICIENTS:,} in all, and {_MOST_POLYNOMIAL_TERMS} along each axis of a polynomial",
             (*places[0].key, "size"),
         )
     return sizes
+
+
+def _is_solved_among_readings(problem: Problem, unknown: Unknown) -> bool:
+    """Whether it is a map of a property that the fit can solve for in the space of the readings."""
+    unknowns = problem.unknowns.values()
+    is_plain = all("t" not in own.of and len(own.of) != 1 and not own.bounds for own in unknowns)
+    are_few = int(problem.readings.fitted.sum()) <= _MOST_READINGS_OF_A_MAP
+    return is_plain and are_few and not problem.is_linear_in_unknowns and unknown.basis != "polynomial"
+
+
+def _along_temperature(problem: Problem, unknown: Unknown, spatial_functions: int) -> int:
+    if unknown.of == ("T",) and problem.geometry.layers:
+        return _ALONG_TEMPERATURE_IN_LAYERS
+    fewest = _FEWEST_IN_A_REGION[min(len(unknown.of), 3)]
+    if "t" in unknown.of or unknown.of == ("T",):
+        return fewest
+    return max(fewest, min(_ALONG_TEMPERATURE_AND_POSITION, _MOST_OF_TEMPERATURE_AND_POSITION // spatial_functions))
 
 
 def _spatial_sizes(

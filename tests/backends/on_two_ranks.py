@@ -8,6 +8,7 @@ import pytest
 from mpi4py import MPI
 
 from backends.fields import assert_jumping_fields, jumping
+from backends.projected import assert_projection_agrees, cooled, heated
 from backends.real_bodies import bodies
 from backends.support import assert_close, assert_recovered, at_times, layers, model_of, noisy, plate, thermometers
 from backends.unknowns import TIMES, body, somewhere
@@ -48,6 +49,11 @@ def ranks_agree():
     for problem, together in list(zip(problems, shared, strict=True))[WORLD.rank :: 2]:
         for found, truth in zip(together, numbers(problem, ALONE), strict=True):
             assert_close(found, truth, 1e-7)
+
+
+def subspaces_are_shared():
+    for problem in (heated(), cooled()):
+        assert_projection_agrees(problem, WORLD, **QUICK)
 
 
 def fields_are_right():
@@ -130,6 +136,7 @@ def a_contact_is_inverted():
 
 for check in (
     ranks_agree,
+    subspaces_are_shared,
     fields_are_right,
     a_failure_on_one_rank_reaches_both,
     a_conductivity_field_is_inverted,

@@ -7,7 +7,7 @@ from typing import Any, Self, cast
 import numpy as np
 
 from heatinv.plugin import Context, Jacobian, Parameters, Problem, Quantity, StateSpace, Surface
-from heatinv_backends.accuracy import bearable
+from heatinv_backends.accuracy import SMALL_BESIDE_NOISE, bearable
 from heatinv_backends.fenicsx.body import MeshedBody
 from heatinv_backends.fenicsx.meshing import interval_domain
 from heatinv_backends.fenicsx.options import Options
@@ -88,6 +88,14 @@ class MeshModel(MeshedBody):
     def surface(self, quantity: Quantity, coefficients: np.ndarray) -> Surface:
         return self._model.surface(quantity, coefficients)
 
+    def adapt(self, coefficients: np.ndarray, noise: np.ndarray | None) -> None:
+        """A stepped problem is projected on a subspace, and its steps and fields follow the fit."""
+        if not isinstance(self._model.physics, Stepped):
+            return
+        self._model.project(coefficients)
+        if noise is not None:
+            self._model.sharpen(coefficients, bearable(self.problem, self.predict(coefficients), noise, _STEPPED_SHARE))
+
     def refine(self, coefficients: np.ndarray, noise: np.ndarray) -> Self | None:
         """Refine in time, and move functions of T to the temperatures met. Once both are settled, see to the mesh."""
         predicted = self.predict(coefficients)
@@ -95,9 +103,13 @@ class MeshModel(MeshedBody):
         share = _STEPPED_SHARE if isinstance(self._model.physics, Stepped) else _MODAL_SHARE
         limits = bearable(self.problem, predicted, noise, share)
         sharpened = self._model.sharpen(coefficients, limits)
+        subspace = self._model.subspace
         if ranged:
+            before = self.parameters
             self.parameters = ranged
             self._model = ConductionModel(self.problem, ranged, self.space, self._method, self._context)
+            if subspace:
+                self._model.project(ranged.adopted(before, coefficients), subspace)
         if sharpened or ranged:
             return self
         space, warning = self.space, None
@@ -111,6 +123,9 @@ class MeshModel(MeshedBody):
             )
             if isinstance(self._model.physics, Transient):
                 self._model.sharpen(coefficients, limits)  # now, which saves a fit
+            elif subspace:
+                self._model.project(coefficients)
+                self._model.sharpen(coefficients, limits)
             return self
         self._model.review(coefficients)
         if warning:
@@ -137,6 +152,9 @@ class MeshModel(MeshedBody):
             quiet = Context(self._context.ranks)
             method = _method(problem, quiet, self._method.clock)
             model = ConductionModel(problem, self.parameters, space, method, quiet, tolerance, self._served)
+            if self._model.subspace:
+                model.project(coefficients)
+                model.enrich(coefficients, tolerance / SMALL_BESIDE_NOISE)
             return model.predict_once(coefficients)
 
         return self._converged_space(coefficients, predicted, noise, predict_on, "[solver.fenicsx]")

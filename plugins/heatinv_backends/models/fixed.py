@@ -1,6 +1,7 @@
 """The Model of a problem on one fixed Space."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +10,7 @@ from scipy import sparse
 
 from heatinv.plugin import (
     CHANGING,
+    ComputationError,
     Context,
     InputError,
     Jacobian,
@@ -33,6 +35,8 @@ from heatinv_backends.models.ranges import moved_ranges, range_warnings
 from heatinv_backends.stepping.clock import Clock
 from heatinv_backends.stepping.motion import Motion
 from heatinv_backends.stepping.physics import Stepped
+from heatinv_backends.stepping.reduced.physics import ReducedStepped, suits_subspace
+from heatinv_backends.stepping.reduced.subspace import Subspace
 
 FEATURES = (
     CHANGING
@@ -82,6 +86,7 @@ class ConductionModel:
             self.space: Space = JointedSpace(problem, base) if has_jumps else base
             balance = Balance(problem, self.space, served, parameters)
         self._balance = balance
+        self._clock = method.clock
         self._instruments = Instruments(problem, parameters, balance.samples)
         self.physics: Steady | Transient | Stepped
         if needs_steps(problem):
@@ -92,13 +97,22 @@ class ConductionModel:
             self.physics = Transient(balance, parameters, context, method.reduce, tolerance)
         else:
             self.physics = Steady(balance, parameters, context)
+        self._whole = self.physics  # which stays on the whole Space when `physics` is projected
+        self._may_project = isinstance(self.physics, Stepped) and suits_subspace(balance)
 
     @property
     def choices(self) -> Mapping[str, Any]:
         return self.physics.choices
 
     def predict(self, coefficients: np.ndarray) -> np.ndarray:
-        return self._instruments.readings(self.physics.predict(coefficients), coefficients)
+        try:
+            true = self.physics.predict(coefficients)
+        except ComputationError:
+            if self.physics is self._whole:
+                raise
+            # The subspace may be at fault, as it was made for other coefficients.
+            true = self._whole.predict(coefficients)
+        return self._instruments.readings(true, coefficients)
 
     def predict_once(self, coefficients: np.ndarray) -> np.ndarray:
         """For a model that is asked nothing else."""
@@ -107,16 +121,54 @@ class ConductionModel:
 
     def jacobian(self, coefficients: np.ndarray, frozen: bool = False) -> Jacobian:
         """With `frozen`, the properties keep the values that they have at `coefficients`."""
-        values = self.physics.predict(coefficients) if self._instruments.gain_unknown else None
-        if isinstance(self.physics, Stepped):
-            true = self.physics.jacobian(coefficients, frozen)
+        if frozen and isinstance(self._whole, Stepped):
+            true = self._whole.jacobian(coefficients, frozen)
         else:
-            true = self.physics.jacobian(coefficients)
+            true = self._projected_or_whole(lambda: self.physics.jacobian(coefficients))
+        values = self.physics.predict(coefficients) if self._instruments.gain_unknown else None
         return self._instruments.jacobian(true, coefficients, values)
 
     def sharpen(self, coefficients: np.ndarray, noise: np.ndarray) -> bool:
         """Make the error that is not the grid's small beside `noise`, and say whether that changed anything."""
-        return self.physics.sharpen(coefficients, noise / np.abs(self._instruments.gains(coefficients)))
+        limits = noise / np.abs(self._instruments.gains(coefficients))
+        before = self.physics
+        return (
+            self._projected_or_whole(lambda: self.physics.sharpen(coefficients, limits)) or self.physics is not before
+        )
+
+    @property
+    def subspace(self) -> Subspace | None:
+        """That on which the steps are projected, if they are."""
+        return self.physics.subspace if isinstance(self.physics, ReducedStepped) else None
+
+    def project(self, coefficients: np.ndarray, subspace: Subspace | None = None) -> None:
+        """From now on take the steps on a subspace, if that pays. It is a rough one until `sharpen` or `enrich`."""
+        if not self._may_project:
+            return
+        self._may_project = False
+        assert isinstance(self._whole, Stepped)
+        arguments = (self._balance, self.parameters, self._context, self._clock, self._whole.equations)
+        with suppress(ComputationError):
+            self.physics = ReducedStepped(*arguments, coefficients, subspace)
+
+    def enrich(self, coefficients: np.ndarray, noise: np.ndarray) -> None:
+        """Make the error of the subspace, if there is one, small beside `noise`."""
+        if not isinstance(self.physics, ReducedStepped):
+            return
+        try:
+            self.physics.enrich(coefficients, noise / np.abs(self._instruments.gains(coefficients)))
+        except ComputationError:
+            self.physics = self._whole
+
+    def _projected_or_whole[T](self, work: Callable[[], T]) -> T:
+        """If the work fails on a subspace, give that up for good and try again."""
+        try:
+            return work()
+        except ComputationError:
+            if self.physics is self._whole:
+                raise
+        self.physics = self._whole
+        return work()
 
     def state_space(self) -> StateSpace:
         if isinstance(self.physics, Stepped) or "unknown properties" in self.problem.features:
@@ -138,11 +190,11 @@ class ConductionModel:
 
     def stepped(self) -> Stepped:
         """The physics, for taking one reading at a time."""
-        if not isinstance(self.physics, Stepped) or self.space.ranks.size > 1:
+        if not isinstance(self._whole, Stepped) or self.space.ranks.size > 1:
             raise InputError("transitions are for a body on one rank whose properties change; use the galerkin backend")
         if self.problem.features & {"start by region", "steady start", "periodic start"}:
             raise InputError("transitions need one initial temperature for the whole body", ("initial",))
-        return self.physics
+        return self._whole
 
     def surface(self, quantity: Quantity, coefficients: np.ndarray) -> Surface:
         """The temperature of an unknown flux's face, projected on that unknown's spatial basis functions φ:

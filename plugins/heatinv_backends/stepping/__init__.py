@@ -10,4 +10,5 @@ Every term is a constant matrix times a function applied point by point, so noth
     starts                         steady and periodic starts
     algebra, band, inverses        the linear solves
     physics                        all of it, as a Model needs it
+    reduced                        the same on a few fields of a mesh, for a fit
 """

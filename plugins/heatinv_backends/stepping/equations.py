@@ -43,6 +43,7 @@ class Equations:
         steady: bool = False,
     ) -> None:
         self.space = balance.space
+        self.ranks = balance.space.ranks
         self.dirichlet = balance.dirichlet
         self.ties = balance.ties
         self.nodes = balance.size
@@ -54,14 +55,14 @@ class Equations:
             for start in balance.starts
         ]
         faces = [translator.prescribed(temperature, nodes) for temperature, nodes in balance.dirichlet_nodes.items()]
-        self._stores = Sum([] if steady else translator.stores, self.rows, self.nodes)
-        self._flows = Sum(list(translator.flows(steady)), self.rows, self.nodes)
+        self.stores = Sum([] if steady else translator.stores, self.rows, self.nodes)
+        self.flows = Sum(list(translator.flows(steady)), self.rows, self.nodes)
         self._initial = Sum(initial, self.rows, self.nodes)
         self._first_heat = Sum(list(translator.first_heat()), self.rows, self.nodes)
         self._faces = Sum(faces, self.rows, self.nodes)
         # One piece for each region that melts.
-        pieces = (*self._stores.pieces, *self._flows.pieces)
-        self._melting = {own.melting: own for own in pieces if isinstance(own, Latent)}.values()
+        pieces = (*self.stores.pieces, *self.flows.pieces)
+        self._melting = list({own.melting: own for own in pieces if isinstance(own, Latent)}.values())
 
     def tied(self, temperatures: np.ndarray) -> np.ndarray:
         """With the mean of any nodes that are tied together at each of them."""
@@ -74,8 +75,8 @@ class Equations:
         stopped = after.copy()
         for piece in self._melting:
             nodes = piece.at.indices
-            stopped[:, nodes] = piece.stopped(instants, before[:, nodes], stopped[:, nodes], self.space.ranks)
-        return self.tied(stopped) if self.space.ranks.sum(int((stopped != after).any())) else None
+            stopped[:, nodes] = piece.stopped(instants, before[:, nodes], stopped[:, nodes], self.ranks)
+        return self.tied(stopped) if self.ranks.sum(int((stopped != after).any())) else None
 
     def meets_melting(self, instant: Instants, lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
         """A mask of the nodes whose temperatures, from `lowest` to `highest`, reach into a melting range."""
@@ -88,9 +89,9 @@ class Equations:
 
     def evaluate(self, instants: Instants, temperatures: np.ndarray) -> State:
         """Raises Unphysical on every rank if any meets a temperature at which a quantity is not valid."""
-        with self.space.ranks.together(), np.errstate(all="ignore"):
-            stores = Evaluated(self._stores, instants, temperatures)
-            flows = Evaluated(self._flows, instants, temperatures)
+        with self.ranks.together(), np.errstate(all="ignore"):
+            stores = Evaluated(self.stores, instants, temperatures)
+            flows = Evaluated(self.flows, instants, temperatures)
             return State(stores, flows)
 
     def initial(self, instants: Instants) -> Evaluated:
@@ -119,17 +120,17 @@ class Equations:
     @cached_property
     def has_sensor_rows(self) -> bool:
         """Whether this rank has a share in any sensor's row."""
-        return any(total.out[self.nodes :].nnz for total in (self._stores, self._flows))
+        return any(total.out[self.nodes :].nnz for total in (self.stores, self.flows))
 
     @cached_property
     def sensor_rows_vary(self) -> bool:
         """Whether any sensor's row depends on the temperatures. Collective."""
         rows, _ = self.pattern
-        return any(self.space.ranks.gather(bool((rows >= self.nodes).any())))
+        return any(self.ranks.gather(bool((rows >= self.nodes).any())))
 
     @cached_property
     def _layout(self) -> _Layout:
-        sums = [self._stores, self._flows]
+        sums = [self.stores, self.flows]
         products = [total.entries() for total in sums]
         all_places = np.unique(np.concatenate([places for places, _, _ in products]))
         matrices = []
@@ -139,5 +140,5 @@ class Equations:
         return _Layout(np.divmod(all_places, max(self.nodes, 1)), *matrices)
 
     def _prescribed(self, total: Sum, instants: Instants) -> Evaluated:
-        with self.space.ranks.together():
+        with self.ranks.together():
             return Evaluated(total, instants, np.zeros((len(instants.times), self.nodes)))

@@ -1,12 +1,12 @@
 """Quantities at a batch of instants, once the unknowns have values. Arrays are instants by points."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from heatinv.plugin import ComputationError, Parameters, Quantity
+from heatinv.plugin import Axis, ComputationError, Parameters, Quantity
 from heatinv_backends.conduction.space import coordinates
 from heatinv_backends.stepping.motion import Motion
 
@@ -112,6 +112,9 @@ class Instants:
         basis = self.setting.parameters.bases[name]
         if [axis.argument for axis in basis.axes] == ["T"]:
             return self.setting.curve(name, arguments["T"])
+        depends_on = {axis.argument for axis in basis.axes}
+        if len(depends_on) > 1 and len(depends_on & {"t", "T"}) == 1 and not self.setting.motion:
+            return self._evaluate_at_fixed_points(name, arguments)
         own = self.setting.own(name)
         shape = np.broadcast_shapes((1, 1), *(value.shape for value in arguments.values()))
         flat = flattened(arguments, shape)
@@ -120,6 +123,35 @@ class Instants:
             return values, 0.0
         slopes = (basis.design(flat, derivative="T") @ own).reshape(shape)
         return values, (slopes * values if basis.logarithmic else slopes)
+
+    def _evaluate_at_fixed_points(self, name: str, arguments: dict[str, np.ndarray]) -> WithSlope:
+        """An unknown of position and of either t or T. At each point it is a spline in that one argument."""
+        basis = self.setting.parameters.bases[name]
+        (axis,) = (own for own in basis.axes if own.argument in ("t", "T"))
+        across = replace(basis, axes=tuple(own for own in basis.axes if own is not axis))
+        positions = {word: values.ravel() for word, values in arguments.items() if word != axis.argument}
+        coefficients = self.setting.own(name).reshape([own.size for own in basis.axes])
+        coefficients = np.moveaxis(coefficients, basis.axes.index(axis), -1).reshape(across.size, axis.size)
+        splines = across.design(positions) @ coefficients  # points by the functions along the axis
+        slopes: np.ndarray | float = 0.0
+        if axis.argument == "t":
+            values = axis.design(arguments["t"].ravel()) @ splines.T
+        else:
+            values, slopes = _splines_at(axis, splines, arguments["T"])
+        if basis.logarithmic:
+            values = np.exp(values)
+            slopes = slopes * values
+        return values, slopes
+
+
+def _splines_at(axis: Axis, splines: np.ndarray, temperature: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each point's own spline, given as a row of coefficients, at its temperatures; and the derivatives."""
+    indices, functions = axis.local(temperature.ravel())
+    _, derivatives = axis.local(temperature.ravel(), 1)
+    points = np.broadcast_to(np.arange(len(splines)), temperature.shape).reshape(-1, 1)
+    coefficients = splines.take(points * axis.size + indices)
+    values, slopes = (np.einsum("ij,ij->i", coefficients, own) for own in (functions, derivatives))
+    return values.reshape(temperature.shape), slopes.reshape(temperature.shape)
 
 
 def require_valid(quantity: Quantity, values: np.ndarray, temperature: np.ndarray) -> None:

@@ -95,7 +95,7 @@ def march(
         if solved.iterations <= _EASY_ITERATIONS:
             run = min(batch, 2 * run)
         tick()
-    return History(setting, edges, np.vstack(temperatures), equations.space.ranks.sum(np.vstack(fluxes)), start)
+    return History(setting, edges, np.vstack(temperatures), equations.ranks.sum(np.vstack(fluxes)), start)
 
 
 def settle(equations: Equations, newton: Newton, setting: Setting, time: float, guesses: list[np.ndarray]) -> History:
@@ -110,7 +110,7 @@ def settle(equations: Equations, newton: Newton, setting: Setting, time: float, 
         except Unphysical as error:
             cause = f"The likely cause: {error}" if str(error) else cause
             continue
-        return History(setting, times, solved.temperatures, equations.space.ranks.sum(solved.fluxes))
+        return History(setting, times, solved.temperatures, equations.ranks.sum(solved.fluxes))
     raise ComputationError(f"Newton's method did not converge to a steady state. {cause}")
 
 

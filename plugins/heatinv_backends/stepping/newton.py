@@ -13,7 +13,7 @@ from heatinv_backends.stepping.scheme import dirichlet_stages, right_sides
 # Changes, relative to the largest temperature.
 _TOLERANCE = 1e-11  # the fit compares objectives, so readings must be smooth in the unknowns
 _ROUNDING = 1e-8  # one that fresh derivatives no longer shrink is rounding, if it is this small
-_LINEAR = 1e-6  # a last one this small is not worth another look at the equations
+_LINEAR = 0.1  # a last one whose square is this share of the tolerance is not worth another look at the equations
 _LEAST_LEVEL = 1.0  # kelvin; a body at 0 °C has the rounding of any other
 
 # Contractions: the size of a change over that of the one before.
@@ -46,7 +46,8 @@ class Solved(NamedTuple):
 class Newton:
     """Keeps its last derivatives for as long as they give a fast contraction, even from one step to the next."""
 
-    def __init__(self, equations: Equations, algebra: Algebra) -> None:
+    def __init__(self, equations: Equations, algebra: Algebra, tolerance: float = _TOLERANCE) -> None:
+        self._tolerance = tolerance
         self._equations = equations
         self._algebra = algebra
         self._correct: Corrector
@@ -86,7 +87,7 @@ class Newton:
             if not np.isfinite(size):
                 break
             stopped = equations.stopped(instants, temperatures, temperatures + damping * changes)
-            if stopped is not None and size > _TOLERANCE * level:
+            if stopped is not None and size > self._tolerance * level:
                 stops += 1
                 if stops > (_MOST_PATIENT_STOPS if patient else _MOST_STOPS):
                     break
@@ -97,7 +98,7 @@ class Newton:
                 last_size = np.inf
                 continue
             contraction = size / last_size
-            done = _has_converged(size, level, contraction, fresh, damping)
+            done = _has_converged(size / level, self._tolerance, contraction, fresh, damping)
             stalled = contraction > _STALLED and not done
             if stalled and not fresh:
                 fresh = True
@@ -105,7 +106,7 @@ class Newton:
                 continue
             if stalled and not patient:
                 break
-            if done and size <= _LINEAR * level and not equations.sensor_rows_vary:
+            if done and (size / level) ** 2 <= _LINEAR * self._tolerance and not equations.sensor_rows_vary:
                 fluxes = residual[:, nodes:] / lengths
                 return Solved(
                     temperatures + changes,
@@ -115,7 +116,7 @@ class Newton:
                 )
             # Across a sharp peak in a property, full steps would leap back and forth for ever. Steps that keep their
             # direction, as down an exponential, are getting there.
-            leaps_back = stalled and equations.space.ranks.sum(np.vdot(changes, last_changes)) <= 0
+            leaps_back = stalled and equations.ranks.sum(np.vdot(changes, last_changes)) <= 0
             last_changes = changes
             damping = _DAMPING_WHEN_STALLED * damping if leaps_back else min(1.0, _DAMPING_RECOVERY * damping)
             temperatures, state, damping = self._moved(instants, temperatures, changes, damping, patient)
@@ -136,7 +137,7 @@ class Newton:
     def _sizes(self, changes: np.ndarray, temperatures: np.ndarray) -> tuple[float, float]:
         """The largest change on any rank, and the level of temperature that it is held against."""
         own = [np.abs(changes).max(initial=0), np.abs(temperatures).max(initial=0)]
-        size, level = np.max(self._equations.space.ranks.gather(own), axis=0)
+        size, level = np.max(self._equations.ranks.gather(own), axis=0)
         return size, max(level, size, _LEAST_LEVEL)
 
     def _moved(
@@ -159,12 +160,12 @@ class Newton:
         self._lengths = lengths
 
 
-def _has_converged(size: float, level: float, contraction: float, fresh: bool, damping: float) -> bool:
-    """Whether the error that will be left after a change of this size is within the tolerance, or is rounding."""
+def _has_converged(size: float, tolerance: float, contraction: float, fresh: bool, damping: float) -> bool:
+    """Whether the error that will be left after a change of this relative size is within the tolerance, or rounding."""
     if 0 < contraction < _CONVERGING and damping == 1:
-        return size * contraction / (1 - contraction) <= _TOLERANCE * level
-    is_rounding = fresh and contraction > _CONVERGING and size <= _ROUNDING * level
-    return is_rounding or size <= _TOLERANCE * level
+        return size * contraction / (1 - contraction) <= tolerance
+    is_rounding = fresh and contraction > _CONVERGING and size <= _ROUNDING
+    return is_rounding or size <= tolerance
 
 
 def _residual(state: State, lengths: np.ndarray, heat: np.ndarray) -> np.ndarray:

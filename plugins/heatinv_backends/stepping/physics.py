@@ -17,7 +17,7 @@ from heatinv_backends.stepping.instants import Instants, Setting
 from heatinv_backends.stepping.march import Guide, History, march, settle
 from heatinv_backends.stepping.motion import Motion
 from heatinv_backends.stepping.newton import Newton
-from heatinv_backends.stepping.probes import MovingProbes, StillProbes
+from heatinv_backends.stepping.probes import MovingProbes, ReducedProbes, StillProbes
 from heatinv_backends.stepping.starts import PeriodicStart, SteadyStart, periodic_history
 from heatinv_backends.stepping.step_error import error_shares, pieces_for
 from heatinv_backends.stepping.tangent import Tangent
@@ -42,7 +42,15 @@ _SNAPSHOTS_AT_ONCE = 64  # which bounds the memory on a large mesh
 class Stepped:
     """It keeps the last history that it solved for, both to answer from and as the guess for the next."""
 
-    def __init__(self, balance: Balance, parameters: Parameters, context: Context, clock: Clock) -> None:
+    def __init__(
+        self,
+        balance: Balance,
+        parameters: Parameters,
+        context: Context,
+        clock: Clock,
+        equations: Equations | None = None,
+    ) -> None:
+        """`equations` are those of this balance and these parameters, if they are assembled already."""
         self._balance = balance
         self._problem = balance.problem
         self._ranks = balance.space.ranks
@@ -51,8 +59,7 @@ class Stepped:
         self._clock = clock
         self._motion = Motion.of(self._problem)
         with context.progress("Assembling"):
-            self._equations = Equations(balance, parameters, self._motion)
-            self._algebra = algebra_for(self._equations)
+            self._equations = equations or Equations(balance, parameters, self._motion)
         self._on_line = balance.space.points.shape[1] == 1 and self._ranks.size == 1
         self._rule = self._problem.initial.rule if self._problem.initial else None
         self.warnings: list[str] = []  # from the last `sharpen`
@@ -67,6 +74,10 @@ class Stepped:
     @property
     def choices(self) -> dict[str, int]:
         return {"steps": len(self._clock.edges) - 1} if self._problem.transient else {}
+
+    @property
+    def equations(self) -> Equations:
+        return self._equations
 
     def predict(self, coefficients: np.ndarray) -> np.ndarray:
         return self._readings(self._solved(coefficients))
@@ -89,7 +100,9 @@ class Stepped:
     def fields(self, coefficients: np.ndarray, times: np.ndarray, rows: sparse.csr_array | None = None) -> np.ndarray:
         """The temperature at the nodes, or `rows` @ that, as one column for each of `times`."""
         history = self._solved(coefficients)
-        blocks = (history.at(some).T for some in np.array_split(times, len(times) // _SNAPSHOTS_AT_ONCE + 1))
+        blocks = (
+            self._at_nodes(history, some).T for some in np.array_split(times, len(times) // _SNAPSHOTS_AT_ONCE + 1)
+        )
         if rows is None:
             return np.hstack(list(blocks))
         return self._ranks.sum(np.hstack([rows @ block for block in blocks]))
@@ -121,7 +134,8 @@ class Stepped:
         """The lowest and highest temperature that a quantity meets at the readings' times, or `between` them too."""
         history = self._solved(coefficients)
         read_times = np.union1d(history.edges[0], self._problem.readings.times)
-        when_read = history.at_edges[np.searchsorted(history.edges, read_times)]
+        at_edges = self._at_edges(history)
+        when_read = at_edges[np.searchsorted(history.edges, read_times)]
         seen = []
         for term in self._balance.terms:
             stated = filter(None, (*term.factors, term.load))
@@ -134,7 +148,7 @@ class Stepped:
             seen.append(when_read[:, nodes])
             if between:
                 # Extremes arise where heat or a temperature is applied. Elsewhere a short step may show mere ripple.
-                seen.append(history.at_edges[:, nodes[self._loaded_nodes[nodes]]])
+                seen.append(at_edges[:, nodes[self._loaded_nodes[nodes]]])
         lowest = min(own.min(initial=np.inf) for own in seen)
         highest = max(own.max(initial=-np.inf) for own in seen)
         return np.array([min(self._ranks.gather(lowest)), max(self._ranks.gather(highest))])
@@ -201,6 +215,11 @@ class Stepped:
         return loaded
 
     @cached_property
+    def _algebra(self) -> Algebra:
+        with self._context.progress("Assembling"):
+            return algebra_for(self._equations)
+
+    @cached_property
     def _frozen_equations(self) -> Equations:
         return Equations(self._balance, self._parameters, self._motion, frozen=True)
 
@@ -213,7 +232,7 @@ class Stepped:
         return equations, algebra_for(equations)
 
     @cached_property
-    def _probes(self) -> StillProbes | MovingProbes:
+    def _probes(self) -> StillProbes | MovingProbes | ReducedProbes:
         return MovingProbes(self._balance, self._motion) if self._motion else StillProbes(self._balance)
 
     def _solved(self, coefficients: np.ndarray) -> History:
@@ -292,6 +311,13 @@ class Stepped:
             return temperatures[:, below] * (1 - share) + temperatures[:, above] * share
 
         return guide
+
+    def _at_nodes(self, history: History, times: np.ndarray) -> np.ndarray:
+        """The temperatures, as times by nodes."""
+        return history.at(times)
+
+    def _at_edges(self, history: History) -> np.ndarray:
+        return history.at_edges
 
     def _readings(self, history: History) -> np.ndarray:
         edges = np.searchsorted(history.edges, self._problem.readings.times)

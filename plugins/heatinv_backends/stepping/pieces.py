@@ -147,6 +147,8 @@ class Potential(Piece):
                     slopes = integrals * np.expand_dims(outer, -1)
                     yield name, sparse.coo_array(slopes.reshape(temperature.size, slopes.shape[-1]))
 
+        if not (self.outer or self.scale):
+            return Pointwise(integral, integrand, 0.0, by_unknowns)
         return Pointwise(outer * integral, outer * integrand, 0.0, by_unknowns)
 
     def _primitive(self, setting: Setting, varied: tuple[Quantity, str] | None) -> Primitive:

@@ -10,6 +10,7 @@ from heatinv_backends.breaks import DEGREE, resolve, sampler, sampling
 from heatinv_backends.conduction.formulas import shape_of
 from heatinv_backends.conduction.space import coordinates
 from heatinv_backends.stepping.instants import Setting, Unphysical
+from heatinv_jit import is_worth_compiling
 
 _WIDEST = 1e7  # kelvin; temperatures that span more have run away
 _PIECES_OF_A_SPLINE = 3  # the exponential of a spline is no polynomial, but is close to one on a part of each interval
@@ -21,6 +22,10 @@ _ROUNDING = 1e-11  # a power whose share in a polynomial is below this is left o
 _MARGIN_OF_SPAN = 0.05
 _MARGIN_OF_REFERENCE = 1e-3
 _LEAST_MARGIN = 1e-6
+# Compiled code repays the time of its import only on a mesh, and only for this many temperatures in one call.
+_POINTS_OF_A_MESH = 300
+_WORTH_COMPILING = 10_000
+_MOST_DEGREE = 3  # of a function that is compiled as one polynomial
 
 
 class TemperatureGrid:
@@ -74,6 +79,11 @@ class TemperatureGrid:
         self.breaks = np.unique(np.concatenate(found))
 
 
+def _is_worth_compiling(temperature: np.ndarray) -> bool:
+    is_on_mesh = temperature.shape[1] >= _POINTS_OF_A_MESH
+    return is_worth_compiling(temperature.size if is_on_mesh else 0, _WORTH_COMPILING)
+
+
 class Primitive:
     """∫ function dT from the reference temperature. `function` maps temperatures to temperatures by columns."""
 
@@ -82,12 +92,16 @@ class Primitive:
         self._grid = grid
         self._breaks = np.zeros(0)  # those that `_powers` were fitted on
         self._powers: np.ndarray  # powers of the depth into an interval, by intervals, by columns
+        self._is_one_polynomial = False
 
     def __call__(self, temperature: np.ndarray, columns: np.ndarray | int | slice) -> tuple[np.ndarray, np.ndarray]:
         """The integral and the function, each temperature in its own column; or, for a slice, in all of those."""
         self._grid.cover(temperature)
         if self._grid.breaks is not self._breaks:
             self._fit()
+        is_one_function = self._powers.shape[2] == 1 and not isinstance(columns, slice)
+        if is_one_function and _is_worth_compiling(temperature):
+            return self._compiled(temperature)
         interval = np.searchsorted(self._breaks, temperature, "right") - 1
         depth = temperature - self._breaks.take(interval)
         if isinstance(columns, slice):
@@ -105,11 +119,24 @@ class Primitive:
             integral = integral * depth + term
         return integral, function
 
+    def _compiled(self, temperature: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        from heatinv_backends.stepping import horner
+
+        if not self._is_one_polynomial:
+            return horner.piecewise(self._breaks, self._powers[:, :, 0].T, temperature)
+        return horner.quartic(self._breaks[self._widest], self._powers[:, self._widest, 0], temperature)
+
+    @property
+    def _widest(self) -> int:
+        """The interval whose polynomial extends best."""
+        return int(np.diff(self._breaks).argmax())
+
     def _fit(self) -> None:
         breaks = self._breaks = self._grid.breaks
         widths = np.diff(breaks)[:, None, None]
         nodes, to_powers = sampling(DEGREE)
-        samples = self._function((breaks[:-1, None] + widths[:, 0] * nodes).ravel())
+        temperatures = (breaks[:-1, None] + widths[:, 0] * nodes).ravel()
+        samples = self._function(temperatures)
         orders = np.arange(DEGREE + 1)[:, None]
         # Intervals by orders by columns. In an interval, the integral gains  width × Σ series_j s^(j+1).
         series = to_powers @ samples.reshape(len(widths), len(nodes), -1) / (orders + 1)
@@ -118,8 +145,16 @@ class Primitive:
         # Exact polynomials of low degree are common, and cheaper without the terms that are only rounding.
         size = np.nanmax(np.abs(series), axis=1, keepdims=True, initial=0)
         is_rounding = (np.abs(series) <= _ROUNDING * size).all(axis=(0, 2))
-        degree = np.flatnonzero(~is_rounding).max(initial=0)
+        degree = int(np.flatnonzero(~is_rounding).max(initial=0))
         self._powers = np.ascontiguousarray(powers[:, : degree + 2].swapaxes(0, 1))
+        may_be_one = samples.shape[1] == 1 and degree <= _MOST_DEGREE
+        self._is_one_polynomial = may_be_one and self._one_serves_all(temperatures, samples)
+
+    def _one_serves_all(self, temperatures: np.ndarray, samples: np.ndarray) -> bool:
+        """Whether the widest interval's polynomial gives the function's samples in all the others too."""
+        depths = temperatures - self._breaks[self._widest]
+        extended = np.polyval(np.polyder(self._powers[::-1, self._widest, 0]), depths)
+        return bool((np.abs(extended - samples[:, 0]) <= _ROUNDING * np.abs(samples[:, 0])).all())
 
     def _summed_outward(self, gains: np.ndarray) -> np.ndarray:
         """The integral at each interval's left end, from its gain over each.

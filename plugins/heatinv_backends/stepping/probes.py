@@ -28,6 +28,19 @@ class StillProbes:
         return self._ranks.sum((self._weights @ temperatures.T).T) + fluxes
 
 
+class ReducedProbes:
+    """For a history of amplitudes, which every rank has. `weights` are what the sensors read of each field."""
+
+    def __init__(self, weights: np.ndarray) -> None:
+        self._weights = weights
+
+    def at(self, index: int) -> Probe:
+        return self._weights, 1.0
+
+    def readings(self, temperatures: np.ndarray, fluxes: np.ndarray) -> np.ndarray:
+        return temperatures @ self._weights.T + fluxes
+
+
 class MovingProbes:
     """A thermometer stays with the material, so its weights change. A flux is a heat flow over a changing area."""
 

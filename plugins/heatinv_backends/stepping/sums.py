@@ -9,7 +9,7 @@ from scipy import sparse
 from heatinv_backends.conduction.heat_balance import Array
 from heatinv_backends.staging import consecutive
 from heatinv_backends.stepping.instants import Instants
-from heatinv_backends.stepping.pieces import Piece, Potential
+from heatinv_backends.stepping.pieces import Piece, Pointwise, Potential
 
 
 class Window(NamedTuple):
@@ -34,7 +34,14 @@ class Sum:
         self.inputs = sparse.vstack(inputs, format="csr")
         self.out.eliminate_zeros()
         self.inputs.eliminate_zeros()
-        self.readers = [(_reader(piece.at), _reader(piece.across)) for piece in pieces]
+        self.readers = [(selector(piece.at), selector(piece.across)) for piece in pieces]
+
+    def pointwise(self, instants: Instants, temperatures: np.ndarray) -> list[Pointwise]:
+        """Each piece's function at these temperatures of the nodes."""
+        return [
+            piece.evaluate(instants, at(temperatures), across(temperatures))
+            for piece, (at, across) in zip(self.pieces, self.readers, strict=True)
+        ]
 
     def entries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The Jacobian [out, out] diag(slopes) inputs, as a list of products weight × slope.
@@ -51,12 +58,12 @@ class Sum:
         return places, out.col[of_out], out.data[of_out] * self.inputs.data[of_inputs]
 
 
-def _reader(matrix: sparse.csr_array) -> Callable[[np.ndarray], np.ndarray]:
+def selector(matrix: sparse.csr_array) -> Callable[[np.ndarray], np.ndarray]:
     """Applies the matrix to each instant's temperatures. Most only pick some nodes, or are zero."""
     count = matrix.shape[0]
     nodes = matrix.indices
     if not matrix.data.any():
-        return lambda temperatures: np.zeros((len(temperatures), count))
+        return lambda temperatures: np.broadcast_to(0.0, (len(temperatures), count))
     only_picks = (np.diff(matrix.indptr) == 1).all() and (matrix.data == 1).all()
     if not only_picks:
         return lambda temperatures: np.ascontiguousarray((matrix @ temperatures.T).T)
@@ -69,24 +76,27 @@ class Evaluated:
     """A Sum at some instants and temperatures. Its `value` is instants by rows."""
 
     def __init__(self, total: Sum, instants: Instants, temperatures: np.ndarray) -> None:
-        self._sum = total
+        self.total = total
         self._count = len(temperatures)
-        self._pointwise = [
-            piece.evaluate(instants, at(temperatures), across(temperatures))
-            for piece, (at, across) in zip(total.pieces, total.readers, strict=True)
-        ]
-        self.value = (total.out @ self._side_by_side([own.value for own in self._pointwise]).T).T
+        self.pointwise = total.pointwise(instants, temperatures)
+        self.value = (total.out @ self._side_by_side([own.value for own in self.pointwise]).T).T
 
     def slopes(self, frozen: bool) -> np.ndarray:
         """By `Sum.inputs`: slopes by instants. With `frozen`, coefficients keep their values."""
-        by_temperature = self._side_by_side([own.by_temperature for own in self._pointwise])
-        by_difference = self._side_by_side([own.by_difference for own in self._pointwise])
+        by_temperature = self._side_by_side([own.by_temperature for own in self.pointwise])
+        by_difference = self._side_by_side([own.by_difference for own in self.pointwise])
         if frozen:
-            for piece, span in zip(self._sum.pieces, self._sum.spans, strict=True):
+            for piece, span in zip(self.total.pieces, self.total.spans, strict=True):
                 # A potential's slope is the frozen coefficient itself.
                 if not isinstance(piece, Potential):
                     by_temperature[:, span] = 0
         return np.hstack([by_temperature, by_difference]).T
+
+    def matrix(self, slopes: np.ndarray) -> sparse.csr_array:
+        """The derivative by the temperatures, for one instant's `slopes`."""
+        total = self.total
+        weighted = sparse.diags_array(slopes) @ total.inputs
+        return sparse.csr_array(total.out @ (weighted[: total.width] + weighted[total.width :]))
 
     def by_unknowns(self, windows: Mapping[str, Window], width: int) -> np.ndarray | None:
         """Instants by rows by `width`, with each unknown in its window of columns. None if no unknown is in the Sum."""
@@ -94,14 +104,14 @@ class Evaluated:
         if found is None:
             return None
         rows, values = found
-        slopes = np.zeros((self._count, self._sum.out.shape[0], width))
+        slopes = np.zeros((self._count, self.total.out.shape[0], width))
         slopes[:, rows] = values
         return slopes
 
     def by_unknowns_in_rows(self, windows: Mapping[str, Window], width: int) -> tuple[np.ndarray, np.ndarray] | None:
         """The rows in which those derivatives are not zero, and the derivatives in just those rows."""
         entries = []
-        for pointwise, span in zip(self._pointwise, self._sum.spans, strict=True):
+        for pointwise, span in zip(self.pointwise, self.total.spans, strict=True):
             for name, slopes in pointwise.by_unknowns():
                 first_column, coefficients = windows[name]
                 # Rounding can put an instant past a break, where the next function is still zero.
@@ -112,13 +122,13 @@ class Evaluated:
         if not entries:
             return None
         values, points, columns = map(np.concatenate, zip(*entries, strict=True))
-        slopes = self._sum.out @ sparse.csr_array((values, (points, columns)), (self._sum.width, self._count * width))
+        slopes = self.total.out @ sparse.csr_array((values, (points, columns)), (self.total.width, self._count * width))
         rows = np.flatnonzero(np.diff(slopes.indptr))
         return rows, slopes[rows].toarray().reshape(len(rows), self._count, width).swapaxes(0, 1)
 
     def _side_by_side(self, arrays: Iterable[Array]) -> np.ndarray:
         """One array for each piece, as instants by all points."""
-        joined = np.empty((self._count, self._sum.width))
-        for array, span in zip(arrays, self._sum.spans, strict=True):
+        joined = np.empty((self._count, self.total.width))
+        for array, span in zip(arrays, self.total.spans, strict=True):
             joined[:, span] = array
         return joined

@@ -42,7 +42,7 @@ class Tangent:
     ) -> None:
         """`probe` takes the index of one of the readings' `times`."""
         self._equations = equations
-        self._ranks = equations.space.ranks
+        self._ranks = equations.ranks
         self._algebra = algebra
         self._history = history
         self._probe = probe
