@@ -2,13 +2,23 @@
 
 import argparse
 from collections.abc import Callable
+from functools import partial
 
-from benchmarks import adjoint, dense, nonlinear, online, reading, scale, simulation, start
+from benchmarks import adjoint, dense, meshes, nonlinear, online, reading, scale, simulation, start
 from benchmarks.harness import Figure
 
 GROUPS: dict[str, Callable[[], list[Figure]]] = {
-    "simulation": simulation.measure,
-    "adjoint": adjoint.measure,
+    "simulation-2d": partial(simulation.measure, "q(x,t) in 2D"),
+    "simulation-3d": partial(simulation.measure, "q(x,y,t) in 3D"),
+    "plain-adjoint": partial(adjoint.compare, "torch", adjoint.HAND_WRITTEN),
+    "adjoint-linear": partial(adjoint.compare, "torch"),
+    "adjoint-nonlinear": partial(adjoint.compare, "nonlinear"),
+    "adjoint-map": partial(adjoint.compare, "conductivity"),
+    "large-map": adjoint.large_map,
+    "jominy": meshes.jominy,
+    "newton-flux": partial(meshes.beside_a_march, "flux"),
+    "newton-quench": partial(meshes.beside_a_march, "quench"),
+    "newton-3d": partial(meshes.beside_a_march, "solid"),
     "dense": dense.measure,
     "nonlinear": nonlinear.measure,
     "records": scale.records,

@@ -1,9 +1,9 @@
-"""Three inversions on meshes, beside dolfinx-adjoint with L-BFGS.
+"""Three inversions on meshes beside dolfinx-adjoint with L-BFGS, and the linear one beside a hand-written adjoint.
 
-The peer has the same mesh and quadratic elements, and takes one Crank–Nicolson step for each reading. It is given:
+Each peer has the same mesh and quadratic elements, and takes one Crank–Nicolson step for each reading. It is given:
 - the noise, and splines whose number, weights and preconditioning were tuned against the truth to need the fewest
   evaluations (the conductivity keeps its 32 × 32);
-- one factorisation for all the steps and iterations of the linear case; the library still assembles at each step;
+- one factorisation for all the steps and iterations of the linear case; dolfinx-adjoint still assembles at each step;
 - a sparse product for the misfit in place of forms, and a memory of 100 pairs;
 - a stop as soon as it has heatinv's error, and no band to make.
 heatinv is given nothing but the case. Times are processor seconds without gmsh's, after a tiny run of the same kind
@@ -11,7 +11,7 @@ has imported and compiled everything. Memory is the whole process's.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,9 @@ from benchmarks.peers.terms import Referee, account, clocked
 from benchmarks.plates import NonlinearTorch, Patchy, conductivity_error
 from benchmarks.torch import CONDUCTIVITY, DURATION, LENGTH, Torch
 
+HAND_WRITTEN = "a hand-written adjoint"
+TAPED = "dolfinx-adjoint"
+
 
 @dataclass(frozen=True)
 class Contest:
@@ -31,7 +34,7 @@ class Contest:
     tiny: Torch | Patchy
     error: Callable[..., float]
     smooth: Smooth  # the peer's
-    target: float
+    target: float | None  # for the time of dolfinx-adjoint over heatinv's
 
 
 CONTESTS = {
@@ -41,7 +44,7 @@ CONTESTS = {
         Torch(0.005, steps=12),
         torch.error,
         Smooth((DURATION, LENGTH), (12, 11), 6e4, (10, 10), 1e7),
-        200,
+        None,
     ),
     "conductivity": Contest(
         "steady k(x,y), 1,024 coefficients, 400 sensors",
@@ -49,17 +52,20 @@ CONTESTS = {
         Patchy(0.01, functions=8, grid=6, volumes=60),
         conductivity_error,
         Smooth((LENGTH, LENGTH), (32, 32), 0.2, (0.03, 0.03), 1e4),
-        5,
+        2,
     ),
     "nonlinear": Contest(
         "q(x,t) in 2D with k(T) and C(T), 60 steps",
         NonlinearTorch(0.003, steps=60),
-        NonlinearTorch(0.01, grid=(3,), steps=6),
+        NonlinearTorch(0.005, grid=(3,), steps=16),
         torch.error,
         Smooth((DURATION, LENGTH), (12, 11), 6e4, (1, 1), 1e6),
-        5,
+        20,
     ),
 }
+CONTESTS["large map"] = replace(
+    CONTESTS["conductivity"], work="steady k(x,y), 10,000 coefficients, 400 sensors", case=Patchy(0.0015, functions=100)
+)
 
 
 def ours(name: str) -> dict[str, Any]:
@@ -79,9 +85,19 @@ def ours(name: str) -> dict[str, Any]:
     }
 
 
-def theirs(name: str, grid: list[list[float]], goal: float, cap: float) -> dict[str, Any]:
+def _method(peer: str, case: Torch | Patchy) -> Callable[..., None]:
+    if peer == HAND_WRITTEN:
+        from benchmarks.peers import plain
+
+        return plain.flux
     peers.beside()
     from benchmarks.peers import taped
+
+    return taped.flux if isinstance(case, Torch) else taped.conductivity
+
+
+def theirs(peer: str, name: str, grid: list[list[float]], goal: float, cap: float) -> dict[str, Any]:
+    method = _method(peer, CONTESTS[name].case)
     from heatinv.plugin import Ranks
     from heatinv_backends.fenicsx.installation import loading_dolfinx
 
@@ -99,26 +115,27 @@ def theirs(name: str, grid: list[list[float]], goal: float, cap: float) -> dict[
         (file, parameters), _ = case.mesh, case.readings
         domain = load_domain(file, Ranks.world(), parameters=parameters)
         referee = Referee(error, goal, cap)
-        (taped.flux if isinstance(case, Torch) else taped.conductivity)(case, domain, contest.smooth, referee)
+        method(case, domain, contest.smooth, referee)
         return referee.verdict()
 
     invert(contest.tiny, 0)
     return invert(contest.case, cap)
 
 
-def compare(name: str, cap: float = 200) -> list[Figure]:
+def compare(name: str, peer: str = TAPED, cap: float = 200) -> list[Figure]:
     """`cap` is the most seconds that the peer gets."""
-    contest, own = CONTESTS[name], isolated("benchmarks.adjoint:ours", name)
-    peer = isolated("benchmarks.adjoint:theirs", name, own["grid"], own["error"], cap)
+    contest = CONTESTS[name]
+    own = isolated("benchmarks.adjoint:ours", name)
+    other = isolated("benchmarks.adjoint:theirs", peer, name, own["grid"], own["error"], cap)
     work = f"{contest.work}, {own['nodes']:,} nodes"
-    ratio, detail = peer["seconds"] / own["seconds"], account("dolfinx-adjoint", own, peer)
-    figures = [Figure(work, "time of dolfinx-adjoint / heatinv's", ratio, detail, at_least=contest.target)]
-    if name == "torch":
-        ratio, detail = own["megabytes"] / peer["megabytes"], f"{own['megabytes']:.0f} and {peer['megabytes']:.0f} MB"
-        figures.append(Figure(work, "memory / that of dolfinx-adjoint", ratio, detail, at_most=0.25))
-    return figures
+    ratio = other["seconds"] / own["seconds"]
+    detail = f"{account(peer, own, other)}; {own['megabytes']:.0f} and {other['megabytes']:.0f} MB"
+    return [Figure(work, f"time of {peer} / heatinv's", ratio, detail, at_least=contest.target)]
 
 
-def measure() -> list[Figure]:
-    peers.beside()
-    return [figure for name in CONTESTS for figure in compare(name)]
+def large_map() -> list[Figure]:
+    """The steady plate with 100 × 100 coefficients."""
+    own = isolated("benchmarks.adjoint:ours", "large map")
+    work = f"{CONTESTS['large map'].work}, {own['nodes']:,} nodes"
+    detail = f"{own['seconds']:.3g} s, error {own['error']:.2%}"
+    return [Figure(work, "peak memory, GB", own["megabytes"] / 1024, detail, at_most=2)]

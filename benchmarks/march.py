@@ -1,5 +1,6 @@
 """One plain forward simulation of the torch in DOLFINx: implicit Euler, a step per reading, one factorisation."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,23 +11,31 @@ from benchmarks.harness import timed
 FACTORISATIONS = ("petsc", "mumps")
 
 
-def march(settings: dict[str, Any], factorisation: str) -> dict[str, Any]:
-    """With quadratic elements, as heatinv has. The times leave out meshing and assembly."""
+def meshed(file: Path, parameters: dict[str, float], dimension: int) -> Any:
+    """DOLFINx's mesh, with its tags, from a gmsh script."""
     from mpi4py import MPI  # isort: skip  DOLFINx finds the MPI library only once mpi4py has loaded it.
-    import dolfinx.fem.petsc
     import dolfinx.io.gmsh
     import gmsh
-    import ufl
-    from petsc4py import PETSc
 
-    case = torch.Torch(**settings)
-    (file, parameters), dimension = case.mesh, len(case.grid) + 1
     gmsh.initialize(["gmsh", *(word for key, value in parameters.items() for word in ("-setnumber", key, str(value)))])
     gmsh.option.setNumber("General.Terminal", 0)
     gmsh.open(str(file))
     gmsh.model.mesh.generate(dimension)
     data = dolfinx.io.gmsh.model_to_mesh(gmsh.model, MPI.COMM_WORLD, 0, gdim=dimension)
     gmsh.finalize()
+    return data
+
+
+def march(settings: dict[str, Any], factorisation: str) -> dict[str, Any]:
+    """With quadratic elements, as heatinv has. The times leave out meshing and assembly."""
+    from mpi4py import MPI  # isort: skip
+    import dolfinx.fem.petsc
+    import ufl
+    from petsc4py import PETSc
+
+    case = torch.Torch(**settings)
+    dimension = len(case.grid) + 1
+    data = meshed(*case.mesh, dimension)
     space, step = dolfinx.fem.functionspace(data.mesh, ("Lagrange", 2)), torch.DURATION / case.steps
     u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
     storage = torch.CAPACITY / step * u * v * ufl.dx

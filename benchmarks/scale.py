@@ -74,7 +74,7 @@ def split_mesh() -> list[Figure]:
     detail = f"{seconds[0]:.1f} s against {seconds[1]:.1f} s, all but the meshing"
     return [
         Figure(
-            "the 3D case on one split mesh", "time on one rank / on two", seconds[0] / seconds[1], detail, at_least=1.4
+            "the 3D case on one split mesh", "time on one rank / on two", seconds[0] / seconds[1], detail, at_least=1.6
         )
     ]
 

@@ -55,26 +55,23 @@ def quality(found: dict[str, Any]) -> str:
     return f"error {found['error']:.2%}, the band covers {found['covered']:.0%}"
 
 
-def measure() -> list[Figure]:
-    figures = []
-    for name, settings in CASES.items():
-        flat = "grid" not in settings
-        own = inverted(settings, 3 if flat else 2, save=True)
-        peers = {"mumps": fastest(1 if flat else 2, "seconds", partial(isolated, march, settings, "mumps"))}
-        # In 3D PETSc's own Cholesky takes many minutes; it is stopped once it has lost.
-        plain = partial(isolated, march, settings, "petsc", limit=peers["mumps"]["process"])
-        peers["petsc"] = fastest(3 if flat else 1, "seconds", plain)
-        solver, peer = min(peers.items(), key=lambda item: item[1]["seconds"])
-        work = f"{name}, {own['nodes']:,} unknowns"
-        detail = f"{own['seconds']:.2f} s against {peer['seconds']:.2f} s ({solver}); {quality(own)}"
-        figures += [
-            Figure(work, "time with bands / one march's", own["seconds"] / peer["seconds"], detail, at_most=0.4),
-            Figure(
-                work,
-                "whole process, with report and fields / the march's",
-                own["process"] / peer["process"],
-                f"{own['process']:.1f} s against {peer['process']:.1f} s",
-                at_most=1,
-            ),
-        ]
-    return figures
+def measure(name: str) -> list[Figure]:
+    settings = CASES[name]
+    flat = "grid" not in settings
+    repeats = 3 if flat else 1
+    own = inverted(settings, repeats, save=True)
+    # The faster factorisation: in 2D that is PETSc's own, which in 3D takes many minutes.
+    solver = "petsc" if flat else "mumps"
+    peer = fastest(repeats, "seconds", partial(isolated, march, settings, solver))
+    work = f"{name}, {own['nodes']:,} unknowns"
+    detail = f"{own['seconds']:.2f} s against {peer['seconds']:.2f} s ({solver}); {quality(own)}"
+    return [
+        Figure(work, "time with bands / one march's", own["seconds"] / peer["seconds"], detail, at_most=0.4),
+        Figure(
+            work,
+            "whole process, with report and fields / the march's",
+            own["process"] / peer["process"],
+            f"{own['process']:.1f} s against {peer['process']:.1f} s",
+            at_most=0.7 if flat else 1,
+        ),
+    ]

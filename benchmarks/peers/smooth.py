@@ -11,6 +11,8 @@ from scipy.optimize import minimize
 
 from benchmarks.peers.terms import Finished, Referee, root_of_gram, splines
 
+type Linear = Callable[[np.ndarray], np.ndarray]
+
 
 @dataclass(frozen=True)
 class Smooth:
@@ -60,3 +62,24 @@ class Smooth:
         options = {"maxcor": 100, "ftol": 0, "gtol": 0}
         with suppress(Finished):
             minimize(objective, np.zeros(self.scales.size), jac=True, method="L-BFGS-B", options=options)
+
+    def fit_linear(self, forward: Linear, backward: Linear, targets: np.ndarray, referee: Referee) -> None:
+        """The same for the misfit |forward(amplitudes) − targets|²/2, by conjugate gradients.
+
+        `backward` is the transpose of `forward`.
+        """
+        amplitudes = np.zeros(self.functions)
+        direction = np.zeros(self.functions)
+        descent = self.unit * backward(targets)
+        last_size = np.inf
+        with suppress(Finished):
+            referee.judge(amplitudes)
+            for _ in range(amplitudes.size):
+                size = np.sum((self.scales * descent) ** 2)
+                direction = self.scales**2 * descent + size / last_size * direction
+                seen = forward(self.unit * direction)
+                length = size / (np.sum(seen**2) + np.sum(self.penalties * direction**2))
+                amplitudes += length * direction
+                referee.judge(self.unit * amplitudes)
+                descent -= length * (self.unit * backward(seen) + self.penalties * direction)
+                last_size = size

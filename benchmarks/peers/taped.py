@@ -11,9 +11,9 @@ import dolfinx_adjoint as taped  # type: ignore[import-not-found]
 import numpy as np
 import pyadjoint  # type: ignore[import-not-found]
 import ufl
-from scipy import sparse
 
 from benchmarks import plates, torch
+from benchmarks.peers.plain import face, probe
 from benchmarks.peers.smooth import Smooth
 from benchmarks.peers.terms import Referee
 
@@ -27,7 +27,7 @@ class _Misfit(pyadjoint.Block):
 
     def __init__(self, space: Any, sensors: np.ndarray, readings: np.ndarray, noise: float) -> None:
         super().__init__()
-        self._space, self._probe, self._readings = space, _probe(space, sensors) / noise, readings / noise
+        self._space, self._probe, self._readings = space, probe(space, sensors) / noise, readings / noise
 
     def recompute_component(self, inputs: Sequence[Any], *_: Any) -> Any:
         return pyadjoint.AdjFloat(sum(np.sum(self._residual(inputs, row) ** 2) for row in range(len(inputs))) / 2)
@@ -56,26 +56,6 @@ class _Misfit(pyadjoint.Block):
         return self._probe @ inputs[row].x.array - self._readings[row]
 
 
-def _probe(space: Any, sensors: np.ndarray) -> sparse.csr_array:
-    """Sensors by nodes."""
-    mesh, points = space.mesh, np.pad(sensors, ((0, 0), (0, 1)))
-    near = dolfinx.geometry.compute_collisions_points(dolfinx.geometry.bb_tree(mesh, 2), points)
-    holders = dolfinx.geometry.compute_colliding_cells(mesh, near, points)
-    cells = holders.array[holders.offsets[:-1]]
-    corners = mesh.geometry.x[mesh.geometry.dofmaps[0][cells], :2]
-    local = np.linalg.solve((corners[:, 1:] - corners[:, :1]).mT, (sensors - corners[:, 0])[..., None])[..., 0]
-    values, nodes = space.element.basix_element.tabulate(0, local)[0, :, :, 0], space.dofmap.list[cells]
-    starts = np.arange(len(cells) + 1) * nodes.shape[1]
-    return sparse.csr_array((values.ravel(), nodes.ravel(), starts), (len(cells), space.dofmap.index_map.size_local))
-
-
-def _face(domain: Any, space: Any, name: str) -> tuple[Any, np.ndarray]:
-    """A boundary's measure and nodes."""
-    facets = np.sort(domain.boundaries[name]).astype(np.int32)
-    tags = dolfinx.mesh.meshtags(domain.mesh, 1, facets, 1)
-    return ufl.ds(1, domain=domain.mesh, subdomain_data=tags), dolfinx.fem.locate_dofs_topological(space, 1, facets)
-
-
 def _start(domain: Any) -> Any:
     pyadjoint.set_working_tape(pyadjoint.Tape())
     pyadjoint.continue_annotation()
@@ -85,7 +65,7 @@ def _start(domain: Any) -> Any:
 def flux(case: torch.Torch, domain: Any, smooth: Smooth, referee: Referee) -> None:
     """Crank–Nicolson steps of the temperature's rise, one for each reading."""
     space, step = _start(domain), torch.DURATION / case.steps
-    (top, nodes), test = _face(domain, space, "top"), ufl.TestFunction(space)
+    (top, nodes), test = face(domain, space, "top"), ufl.TestFunction(space)
     new, old, load = (taped.Function(space) for _ in range(3))
 
     def balance(rise: Any, growth: float) -> Any:
@@ -126,9 +106,9 @@ def conductivity(case: plates.Patchy, domain: Any, smooth: Smooth, referee: Refe
     rise, logarithm = taped.Function(space), taped.Function(space)
     problem = taped.LinearProblem(
         torch.CONDUCTIVITY * ufl.exp(logarithm) * ufl.dot(ufl.grad(trial), ufl.grad(test)) * ufl.dx(degree=4),
-        plates.INFLOW * test * _face(domain, space, "right")[0],
+        plates.INFLOW * test * face(domain, space, "right")[0],
         u=rise,
-        bcs=[dolfinx.fem.dirichletbc(0.0, _face(domain, space, "left")[1], space)],
+        bcs=[dolfinx.fem.dirichletbc(0.0, face(domain, space, "left")[1], space)],
         petsc_options=_CHOLESKY,
         adjoint_petsc_options=_CHOLESKY,
     )
