@@ -1,8 +1,10 @@
 """Views of every n-th point of a camera's map or film, which may be far too large to copy or even to read whole."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from heatinv.analysis.record import Recovered
 
@@ -22,6 +24,11 @@ def strided(shape: Sequence[int], most: int = MOST_VALUES) -> tuple[slice, ...]:
     return tuple(slice(None, None, stride) for stride in strides)
 
 
+def rising(axes: Iterable[np.ndarray]) -> tuple[slice, ...]:
+    """An index that turns round those axes that fall."""
+    return tuple(slice(None, None, 1 if line[-1] >= line[0] else -1) for line in axes)
+
+
 def is_large(unknown: Recovered) -> bool:
     """A curve never is, as it is no longer than the readings, which are held whole."""
     return len(unknown.axes) > 1 and unknown.value.size > MOST_VALUES
@@ -29,9 +36,10 @@ def is_large(unknown: Recovered) -> bool:
 
 def thinned(unknown: Recovered) -> Recovered:
     """The unknown on every n-th point of its grid if it is large, and otherwise itself. Nothing is copied."""
-    if not is_large(unknown):
-        return unknown
-    index = strided(unknown.value.shape)
+    return sliced(unknown, strided(unknown.value.shape)) if is_large(unknown) else unknown
+
+
+def sliced(unknown: Recovered, index: tuple[slice, ...]) -> Recovered:
     axes = {argument: line[kept] for (argument, line), kept in zip(unknown.axes.items(), index, strict=True)}
     return replace(
         unknown, axes=axes, value=unknown.value[index], lower=unknown.lower[index], upper=unknown.upper[index]

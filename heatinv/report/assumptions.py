@@ -98,6 +98,8 @@ def _rows(problem: Problem, sensors: Sequence[Sensor]) -> Iterator[Row]:
             if getattr(sensor, kind) != ideal:
                 value = stated(getattr(sensor, kind), problem.unit(kind), problem)
                 yield Row("Corrections of sensors", str(sensor.name), _NAMES.get(kind, kind), value)
+    for camera in getattr(problem, "camera", ()):
+        yield from (Row("Corrections of cameras", camera.name, *cells) for cells in _corrections(camera))
     for name, definition in problem.define.items():
         yield Row("Names in formulas", name, "", stated(definition, "", problem))
 
@@ -196,6 +198,14 @@ def _start(problem: Problem) -> Iterator[Row]:
         yield Row("Start", "body", "time", Stated(amount(problem.start, "s", 10)))
 
 
+def _corrections(camera: Any) -> Iterator[tuple[str, Stated]]:
+    if (camera.scale, camera.offset) != (1, 0):
+        words = f"{number(camera.scale, 6)} × the film’s number {'−' if camera.offset < 0 else '+'} "
+        yield "temperature", Stated(words + number(abs(camera.offset), 6))
+    if camera.quiet_until is not None:
+        yield "each pixel’s offset", Stated(f"from the frames until {amount(camera.quiet_until, 's', 6)}")
+
+
 def _sensors(traces: Sequence[Trace], problem: Problem) -> Iterator[Instrument]:
     by_name = {sensor.name: sensor for sensor in problem.sensor}
     lengths = scale_for([x for sensor in problem.sensor for x in sensor.at or ()], "m")
@@ -246,7 +256,10 @@ def _use(instrument: Any) -> str:
 
 
 def _cameras(result: ResultRecord, problem: Problem) -> Iterator[Instrument]:
-    by_name = {camera.name: camera for camera in getattr(problem, "camera", ())}
+    by_name = {}
+    for label, part in parts_of(problem).items():
+        prefix = f"{label}." if label else ""
+        by_name |= {f"{prefix}{camera.name}": camera for camera in getattr(part, "camera", ())}
     for name, film in result.cameras.items():
         camera = by_name.get(name)
         noise = difference(camera.noise, film.unit) if camera and camera.noise else _estimated(film.noise, film.unit)

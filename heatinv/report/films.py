@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from heatinv.analysis.record import Film
-from heatinv.analysis.strides import strided
+from heatinv.analysis.strides import rising, strided
 from heatinv.report import style
 from heatinv.report.maps import VALUE_COLOURS, colour_bar, draw_map, value_scale
 from heatinv.report.style import AXIS_ROOM, COLOURS, HALF, INK, LEFT, TITLE_ROOM, Box, heading, legend, panel
@@ -53,10 +53,10 @@ class Pictures(NamedTuple):
 def pictures_of(film: Film) -> Pictures:
     """Its images are views of the film's own arrays."""
     axes = {"t": film.times, **film.axes}
-    rising = tuple(slice(None, None, 1 if line[-1] >= line[0] else -1) for line in axes.values())
-    axes = {name: line[order] for (name, line), order in zip(axes.items(), rising, strict=True)}
-    measured = film.measured[rising]
-    model = film.model[rising]
+    index = rising(axes.values())
+    axes = {name: line[order] for (name, line), order in zip(axes.items(), index, strict=True)}
+    measured = film.measured[index]
+    model = film.model[index]
 
     kept = strided(measured.shape)
     sample = measured[kept].astype(float)

@@ -158,8 +158,8 @@ def _boiling(
         slices = Slices(unknown)
         (other,) = set(arguments) - {"T"}
         for index in slices.spread(other, ["T"], _PLACES):
-            words = place_words(unknown.axes, {other: index}, argument_units(result))
-            yield _outwards(words, unknown.axes["T"], slices.through({other: index}, ["T"]), ambient)
+            words = place_words(slices.unknown.axes, {other: index}, argument_units(result))
+            yield _outwards(words, slices.unknown.axes["T"], slices.through({other: index}, ["T"]), ambient)
 
 
 def _outwards(name: str, temperatures: np.ndarray, curve: Curve, ambient: float | None) -> Boiling:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from heatinv.analysis.record import Recovered
-from heatinv.analysis.strides import thinned
+from heatinv.analysis.strides import rising, sliced, thinned
 from heatinv.io.output.record import has_band
 from heatinv.report.curves import Curve
 from heatinv.report.maps import HUGE
@@ -20,6 +20,7 @@ class Slices:
     """Whatever concerns the whole unknown is found from `sample`, and only single slices are read in full.
 
     Attributes:
+        unknown: The same, on axes that rise. Points are indices into this.
         sample: The unknown on every n-th point if it is large, and otherwise the unknown itself.
         plane: The arguments across and up its maps.
         further: Its other arguments.
@@ -27,6 +28,8 @@ class Slices:
     """
 
     def __init__(self, unknown: Recovered) -> None:
+        # A camera's rows may run downwards.
+        unknown = sliced(unknown, rising(unknown.axes.values()))
         self.unknown = unknown
         self.sample = thinned(unknown)
         # An argument with a single point would make a poor side of a map.

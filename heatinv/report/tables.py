@@ -62,7 +62,7 @@ def fit_sentence(result: ResultRecord, problem: Problem) -> str:
     for film in films:
         if film.noise > 0:
             words += (
-                f". The model misses the pixels of {film.name} by {film.misfit / film.noise:,.2f} times their noise"
+                f". The model misses the pixels of “{film.name}” by {film.misfit / film.noise:,.2f} times their noise"
             )
     judged = [trace for trace in fitted if _readings_of(trace) and trace.noise > 0]
     if not judged:

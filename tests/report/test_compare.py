@@ -32,6 +32,9 @@ def test_repeats_are_tabulated_with_their_spread(with_unknown, save, tmp_path):
     run = in_process("compare", *folders)
     table = "q (MW/m²) shot1 2.900 ± 0.030 shot2 3.000 ± 0.030 shot3 3.400 ± 0.030 mean 3.1 standard deviation 0.26"
     assert table in " ".join(run.stdout.split())
+    assert "second minus first -0.400" in " ".join(
+        in_process("compare", *folders[:0:-1], "-o", "2.html").stdout.split()
+    )
     assert "Warning: shot2 has warnings" in run.stdout
     page = (tmp_path / "comparison.html").read_text("utf-8")
     assert table in words(page)

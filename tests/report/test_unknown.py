@@ -81,3 +81,12 @@ def test_a_spike_survives_in_a_long_map(with_unknown):
     drawn = draw_unknown(with_unknown(axes, value, value - 1, value + 1), "q").axes[0].collections[0].get_array()
     assert drawn.min() == -7
     assert drawn.size < 5000
+
+
+def test_a_map_whose_rows_run_downwards_is_drawn_the_right_way_up(with_unknown):
+    x, y = np.linspace(0, 1, 4), np.linspace(1, 0, 600)
+    value = 0 * x[:, None] + y
+    axes = draw_unknown(with_unknown({"x": x, "y": y}, value, value - 1, value + 1), "q").axes[0]
+    (mesh,) = axes.collections
+    np.testing.assert_allclose(mesh.get_array()[:, 0], mesh.get_coordinates()[1:, 0, 1], atol=0.01)
+    assert axes.get_ylim() == (0, 1)

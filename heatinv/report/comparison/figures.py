@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heatinv.analysis.prefixes import scale_for
+from heatinv.analysis.prefixes import Scale, scale_for
 from heatinv.analysis.record import Derived, Recovered, ResultRecord
 from heatinv.analysis.strides import thinned
 from heatinv.analysis.summary import extremes, figure_texts, further_figures, has_sampled_extremes, rounded
@@ -91,10 +91,17 @@ def _column(words: str, unit: str, figures: Sequence[Derived | None]) -> list[st
     cells = [" ".join(figure_texts(figure, scale)).rstrip() if figure else _NONE for figure in figures]
     values = values / scale.factor
     spread = [_NONE, _NONE]
-    if len(figures) == len(values) == 2:
-        change = float(values[1] - values[0])
-        spread[0] = f"{'+' if change > 0 else ''}{rounded(change, abs(change))}"
+    if len(figures) == 2 and figures[0] and figures[1]:
+        spread[0] = _change(figures[0], figures[1], scale)
     elif len(values) > 1:
         deviation = float(values.std(ddof=1))
         spread = [rounded(values.mean(), deviation), rounded(float(f"{deviation:.2g}"), deviation)]
     return [labelled(words, scale.unit), *cells, *spread]
+
+
+def _change(first: Derived, second: Derived, scale: Scale) -> str:
+    """To the last digit that the narrower interval gives a meaning."""
+    change = second.value - first.value
+    half_width = min(first.upper - first.lower, second.upper - second.lower) / 2
+    text, _ = figure_texts(Derived(change, change - half_width, change + half_width, first.unit, {}), scale)
+    return f"+{text}" if change > 0 else text

@@ -84,7 +84,8 @@ def function_overlays(group: Group, units: Mapping[str, str]) -> list[Overlay]:
         reaching = [(member, own) for member, own in zip(group.members, sliced, strict=True) if _reaches(own, place)]
         xs = [own.unknown.axes[along] for _, own in reaching]
         curves = [Curve(*np.array(own.through(own.nearest(place), [along]), float)) for _, own in reaching]
-        labels = labelled(along, units[along], f", at {place_words(first.axes, fixed, units)}"), unknown_label(first)
+        where = place_words(sliced[0].unknown.axes, fixed, units)
+        labels = labelled(along, units[along], f", at {where}"), unknown_label(first)
         overlays.append(Overlay([member for member, _ in reaching], xs, curves, labels, first.quantity))
     return overlays
 
