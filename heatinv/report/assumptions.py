@@ -256,7 +256,7 @@ def _use(instrument: Any) -> str:
 
 
 def _cameras(result: ResultRecord, problem: Problem) -> Iterator[Instrument]:
-    by_name = {}
+    by_name: dict[str, Any] = {}
     for label, part in parts_of(problem).items():
         prefix = f"{label}." if label else ""
         by_name |= {f"{prefix}{camera.name}": camera for camera in getattr(part, "camera", ())}

@@ -55,8 +55,8 @@ def opened(browser, tmp_path):
 
 @pytest.fixture(scope="module")
 def long_record(with_sensors, with_unknown):
-    """5,000 rows. The flux is 2 MW/m² + 1 kW/m² for each second, and the sensor reads 0.1 K over its model."""
-    t = np.arange(5000.0)
+    """1,250 rows. The flux is 2 MW/m² + 1 kW/m² for each second, and the sensor reads 0.1 K over its model."""
+    t = np.arange(0, 5000.0, 4)
     flux = 2e6 + 1e3 * t
     found = with_sensors(t, [20.1 + t / 100], [20 + t / 100], [MARKUP])
     unknowns = with_unknown({"t": t}, flux, flux - 5e4, flux + 5e4).unknowns
@@ -122,12 +122,15 @@ def test_a_long_record_zooms_and_reads_out_and_users_text_stays_text(opened, lon
         expect(plot).to_be_hidden()
 
 
-def test_the_sliders_step_through_a_map_and_a_film_and_keep_the_zoom(opened, with_unknown, problem, film):
+def test_the_sliders_step_and_keep_the_zoom_and_a_solid_turns(opened, with_unknown, problem, film, block):
+    """All on one page, as starting plotly takes most of the time."""
     axes = {"x": np.linspace(0, 0.04, 5), "y": np.linspace(0, 0.03, 4), "t": np.arange(11.0)}
     flux = 1e3 * axes["t"] + 1e7 * axes["x"][:, None, None] + 0 * axes["y"][:, None]
-    found = replace(with_unknown(axes, flux, flux - 1, flux + 1), sensors={}, tables={}, cameras={"IR": film})
-    with opened(render(found, problem, None)) as page:
-        of_map, of_film = page.locator("figure[data-view]").all()
+    found = with_unknown(axes, flux, flux - 1, flux + 1)
+    # Under another name than the block's own map, which would be a second solid.
+    found = replace(found, unknowns={"p": found["q"]}, sensors={}, tables={}, cameras={"IR": film})
+    with opened(render(found, problem, None, folder=block[2])) as page:
+        of_map, of_solid, of_film = page.locator("figure[data-view]").all()
         plot = drawn(of_map)
         limits = zoom(plot, 0.3, 0.7)
         of_map.get_by_role("slider").fill("3")
@@ -144,11 +147,7 @@ def test_the_sliders_step_through_a_map_and_a_film_and_keep_the_zoom(opened, wit
             images, [film.measured[5], film.model[5], (film.measured - film.model)[5]], atol=1e-3
         )
 
-
-def test_a_solid_turns(opened, block):
-    result, problem, folder = block
-    with opened(render(replace(result, unknowns={}), problem, None, folder=folder)) as page:
-        plot = drawn(page.locator("figure[data-view]"))
+        plot = drawn(of_solid)
         z, temperatures = plot.evaluate("plot => [Array.from(plot.data[0].z), plot.data[0].intensity]")
         np.testing.assert_allclose(temperatures, 20 + np.array(z), atol=0.05)
         eye = plot.evaluate("plot => plot.layout.scene.camera.eye.x")
@@ -166,7 +165,7 @@ def test_a_comparison_is_whole_without_scripts_and_prints_on_a4(opened, long_rec
     with opened(render_comparison(members), java_script_enabled=False) as page:
         assert page.locator("figure[data-view]").count() == page.locator(".printed > svg:visible").count() == 1
         assert page.locator("button, input").count() == 0
-        assert f"1{MARKUP}\t6.999 ± 0.050" in page.locator(".figures").first.inner_text()
+        assert f"1{MARKUP}\t6.996 ± 0.050" in page.locator(".figures").first.inner_text()
         sheets = re.findall(rb"/MediaBox \[0 0 ([\d.]+) ([\d.]+)\]", page.pdf(prefer_css_page_size=True))
         np.testing.assert_allclose(np.array(sheets, float) / 72 * 25.4 / [210, 297], 1, atol=0.005)
         # The width of A4 within its margins.
