@@ -33,6 +33,7 @@ demo: setup
 	$(BIN)/heatinv run examples/$(EXAMPLE)/case.toml -o out/$(EXAMPLE)
 
 test: setup
+	@bash scripts/system-packages.sh --browser
 	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal $(ARGS)
 
 lint: setup
@@ -49,6 +50,7 @@ lock:
 
 examples: setup
 	$(BIN)/python examples/make_logs.py
+	$(BIN)/python -m examples.make_film
 
 conformance: setup
 	$(BIN)/python -m heatinv.testing $$(sed -n '/^external/d; s/ = "heatinv_.*//p' pyproject.toml)

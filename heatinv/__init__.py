@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from heatinv.analysis.record import Film, Recovered, Trace
     from heatinv.errors import ComputationError, HeatinvError, InputError
     from heatinv.io.case.load import Case, load_case
-    from heatinv.problem.parts import Boundary, Contact, Data, Geometry, Initial, Layer, Region, Sensor, Time
+    from heatinv.io.films import read_frames
+    from heatinv.problem.parts import Boundary, Camera, Contact, Data, Geometry, Initial, Layer, Region, Sensor, Time
     from heatinv.problem.problem import Problem
     from heatinv.problem.values import Column, Table, Uncertain, Unknown
     from heatinv.workflows.pipeline import run, simulate
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Boundary",
+    "Camera",
     "Case",
     "Check",
     "Column",
@@ -55,6 +57,7 @@ __all__ = [
     "design",
     "load_case",
     "prepare",
+    "read_frames",
     "rehearse",
     "run",
     "simulate",
@@ -67,6 +70,7 @@ _HOMES = (
     "problem.problem",
     "analysis.record",
     "workflows.result",
+    "io.films",
     "io.case.load",
     "workflows.pipeline",
     "workflows.realtime.stream",

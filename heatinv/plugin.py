@@ -26,6 +26,7 @@ from heatinv.model.parameters import Parameters
 from heatinv.model.protocols import PROTOCOL, Backend, Context, Estimate, Model, NotConverged, Solver
 from heatinv.parallel import Ranks
 from heatinv.problem.basis import Axis, Basis
+from heatinv.problem.parts.sensors import Pixel
 from heatinv.problem.problem import CHANGING, Problem
 from heatinv.problem.quantity import Quantity
 from heatinv.problem.readings import Readings
@@ -61,6 +62,7 @@ __all__ = [
     "NotConverged",
     "Parameters",
     "Path",
+    "Pixel",
     "PriorRule",
     "Problem",
     "Quantity",

@@ -169,7 +169,7 @@ def keys_of(schema):
 def test_every_case_key_is_documented(schema):
     keys = set(keys_of(schema))
     assert {"geometry", "at_deviation", "sheet", "lookahead"} <= keys
-    pages = "case-file.md", "data-files.md", "methods.md", "plugins.md", "real-time.md", "uncertainty.md"
+    pages = "cameras.md", "case-file.md", "data-files.md", "methods.md", "plugins.md", "real-time.md", "uncertainty.md"
     assert missing(keys, *pages) == []
 
 

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from heatinv.errors import InputError, Key, suggest
+from heatinv.problem.camera_checks import check_cameras
 from heatinv.problem.definitions import defined_name, expanded
 from heatinv.problem.kinds import kinds_in
 from heatinv.problem.own_parameters import check_parameters
@@ -32,6 +33,7 @@ def check_consistency(problem: "Problem") -> None:
         _check_value(problem, quantity)
     check_unknowns(problem)
     _check_sensors(problem)
+    check_cameras(problem)
     for key, value in problem._values():
         if isinstance(value, Uncertain) and key[0] != "define":
             _check_deviation(problem, problem.quantities[key], value)
@@ -47,7 +49,9 @@ def _check_time(problem: "Problem") -> None:
             if getattr(problem, key) is not None:
                 raise InputError("a case without [initial] is steady. Add [initial] with its temperature", (key,))
         return
-    if (problem.data is None) == (problem.time is None):
+    if problem.camera and problem.time is not None:
+        raise InputError("a case with a camera takes its times from the frames; remove it", ("time",))
+    if not problem.camera and (problem.data is None) == (problem.time is None):
         raise InputError("a transient case takes its times from [data] or from [time]; give exactly one of them")
     for name, region in problem.region.items():
         if region.heat_capacity is None and region.density is None:

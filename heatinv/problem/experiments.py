@@ -86,6 +86,7 @@ class Experiments(Problem):
             fitted=joined("fitted", False),
             noise=joined("noise", np.nan),
             quantities=tuple(quantities),
+            cameras=tuple(camera for readings in own.values() for camera in readings.cameras),
             warnings=tuple(f"In '{name}': {warning}" for name in own for warning in own[name].warnings),
         )
 

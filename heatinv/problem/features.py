@@ -26,6 +26,8 @@ def features_of(problem: "Problem") -> frozenset[str]:
         found.add("automatic mesh")
     if any(boundary.where for boundary in problem.boundary.values()):
         found.add("faces by position")
+    if problem.camera:
+        found.add("cameras")
     if problem.contact:
         found.add("contact")
     if any(contact.htc is not None for contact in problem.contact.values()):
@@ -40,6 +42,8 @@ def features_of(problem: "Problem") -> frozenset[str]:
         found.add("several regions")
     for sensor in problem.sensor:
         found.add(f"{sensor.quantity} sensors")
+        if sensor._camera:
+            found.add("pixels")
         if sensor.time_constant is not None:
             found.add("time constants")
         if any(sensor.at_deviation or ()):

@@ -52,11 +52,13 @@ def check_start(problem: "Problem") -> None:
             raise InputError("belongs to a transient case. Add [initial]", key)
         if region.initial is not None and initial and initial.rule:
             raise InputError(f'cannot go with temperature = "{initial.rule}", which sets the whole body', key)
+    if problem.camera:
+        return  # until its pixels have become sensors
     if initial and initial.period:
         _check_period(problem, initial.period)
     if initial and initial.rule == "readings":
         readings = problem.readings
-        is_thermometer = np.array(readings.quantities) == "temperature"
+        is_thermometer = np.array([sensor.quantity == "temperature" for sensor in problem.sensor], bool)
         is_at_start = readings.times[0] <= problem.start
         if not is_at_start or not (readings.fitted[0] & is_thermometer).any():
             raise InputError(

@@ -20,6 +20,7 @@ from heatinv.problem.own_parameters import with_kind
 from heatinv.problem.parts import (
     SENSOR_KINDS,
     Boundary,
+    Camera,
     Contact,
     Data,
     Geometry,
@@ -46,6 +47,13 @@ def _named(sensors: tuple[Sensor, ...]) -> tuple[Sensor, ...]:
     )
 
 
+def _named_cameras(cameras: tuple[Camera, ...]) -> tuple[Camera, ...]:
+    return tuple(
+        camera if camera.name else dataclasses.replace(camera, name="camera" if number == 1 else f"camera{number}")
+        for number, camera in enumerate(cameras, 1)
+    )
+
+
 @record
 class Problem:
     """A body, its loads, its sensors and their readings. The fields are the tables of the case file.
@@ -66,6 +74,7 @@ class Problem:
             {"perfusion": {"unit": "1/s", "sign": "non-negative"}}. `Region.parameters` gives their values.
         define: Gives names to values of any form, for use in any expression, as in {"P": Unknown("P", guess=200)}.
             A sensor's `column` may be a name that depends on columns alone.
+        camera: Infrared cameras. A transient problem that has one needs no `data`.
         title: For the summary and the report.
         test: For the report: the test's `number`, `author`, `date` and `notes`.
         temperature_unit: Of all temperatures, of T in expressions and tables, and of the results.
@@ -95,6 +104,7 @@ class Problem:
     time: Time | None = None
     parameter: Annotated[Mapping[str, Parameter], AfterValidator(FrozenDict)] = field(default_factory=FrozenDict)
     define: NamedValues = field(default_factory=FrozenDict)
+    camera: Annotated[tuple[Camera, ...], AfterValidator(_named_cameras)] = ()
     title: str = ""
     test: About | None = None
     temperature_unit: Literal["degC", "K"] = "degC"
@@ -113,7 +123,10 @@ class Problem:
         """The time of the initial state, in s."""
         if self.initial is not None and self.initial.time is not None:
             return self.initial.time
-        return 0.0 if self.data is None else float(self.data.times[0])
+        clocks = [camera._clock for camera in self.camera]
+        if self.data is not None:
+            clocks.append(self.data.times)
+        return float(min((times[0] for times in clocks), default=0.0))
 
     @cached_property
     def readings(self) -> Readings:

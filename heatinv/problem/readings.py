@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -49,8 +50,9 @@ class Readings:
         active: A mask of the same shape: inside the sensor's window.
         fitted: A mask of the same shape: a reading that the fit uses.
         noise: The stated standard deviation of each reading; NaN where none is stated.
-        quantities: What each sensor measures, such as "temperature". Sensors with the same word share a noise level.
+        quantities: What each sensor measures, such as "temperature".
         warnings: About readings that do not count.
+        cameras: For each sensor, the camera whose pixels it stands for, or None.
     """
 
     times: np.ndarray
@@ -60,6 +62,13 @@ class Readings:
     noise: np.ndarray
     quantities: tuple[str, ...]
     warnings: tuple[str, ...] = ()
+    cameras: tuple[str | None, ...] = ()
+
+    @property
+    def noise_groups(self) -> list[str]:
+        """A word for each sensor. Those with the same one share a noise level, unless they state their own."""
+        pairs = zip_longest(self.quantities, self.cameras)
+        return [f"{quantity} of {camera}" if camera else quantity for quantity, camera in pairs]
 
     def span(self, values: np.ndarray) -> np.ndarray:
         """The size of the signal: the spread of `values` over all the sensors that measure the same quantity.
@@ -150,6 +159,7 @@ def gather_readings(problem: "Problem") -> Readings:
         fitted=kept(fitted),
         noise=kept(noise),
         quantities=tuple(sensor.quantity for sensor in problem.sensor),
+        cameras=tuple(sensor._camera for sensor in problem.sensor),
         warnings=(*windows.warnings, *_idle_values(problem)),
     )
 
@@ -273,4 +283,7 @@ def _times(problem: "Problem") -> tuple[np.ndarray, slice]:
         # Rounding must not add a sliver of a step before the end.
         steps = max(1, int(np.ceil((end - start) / step * (1 - _ROUNDING))))
         return np.append(start + step * np.arange(steps), end), slice(0)
+    if problem.camera and problem.transient:
+        times = np.unique(np.concatenate([camera._clock for camera in problem.camera]))
+        return times[times >= start], slice(0)
     return np.zeros(1), slice(0)

@@ -8,7 +8,7 @@ from heatinv.problem.problem import Problem
 def check_task(problem: Problem, inverse: bool) -> None:
     """A simulation needs sensors; an inversion also needs an unknown, and readings to fit."""
     for name, part in parts_of(problem).items():
-        if not part.sensor:
+        if not part.sensor and not part.camera:
             key = ("experiment", name) if name else ()
             raise InputError("there is no sensor; add a [[sensor]] table with its position in `at`", key)
     if not inverse:
@@ -25,5 +25,6 @@ def _check_readings(problem: Problem) -> None:
         if sensor.use == "fit" and not problem.readings.fitted[:, index].any():
             source = "a `column` of [data] with readings in its time window" if problem.transient else "a `value`"
             raise InputError(f'has no readings. Give it {source}, or set use = "check"', ("sensor", index))
-    if not problem.readings.fitted.any():
-        raise InputError('every sensor has use = "check", so there is nothing to fit', ("sensor",))
+    if not problem.readings.fitted.any() and all(camera.use != "fit" for camera in problem.camera):
+        key = ("sensor",) if problem.sensor else ("camera",)
+        raise InputError(f'every {key[0]} has use = "check", so there is nothing to fit', key)

@@ -7,7 +7,7 @@ from heatinv.analysis.prefixes import Scale, scale_for
 from heatinv.analysis.record import ResultRecord, Trace
 from heatinv.problem.experiments import parts_of
 from heatinv.problem.kinds import kinds_in
-from heatinv.problem.parts import Boundary, Contact, Geometry, Region, Sensor
+from heatinv.problem.parts import Boundary, Camera, Contact, Geometry, Region, Sensor
 from heatinv.problem.problem import Problem
 from heatinv.report.stated import Stated, stated
 from heatinv.report.tables import listed_sensors
@@ -98,8 +98,8 @@ def _rows(problem: Problem, sensors: Sequence[Sensor]) -> Iterator[Row]:
             if getattr(sensor, kind) != ideal:
                 value = stated(getattr(sensor, kind), problem.unit(kind), problem)
                 yield Row("Corrections of sensors", str(sensor.name), _NAMES.get(kind, kind), value)
-    for camera in getattr(problem, "camera", ()):
-        yield from (Row("Corrections of cameras", camera.name, *cells) for cells in _corrections(camera))
+    for camera in problem.camera:
+        yield from (Row("Corrections of cameras", str(camera.name), *cells) for cells in _corrections(camera))
     for name, definition in problem.define.items():
         yield Row("Names in formulas", name, "", stated(definition, "", problem))
 
@@ -198,7 +198,7 @@ def _start(problem: Problem) -> Iterator[Row]:
         yield Row("Start", "body", "time", Stated(amount(problem.start, "s", 10)))
 
 
-def _corrections(camera: Any) -> Iterator[tuple[str, Stated]]:
+def _corrections(camera: Camera) -> Iterator[tuple[str, Stated]]:
     if (camera.scale, camera.offset) != (1, 0):
         words = f"{number(camera.scale, 6)} × the film’s number {'−' if camera.offset < 0 else '+'} "
         yield "temperature", Stated(words + number(abs(camera.offset), 6))
@@ -259,7 +259,7 @@ def _cameras(result: ResultRecord, problem: Problem) -> Iterator[Instrument]:
     by_name: dict[str, Any] = {}
     for label, part in parts_of(problem).items():
         prefix = f"{label}." if label else ""
-        by_name |= {f"{prefix}{camera.name}": camera for camera in getattr(part, "camera", ())}
+        by_name |= {f"{prefix}{camera.name}": camera for camera in part.camera}
     for name, film in result.cameras.items():
         camera = by_name.get(name)
         noise = difference(camera.noise, film.unit) if camera and camera.noise else _estimated(film.noise, film.unit)

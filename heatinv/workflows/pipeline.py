@@ -21,7 +21,9 @@ from heatinv.problem.task import check_task
 from heatinv.problem.uncertain import UncertainInput, moved, separated
 from heatinv.workflows.assembly import assemble, assemble_failure
 from heatinv.workflows.fitting import Fit, FitFailed, fit
+from heatinv.workflows.pixels import with_films, with_pixels
 from heatinv.workflows.result import Result
+from heatinv.workflows.routes import takes_flat_path
 from heatinv.workflows.sampling import check_sampling, require_shared_fit
 from heatinv.workflows.selection import Plugins
 
@@ -122,6 +124,7 @@ def build_model(
     case = as_case(case, context.ranks, backend, None, options)
     if case._origin:
         context.folder = case._origin.path.parent
+    case, _ = with_pixels(case, context)
     problem = separated(case.problem)[0]
     return Plugins.of(replace(case, problem=problem), context, inverse=False).build(problem, context)
 
@@ -153,8 +156,14 @@ def as_case(source: Source, ranks: Ranks, backend: str | None, strategy: str | N
 
 def solve(case: Case, context: Context, *, inverse: bool, samples: int | None = None) -> Result:
     """An inversion, or a simulation without noise."""
+    stated = case
     with working_on(case, context):
         check_task(case.problem, inverse)
+        if inverse and takes_flat_path(case, context, samples=samples):
+            from heatinv.workflows.flat import run_flat
+
+            return _with_case(run_flat(case.problem, context), stated)
+        case, cameras = with_pixels(case, context)
         problem, uncertain_inputs = separated(case.problem if inverse else at_nominal(case.problem))
         if inverse:
             gauges_by_place(problem)  # refuses an unfit gauge before the fit, and not after it
@@ -166,15 +175,18 @@ def solve(case: Case, context: Context, *, inverse: bool, samples: int | None = 
         except FitFailed as failure:
             error = ComputationError(str(failure))
             if failure.fit is not None:
-                error.result = assemble_failure(failure.fit, str(failure), plugins, context)
+                best = assemble_failure(failure.fit, str(failure), plugins, context)
+                error.result = best and _with_case(with_films(best, cameras), stated)
             raise error from None
         if samples is not None:
             require_shared_fit(found, plugins)
-        return _with_logs(assemble(found, uncertain_inputs, plugins, context, samples), case)
+        result = assemble(found, uncertain_inputs, plugins, context, samples)
+        return _with_case(with_films(result, cameras), stated)
 
 
-def _with_logs(result: Result, case: Case) -> Result:
-    """Adds how the logs were understood, and their own clock."""
+def _with_case(result: Result, case: Case) -> Result:
+    """Adds the case itself, how its logs were understood, and their own clock."""
+    result = replace(result, _case=case)
     files = case._origin.files if case._origin else None
     if not files or not files.logs:
         return result
@@ -184,20 +196,22 @@ def _with_logs(result: Result, case: Case) -> Result:
 
 def noisy_log(case: Case, context: Context, noise: float | None, seed: int | None) -> Result:
     """A simulation of one real test: the uncertain inputs are drawn, and the readings have their noise."""
+    stated = case
     with working_on(case, context):
         check_task(case.problem, inverse=False)
+        case, cameras = with_pixels(case, context)
         problem, uncertain_inputs = separated(with_noise(at_nominal(case.problem), noise))
         plugins = Plugins.of(replace(case, problem=problem), context, inverse=False)
         random = generator(seed or 0)
         true, errors = drawn(problem, uncertain_inputs, plugins, context, random)
         true = replace(true, predicted=scattered(problem, true.predicted, random))
-        result = assemble(true, [], plugins, context)
+        result = with_films(assemble(true, [], plugins, context), cameras)
     tables = {}
     places = [sensor.at for sensor in problem.sensor if sensor.at and sensor.quantity == "temperature"]
     if true.predicted.shape == (1, len(places)) and not problem.transient:
         # As a [[sensor]] `file`, with the positions that the case believes.
         tables["points"] = dict(zip("xyz", np.array(places).T, strict=False)) | {"value": true.predicted[0]}
-    return replace(result, tables=tables, findings={"seed": seed or 0, "input_errors": errors})
+    return replace(result, tables=tables, findings={"seed": seed or 0, "input_errors": errors}, _case=stated)
 
 
 def is_whole_number(value: object) -> bool:

@@ -111,7 +111,7 @@ def test_a_signal_leaves_the_earlier_result(earlier, number):
         assert_refused(run, status=128 + number)
         assert contents(out) == before
     assert in_process("simulate", case, "-o", out).returncode == 0
-    assert contents(out).keys() == {*before, "result.npz"}
+    assert contents(out).keys() == {*before, "result.npz", "case.toml"}
 
 
 class Crash(BaseException):

@@ -195,8 +195,8 @@ def test_no_damage_goes_unnoticed(saved):
 
 def test_a_newer_format_is_refused(saved):
     with zipfile.ZipFile(saved, "w") as archive:
-        archive.writestr("heatinv-prepared.json", json.dumps({"format": 3}))
-    with pytest.raises(InputError, match=r"format 3.*Upgrade"):
+        archive.writestr("heatinv-prepared.json", json.dumps({"format": 4}))
+    with pytest.raises(InputError, match=r"format 4.*Upgrade"):
         Prepared.load(saved)
 
 

@@ -74,7 +74,7 @@ def test_a_saved_page_and_a_comparison_have_what_the_case_stated(problem, result
         region={"wall": hi.Region(conductivity=hi.Uncertain(15, deviation=0.4), heat_capacity=4e6)},
         test={"number": "B-7", "author": "Lab <2>", "date": "2026-03-04", "notes": "Second run."},
     )
-    replace(hi.run(stated), _case=hi.Case(stated)).save(tmp_path / "a")
+    hi.run(stated).save(tmp_path / "a")
     page = words((tmp_path / "a" / "report.html").read_text("utf-8"))
     assert "Test B-7 Author Lab <2> Date 2026-03-04 Second run." in page
     assert "conductivity 15 W/(m·K) 0.4 W/(m·K)" in page

@@ -79,6 +79,10 @@ class Files:
                 if is_sensor and type(table.get("noise_column")) in (str, int):
                     noise = _ColumnUse((*key, "noise_column"), str(table["noise_column"]), False, False, False)
                     uses.append(noise._replace(noise_of=name if is_temperature else None))
+        if isinstance(case.get("camera"), dict):
+            raise InputError("write [[camera]], with double brackets, once for each camera", ("camera",))
+        for index, camera in enumerate(case["camera"] if isinstance(case.get("camera"), list) else ()):
+            self._resolve_camera(camera, ("camera", index))
         if "data" in case:
             case["data"] = self._data(case["data"], uses)
         if isinstance(case.get("sensor"), dict):
@@ -117,6 +121,15 @@ class Files:
             if mesh.is_file() and mesh.stat().st_size > _LARGEST_MESH:
                 raise InputError(f"the file exceeds the limit of {_LARGEST_MESH >> 30} GiB. Use a coarser mesh")
         geometry["mesh"] = mesh
+
+    def _resolve_camera(self, table: Any, key: Key) -> None:
+        from heatinv.io.case.cameras import resolve_camera
+
+        try:
+            if isinstance(table, dict):
+                resolve_camera(table, self.find, self.paths, self.warnings)
+        except InputError as error:
+            raise InputError(error.message, (*key, *error.key)) from None
 
     def _data(self, tables: Any, uses: list[_ColumnUse]) -> Data:
         """The logs' times, and those of their columns that the case uses."""

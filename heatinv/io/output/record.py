@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from heatinv.analysis.record import Recovered, ResultRecord
+from heatinv.analysis.record import Film, Recovered, ResultRecord
+from heatinv.io.output.netcdf import is_kept_as_netcdf
 from heatinv.version import __version__
 
-FORMAT = 1
+FORMAT = 2
+_STRIDE = 7  # of a first look at a band, which spares a large map a second
 _LIBRARIES = ("numpy", "scipy", "dolfinx", "petsc4py")  # whose versions are recorded, if the run imported them
 
 
@@ -32,8 +34,9 @@ def _provenance(result: ResultRecord) -> dict[str, Any]:
 
 
 def _contents(result: ResultRecord) -> dict[str, Any]:
+    # Format 2 added cameras, and maps that only their NetCDF files hold. Without those, an earlier heatinv can open it.
     return {
-        "format": FORMAT,
+        "format": FORMAT if result.cameras else 1,
         "program": "heatinv",
         "title": result.title,
         "temperature_unit": result.temperature_unit,
@@ -42,7 +45,7 @@ def _contents(result: ResultRecord) -> dict[str, Any]:
         "converged": result.converged,
         "transient": result.times is not None,
         "warnings": result.warnings,
-        "unknowns": {name: _about_unknown(unknown) for name, unknown in result.unknowns.items()},
+        "unknowns": {name: _about_unknown(result, unknown) for name, unknown in result.unknowns.items()},
         "tables": list(result.tables),
         "correlations": result.correlations,
         "derived": {name: vars(figure) for name, figure in result.derived.items()},
@@ -51,17 +54,25 @@ def _contents(result: ResultRecord) -> dict[str, Any]:
             name: {key: getattr(trace, key) for key in ("quantity", "unit", "use", "noise", "misfit")}
             for name, trace in result.sensors.items()
         },
+        **({"cameras": {name: _about_film(film) for name, film in result.cameras.items()}} if result.cameras else {}),
         "choices": result.choices,
         "timings": result.timings,
         "inputs": result.inputs,
     }
 
 
-def _about_unknown(unknown: Recovered) -> dict[str, Any]:
+def _about_film(film: Film) -> dict[str, Any]:
+    about = {key: getattr(film, key) for key in ("on", "unit", "use", "noise", "misfit", "left_out")}
+    return about | {"axes": list(film.axes)}
+
+
+def _about_unknown(result: ResultRecord, unknown: Recovered) -> dict[str, Any]:
     """A function's numbers are in its CSV file; a constant's stand here too."""
     about: dict[str, Any] = {"quantity": unknown.quantity, "unit": unknown.unit, "of": list(unknown.axes)}
     if not unknown.axes:
         about |= {"value": unknown.value, "lower": unknown.lower, "upper": unknown.upper}
+    if is_kept_as_netcdf(result, unknown):
+        about["file"] = f"{unknown.name}.nc"
     if not has_band(unknown):
         about["band"] = "none"
     return about
@@ -69,6 +80,9 @@ def _about_unknown(unknown: Recovered) -> dict[str, Any]:
 
 def has_band(unknown: Recovered) -> bool:
     """A strategy that gives no band leaves both of its limits NaN throughout."""
+    some = (slice(None, None, _STRIDE),) * np.ndim(unknown.lower)
+    if not np.isnan(np.asarray(unknown.lower)[some]).all():
+        return True
     return not (np.isnan(unknown.lower).all() and np.isnan(unknown.upper).all())
 
 

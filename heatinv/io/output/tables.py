@@ -10,19 +10,22 @@ from pydantic import ConfigDict, TypeAdapter
 from heatinv.analysis.record import Derived, Recovered, ResultRecord
 from heatinv.io.datafile import spreadsheet_text
 from heatinv.io.datafile.clock import Clock
+from heatinv.io.output.netcdf import is_large
 from heatinv.problem.basis import grid_points
 
 # A JSON encoder prints numbers several times as fast as Python does, and a map in 3D has millions.
 _NUMBERS = TypeAdapter(list[float], config=ConfigDict(ser_json_inf_nan="constants"))
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])  # those that a double holds exactly
 _DIGITS = 15  # as many as a double always keeps
+_SINGLE_DIGITS = 7  # as many as a camera's map has
 _NUMBERS_A_WRITE = 30_000  # so that the text of one block stays in the cache
 
 
 def write_tables(result: ResultRecord, folder: Path) -> None:
     """A file for each unknown and each further table, and one for the sensors. NaN is an empty cell."""
     for name, unknown in result.unknowns.items():
-        _write_numbers(folder / f"{name}.csv", recovered_columns(unknown))
+        if not is_large(result, unknown):
+            _write_numbers(folder / f"{name}.csv", recovered_columns(unknown))
     for name, table in result.tables.items():
         _write_numbers(folder / f"{name}.csv", table)
     # An unknown may have that name, and the figures are in result.json too.
@@ -91,18 +94,19 @@ def _write_named_rows(path: Path, columns: Mapping[str, np.ndarray]) -> None:
 
 def _write_numbers(path: Path, columns: Mapping[str, np.ndarray]) -> None:
     table = np.column_stack(list(columns.values()))
+    digits = np.array([_SINGLE_DIGITS if np.asarray(own).dtype == np.float32 else _DIGITS for own in columns.values()])
     with path.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file, lineterminator="\n").writerow(map(spreadsheet_text, columns))
         if not table.size:
             return
         for block in np.array_split(table, min(len(table), table.size // _NUMBERS_A_WRITE + 1)):
-            file.write(_lines(block.astype(float, copy=False)))
+            file.write(_lines(block.astype(float, copy=False), digits))
 
 
-def _lines(block: np.ndarray) -> str:
+def _lines(block: np.ndarray, digits: np.ndarray) -> str:
     """Rows of numbers as CSV, made from one JSON list: "[1.0,2.5,3.0,4.5]" becomes "1,2.5" and "3,4.5"."""
     numbers = block.ravel()
-    json_list = _NUMBERS.dump_json(_shortened(numbers).tolist())
+    json_list = _NUMBERS.dump_json(_shortened(block, digits).ravel().tolist())
     text = np.frombuffer(json_list[1:-1] + b",", np.uint8).copy()
     commas = np.flatnonzero(text == ord(","))  # one after each number
     width = block.shape[1]
@@ -115,10 +119,10 @@ def _lines(block: np.ndarray) -> str:
     return lines.replace("NaN", "").replace("Infinity", "inf")
 
 
-def _shortened(numbers: np.ndarray) -> np.ndarray:
-    """To 15 digits, so that 0.1 + 0.2 reads 0.3. The very large and the very small keep all of theirs."""
+def _shortened(numbers: np.ndarray, digits: np.ndarray) -> np.ndarray:
+    """To each column's digits, so that 0.1 + 0.2 reads 0.3. The very large and the very small keep all of theirs."""
     with np.errstate(all="ignore"):
-        decimals = _DIGITS - 1 - np.floor(np.log10(np.abs(numbers)))
+        decimals = digits - 1 - np.floor(np.log10(np.abs(numbers)))
         can_round = (decimals >= 0) & (decimals < len(_POWERS_OF_TEN))
         scale = _POWERS_OF_TEN[np.where(can_round, decimals, 0).astype(int)]
         return np.where(can_round, np.rint(numbers * scale) / scale, numbers)

@@ -1,5 +1,6 @@
 """The tables of a case, as immutable records."""
 
+from heatinv.problem.parts.camera import Camera
 from heatinv.problem.parts.data import Data, Time
 from heatinv.problem.parts.geometry import Geometry, Layer
 from heatinv.problem.parts.sensors import SENSOR_KINDS, Sensor
@@ -9,6 +10,7 @@ from heatinv.problem.record import Name
 __all__ = [
     "SENSOR_KINDS",
     "Boundary",
+    "Camera",
     "Contact",
     "Data",
     "Geometry",

@@ -3,11 +3,12 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+import numpy as np
+from pydantic import BeforeValidator, Field, PlainValidator
 
 from heatinv.errors import InputError
 from heatinv.problem.kinds import TEMPERATURE, Kind
-from heatinv.problem.record import Name, Number, Positive, record
+from heatinv.problem.record import Name, Number, Positive, frozen_array, record
 from heatinv.problem.values import Value
 
 
@@ -115,6 +116,11 @@ class Sensor:
         if self.gain == 0:
             raise InputError("cannot be zero", ("gain",))
 
+    @property
+    def _camera(self) -> str | None:
+        """The name of the camera whose pixels it stands for, if it does."""
+        return None
+
     def _check_placement(self) -> None:
         allowed = SENSOR_KINDS[self.quantity].placed_by
         ways = ", or ".join(_HOW_TO_PLACE[key] for key in allowed)
@@ -131,3 +137,22 @@ class Sensor:
             raise InputError("has no effect without `at`", ("at_deviation",))
         if len(self.at_deviation) not in (1, len(self.at)):
             raise InputError("should be one number, or one for each coordinate of `at`", ("at_deviation",))
+
+
+@record
+class Pixel(Sensor):
+    """A camera's pixel, or a block of them, as a backend meets it in a problem with the feature "pixels".
+
+    Args:
+        camera: The camera's name.
+        points: It reads the mean temperature at these positions, in m; shape (points, dimensions). `at` is one of them,
+            or lies among them.
+    """
+
+    _: KW_ONLY
+    camera: Name
+    points: Annotated[np.ndarray, PlainValidator(frozen_array)]
+
+    @property
+    def _camera(self) -> str | None:
+        return self.camera

@@ -15,7 +15,8 @@ import numpy as np
 
 from heatinv.errors import InputError
 
-FORMAT = 2
+FORMAT = 3
+_ADDED = {2: "calibrations", 3: "cameras"}  # the list that each format added to the header
 _KIND = "prepared"
 # The members that are no arrays. The header is always the first.
 _HEADER = "heatinv-prepared.json"
@@ -86,15 +87,15 @@ def read(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
 
 
 def _in_oldest_format(header: Mapping[str, Any]) -> dict[str, Any]:
-    """A file without calibrations stays in format 1, so that an earlier heatinv can still stream it."""
-    if header["calibrations"]:
-        return {**header, "format": FORMAT, "kind": _KIND}
-    return {key: value for key, value in header.items() if key != "calibrations"} | {"format": 1, "kind": _KIND}
+    """A file that needs no newer format stays in an older one, so that an earlier heatinv can still stream it."""
+    oldest = max((number for number, key in _ADDED.items() if header[key]), default=1)
+    later = [key for number, key in _ADDED.items() if number > oldest]
+    return {key: value for key, value in header.items() if key not in later} | {"format": oldest, "kind": _KIND}
 
 
 def _migrated(header: dict[str, Any]) -> dict[str, Any]:
-    """In the newest format. Format 2 added the calibrations."""
-    return header | {"calibrations": []} if header["format"] == 1 else header
+    """In the newest format."""
+    return {key: [] for key in _ADDED.values()} | header
 
 
 def _write_members(path: Path, members: Mapping[str, bytes]) -> None:

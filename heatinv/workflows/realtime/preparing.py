@@ -22,7 +22,9 @@ from heatinv.problem.uncertain import separated
 from heatinv.problem.values import Table
 from heatinv.version import __version__
 from heatinv.workflows.pipeline import Options, Source, as_case, new_context, working_on
+from heatinv.workflows.pixels import with_pixels
 from heatinv.workflows.realtime.calibrating import Rehearsed, rehearsed, stored_calibrations
+from heatinv.workflows.realtime.frames import MOST_BLOCKS, stored_camera
 from heatinv.workflows.realtime.prepared import Prepared
 from heatinv.workflows.realtime.protocol import Streaming
 from heatinv.workflows.realtime.sample_log import sample_log
@@ -89,8 +91,9 @@ class _Offline(NamedTuple):
     stored: Arrays
 
 
-def prepare_case(case: Case, context: Context) -> Prepared:
-    with working_on(case, context):
+def prepare_case(stated: Case, context: Context) -> Prepared:
+    with working_on(stated, context):
+        case, cameras = with_pixels(stated, context, MOST_BLOCKS)
         whole, uncertain_inputs = separated(case.problem)
         label, problem = _streamed_experiment(whole)
         if uncertain_inputs:
@@ -104,10 +107,12 @@ def prepare_case(case: Case, context: Context) -> Prepared:
         plugins, _, model, system, stored = offline
         assert plugins.strategy
         arrays = {f"strategy/{key}": array for key, array in stored.items()}
+        fitted = [blocks for blocks in cameras.blocks.get(label, ()) if blocks.footage.camera.use == "fit"]
+        stored_cameras = [stored_camera(blocks, number, arrays) for number, blocks in enumerate(fitted)]
         loads = _store_known_loads(model, system, arrays)
         unknowns = [_store_output(problem, model, own, number, arrays) for number, own in enumerate(problem.unknowns)]
 
-    sample = context.ranks.from_first(lambda: sample_log(case))
+    sample = context.ranks.from_first(lambda: sample_log(stated))
     header = {
         "heatinv": __version__,
         "backend": plugins.backend.name,
@@ -117,6 +122,7 @@ def prepare_case(case: Case, context: Context) -> Prepared:
         **loads,
         "unknowns": unknowns,
         "calibrations": calibrations,
+        "cameras": stored_cameras,
         "data": sample.settings,
         "warnings": [warning for warning in context.warnings if warning not in sample.flaws],
     }

@@ -13,6 +13,7 @@ from heatinv.problem.quantity import Quantity
 from heatinv.problem.values import Table
 from heatinv.workflows.realtime.baseline import Baseline, Known
 from heatinv.workflows.realtime.calibrating import running_calibrations
+from heatinv.workflows.realtime.frames import StreamedCamera
 from heatinv.workflows.realtime.health import Health
 from heatinv.workflows.realtime.protocol import Estimator, Moment
 from heatinv.workflows.registry import installed
@@ -55,7 +56,7 @@ class Stream:
     """An estimate that keeps up with the readings, in memory that does not grow. `Prepared.stream` makes one.
 
     Attributes:
-        columns: The names of what `update` takes: the fitted sensors' columns, and then those of any known loads.
+        columns: The names of what `update` takes: the columns of fitted sensors and known loads, and any cameras.
 
     Example:
         stream = heatinv.Prepared.load("wall.prepared").stream()
@@ -78,20 +79,25 @@ class Stream:
         sensors = header["sensors"]
         fitted = [sensor["column"] for sensor in sensors if sensor["use"] == "fit"]
         loads = [column["column"] for column in header["columns"]]
-        self.columns: tuple[str, ...] = tuple(dict.fromkeys(fitted + loads))
+        self._columns = tuple(dict.fromkeys(fitted + loads))
+        self._cameras = [StreamedCamera(own, number, arrays) for number, own in enumerate(header["cameras"])]
+        camera_of = {column: camera.name for camera in self._cameras for column in camera.columns}
+        self.columns: tuple[str, ...] = tuple(dict.fromkeys(camera_of.get(own, own) for own in self._columns))
+        watched = set(fitted) - camera_of.keys()
         self._health = [
-            Health(column, self._warn, series=self._transient) if column in fitted else None for column in self.columns
+            Health(column, self._warn, series=self._transient) if column in watched else None
+            for column in self._columns
         ]
         # A sensor that is not fitted takes the NaN that `_screened` puts after the columns.
         self._sensor_columns = np.array(
-            [self.columns.index(sensor["column"]) if sensor["use"] == "fit" else -1 for sensor in sensors]
+            [self._columns.index(sensor["column"]) if sensor["use"] == "fit" else -1 for sensor in sensors]
         )
         self._noise = _StatedNoise(sensors)
         self._window_starts = _of_each(sensors, "start", -np.inf)
         self._window_ends = _of_each(sensors, "end", np.inf)
         self._has_windows = bool(np.isfinite([self._window_starts, self._window_ends]).any())
 
-        self._load_columns = np.array([self.columns.index(column) for column in loads], int)
+        self._load_columns = np.array([self._columns.index(column) for column in loads], int)
         self._loads = np.full(len(loads), np.nan)  # the last value of each
         self._loads_are_missing = False
         known = [_known_load(load) for load in header["loads"]]
@@ -103,13 +109,14 @@ class Stream:
         self._start_is_no_row = False  # and its Moment is still to come, which nobody asked for
         self._finished = False
 
-    def update(self, time: float, readings: Mapping[str, float] | Sequence[float]) -> list[Instant]:
+    def update(self, time: float, readings: Mapping[str, Any] | Sequence[Any]) -> list[Instant]:
         """Take one row of readings.
 
         Args:
             time: In seconds, later than the last row's. A row before the case's initial `time` is passed over.
             readings: One number for each of `columns`, by name or in that order. Temperatures are in the case's
                 unit. NaN, or a name left out, is a missing reading; a load then keeps its last value.
+                A camera takes a whole frame, in the numbers of its film.
 
         Returns:
             The estimates that this row completes, the earliest first. Each is for an earlier row, whose look-ahead
@@ -159,27 +166,41 @@ class Stream:
         self._finished = True
         return self._instants(self._estimator.finish())
 
-    def _checked(self, time: float, readings: Mapping[str, float] | Sequence[float]) -> list[float]:
+    def _checked(self, time: float, readings: Mapping[str, Any] | Sequence[Any]) -> list[float]:
         """The row in the order of the columns, with NaN for what is missing or out of range."""
         if self._finished:
             raise InputError("the stream has been finished; start another with `Prepared.stream`")
         if not self._time < time < math.inf:
             raise InputError(f"the time, {time:.12g} s, should be later than the last one, {self._time:.12g} s")
+        if self._cameras:
+            readings = self._with_blocks(readings)
         if isinstance(readings, Mapping):
-            if readings and not any(name in readings for name in self.columns):
+            if readings and not any(name in readings for name in self._columns):
                 stranger = str(next(iter(readings)))
                 raise InputError(f"'{stranger}' is no column. {suggest(stranger, self.columns)}")
-            readings = [readings.get(name, math.nan) for name in self.columns]
+            readings = [readings.get(name, math.nan) for name in self._columns]
         try:
-            row = np.array(readings, float).reshape(len(self.columns)).tolist()
+            row = np.array(readings, float).reshape(len(self._columns)).tolist()
         except (TypeError, ValueError):
             raise InputError(f"a row should hold one number for each of {', '.join(self.columns)}") from None
         return [math.nan if abs(value) >= OVERLOAD else value for value in row]
 
+    def _with_blocks(self, readings: Mapping[str, Any] | Sequence[Any]) -> dict[str, Any]:
+        """By name, with the readings of its blocks in place of each camera's frame."""
+        if not isinstance(readings, Mapping):
+            if len(readings) != len(self.columns):
+                raise InputError(f"a row should hold one entry for each of {', '.join(self.columns)}")
+            readings = dict(zip(self.columns, readings, strict=True))
+        named = dict(readings)
+        for camera in self._cameras:
+            if camera.name in named:
+                named |= camera.readings(named.pop(camera.name))
+        return named
+
     def _check_first_loads(self, row: list[float]) -> None:
         for column in self._load_columns:
             if math.isnan(row[column]):
-                raise InputError(f"the first row needs a value of '{self.columns[column]}', which is a load")
+                raise InputError(f"the first row needs a value of '{self._columns[column]}', which is a load")
 
     def _screened(self, time: float, row: list[float]) -> np.ndarray:
         """The row with NaN for sensors that are stuck, and one more NaN at its end."""
@@ -191,7 +212,7 @@ class Stream:
     def _take_loads(self, time: float, loads: np.ndarray) -> None:
         missing = np.isnan(loads)
         if missing.any() and not self._loads_are_missing:
-            names = " and ".join(repr(self.columns[column]) for column in self._load_columns[missing])
+            names = " and ".join(repr(self._columns[column]) for column in self._load_columns[missing])
             self._warn(f"{names} has no value at t = {time:g} s; its last one is used until there is another.")
         self._loads_are_missing = bool(missing.any())
         self._loads = np.where(missing, self._loads, loads)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from heatinv.plugin import InputError, Problem, Quantity
+from heatinv.plugin import InputError, Pixel, Problem, Quantity
 from heatinv_backends.conduction.space import Site, Space, lies_in, measure, node_measures
 
 
@@ -28,8 +28,8 @@ class Places:
                 raise InputError(message, ("sensor", self.indices[row], "region"))
 
     def mean(self) -> sparse.csr_array:
-        """A field's value at each sensor's point, or its mean over the sensor's boundary or region."""
-        rows = self._at_points
+        """A field's value at each sensor's point, or its mean over the sensor's pixel, boundary or region."""
+        rows = self._with_pixels(self._at_points)
         for row, sensor in enumerate(self.sensors):
             if sensor.at is None:
                 site = self.site(row)
@@ -69,6 +69,19 @@ class Places:
         nodes = np.flatnonzero(weights)
         shape = (len(self.sensors), len(weights))
         return sparse.csr_array((weights[nodes], (np.full(len(nodes), row), nodes)), shape)
+
+    def _with_pixels(self, at_points: sparse.csr_array) -> sparse.csr_array:
+        """The same rows, but for each pixel the mean over its points."""
+        pixels = {row: sensor for row, sensor in enumerate(self.sensors) if isinstance(sensor, Pixel)}
+        if not pixels:
+            return at_points
+        counts = np.array([len(pixel.points) for pixel in pixels.values()])
+        rows = np.repeat(list(pixels), counts)
+        points = np.concatenate([pixel.points for pixel in pixels.values()])
+        probe = self.space.probe(points, [str(self.sensors[row].name) for row in rows], [None] * len(rows))
+        means = scatter(rows.tolist(), len(self.sensors)) @ sparse.diags_array(np.repeat(1 / counts, counts)) @ probe
+        is_other = np.array([row not in pixels for row in range(len(self.sensors))])
+        return sparse.csr_array(means + sparse.diags_array(is_other, dtype=float) @ at_points)
 
     def _point(self, row: int) -> tuple[float, ...]:
         at = self.sensors[row].at or ()

@@ -67,7 +67,8 @@ def stated_starts(problem: Problem, space: Space, probe: sparse.csr_array, diric
 def _first_readings(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     """The thermometers that have a fitted reading at the start, and the temperatures that those stand for."""
     readings = problem.readings
-    indices = np.flatnonzero(readings.fitted[0] & (np.array(readings.quantities) == "temperature"))
+    is_thermometer = np.array([sensor.quantity == "temperature" for sensor in problem.sensor], bool)
+    indices = np.flatnonzero(readings.fitted[0] & is_thermometer)
     gains, offsets = (
         np.array([problem.quantities["sensor", index, key]() for index in indices.tolist()])
         for key in ("gain", "offset")

@@ -1,0 +1,188 @@
+"""A plate's unknown at the pixels, with its standard deviations."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from heatinv.analysis.record import Film, Trace
+from heatinv.camera.flat.denoising import Denoiser
+from heatinv.camera.flat.inversion import Inversion
+from heatinv.camera.flat.observing import checked_sensors, film_of, heated_temperatures
+from heatinv.camera.flat.response import Modes
+from heatinv.camera.flat.team import Team
+
+# The deviation that the elements, the shared modes and the steps in time add to a value, as a share of it.
+_MODEL_ERROR = 1.5e-3
+# A cell without a reading may be off by this share for each squared cell of its distance from one, up to all of it.
+_HOLE_ERROR = 0.04
+# The readings do not tell just where a jump or a kink lies between them. That is worth these shares of the flux's
+# fourth differences, which are nothing where it is smooth.
+_BETWEEN_FRAMES = 0.06
+_BETWEEN_PIXELS = 0.03
+_LARGEST_SHARE = 0.5
+_DEEPEST_REPORTED = 3.0  # cells; farther within a mask nothing is reported
+
+
+@dataclass(eq=False)
+class Map:
+    """Instants by rows by columns of the whole grid. An unknown that does not depend on time has one instant."""
+
+    value: np.ndarray
+    deviation: np.ndarray | None
+    heat: float  # into the part of the face that is in view: J, or J/m on a 2D body
+    heat_deviation: float
+    film: Film | None = None
+    sensors: dict[str, Trace] = field(default_factory=dict)
+
+
+def solve_for_map(inversion: Inversion, team: Team, *, is_main: bool) -> Map:
+    """A run that is not the main one serves only to be compared with it, and gives nothing but the value and heat."""
+    plate = inversion.plate
+    times = inversion.instants.times
+    durations = np.gradient(times)
+    durations[[0, -1]] /= 2
+    is_steady = "t" not in plate.unknown.arguments
+    weights = _weights_in_time(inversion, durations) if is_steady else None
+    deviation = inversion.solve(weights, with_deviations=is_main and not is_steady)
+    driving = _driving_differences(inversion, team) if plate.unknown.kind == "htc" else None
+    sensors = team.once(lambda: checked_sensors(inversion)) if is_main and plate.problem.sensor else {}
+
+    grid = inversion.grid
+    area = grid.spacing[0] * grid.spacing[1]
+    sums = team.each(inversion.by_instants, lambda own: inversion.flux[own, *grid.view].sum(axis=(1, 2), dtype=float))
+    heat = area * float(durations @ np.concatenate(sums))
+    of_noise = area**2 * grid.always_empty[grid.view].size * inversion.flux_noise.of_mean(durations)
+    heat_deviation = float(np.sqrt(of_noise + (_MODEL_ERROR * heat) ** 2))
+
+    if weights is None:
+        value = inversion.flux
+        if deviation is not None:
+            _allow_for_the_unseen(inversion, deviation, team)
+        if driving is not None:
+            team.each(inversion.by_instants, lambda own: _divide(value, deviation, driving, own, inversion.noise))
+    else:
+        value, deviation = _steady_map(inversion, weights, driving, team)
+    return Map(value, deviation, heat, heat_deviation, film_of(inversion, team) if is_main else None, sensors)
+
+
+def reported_cells(inversion: Inversion) -> np.ndarray:
+    return inversion.filling.depth <= _DEEPEST_REPORTED
+
+
+def _weights_in_time(inversion: Inversion, durations: np.ndarray) -> np.ndarray:
+    """For the sum over time from which a steady map follows. A flux counts for as long as it is seen afterwards."""
+    times = inversion.instants.times
+    remaining = np.maximum(times[-1] - inversion.body.lag() - times, 0)
+    weights = durations * (remaining if remaining.any() else 1.0)
+    if inversion.plate.unknown.kind == "htc":
+        read = inversion.is_read
+        readings = np.interp(times, inversion.footage.times[read], inversion.mean_readings[read])
+        weights *= [_ambient(inversion, time).mean() - reading for time, reading in zip(times, readings, strict=True)]
+    return weights / (np.abs(weights).sum() or 1.0)
+
+
+def _ambient(inversion: Inversion, time: float) -> np.ndarray:
+    face = inversion.plate.heated
+    return face.known["ambient"](**inversion.grid.points, **face.level, t=time)
+
+
+def _driving_differences(inversion: Inversion, team: Team) -> np.ndarray:
+    """The fluid's temperature less the heated face's, at each instant and cell."""
+    differences = heated_temperatures(inversion, team)
+
+    def subtract(own: slice) -> None:
+        for frame, time in zip(differences[own], inversion.instants.times[own], strict=True):
+            frame[:] = _ambient(inversion, time) - frame
+
+    team.each(inversion.by_instants, subtract)
+    return differences
+
+
+def _divide(value: np.ndarray, deviation: np.ndarray | None, driving: np.ndarray, own: slice, noise: float) -> None:
+    """From a flux to an htc, in place. Where the difference is lost in the noise, it tends to zero with a wide band."""
+    difference = driving[own]
+    value[own] *= difference / (difference**2 + noise**2)
+    if deviation is not None:
+        resolved = np.maximum(np.abs(difference) - 2 * noise, np.float32(noise / 100))
+        deviation[own] = np.hypot(deviation[own], _LARGEST_SHARE * noise * value[own]) / resolved
+
+
+def _share_in_holes(depths: np.ndarray) -> np.ndarray:
+    return np.minimum(_HOLE_ERROR * depths.astype(np.float32) ** 2, _LARGEST_SHARE)
+
+
+def _fourth_differences(values: np.ndarray, axis: int) -> np.ndarray:
+    """Around each value; zero near the ends."""
+    around = np.zeros(values.shape, np.float32)
+    along = np.moveaxis(values, axis, 0)
+    if len(along) > 4:
+        np.moveaxis(around, axis, 0)[2:-2] = along[:-4] + along[4:] - 4 * (along[1:-3] + along[3:-1]) + 6 * along[2:-2]
+    return around
+
+
+def _allow_for_the_unseen(inversion: Inversion, deviation: np.ndarray, team: Team) -> None:
+    """Widen the deviations for the model's error, for cells and frames without readings, and at the record's ends."""
+    flux = inversion.flux
+    times = inversion.instants.times
+    shares = np.hypot(_MODEL_ERROR, _share_in_holes(inversion.filling.depth)).astype(np.float32)
+    # The camera has not yet seen the last of the flux, which may be anything that it has been before.
+    lag = inversion.body.lag()
+    unseen = np.maximum(1 - (times[-1] - times) / lag, 0) if lag else np.where(inversion.body.observed, 0.0, 1.0)
+    largest = np.zeros(flux.shape[1:], np.float32)
+    if unseen[1:].any():
+        largest = np.max(team.each(inversion.by_instants, lambda own: np.abs(flux[own]).max(axis=0)), axis=0)
+    unseen[0] = 0
+    # A film's outer side shows the flux of the very instant.
+    of_film = inversion.plate.heated.film * inversion.body.transmission[0] / Modes(inversion.body, 0.0).rise
+    between_frames = np.float32(_BETWEEN_FRAMES * (1 - of_film if inversion.plate.sees_heated else 1))
+
+    def widen(own: slice) -> None:
+        variance = deviation[own] ** 2 + (shares * flux[own]) ** 2
+        first = max(own.start - 2, 0)
+        in_time = _fourth_differences(flux[first : own.stop + 2], 0)[own.start - first : own.stop - first]
+        variance += (between_frames * in_time) ** 2
+        for axis in (1, 2):
+            variance += (_BETWEEN_PIXELS * _fourth_differences(flux[own], axis)) ** 2
+        if inversion.deepest_hole:
+            variance += (_share_in_holes(inversion.holes[own]) * flux[own]) ** 2
+        if unseen[own].any():
+            variance += (_LARGEST_SHARE * unseen[own, None, None] * largest) ** 2
+        np.sqrt(variance, out=deviation[own])
+
+    team.each(inversion.by_instants, widen)
+    if not lag:
+        # No frame shows the flux at the very start. It may have been off until then.
+        team.once(lambda: np.copyto(deviation[0], np.hypot(deviation[0], _LARGEST_SHARE * flux[0])))
+
+
+def _steady_map(
+    inversion: Inversion, weights: np.ndarray, driving: np.ndarray | None, team: Team
+) -> tuple[np.ndarray, np.ndarray]:
+    """Σ w q / Σ w ΔT for an htc, and Σ w q / Σ w for a flux. The residuals become those of that map."""
+    body = inversion.body
+    flux = inversion.flux
+    denoiser = Denoiser(body, inversion.grid.shape, inversion.flux_noise, team, weights)
+    deviation = denoiser.clean(inversion.summed, with_deviations=True)
+    assert deviation is not None
+    value = team.array(deviation.shape)
+    by_instants = inversion.by_instants
+    divisor = None
+    if driving is not None:
+        divisor = np.sum(team.each(by_instants, lambda own: np.tensordot(weights[own], driving[own], 1)), axis=0)[None]
+    holes = np.mean(team.each(by_instants, lambda own: _share_in_holes(inversion.holes[own]).mean(axis=0)), axis=0)
+
+    def finish() -> None:
+        value[:] = body.frames(inversion.summed)
+        shares = np.hypot(_MODEL_ERROR, _share_in_holes(inversion.filling.depth) + holes)
+        deviation[:] = np.hypot(deviation, shares * value)
+        if divisor is not None:
+            _divide(value, deviation, divisor, slice(None), inversion.noise * float(np.linalg.norm(weights)))
+
+    team.once(finish)
+
+    def take_off(own: slice) -> None:
+        flux[own] -= value if driving is None else value * driving[own]
+
+    team.each(by_instants, take_off)
+    inversion.add_response(1.0)
+    return value, deviation

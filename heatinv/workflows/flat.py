@@ -1,0 +1,152 @@
+"""A run on the fast path for a flat body under a camera."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from heatinv.analysis.record import Live, Recovered
+from heatinv.analysis.verdicts import verdicts
+from heatinv.camera.flat.answer import Answer
+from heatinv.camera.flat.inversion import Inversion
+from heatinv.camera.flat.maps import Map, solve_for_map
+from heatinv.camera.flat.team import Team, pieces
+from heatinv.camera.footage import left_out_warnings
+from heatinv.camera.views import box_outline
+from heatinv.io.hashing import hashes
+from heatinv.model.protocols import Context
+from heatinv.problem.problem import Problem
+from heatinv.problem.uncertain import moved, separated
+from heatinv.workflows.result import Result
+from heatinv.workflows.routes import FLAT
+
+_TOO_NOISY = 1.5  # times the noise: a misfit or a scatter beyond this draws a warning
+_LEAST_MISFIT = 5e-3  # of the readings' span; a smaller misfit cannot move the answer by much
+_ISOLATED = 1.5  # cells; the way in which holes no deeper than this are filled does not matter
+_JUDGED_POINTS = 32  # along each axis, from which the verdict takes the band's typical width
+
+
+def run_flat(stated: Problem, context: Context) -> Result:
+    """Invert a problem to which `plate.objection` finds none."""
+    problem, uncertain_inputs = separated(stated)
+    team = Team(context.ranks)
+    context.warnings += problem.readings.warnings
+    inversion = Inversion(problem, team, context)
+    found = solve_for_map(inversion, team, is_main=True)
+    assert found.film
+    del inversion.residuals, inversion.holes  # to make room
+
+    others = [(moved(problem, {one: 1.0}), False) for one in uncertain_inputs]
+    if inversion.deepest_hole > _ISOLATED:
+        others.append((problem, True))
+    for other, taut in others:
+        _add_difference(found, solve_for_map(Inversion(other, team, context, taut=taut), team, is_main=False), team)
+
+    for warning in _of_the_film(inversion):
+        context.warn(warning)
+    with context.progress("Computing the bands"):
+        answer = Answer(inversion, found, team)
+        derived = answer.figures(context)
+        recovered = answer.recovered()
+    doubts = list(_of_the_answer(inversion, found))
+    times = inversion.footage.times
+    return Result(
+        title=problem.title,
+        temperature_unit=problem.temperature_unit,
+        backend=FLAT,
+        strategy=FLAT,
+        converged=True,
+        times=problem.readings.times if problem.sensor else times,
+        unknowns={recovered.name: recovered},
+        sensors=found.sensors,
+        cameras={found.film.name: found.film},
+        correlations={},
+        derived=derived,
+        findings=_findings(inversion, recovered, doubts),
+        warnings=(*context.warnings, *doubts),
+        choices={
+            "backend": {"cells": list(inversion.grid.shape), "nodes": len(inversion.body.column.depths)},
+            "strategy": {"iterations": inversion.rounds},
+        },
+        timings=dict(context.timings),
+        inputs=context.ranks.from_first(lambda: hashes(context.inputs)),
+        _live=Live(
+            problem=problem,
+            ranks=context.ranks,
+            outline=lambda: _outline(problem),
+            write_fields=None,
+            sources={},
+        ),
+    )
+
+
+def _outline(problem: Problem) -> dict[str, np.ndarray]:
+    """As a backend gives it: the faces that the case names, and the rest under an empty name."""
+    faces = dict(box_outline(problem.geometry))
+    named = {name: faces.pop(name) for name in dict.fromkeys([*problem.boundary, problem.camera[0].on])}
+    return named | {"": np.concatenate(list(faces.values()))}
+
+
+def _add_difference(found: Map, other: Map, team: Team) -> None:
+    """Widen a map's deviations by its difference from one that is as plausible."""
+    deviation = found.deviation
+    assert deviation is not None
+
+    def widen(own: slice) -> None:
+        deviation[own] = np.hypot(deviation[own], other.value[own] - found.value[own])
+
+    team.each(pieces(len(deviation), deviation[0].size), widen)
+    found.heat_deviation = float(np.hypot(found.heat_deviation, other.heat - found.heat))
+
+
+def _findings(inversion: Inversion, unknown: Recovered, doubts: list[str]) -> dict[str, Any]:
+    lag = inversion.body.lag()
+    undetermined = {}
+    if lag and "t" in unknown.axes:
+        first, last = unknown.axes["t"][[0, -1]].tolist()
+        undetermined[unknown.name] = {"t": [[max(first, last - lag), last]]}
+    # Few enough points to copy.
+    some = tuple(slice(None, None, len(line) // _JUDGED_POINTS + 1) for line in unknown.axes.values())
+    thinned = replace(unknown, value=unknown.value[some], lower=unknown.lower[some], upper=unknown.upper[some])
+    findings: dict[str, Any] = {"undetermined": undetermined} if undetermined else {}
+    return findings | {"verdicts": verdicts({unknown.name: thinned}, undetermined, doubts)}
+
+
+def _of_the_film(inversion: Inversion) -> Iterator[str]:
+    footage = inversion.footage
+    yield from footage.warnings
+    yield from left_out_warnings(str(footage.camera.name), inversion.left_out, len(footage.times) * footage.usable.size)
+
+
+def _of_the_answer(inversion: Inversion, found: Map) -> Iterator[str]:
+    """The warnings that bear on the verdict."""
+    assert found.film
+    camera = found.film.name
+    name = inversion.plate.unknown.unknown
+    if inversion.left_out["saturated"]:
+        yield (
+            f"'{camera}' was saturated in places, so the peak of '{name}' may be higher than its band. "
+            "Film again with a wider range of temperatures."
+        )
+    if inversion.scatter > _TOO_NOISY * inversion.noise:
+        yield (
+            f"The pixels of '{camera}' scatter by {inversion.scatter:.2g} K, but its `noise` is "
+            f"{inversion.noise:.2g} K, so '{name}' is rougher than the truth and its band too narrow. "
+            "Correct or remove the `noise`."
+        )
+    if inversion.first_frame_gap is not None:
+        yield (
+            f"The first frame of '{camera}' differs from the initial temperature by {inversion.first_frame_gap:.2g} K, "
+            f"which gives '{name}' a false start. If the pixels' offsets are the cause, give the camera `quiet_until`. "
+            'If the body was not even, use temperature = "readings" under [initial].'
+        )
+    misfit = found.film.misfit
+    if misfit > max(_TOO_NOISY * inversion.total_noise, _LEAST_MISFIT * inversion.span):
+        cause = "Check the thickness, the properties and the other face's conditions."
+        if "t" not in inversion.plate.unknown.arguments:
+            cause = 'If it changes in time, add "t" to its `of`. If not, check the properties and the start.'
+        yield (
+            f"No '{name}' fits the frames of '{camera}': they differ from the model by {misfit:.2g} K, and their "
+            f"noise is {inversion.noise:.2g} K. {cause}"
+        )
