@@ -42,14 +42,19 @@ print(time.process_time() - start, wall.error(flux.value, flux.axes["t"]), harne
 def nonlinear_flux(rows: int) -> dict[str, Any]:
     from benchmarks import implicit
     from heatinv import run
+    from heatinv.plugin import build_model
 
     run(slab.Slab(rows // 4).problem(rows // 4))
     case = slab.Slab(rows)
     problem = case.problem(functions=rows)
     result, seconds = clocked(lambda: run(problem))
     marched = implicit.readings(case)
+    model = build_model(problem)
+    true = slab.flux(model.parameters.bases["q"].axes[0].sites)
+    model.predict(model.parameters.guess)
     return {
         "seconds": seconds,
+        "own march": clocked(lambda: model.predict(true))[1],
         "error": slab.error(result["q"].value, result["q"].axes["t"]),
         "march": min(clocked(lambda: implicit.readings(case))[1] for _ in range(_REPEATS)),
         "misfit": float(np.sqrt(np.mean((marched - case.readings[:, 0]) ** 2))),
@@ -91,6 +96,12 @@ def nonlinear() -> list[Figure]:
             f"{flux['seconds']:.3g} s, error {flux['error']:.2%}; the march {1e3 * flux['march']:.3g} ms, "
             f"{flux['misfit']:.2g} K from the readings",
             at_most=50,
+        ),
+        Figure(
+            f"1D nonlinear flux, a function for each of {_NONLINEAR_ROWS:,} readings",
+            "time with bands / that of heatinv's own compiled march, which is of second order",
+            flux["seconds"] / flux["own march"],
+            f"against {1e3 * flux['own march']:.3g} ms",
         ),
         Figure(
             "1D melting at one temperature",

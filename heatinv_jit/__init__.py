@@ -11,6 +11,7 @@ that hold kernels are imported only where they are about to be used.
 import os
 
 LANES = 8  # numbers that a kernel's inner loops take at once
+loading_times: list[float] = []  # seconds that each kernel took to load or to compile in this process
 
 
 def is_worth_compiling(work: float, threshold: float) -> bool:

@@ -5,6 +5,7 @@ import inspect
 import os
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -15,6 +16,8 @@ import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba import types
+
+from heatinv_jit import loading_times
 
 # A kernel's arguments. All arrays are contiguous, in C's order. Only those that are `Given` may be read-only.
 Floats = Annotated[np.ndarray, types.float64[::1]]
@@ -46,6 +49,13 @@ def kernel[F: Callable[..., Any]](function: F) -> F:
 
     An argument may also be a NamedTuple whose fields have such annotations.
     """
+    started = time.perf_counter()
+    compiled = _compiled(function)
+    loading_times.append(time.perf_counter() - started)
+    return compiled
+
+
+def _compiled[F: Callable[..., Any]](function: F) -> F:
     arguments = inspect.signature(function).parameters.values()
     signature = tuple(_numba_type(argument.annotation) for argument in arguments)
     folder = _cache_folder(Path(inspect.getfile(function)))

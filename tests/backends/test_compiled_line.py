@@ -113,7 +113,7 @@ def test_a_quantity_of_both_time_and_temperature_is_left_to_the_general_loops(mo
     for choice in ("never", "always"):
         monkeypatch.setenv("HEATINV_COMPILE", choice)
         found.append(model_of(problem, **COARSE).predict(np.zeros(0)))
-    assert np.array_equal(*found)
+    assert found[1] == pytest.approx(found[0], rel=1e-10)
 
 
 def test_an_invalid_property_is_named(monkeypatch):

@@ -17,7 +17,7 @@ def check(
     backend: BackendName = None,
     strategy: StrategyName = None,
     no_timing: Annotated[
-        bool, typer.Option("--no-timing", help="Skip the one pass through the model that tells the cost.")
+        bool, typer.Option("--no-timing", help="Skip the passes through the model that tell the cost.")
     ] = False,
     allow_commands: AllowCommands = False,
 ) -> None:

@@ -1,42 +1,27 @@
 """Whether a case can be run, with what, and about how long that would take."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from time import perf_counter
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from heatinv.analysis.uncertainty import moved_together
-from heatinv.fit.objective import Objective, Point
-from heatinv.fit.smoothing import Smoothing
-from heatinv.fit.solvers.chain import Chain
-from heatinv.fit.solvers.spectral import MOST_EIGENVECTORS
 from heatinv.io.case.load import Case
 from heatinv.model.capabilities import Spatial
-from heatinv.model.factored import FactoredJacobian
 from heatinv.model.joint import parts_with_models
-from heatinv.model.protocols import Context, Model
+from heatinv.model.protocols import Context
 from heatinv.problem.problem import Problem
 from heatinv.problem.task import check_task
-from heatinv.problem.uncertain import UncertainInput, separated
+from heatinv.problem.uncertain import separated
 from heatinv.workflows.pipeline import Options, Source, as_case, new_context, working_on
+from heatinv.workflows.planning.cost import SPREAD, likely_seconds
 from heatinv.workflows.selection import Plugins
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class _Work(NamedTuple):
-    passes: int  # through the model
-    solves: int  # of the least-squares problem
-
-
-# The least and the most work that is usual.
-_SIMULATION = (_Work(1, 0), _Work(10, 0))
-_LINEAR = (_Work(1, 8), _Work(8, 200))
-_ITERATED = (_Work(4, 20), _Work(150, 1000))
-_TRIAL_SIZE = 500  # of a matrix that is timed in place of a large one
 _MOST_NAMED = 6  # uncertain inputs
 
 
@@ -50,7 +35,7 @@ class Check:
     readings: int  # that would be fitted
     coefficients: Mapping[str, int | None]  # of each unknown; None without readings, on which the count depends
     uncertain: tuple[str, ...]
-    seconds: tuple[float, float] | None  # the likely range of the computing time
+    seconds: tuple[float, float] | None  # the range of the computing time: a third of the estimate to three times it
     warnings: tuple[str, ...]
     _body: tuple[Problem, Mapping[str, np.ndarray], Any] = field(repr=False)
 
@@ -74,8 +59,9 @@ class Check:
             more = f" and {unnamed} more" if unnamed > 0 else ""
             lines.append(f"  Uncertain: {', '.join(self.uncertain[:_MOST_NAMED])}{more}")
         if self.seconds:
-            least, most = (float(f"{seconds:.1g}") for seconds in self.seconds)
-            lines.append(f"  Computing time: about {least:,g} to {most:,g} s")
+            least, most = self.seconds
+            least, likely, most = (float(f"{seconds:.1g}") for seconds in (least, np.sqrt(least * most), most))
+            lines.append(f"  Computing time: about {likely:,g} s (from {least:,g} to {most:,g} s)")
         return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
 
 
@@ -97,7 +83,7 @@ def check(
 ) -> Check:
     """Validate a case, its files and its mesh without estimating anything; raises InputError as `run` would.
 
-    `timing` makes one pass through the model, to tell what a run costs. The other arguments are those of `run`.
+    `timing` makes two passes through the model, to tell what a run costs. The other arguments are those of `run`.
     """
     context = new_context(comm, allow_commands)
     return checked(as_case(case, context.ranks, backend, strategy, options), context, timing=timing)
@@ -114,7 +100,8 @@ def checked(case: Case, context: Context, *, timing: bool) -> Check:
         model = plugins.first_model(problem, context)
         seconds = None
         if timing and (has_readings or not problem.unknowns):
-            seconds = context.ranks.gather(_seconds(problem, model, perf_counter() - start, inputs))[0]
+            likely = context.ranks.gather(likely_seconds(problem, model, perf_counter() - start, inputs))[0]
+            seconds = likely / SPREAD, likely * SPREAD
         part, own = next(iter(parts_with_models(problem, model).values()))
         parameters = model.parameters
         guesses = {
@@ -133,39 +120,3 @@ def checked(case: Case, context: Context, *, timing: bool) -> Check:
             warnings=(*context.warnings, *readings.warnings),
             _body=(part, guesses, own.outline() if isinstance(own, Spatial) else None),
         )
-
-
-def _seconds(problem: Problem, model: Model, building: float, inputs: Sequence[UncertainInput]) -> tuple[float, float]:
-    """The likely range of a run's time, from one pass through the model and one solve."""
-    guess = model.parameters.guess
-    start = perf_counter()
-    model.predict(guess)
-    forward = one_pass = perf_counter() - start
-    solving = 0.0
-    counts = _SIMULATION
-    if problem.unknowns:
-        point = Point.at(problem, model, guess)
-        objective = Objective(problem, model, Smoothing(), point)
-        one_pass = perf_counter() - start
-        solving = _solving_time(objective, point)
-        counts = _LINEAR if problem.is_linear_in_unknowns else _ITERATED
-    # The first model also paid for loading the backend and the mesh, which those of the uncertain inputs do not.
-    variations = 2 * len(moved_together(inputs)) if problem.unknowns else 0
-    low, high = (
-        building + passes * one_pass + (solves + len(inputs)) * solving + variations * variation
-        for (passes, solves), variation in zip(counts, (forward / 2, forward + building / 2), strict=True)
-    )
-    return low, high
-
-
-def _solving_time(objective: Objective, point: Point) -> float:
-    if isinstance(point.jacobian, FactoredJacobian):
-        # The readings see about a third of the eigenvectors, and only a tenth of the solves have all of those.
-        count = min(objective.parameters.size / 3, MOST_EIGENVECTORS)
-        start = perf_counter()
-        np.linalg.inv(np.eye(_TRIAL_SIZE))
-        return (perf_counter() - start) * (count / _TRIAL_SIZE) ** 3 / 10
-    chain = Chain(objective.observations(point), objective.prior)
-    start = perf_counter()
-    chain.solve(objective.first_precisions(objective.prior))
-    return perf_counter() - start
