@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from heatinv.errors import InputError
-from heatinv.problem.dimensions import at_key
-from heatinv.problem.measure import conversion, is_quantity, parts_of_quantity
+from heatinv.problem.dimensions import array_in, at_key
+from heatinv.problem.measure import is_quantity, parts_of_quantity
 from heatinv.problem.parts import data as parts
 from heatinv.problem.record import build
 
@@ -49,7 +49,8 @@ class Data(parts.Data, metaclass=_AnyData):
             times, columns, stated, doubts = contents_of(times)
             _warn(doubts)
         if is_quantity(times):
-            times = _seconds(times)
+            with at_key("times"):
+                times = array_in(times, "s")
         if isinstance(columns, Mapping):
             columns = dict(columns)
             for name in [name for name, column in columns.items() if is_quantity(column)]:
@@ -92,12 +93,6 @@ class Data(parts.Data, metaclass=_AnyData):
 
         found = fitting_headings(name, list(self.units))
         return found[0] if len(found) == 1 else None
-
-
-def _seconds(times: Any) -> Any:
-    magnitude, unit = parts_of_quantity(times)
-    with at_key("times"):
-        return magnitude * conversion(unit, "s", "K")[0]
 
 
 def _warn(doubts: list[str]) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 
 from heatinv.errors import InputError, Key
 from heatinv.problem.kinds import TEMPERATURE, kinds_in
-from heatinv.problem.measure import ANY, ANY_DIFFERENCE, Measure, measured
+from heatinv.problem.measure import ANY, ANY_DIFFERENCE, Measure, conversion, is_quantity, measured, parts_of_quantity
 
 # The unit of what the record stands for, such as an unknown's quantity or a sensor's reading; and of its differences.
 OWN = "{own}"
@@ -26,12 +26,13 @@ INSTRUMENTS = "{the instrument's}"
 
 # By the record's class and the key. A key whose annotation has a Kind needs no entry. "K" is a difference.
 UNITS: Mapping[str, Mapping[str, str]] = {
-    "Camera": {"rate": "1/s", "x": "m", "y": "m", "z": "m", "noise": "K", "start": "s", "end": "s"},
+    "Camera": {"rate": "1/s", "x": "m", "y": "m", "z": "m", "quiet_until": "s", "noise": "K", "start": "s", "end": "s"},
     "Column": {"noise": OWN_DIFFERENCE},
     "Cylinder": {"radius": "m", "length": "m"},
     "DataFile": {"time_offset": "s", "rate": "1/s"},
     "Geometry": {"inner_radius": "m", "box": "m", "scale": "m"},
     "Initial": {"time": "s", "period": "s"},
+    "Pose": {"at": "m", "towards": "m"},
     "Sensor": {
         "value": OWN,
         "at": "m",
@@ -48,6 +49,8 @@ UNITS: Mapping[str, Mapping[str, str]] = {
     "Unknown": {"guess": OWN, "bounds": OWN, "nominal": OWN, "range": _BY_ARGUMENT, "means": _BY_ARGUMENT},
     "Winding": {"through": "m"},
 }
+# The keys that hold whole arrays. A film is too large to convert, and has its own key for its unit.
+ARRAY_UNITS: Mapping[str, Mapping[str, str | None]] = {"Camera": {"times": "s", "positions": "m", "frames": None}}
 ARGUMENT_UNITS = {"x": "m", "y": "m", "z": "m", "s": "m", "t": "s", "T": TEMPERATURE}
 # These are values of any form, whose own validators take units.
 _ANY_FORM = {
@@ -75,6 +78,21 @@ def validated_with_units(value: Any, validate: Callable[[Any], Any]) -> Any:
     if not holds_units(stated):
         return validate(value)
     return _restored(stated, validate(_bare(stated)))
+
+
+def array_in(value: Any, unit: str | None) -> Any:
+    """An array of pint's, or nested lists in which numbers have units, as plain numbers in `unit`."""
+    if is_quantity(value):
+        if unit is None:
+            raise InputError("should hold plain numbers; give its `magnitude`, and its unit as `temperature_unit`")
+        magnitude, own = parts_of_quantity(value)
+        return magnitude * conversion(own, unit, "K")[0]
+    if unit is None:
+        return value
+    if isinstance(value, list | tuple):
+        return [array_in(entry, unit) for entry in value]
+    stated = measured(value)
+    return stated.to(unit, "K") if isinstance(stated, Measure) else value
 
 
 def _with_measures(value: Any, depth: int) -> Any:

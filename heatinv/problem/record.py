@@ -10,7 +10,7 @@ import pydantic.dataclasses
 from pydantic import BeforeValidator, ConfigDict, Field, ValidationError, field_validator
 
 from heatinv.errors import InputError, Key, suggest
-from heatinv.problem.dimensions import converted_fields, keys_of_numbers, validated_with_units
+from heatinv.problem.dimensions import ARRAY_UNITS, array_in, converted_fields, keys_of_numbers, validated_with_units
 from heatinv.problem.measure import is_quantity
 from heatinv.problem.settling import settled_fields
 
@@ -126,6 +126,9 @@ def _take_units(cls: Any) -> None:
     keys = keys_of_numbers(cls)
     if keys:
         cls._with_units = field_validator(*keys, mode="wrap")(staticmethod(validated_with_units))
+    for key, unit in ARRAY_UNITS.get(cls.__name__, {}).items():
+        if key in cls.__annotations__:
+            setattr(cls, f"_{key}_with_units", field_validator(key, mode="before")(_array_converter(unit)))
     check = getattr(cls, "__post_init__", None)
     is_problem = cls.__name__ == "Problem"
 
@@ -135,6 +138,10 @@ def _take_units(cls: Any) -> None:
             check(self)
 
     cls.__post_init__ = convert_and_check
+
+
+def _array_converter(unit: str | None) -> Any:
+    return staticmethod(lambda value: array_in(value, unit))
 
 
 def _check_conversion(given: Any, made: Any, key: Key) -> None:

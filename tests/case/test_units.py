@@ -136,6 +136,10 @@ def test_the_other_bodies_and_times():
     region = hi.Region(conductivity=["1 W/cmK", 2], cylindrical={"through": ["1 mm", 0]})
     assert (region.conductivity, region.cylindrical.through) == ((100, 2), (1e-3, 0))
     assert hi.Region(conductivity=1, heat_capacity=1, velocity="6 m/min").velocity == (0.1,)
+    pose = {"at": [0, 0, "30 cm"], "towards": ["1 mm", 0, 0], "up": [0, 1, 0], "focal_length": 500}
+    camera = hi.Camera(frames=np.zeros((2, 2, 2)), on="top", pose=pose, rate="0.2 kHz", quiet_until="5 ms", end="1 min")
+    assert (camera.pose.at, camera.pose.towards) == ((0, 0, 0.3), (0.001, 0, 0))
+    assert (camera.rate, camera.quiet_until, camera.end) == (200, 0.005, 60)
     assert hi.Initial("periodic", period="1 d").period == 86400
     assert vars(hi.Time(end="2 min", step="10 ms")) == {"end": 120, "step": 0.01}
 

@@ -7,10 +7,13 @@ import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 
+import h5py
 import jsonschema
 import numpy as np
+import pint
 import pytest
 from numpy.testing import assert_array_equal, assert_equal
+from scipy.io import savemat
 
 import heatinv as hi
 from case.cases import STEADY, WALL, contents, write_case
@@ -27,6 +30,9 @@ def whole(item):
     """Everything that a problem was given, in a form that can be compared."""
     if isinstance(item, Experiments):
         return item.title, whole(item.parts)
+    if isinstance(item, hi.Camera):
+        keys = vars(item) | {"frames": np.asarray(item.frames[:]), "file": None, "dataset": None}
+        return whole(keys)
     if dataclasses.is_dataclass(item):
         return type(item).__name__, [whole(getattr(item, field.name)) for field in dataclasses.fields(item)]
     if isinstance(item, Mapping):
@@ -121,10 +127,6 @@ def test_a_script_in_the_options_is_still_found(tmp_path):
     assert again.options["external"]["command"] == ["python", str(tmp_path / "solve.py"), "1.5"]
 
 
-def solved(work, case):
-    return dataclasses.replace(work(case), _case=case)
-
-
 def held(folder):
     return json.loads((folder / "result.json").read_text("utf-8")).get("case")
 
@@ -132,7 +134,7 @@ def held(folder):
 def test_a_result_runs_again_from_its_folder_alone(tmp_path):
     (tmp_path / "in").mkdir()
     text = WALL.replace("= 15", "= { value = 15, deviation = 1 }") + "[solver.influence]\nweight = 1e-3\n"
-    result = solved(hi.run, hi.load_case(write_case(tmp_path / "in", text=text)))
+    result = hi.run(hi.load_case(write_case(tmp_path / "in", text=text)))
     result.save(tmp_path / "first")
     shutil.rmtree(tmp_path / "in")
     hi.Result.load(tmp_path / "first").save(tmp_path / "moved")
@@ -147,7 +149,7 @@ def test_a_result_runs_again_from_its_folder_alone(tmp_path):
 def test_a_users_own_case_in_the_folder_stays(tmp_path):
     path = write_case(tmp_path, text=STEADY)
     for _ in range(2):
-        solved(hi.simulate, hi.load_case(path)).save(tmp_path)
+        hi.simulate(hi.load_case(path)).save(tmp_path)
         assert (held(tmp_path), path.read_text()) == (["case-as-run.toml"], STEADY)
     (tmp_path / "copy").mkdir()
     (tmp_path / "copy" / "case-as-run.toml").write_text("mine")
@@ -159,7 +161,7 @@ def test_a_users_own_case_in_the_folder_stays(tmp_path):
 def test_a_result_outlives_a_case_that_cannot_be_held(tmp_path):
     problem = wall(boundary={"left": {"flux": lambda t: round(t / 100)}}, sensor=[{"at": 0}])
     with pytest.warns(UserWarning, match=r"The case could not be written .*boundary.left.flux"):
-        solved(hi.simulate, hi.Case(problem)).save(tmp_path)
+        hi.simulate(hi.Case(problem)).save(tmp_path)
     assert set(contents(tmp_path)) == {"sensors.csv", "result.json", "result.npz"}
 
 
@@ -182,3 +184,59 @@ def test_a_mesh_is_copied_if_it_is_small_and_whole(trouble, tmp_path, monkeypatc
     holding.hold_case(case, inputs, staging, tmp_path)
     named = hi.load_case(staging / "case.toml").problem.geometry.mesh
     assert (named.read_text(), named.suffix, named.parent) == ("mesh", ".inp", tmp_path if trouble else staging)
+
+
+def filmed(frames, **keys):
+    placed = {"x": ["0.5 mm", "3.5 mm"], "y": ["0.5 mm", "2.5 mm"], "rate": "25 Hz"}
+    return wall(
+        geometry={"box": ["4 mm", "3 mm", "10 mm"]},
+        region={"body": {"conductivity": 100, "heat_capacity": 2e6}},
+        time=None,
+        camera=[hi.Camera(frames=frames, on="top", **keys or placed)],
+    )
+
+
+FILM = np.random.default_rng(0).normal(20, 1, (5, 3, 4)).astype(np.float32)
+
+
+def test_a_cameras_arrays_are_written_beside_the_case(tmp_path):
+    positions = np.stack([*np.meshgrid([1.0, 2, 3, 4], [1.0, 2, 3]), np.full((3, 4), 10)], axis=-1)
+    quantity = pint.get_application_registry().Quantity
+    keys = {"times": ["0 ms", "40 ms", 0.1, "0.2 s", "0.3 s"], "positions": quantity(positions, "mm")}
+    problem = filmed(np.asfortranarray(FILM), mask=FILM[0] > 19, roi={"rows": [0, 1]}, noise="90 mK", **keys)
+    (camera,) = read_back(hi.Case(problem), tmp_path / "case.toml").problem.camera
+    assert (camera.times.tolist(), camera.noise) == ([0, 0.04, 0.1, 0.2, 0.3], 0.09)
+    assert camera.positions[2, 3] == pytest.approx([0.004, 0.003, 0.01])
+    with pytest.raises(hi.InputError, match=r"frames: .*temperature_unit"):
+        filmed(quantity(FILM, "degF"))
+
+
+@pytest.mark.parametrize("suffix", ["h5", "mat"])
+def test_a_film_on_disk_stays_there_unless_a_case_file_would_read_it_otherwise(suffix, tmp_path):
+    with h5py.File(tmp_path / "film.h5", "w") as file:
+        file.create_dataset("film", data=FILM).attrs["units"] = "K"
+        file["other"] = FILM
+    savemat(tmp_path / "film.mat", {"film": FILM})
+    problem = filmed(hi.read_frames(tmp_path / f"film.{suffix}", "film"))
+    (camera,) = read_back(hi.Case(problem), tmp_path / "case.toml").problem.camera
+    assert camera.file.name == {"h5": "film.h5", "mat": "case.camera.frames.npy"}[suffix]
+
+
+def test_pixels_with_units_settle_the_axes_of_a_matlab_film(tmp_path):
+    savemat(tmp_path / "film.mat", {"film": FILM})
+    hi.Case(filmed(FILM)).save(tmp_path / "case.toml")
+    text = (tmp_path / "case.toml").read_text("utf-8").replace("case.camera.frames.npy", "film.mat")
+    (tmp_path / "case.toml").write_text(text.replace("0.0035]", '"3.5 mm"]'), "utf-8")
+    assert hi.load_case(tmp_path / "case.toml").problem.camera[0].frames.shape == FILM.shape
+
+
+@pytest.mark.parametrize("largest", [10**6, 10])
+def test_a_cameras_result_runs_again_with_a_copy_of_a_small_film(largest, tmp_path, monkeypatch):
+    monkeypatch.setattr(holding, "_LARGEST_COPY", largest)
+    monkeypatch.setattr("heatinv.report.render", lambda *_: "")
+    result = hi.run(ROOT / "examples/tile/case.toml")
+    result.save(tmp_path)
+    assert held(tmp_path) == ["case.toml", "case.camera.frames.npy"][: 2 if largest > 10 else 1]
+    dataset = hi.run(tmp_path / "case.toml").to_xarray()
+    assert_array_equal(dataset["q_upper"], result["q"].upper)
+    assert_array_equal(dataset["camera_model"], result.cameras["camera"].model)

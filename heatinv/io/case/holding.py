@@ -62,13 +62,13 @@ def _files(case: Case, inputs: Mapping[str, str], stem: str) -> dict[str, Writer
         named.append(path)
         return path.absolute().as_posix()
 
-    draft = case._draft(f"{stem}.toml", in_place)
+    draft = case._draft(f"{stem}.toml", in_place, _LARGEST_COPY)
     if draft.numbers > _MOST_NUMBERS:
         raise InputError(f"its readings are more than {_MOST_NUMBERS:,} numbers")
     copies = _copies(case, list(dict.fromkeys(named)), inputs, stem)
     if not copies:
         return draft.files
-    draft = case._draft(f"{stem}.toml", lambda path: copies.get(path) or in_place(path))
+    draft = case._draft(f"{stem}.toml", lambda path: copies.get(path) or in_place(path), _LARGEST_COPY)
     return draft.files | {name: partial(_copy, path, inputs.values()) for path, name in copies.items()}
 
 

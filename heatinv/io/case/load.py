@@ -1,7 +1,7 @@
 """From a case file to a Case."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, fields
 from os import PathLike
 from pathlib import Path
@@ -14,6 +14,7 @@ from heatinv.io.case.lines import line_of
 from heatinv.io.case.slips import unit_slips
 from heatinv.io.case.source import parse_tables, read_text
 from heatinv.io.case.writing import Draft, write_case
+from heatinv.problem.dimensions import array_in
 from heatinv.problem.experiments import Experiments
 from heatinv.problem.problem import Problem
 from heatinv.problem.record import build
@@ -72,7 +73,7 @@ class Case:
     def save(self, path: str | PathLike[str]) -> None:
         """Write it as a case file, which `load_case` and the commands read back to the same numbers.
 
-        The readings go beside it, as NAME.data.csv. A mesh stays where it is, and the case file names it.
+        The readings go beside it, as NAME.data.csv. A mesh or a film on disk stays where it is, and is named.
 
         Args:
             path: The case file, such as "wall.toml". Only one that heatinv wrote is replaced.
@@ -86,10 +87,10 @@ class Case:
         """
         write_case(Path(path), self._draft)
 
-    def _draft(self, name: str, refer: Callable[[Path], str]) -> Draft:
+    def _draft(self, name: str, refer: Callable[[Path], str], largest_copy: int = 0) -> Draft:
         problem = Experiments(self.problem) if isinstance(self.problem, Mapping) else self.problem
         solver = {"backend": self.backend, "strategy": self.strategy, **self.options}
-        draft = Draft(name, refer)
+        draft = Draft(name, refer, largest_copy)
         draft.add_case(problem, solver, self._origin.path.parent if self._origin else Path())
         return draft
 
@@ -129,6 +130,7 @@ def _load(path: Path, *, is_experiment: bool) -> Case:
         _check_solver(solver)
         _check_keys(tables)
         if "experiment" not in tables:
+            _convert_cameras(tables.get("camera"))
             origin.files.resolve(tables)
             problem = build(Problem, tables)
             origin.files.warnings = [*within_windows(origin.files.warnings, problem), *unit_slips(problem)]
@@ -139,6 +141,14 @@ def _load(path: Path, *, is_experiment: bool) -> Case:
     backend = solver.pop("backend", None)
     strategy = solver.pop("strategy", None)
     return Case(problem, backend, strategy, options=solver, _origin=origin)
+
+
+def _convert_cameras(cameras: Any) -> None:
+    """Reading a film may need the size of its pixels, before the Camera is made. That explains any fault here."""
+    for camera in cameras if isinstance(cameras, list) else ():
+        for axis in camera.keys() & set("xyz") if isinstance(camera, dict) else ():
+            with suppress(InputError):
+                camera[axis] = array_in(camera[axis], "m")
 
 
 def _check_format(version: Any) -> None:

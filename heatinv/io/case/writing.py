@@ -15,6 +15,7 @@ from heatinv.io.case.toml import Section, as_toml
 from heatinv.io.datafile.verbatim import write_verbatim
 from heatinv.problem.callback import callbacks_in
 from heatinv.problem.experiments import Experiments
+from heatinv.problem.parts import Camera
 from heatinv.problem.problem import Problem
 from heatinv.problem.settling import column_uses
 from heatinv.problem.values import Column, Table, Uncertain, Unknown
@@ -33,17 +34,19 @@ class Draft:
     Args:
         name: The case file's. The names of its companions begin with its stem and a dot.
         refer: Gives the text by which the case is to name a file that lies elsewhere, such as its mesh.
+        largest_copy: A film on disk that has no more bytes than this is written beside the case.
 
     Attributes:
         files: What writes each file to a path, by its name. The case file is the first.
-        numbers: How many numbers the companions hold.
+        numbers: How many numbers its logs hold.
     """
 
-    def __init__(self, name: str, refer: Callable[[Path], str]) -> None:
+    def __init__(self, name: str, refer: Callable[[Path], str], largest_copy: int) -> None:
         self.files: dict[str, Writer] = {}
         self.numbers = 0
         self._name = name
         self._refer = refer
+        self._largest_copy = largest_copy
 
     def add_case(self, problem: Problem, solver: Mapping[str, Any], folder: Path) -> None:
         """`solver` is the table [solver], and `folder` is the one from which the paths in its options count."""
@@ -73,6 +76,9 @@ class Draft:
             if name == "data":
                 tables[name] = self._data(problem, stem)
                 continue
+            if name == "camera":
+                tables[name] = [self._camera(camera, stem) for camera in value]
+                continue
             plain = self._plain(value, (*key, name))
             if isinstance(plain, list):
                 tables[name] = [Section(entry) for entry in plain]
@@ -91,6 +97,22 @@ class Draft:
         self.files[name] = partial(write_verbatim, times=data.times, columns=columns)
         self.numbers += len(data.times) * (len(columns) + 1)
         return Section(file=name, verbatim=True)
+
+    def _camera(self, camera: Camera, stem: str) -> Section:
+        """Its arrays become npy files, which are read as they stand."""
+        from heatinv.io.case.films import film_in_place, write_npy
+
+        table = _given(camera) | {"file": None, "dataset": None}
+        arrays = {key: table.pop(key) for key in ("frames", "times", "mask", "positions") if key in table}
+        in_place = film_in_place(camera, self._refer, self._largest_copy)
+        if in_place:
+            table |= in_place
+            del arrays["frames"]
+        for key, array in arrays.items():
+            name = f"{stem}.{camera.name}.{key}.npy"
+            self.files[name] = partial(write_npy, array=array)
+            table["file" if key == "frames" else key] = name
+        return Section(self._plain(table, ()))
 
     def _plain(self, value: Any, key: Key) -> Any:
         """In TOML's types."""
