@@ -16,7 +16,7 @@ from heatinv.fit.solvers.chain_covariance import ChainCovariance
 from heatinv.fit.solvers.chain_kernels import Links, Rows
 from heatinv.fit.solvers.links import among
 from heatinv.fit.solvers.protocol import Observations
-from heatinv.fit.solvers.sweeps import SINGULAR, Damping, Swept
+from heatinv.fit.solvers.sweeps import SINGULAR, Damping, Sweeps, Swept
 from heatinv.model.jacobian import Stage
 
 _NOTHING = np.zeros(0)
@@ -32,8 +32,8 @@ class _Loose(NamedTuple):
     owners: np.ndarray  # numbered from zero
 
 
-class CompiledSweeps:
-    """See `Sweeps`. `held` gives each stage's coefficients, with those that a penalty reaches back to."""
+class CompiledSweeps(Sweeps):
+    """`held` gives each stage's coefficients, with those that a penalty reaches back to."""
 
     def __init__(self, observations: Observations, prior: Prior, held: Sequence[np.ndarray]) -> None:
         stages = observations.jacobian.stages
@@ -43,11 +43,6 @@ class CompiledSweeps:
         self._readings = _reading_rows(observations, self._links.widths, self._own_places)
         self._pivots = _pivot_places(self._links)
         self._take_penalty(prior)
-
-    def with_penalty(self, prior: Prior) -> Self:
-        other = copy.copy(self)
-        other._take_penalty(prior)
-        return other
 
     def with_readings(self, observations: Observations) -> Self:
         other = copy.copy(self)

@@ -1,6 +1,5 @@
 """A Chain's sweeps in numpy and LAPACK, for a short record and for links so wide that the calls do not matter."""
 
-import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -13,23 +12,18 @@ from heatinv.fit.priors.prior import Prior
 from heatinv.fit.solvers.chain_covariance import ChainCovariance
 from heatinv.fit.solvers.links import Link, reading_links, with_penalty
 from heatinv.fit.solvers.protocol import Observations
-from heatinv.fit.solvers.sweeps import SINGULAR, Damping, Swept
+from heatinv.fit.solvers.sweeps import SINGULAR, Damping, Sweeps, Swept
 from heatinv.model.qr import triangle
 
 
-class PlainSweeps:
-    """See `Sweeps`. `held` gives each stage's coefficients, with those that a penalty reaches back to."""
+class PlainSweeps(Sweeps):
+    """`held` gives each stage's coefficients, with those that a penalty reaches back to."""
 
     def __init__(self, observations: Observations, prior: Prior, held: Sequence[np.ndarray]) -> None:
         self._size = observations.jacobian.size
         self._held = held
         self._links = reading_links(observations, held)
         self._take_penalty(prior)
-
-    def with_penalty(self, prior: Prior) -> Self:
-        other = copy.copy(self)
-        other._take_penalty(prior)
-        return other
 
     def with_readings(self, observations: Observations) -> Self:
         return type(self)(observations, self._prior, self._held)

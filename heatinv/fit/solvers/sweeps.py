@@ -1,6 +1,8 @@
 """What a Chain asks of the routines that do its algebra."""
 
-from typing import NamedTuple, Protocol, Self
+import copy
+from abc import ABC, abstractmethod
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -26,22 +28,33 @@ class Swept(NamedTuple):
     variances: np.ndarray  # of those, under the posterior
 
 
-class Sweeps(Protocol):
+class Sweeps(ABC):
     """Minimises Σ weight × residual² over the rows of the penalties and of the readings."""
 
     # For each row, its place among the penalties' rows, unknown by unknown, followed by one place for each noise group.
     owners: np.ndarray
     spectra: dict[str, np.ndarray]  # of each unknown's rows, for the prior that they were cut from
 
-    def with_penalty(self, prior: Prior) -> Self: ...
+    def with_penalty(self, prior: Prior) -> Self:
+        other = copy.copy(self)
+        other._take_penalty(prior)
+        return other
 
+    @abstractmethod
     def with_readings(self, observations: Observations) -> Self:
         """Which have the same Jacobian."""
 
+    @abstractmethod
     def solve(self, weights: np.ndarray) -> Swept: ...
 
+    @abstractmethod
     def minimise(self, weights: np.ndarray, damping: Damping | None) -> np.ndarray:
         """The coefficients alone."""
 
+    @abstractmethod
     def penalty(self, weights: np.ndarray, coefficients: np.ndarray) -> float:
         """The sum over the penalties' rows alone."""
+
+    @abstractmethod
+    def _take_penalty(self, prior: Prior) -> None:
+        """Cuts the prior's rows into the links, and sets `owners` and `spectra`."""

@@ -25,8 +25,14 @@ class Pieces(NamedTuple):
 
 
 @subroutine
-def _weights(rates: Floats, count: int, length: float, decay: Floats, moments: Matrix) -> None:
-    """For the first `count` modes: exp(−x), and length × ∫ exp(−x (1 − s)) s^j ds for each power j."""
+def _weights(rates: Floats, count: int, edges: Floats, step: int, decay: Floats, moments: Matrix) -> None:
+    """For the first `count` modes: exp(−x), and length × ∫ exp(−x (1 − s)) s^j ds for each power j.
+
+    Those of the step before are left in place if it was as long.
+    """
+    length = edges[step + 1] - edges[step]
+    if step and length == edges[step] - edges[step - 1]:
+        return
     orders = moments.shape[1]
     for mode in range(count):
         exponent = rates[mode] * length
@@ -47,8 +53,13 @@ def _weights(rates: Floats, count: int, length: float, decay: Floats, moments: M
 
 
 @subroutine
-def _on_step(pieces: Pieces, piece: int, begin: float, end: float, powers: Matrix, derivatives: Matrix) -> None:
-    """A piece's polynomials in the s of one step, and their derivatives by time at its end; by Taylor's shift."""
+def _on_step(pieces: Pieces, piece: int, begin: float, end: float, powers: Matrix, derivatives: Matrix) -> int:
+    """The polynomials in the s of one step, and their derivatives by time at its end; by Taylor's shift.
+
+    Returns the piece that holds the step, which is sought from an earlier one.
+    """
+    while piece < len(pieces.powers) - 1 and pieces.edges[piece + 1] <= (begin + end) / 2:
+        piece += 1
     _, orders, signals = pieces.powers.shape
     per_time = 1 / (pieces.edges[piece + 1] - pieces.edges[piece])
     first = (begin - pieces.edges[piece]) * per_time
@@ -71,13 +82,6 @@ def _on_step(pieces: Pieces, piece: int, begin: float, end: float, powers: Matri
             store(derivatives, order, column, scaled(of_derivative, at_last))
         of_power *= (end - begin) * per_time
         of_derivative *= (order + 1) * per_time
-
-
-@subroutine
-def _piece_of(pieces: Pieces, piece: int, time: float) -> int:
-    """The piece that holds a time, sought from an earlier one."""
-    while piece < len(pieces.powers) - 1 and pieces.edges[piece + 1] <= time:
-        piece += 1
     return piece
 
 
@@ -91,13 +95,9 @@ def march(rates: Floats, pieces: Pieces, edges: GivenFloats, state: Matrix, term
     powers = np.zeros((orders, padded(signals)))
     derivatives = np.zeros((orders, padded(signals)))
     piece = 0
-    length = 0.0
     for step in range(len(edges) - 1):
-        if edges[step + 1] - edges[step] != length:
-            length = edges[step + 1] - edges[step]
-            _weights(rates, count, length, decay, moments)
-        piece = _piece_of(pieces, piece, edges[step] + length / 2)
-        _on_step(pieces, piece, edges[step], edges[step + 1], powers, derivatives)
+        _weights(rates, count, edges, step, decay, moments)
+        piece = _on_step(pieces, piece, edges[step], edges[step + 1], powers, derivatives)
         for signal in range(signals):
             for mode in range(count):
                 value = decay[mode] * state[mode, signal]
@@ -149,14 +149,10 @@ def march_splines(
     state = np.zeros((count, padded(functions) + 2 * LANES))
     seen = np.zeros((1, state.shape[1]))
     piece = max(first_function - 1, 0)
-    length = 0.0
     first = 0  # the column of the piece's first spline
     for step in range(len(edges) - 1):
-        if edges[step + 1] - edges[step] != length:
-            length = edges[step + 1] - edges[step]
-            _weights(rates, count, length, decay, moments)
-        piece = _piece_of(pieces, piece, edges[step] + length / 2)
-        _on_step(pieces, piece, edges[step], edges[step + 1], powers, derivatives)
+        _weights(rates, count, edges, step, decay, moments)
+        piece = _on_step(pieces, piece, edges[step], edges[step + 1], powers, derivatives)
         first = LANES + min(piece - first_function, functions - 1)
         # Blocks of columns are counted from the piece's own, so that one of them takes all that it adds.
         for mode in range(count):
