@@ -20,7 +20,7 @@ from benchmarks.simulation import quality
 # Each one's work, and its settings. Those with a `growth` are quenches.
 CASES: dict[str, tuple[str, dict[str, Any]]] = {
     "flux": ("nonlinear q(x,t) in 2D", {"size": 0.00069, "steps": 60}),
-    "quench": ("h(r,T) in 2D", {"size": 0.000137, "growth": 0.0274}),
+    "quench": ("h(r,T) in 2D", {"size": 0.00012, "growth": 0.024}),
     "solid": ("nonlinear q(x,y,t) in 3D", {"size": 0.00152, "grid": (6, 4), "height": 0.01, "steps": 60}),
 }
 _JOMINY = {"size": 0.001, "growth": 0.2}

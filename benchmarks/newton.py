@@ -15,16 +15,17 @@ from benchmarks.march import meshed
 from benchmarks.peers.terms import clocked
 
 _NEWTON = {"snes_linesearch_type": "none", "snes_rtol": 1e-6, "snes_stol": 1e-8, "snes_error_if_not_converged": True}
-# By dimension, the fastest of PETSc's LU, MUMPS's LU, and GMRES with ILU.
-_SOLVERS: dict[int, dict[str, Any]] = {
-    2: {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"},
-    3: {"ksp_type": "gmres", "pc_type": "ilu"},
-}
+# Each case has the fastest of these.
+_MUMPS = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
+_ILU = {"ksp_type": "gmres", "pc_type": "ilu"}
+_JACOBI = {"ksp_type": "bcgs", "pc_type": "jacobi"}
 
 
-def _marched(balance: Any, new: Any, old: Any, times: np.ndarray, load: Callable[[float], None]) -> dict[str, Any]:
+def _marched(
+    balance: Any, new: Any, old: Any, times: np.ndarray, load: Callable[[float], None], solver: dict[str, str]
+) -> dict[str, Any]:
     """The processor seconds leave out meshing and compiling."""
-    options = _NEWTON | _SOLVERS[new.function_space.mesh.topology.dim]
+    options = _NEWTON | solver
     problem = dolfinx.fem.petsc.NonlinearProblem(balance, new, petsc_options_prefix="march_", petsc_options=options)
 
     def steps() -> int:
@@ -62,7 +63,7 @@ def heated(settings: dict[str, Any]) -> dict[str, Any]:
     def load(time: float) -> None:
         flux.x.array[top] = torch.flux(time, *points[top, : dimension - 1].T)
 
-    return _marched(balance, rise, before, case.times, load)
+    return _marched(balance, rise, before, case.times, load, _JACOBI if dimension == 2 else _ILU)
 
 
 def quenched(settings: dict[str, Any]) -> dict[str, Any]:
@@ -81,4 +82,4 @@ def quenched(settings: dict[str, Any]) -> dict[str, Any]:
     balance = (stored + conducted) * radius * ufl.dx(degree=4)
     balance += boiled * test * radius * _face(data, "end")
     balance += quench.side_loss(temperature) * test * radius * _face(data, "side")
-    return _marched(balance, temperature, before, case.times, lambda _: None)
+    return _marched(balance, temperature, before, case.times, lambda _: None, _MUMPS)

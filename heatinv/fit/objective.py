@@ -29,6 +29,7 @@ from heatinv.problem.scatter import expected_noise, rarely_exceeded, sharp_rows
 # this factor. Adapting more often would cost more passes through the model than the coarser one saves.
 _AHEAD = 0.2
 _WORTH_ADAPTING = 3.0
+_BELOW_EXPECTED = 0.85  # of the expected noise: its last aim, so that it need not be refined if the noise proves less
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +123,9 @@ class Objective:
         # The worst sensor sets the level of all, as the next steps share the residual out among them.
         scaled = point.residual / readings.rough_noise
         level = np.sqrt((scaled**2).sum(axis=0) / np.maximum(readings.fitted.sum(axis=0), 1)).max()
-        noise = np.maximum(_AHEAD * level * readings.rough_noise, expected_noise(readings))
+        noise = _AHEAD * level * readings.rough_noise
+        final = _BELOW_EXPECTED * expected_noise(readings)
+        noise = np.where(noise < _WORTH_ADAPTING * final, final, noise)
         if (noise > self._adapted_to / _WORTH_ADAPTING).all():
             return False
         self._adapted_to = noise

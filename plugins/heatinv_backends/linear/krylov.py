@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas
 
+from heatinv_backends.conduction.products import inner_products
 from heatinv_backends.conduction.space import Solve
 from heatinv_backends.linear.system import Projected, System
 
@@ -104,7 +105,7 @@ class Krylov:
 
     def _products(self, blocks: list[np.ndarray], other: np.ndarray) -> np.ndarray:
         """blocksᵀ other, summed over the ranks."""
-        return self._system.space.ranks.sum(np.vstack([other[:0], *(block.T @ other for block in blocks)]))
+        return self._system.space.ranks.sum(np.vstack([other[:0], *(inner_products(block, other) for block in blocks)]))
 
 
 def _normalising(gram: np.ndarray, overlap: np.ndarray) -> np.ndarray:

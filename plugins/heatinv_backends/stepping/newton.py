@@ -14,6 +14,7 @@ from heatinv_backends.stepping.scheme import dirichlet_stages, right_sides
 _TOLERANCE = 1e-11  # the fit compares objectives, so readings must be smooth in the unknowns
 _ROUNDING = 1e-8  # one that fresh derivatives no longer shrink is rounding, if it is this small
 _LINEAR = 0.1  # a last one whose square is this share of the tolerance is not worth another look at the equations
+_SMALL_FIRST = 1e-3  # over a first one this small the equations are nearly linear
 _LEAST_LEVEL = 1.0  # kelvin; a body at 0 °C has the rounding of any other
 
 # Contractions: the size of a change over that of the one before.
@@ -46,8 +47,16 @@ class Solved(NamedTuple):
 class Newton:
     """Keeps its last derivatives for as long as they give a fast contraction, even from one step to the next."""
 
-    def __init__(self, equations: Equations, algebra: Algebra, tolerance: float = _TOLERANCE) -> None:
+    def __init__(
+        self,
+        equations: Equations,
+        algebra: Algebra,
+        tolerance: float = _TOLERANCE,
+        first_contraction: float | None = None,
+    ) -> None:
+        """With a `first_contraction` that new derivatives are known to reach, a small first change may be the last."""
         self._tolerance = tolerance
+        self._first_contraction = first_contraction
         self._equations = equations
         self._algebra = algebra
         self._correct: Corrector
@@ -99,6 +108,8 @@ class Newton:
                 continue
             contraction = size / last_size
             done = _has_converged(size / level, self._tolerance, contraction, fresh, damping)
+            if iteration == 1 and fresh and self._first_contraction is not None:
+                done |= size / level <= _SMALL_FIRST and size / level * self._first_contraction <= self._tolerance
             stalled = contraction > _STALLED and not done
             if stalled and not fresh:
                 fresh = True

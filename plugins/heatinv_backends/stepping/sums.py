@@ -34,7 +34,7 @@ class Sum:
         self.inputs = sparse.vstack(inputs, format="csr")
         self.out.eliminate_zeros()
         self.inputs.eliminate_zeros()
-        self.readers = [(selector(piece.at), selector(piece.across)) for piece in pieces]
+        self.readers = [(_reader(piece.at), _reader(piece.across)) for piece in pieces]
 
     def pointwise(self, instants: Instants, temperatures: np.ndarray) -> list[Pointwise]:
         """Each piece's function at these temperatures of the nodes."""
@@ -58,7 +58,7 @@ class Sum:
         return places, out.col[of_out], out.data[of_out] * self.inputs.data[of_inputs]
 
 
-def selector(matrix: sparse.csr_array) -> Callable[[np.ndarray], np.ndarray]:
+def _reader(matrix: sparse.csr_array) -> Callable[[np.ndarray], np.ndarray]:
     """Applies the matrix to each instant's temperatures. Most only pick some nodes, or are zero."""
     count = matrix.shape[0]
     nodes = matrix.indices

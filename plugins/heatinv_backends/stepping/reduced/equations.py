@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from copy import copy
 from functools import partial
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -20,8 +21,9 @@ from heatinv_backends.stepping.sums import Evaluated, Sum, Window
 
 # The shares to which the slopes are kept: in a Jacobian of the readings, and in Newton's method, which only converges
 # a little more slowly for their error.
-_SLOPES_OF_TANGENT = 1e-5
-_SLOPES_OF_NEWTON = 1e-3
+_SLOPES_OF_TANGENT = 5e-5
+SLOPES_OF_NEWTON = 2e-3
+_ALIKE = 4 * SLOPES_OF_NEWTON  # the change over stages that share the middle one's factorisation in Newton's method
 # Numbers in one array over a run of steps. More would leave the cache, and fewer would cost more calls.
 _NUMBERS_AT_ONCE = 600_000
 _FEWEST_STEPS_AT_ONCE = 8  # with fewer, a product with the fields takes as long as reading them from memory
@@ -67,7 +69,7 @@ class ReducedEquations(Equations):
     def for_newton(self) -> Self:
         """The same, with rougher derivatives."""
         rough = copy(self)
-        rough._tolerance = _SLOPES_OF_NEWTON
+        rough._tolerance = SLOPES_OF_NEWTON
         return rough
 
     def lifted(self, setting: Setting, times: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
@@ -150,7 +152,9 @@ class _FirstHeat(Evaluated):
 class ReducedAlgebra:
     """The Algebra of ReducedEquations, by dense LU factorisations."""
 
-    def __init__(self, equations: ReducedEquations, nodes_per_rank: int) -> None:
+    def __init__(self, equations: ReducedEquations, nodes_per_rank: int, shares_factors: bool = False) -> None:
+        """If it `shares_factors` among like stages, a corrector is made sooner and converges more slowly."""
+        self._shares_factors = shares_factors
         self._shape = (equations.rows, equations.nodes)
         per_stage = max(nodes_per_rank, equations.rows * equations.nodes)
         self.batch = self.run = max(_FEWEST_STEPS_AT_ONCE, _NUMBERS_AT_ONCE // (2 * per_stage))
@@ -167,7 +171,10 @@ class ReducedAlgebra:
 
     def corrector(self, stores: np.ndarray, entries: np.ndarray, rough: bool) -> Corrector:
         size = self._shape[1]
-        solvers = [partial(_solved, *_factorised(matrix[:size])) for matrix in self.matrices(entries)]
+        matrices = self.matrices(entries)[:, :size]
+        solvers: list[Solve] = []
+        for first, stop in pairwise(_runs_of_alike(matrices) if self._shares_factors else range(len(matrices) + 1)):
+            solvers += [partial(_solved, *_factorised(matrices[(first + stop) // 2]))] * (stop - first)
         capacities = self.matrices(stores)
 
         def correct(residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -175,6 +182,14 @@ class ReducedAlgebra:
             return np.array(changes), heats[-1]
 
         return correct
+
+
+def _runs_of_alike(matrices: np.ndarray) -> list[int]:
+    """The ends of runs of matrices whose diagonals are so alike that one factorisation serves them all."""
+    diagonals = np.einsum("ijj->ij", matrices)
+    changes = np.abs(diagonals[1:] / diagonals[:-1] - 1).max(axis=1)
+    runs = np.append(0, np.cumsum(changes)) // _ALIKE
+    return [0, *(np.flatnonzero(np.diff(runs)) + 1).tolist(), len(matrices)]
 
 
 def _factorised(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

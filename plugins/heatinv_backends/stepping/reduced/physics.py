@@ -15,7 +15,7 @@ from heatinv_backends.stepping.newton import Newton
 from heatinv_backends.stepping.physics import Stepped
 from heatinv_backends.stepping.probes import ReducedProbes
 from heatinv_backends.stepping.reduced.enrichment import FrozenAdjoints, stage_residuals
-from heatinv_backends.stepping.reduced.equations import ReducedAlgebra, ReducedEquations
+from heatinv_backends.stepping.reduced.equations import SLOPES_OF_NEWTON, ReducedAlgebra, ReducedEquations
 from heatinv_backends.stepping.reduced.subspace import Subspace
 from heatinv_backends.timescales import time_scales
 
@@ -26,7 +26,13 @@ _MOST_FIELDS = 1000  # the work of a step goes as their cube
 _MOST_FIELDS_PER_NODE = 0.8  # even so many cost no more than the whole mesh, and most are soon cut again
 _FIELDS_PER_SENSOR = 10  # about what their adjoints take, with room for the temperature
 
-_NEWTON_TOLERANCE = 1e-9  # of the largest amplitude, which is a change of temperature and not its level
+# Newton's tolerances, as shares of the noise: for a fit, which compares objectives, and for judging other errors.
+_FOR_THE_FIT = 3e-6
+_FOR_JUDGING = 5e-3
+_TOLERANCES = (1e-11, 1e-4)  # the least and the most, as shares of the signal
+_FIRST_TOLERANCE = 1e-6  # before any noise is known
+_LOOSE = 5e-7  # above this, one or two iterations do even with factorisations of nearby stages
+_CONTRACTION = 5 * SLOPES_OF_NEWTON  # a bound on that of Newton's method; the slopes' error is not the same everywhere
 _COMBINATIONS = 16  # of residuals in one round; more find the lacking fields in fewer rounds, but each is a solve
 _WORTH_ADDING = 0.03  # of a round's largest error: smaller directions are left to later rounds, which may not need them
 # The same for each block that a round adds: the errors themselves, and then what diffusion makes of the block before.
@@ -86,6 +92,7 @@ class ReducedStepped(Stepped):
         """It may go on with the `subspace` of other parameters on this mesh. Raises NoSubspace."""
         super().__init__(balance, parameters, context, clock, whole)
         self._random = np.random.default_rng(0)
+        self._tolerance = _FIRST_TOLERANCE
         self._nodes_per_rank = self._ranks.sum(balance.size) // self._ranks.size
         setting = Setting(parameters, coefficients.copy(), None)
         opening = Instants(setting, clock.edges[:1])
@@ -108,10 +115,13 @@ class ReducedStepped(Stepped):
         limits = _WORTH_A_FIT * noise
         has_changed = bool((largest_gap(self._problem, self.predict(coefficients), before) > limits).any())
         has_more_steps = super().sharpen(coefficients, noise)
+        self._aim_at(_FOR_THE_FIT * noise, before)
+        self._take_as_guess(self._solved(coefficients))
         return has_changed or has_more_steps
 
     def enrich(self, coefficients: np.ndarray, noise: np.ndarray) -> None:
         """Add fields until the temperature's error is small, and the last of them changed no reading by much."""
+        self._aim_at(_FOR_JUDGING * noise, self.predict(coefficients))
         with self._context.progress("Reducing the model") as tick:
             for _ in range(_MOST_ROUNDS):
                 history = self._solved(coefficients)
@@ -146,6 +156,10 @@ class ReducedStepped(Stepped):
             if (gap <= SMALL_BESIDE_NOISE * noise).all() or mixes.shape[1] == len(sizes):
                 return
             self.subspace.least_kept /= _FINER_CUT
+
+    def _aim_at(self, errors: np.ndarray, predicted: np.ndarray) -> None:
+        """Set Newton's tolerance, which is a share of the signal."""
+        self._tolerance = float((errors / self._problem.readings.span(predicted)).min().clip(*_TOLERANCES))
 
     def _field_tolerance(self, history: History, noise: np.ndarray) -> float:
         """In kelvin. While the fit can bear errors of a larger share of the signal, so can the field."""
@@ -226,11 +240,15 @@ class ReducedStepped(Stepped):
         self._algebra = ReducedAlgebra(self._equations, self._nodes_per_rank)
         self._probes = ReducedProbes(self._ranks.sum(self._balance.probe @ fields))
         if guess:
-            # A copy of the edges marks it as not solved.
-            self._history = replace(guess, edges=guess.edges.copy())
+            self._take_as_guess(guess)
+
+    def _take_as_guess(self, history: History) -> None:
+        # A copy of the edges marks it as not solved.
+        self._history = replace(history, edges=history.edges.copy())
 
     def _march(self, setting: Setting, edges: np.ndarray, like: Guide | None) -> History:
-        newton = Newton(self._equations.for_newton(), self._algebra, _NEWTON_TOLERANCE)
+        algebra = ReducedAlgebra(self._equations, self._nodes_per_rank, shares_factors=self._tolerance > _LOOSE)
+        newton = Newton(self._equations.for_newton(), algebra, self._tolerance, _CONTRACTION)
         with self._context.progress("Stepping") as tick:
             return march(self._equations, newton, self._algebra.run, setting, edges, like, tick)
 

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from heatinv_backends.conduction.products import weighted_products
 from heatinv_backends.conduction.terms import Balance
 from heatinv_backends.stepping.equations import Equations
 from heatinv_backends.stepping.instants import Instants
@@ -24,7 +25,7 @@ class Subspace:
         self._ranks = space.ranks
         # A node that several ranks hold counts once.
         shares = 1 / space.assembled(np.ones(balance.size))
-        self._weights = shares[:, None] / self._ranks.sum(shares.sum())
+        self._weights = shares / self._ranks.sum(shares.sum())
         self.nodes = round(self._ranks.sum(shares.sum()))  # of all ranks
         self.fields = np.zeros((balance.size, 0))
         self.least_kept = 1.0  # the singular value of its snapshots at which it is cut, which falls if that is too high
@@ -44,7 +45,7 @@ class Subspace:
 
     def sizes(self, block: np.ndarray) -> np.ndarray:
         """The root mean square of each column."""
-        return np.sqrt(self._ranks.sum(np.einsum("ij,ij->j", self._weights * block, block)))
+        return np.sqrt(self._ranks.sum(self._weights @ block**2))
 
     def new_directions(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The left singular vectors of the part of `block` outside this space, and its singular values, falling."""
@@ -62,7 +63,7 @@ class Subspace:
         return block - self.fields @ self._products(self.fields, block)
 
     def _products(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
-        return self._ranks.sum(one.T @ (self._weights * other))
+        return self._ranks.sum(weighted_products(one, self._weights, other))
 
 
 def _definite_part(evaluated: Evaluated, nodes: int) -> sparse.csr_array:

@@ -8,11 +8,12 @@ from scipy import sparse
 
 from heatinv.plugin import Ranks
 from heatinv_backends.conduction.heat_balance import Array
+from heatinv_backends.conduction.products import weighted_products
 from heatinv_backends.conduction.space import coordinates
 from heatinv_backends.stepping.instants import Instants
 from heatinv_backends.stepping.pieces import Piece, Pointwise, Supply
 from heatinv_backends.stepping.reduced.slopes import SlopePatterns
-from heatinv_backends.stepping.sums import Evaluated, Sum, Window, selector
+from heatinv_backends.stepping.sums import Evaluated, Sum, Window
 
 # A piece with more points than this for each node, such as one on the mesh's edges, is too large to hold tested.
 _MOST_POINTS_PER_NODE = 2
@@ -110,12 +111,21 @@ class TestedPiece:
         """From one slope for each point to  testsᵀ diag(slopes) inputs V."""
         if self._is_wide:
             return partial(self._project_sparsely, inputs)
-        trials = selector(inputs)(self._fields.T).T
-        return lambda slopes: self._tests.T @ (slopes[:, None] * trials)
+        trials = _rows(inputs, self._fields)
+        return lambda slopes: weighted_products(self._tests, slopes, trials)
 
     def _project_sparsely(self, inputs: sparse.csr_array, slopes: np.ndarray) -> np.ndarray:
         images = (self.piece.out @ sparse.diags_array(slopes) @ inputs) @ self._fields
         return np.vstack([self._fields.T @ images[: self._nodes], images[self._nodes :]])
+
+
+def _rows(inputs: sparse.csr_array, fields: np.ndarray) -> np.ndarray:
+    """inputs @ fields. Most pieces take a run of nodes as they are, which needs no copy."""
+    nodes = inputs.indices
+    only_picks = (np.diff(inputs.indptr) == 1).all() and (inputs.data == 1).all()
+    if only_picks and (np.diff(nodes) == 1).all():
+        return fields[nodes[0] : nodes[-1] + 1]
+    return inputs @ fields
 
 
 class TestedSum:
