@@ -91,6 +91,8 @@ def _method(peer: str, case: Torch | Patchy) -> Callable[..., None]:
 
         return plain.flux
     peers.beside()
+    import h5py  # noqa: F401  dolfinx-adjoint needs it, and it fails to load after DOLFINx's own HDF5.
+
     from benchmarks.peers import taped
 
     return taped.flux if isinstance(case, Torch) else taped.conductivity

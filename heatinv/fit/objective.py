@@ -54,6 +54,11 @@ def residual_at(problem: Problem, model: Model, coefficients: np.ndarray) -> np.
     return residual
 
 
+def last_aim(problem: Problem) -> np.ndarray:
+    """The noise for which an Adaptive model is made ready at the end of a fit."""
+    return _BELOW_EXPECTED * expected_noise(problem.readings)
+
+
 class Objective:
     """Σ noise precision × misfit + the prior's penalty. Solvers work on the coefficients' offset from the guess.
 
@@ -111,12 +116,8 @@ class Objective:
     def residual(self, coefficients: np.ndarray) -> np.ndarray:
         return residual_at(self.problem, self.model, coefficients)
 
-    def take_model_as_adapted(self) -> None:
-        """For a model that has been refined for an earlier fit's answer."""
-        self._adapted_to = expected_noise(self.problem.readings)
-
     def adapt_model(self, point: Point) -> bool:
-        """Have an Adaptive model follow the fit, whenever the residuals have fallen far. Says whether it did."""
+        """Have an Adaptive model follow the fit, whenever the residuals have fallen far. Says whether it changed."""
         if not isinstance(self.model, Adaptive):
             return False
         readings = self.problem.readings
@@ -124,13 +125,15 @@ class Objective:
         scaled = point.residual / readings.rough_noise
         level = np.sqrt((scaled**2).sum(axis=0) / np.maximum(readings.fitted.sum(axis=0), 1)).max()
         noise = _AHEAD * level * readings.rough_noise
-        final = _BELOW_EXPECTED * expected_noise(readings)
-        noise = np.where(noise < _WORTH_ADAPTING * final, final, noise)
+        noise = np.where(noise < _WORTH_ADAPTING * self._last_aim, self._last_aim, noise)
         if (noise > self._adapted_to / _WORTH_ADAPTING).all():
             return False
         self._adapted_to = noise
-        self.model.adapt(point.coefficients, noise)
-        return True
+        return self.model.adapt(point.coefficients, noise)
+
+    @cached_property
+    def _last_aim(self) -> np.ndarray:
+        return last_aim(self.problem)
 
     def value(self, chain: Chain, precisions: np.ndarray, coefficients: np.ndarray, residual: np.ndarray) -> float:
         penalty = chain.penalty(precisions, coefficients - self.parameters.guess)

@@ -15,7 +15,7 @@ from heatinv.fit.minima import best_minimum
 from heatinv.fit.noise.robust import SET_ASIDE, has_settled, trust_in
 from heatinv.fit.noise.spikes import find_spikes
 from heatinv.fit.nonlinear_fit import nonlinear_fit
-from heatinv.fit.objective import Objective, Point
+from heatinv.fit.objective import Objective, Point, last_aim
 from heatinv.fit.outcome import Outcome, as_estimate
 from heatinv.fit.smoothing import Smoothing, sets_spikes_aside, without_adaptation
 from heatinv.model.capabilities import Adaptive
@@ -94,7 +94,7 @@ class _Fit:
             start = last.start(parameters) if last and not self.problem.is_linear_in_unknowns else parameters.guess
         start = np.clip(start, *parameters.bounds)
         if self.iterates and isinstance(self.model, Adaptive):
-            self.model.adapt(start, None)
+            self.model.adapt(start, last_aim(self.problem) if last else None)
         return Point.at(self.problem, self.model, start)
 
     def once(
@@ -103,8 +103,6 @@ class _Fit:
         """With this trust in each reading. Returns also the warnings."""
         objective = Objective(self.problem, self.model, self.smoothing, point, trust, lenient=lenient)
         last = last_fits(self.context).get(self.problem)
-        if last and isinstance(self.model, Adaptive):
-            objective.take_model_as_adapted()
         if last and last.memory:
             objective = objective.with_memory(last.memory)
         try:

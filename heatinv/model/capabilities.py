@@ -35,12 +35,15 @@ class Refinable(Protocol):
 class Adaptive(Protocol):
     """A Refinable Model that follows a nonlinear fit, so that the early iterations run on a cheaper one."""
 
-    def adapt(self, coefficients: np.ndarray, noise: np.ndarray | None) -> None:
+    def adapt(self, coefficients: np.ndarray, noise: np.ndarray | None) -> bool:
         """Change in place, so that the error near `coefficients` is small beside `noise`. The parameters stay.
 
         Args:
             coefficients: Where the fit has got to.
             noise: The error that each sensor can bear for now, shape (sensors,); None before the first prediction.
+
+        Returns:
+            Whether its readings may have changed.
         """
 
 

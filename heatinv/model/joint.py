@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from heatinv.model.capabilities import Refinable
+from heatinv.model.capabilities import Adaptive, Refinable
 from heatinv.model.covariance import Covariance
 from heatinv.model.jacobian import Jacobian, Stage
 from heatinv.model.parameters import Parameters, on_bases
@@ -112,6 +112,15 @@ class JointModel:
             # One experiment hands no state to the next.
             stages[-1] = replace(stages[-1], transition=stages[-1].transition[:0])
         return Jacobian(stages, self.parameters.size)
+
+    def adapt(self, coefficients: np.ndarray, noise: np.ndarray | None) -> bool:
+        changed = False
+        for name, model in self.models.items():
+            if isinstance(model, Adaptive):
+                _, sensors = self._problem.blocks[name]
+                own = coefficients[self.parameters.columns(model.parameters)]
+                changed |= model.adapt(own, None if noise is None else noise[sensors])
+        return changed
 
     def refine(self, coefficients: np.ndarray, noise: np.ndarray) -> "JointModel | None":
         fitted = self.parameters

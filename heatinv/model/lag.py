@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import solve_banded
 
 from heatinv.errors import Key
-from heatinv.model.capabilities import HasSurfaces, Refinable, Spatial, Surface, WritesFields
+from heatinv.model.capabilities import Adaptive, HasSurfaces, Refinable, Spatial, Surface, WritesFields
 from heatinv.model.jacobian import Jacobian, Stage
 from heatinv.model.parameters import on_bases
 from heatinv.model.protocols import Context, Model
@@ -102,6 +102,9 @@ class LaggedModel:
         step[column] = _DIFFERENCE_STEP
         change = self._filtered(true, coefficients + step) - self._filtered(true, coefficients - step)
         return change / (2 * _DIFFERENCE_STEP)
+
+    def adapt(self, coefficients: np.ndarray, noise: np.ndarray | None) -> bool:
+        return isinstance(self._inner, Adaptive) and self._inner.adapt(coefficients[self._inner_columns], noise)
 
     def refine(self, coefficients: np.ndarray, noise: np.ndarray) -> "LaggedModel | None":
         """Shorten the filter's steps if they need it, and only then refine the backend's model."""

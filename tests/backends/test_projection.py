@@ -69,6 +69,13 @@ def test_a_quench_is_recovered_on_a_subspace_without_false_detail_across_the_fac
     assert_recovered(found, 3 + 6 * np.exp(-(((found.axes["T"][seen] - 450) / 250) ** 2)), 0.06)
 
 
+def test_a_sensors_lag_leaves_the_body_to_be_projected():
+    problem = heated()
+    lagging = model_of(replace(problem, sensor=[Sensor(at=(0.1, 0.2), time_constant=0.05)]), steps=1)
+    assert lagging.adapt(lagging.parameters.guess, None)
+    assert "modes" in lagging.choices
+
+
 @pytest.mark.parametrize("count", [2, 5])
 def test_the_compiled_polynomials_are_numpys(count):
     random = np.random.default_rng(0)

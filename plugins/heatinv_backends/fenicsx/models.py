@@ -24,6 +24,7 @@ from heatinv_backends.stepping.physics import Stepped
 _STEPPED_SHARE = 1e-4
 _MODAL_SHARE = 1e-6
 _CHECK_TOLERANCE = 0.3  # of the bearable error: a model made only to check the mesh need be no more exact in time
+_NEARLY_SHARP = 2.0  # a subspace made for up to this times the noise serves a fit, as `refine` checks it afterwards
 _MAIN_TERMS = 5  # products of time and space kept to check the mesh; each more costs solves on another space
 
 
@@ -88,13 +89,15 @@ class MeshModel(MeshedBody):
     def surface(self, quantity: Quantity, coefficients: np.ndarray) -> Surface:
         return self._model.surface(quantity, coefficients)
 
-    def adapt(self, coefficients: np.ndarray, noise: np.ndarray | None) -> None:
+    def adapt(self, coefficients: np.ndarray, noise: np.ndarray | None) -> bool:
         """A stepped problem is projected on a subspace, and its steps and fields follow the fit."""
-        if not isinstance(self._model.physics, Stepped):
-            return
+        before = self._model.physics
         self._model.project(coefficients)
-        if noise is not None:
-            self._model.sharpen(coefficients, bearable(self.problem, self.predict(coefficients), noise, _STEPPED_SHARE))
+        subspace = self._model.subspace
+        if noise is None or subspace is None or (subspace.noise < _NEARLY_SHARP * noise).all():
+            return self._model.physics is not before
+        self._sharpen(coefficients, bearable(self.problem, self.predict(coefficients), noise, _STEPPED_SHARE))
+        return True
 
     def refine(self, coefficients: np.ndarray, noise: np.ndarray) -> Self | None:
         """Refine in time, and move functions of T to the temperatures met. Once both are settled, see to the mesh."""
@@ -102,7 +105,7 @@ class MeshModel(MeshedBody):
         ranged = self._model.ranged(coefficients)
         share = _STEPPED_SHARE if isinstance(self._model.physics, Stepped) else _MODAL_SHARE
         limits = bearable(self.problem, predicted, noise, share)
-        sharpened = self._model.sharpen(coefficients, limits)
+        sharpened = self._sharpen(coefficients, limits)
         subspace = self._model.subspace
         if ranged:
             before = self.parameters
@@ -125,7 +128,7 @@ class MeshModel(MeshedBody):
                 self._model.sharpen(coefficients, limits)  # now, which saves a fit
             elif subspace:
                 self._model.project(coefficients)
-                self._model.sharpen(coefficients, limits)
+                self._sharpen(coefficients, limits)
             return self
         self._model.review(coefficients)
         if warning:
@@ -138,6 +141,12 @@ class MeshModel(MeshedBody):
     def write_fields(self, coefficients: np.ndarray, folder: Path) -> None:
         if self._options.fields:
             write_fields(self._model, self.space, coefficients, self._options.fields, folder)
+
+    def _sharpen(self, coefficients: np.ndarray, limits: np.ndarray) -> bool:
+        has_changed = self._model.sharpen(coefficients, limits)
+        if self._model.subspace:
+            self._model.subspace.noise = limits
+        return has_changed
 
     def _check_mesh(
         self, coefficients: np.ndarray, predicted: np.ndarray, noise: np.ndarray

@@ -30,7 +30,6 @@ _FIELDS_PER_SENSOR = 10  # about what their adjoints take, with room for the tem
 _FOR_THE_FIT = 3e-6
 _FOR_JUDGING = 5e-3
 _TOLERANCES = (1e-11, 1e-4)  # the least and the most, as shares of the signal
-_FIRST_TOLERANCE = 1e-6  # before any noise is known
 _LOOSE = 5e-7  # above this, one or two iterations do even with factorisations of nearby stages
 _CONTRACTION = 5 * SLOPES_OF_NEWTON  # a bound on that of Newton's method; the slopes' error is not the same everywhere
 _COMBINATIONS = 16  # of residuals in one round; more find the lacking fields in fewer rounds, but each is a solve
@@ -44,6 +43,7 @@ _KEPT_FINER = 0.05  # times the first: the least direction that is kept, which l
 _FEWEST_KEPT = 48  # fields; with fewer, the steps are hardly quicker
 _FINER_CUT = 6.0  # the factor by which the cut falls, if the readings show that too little was kept
 _WORTH_A_FIT = 0.2  # of the noise: a smaller change in the readings would add under 4 % to its variance
+_LEAST_NOISE = 1e-5  # of the signal; beside a smaller one, the steps' own error would hide the subspace's
 _NO_ERROR = 1e-9  # of the temperature's level; a smaller error is rounding
 _FROZEN_INSTANTS = 3  # at which the adjoints are held to their tolerance; between them the properties are in between
 _RATES = 5  # the same, over the record's time scales
@@ -73,8 +73,10 @@ def _most_fields(nodes: int) -> float:
 
 
 class ReducedStepped(Stepped):
-    """Its histories hold amplitudes. The subspace changes only in `sharpen` and `enrich`, so that between those the
-    readings are smooth in the unknowns, and `jacobian` is their derivative.
+    """Its histories hold the amplitudes of the subspace's fields.
+
+    Those change only in `sharpen` and `enrich`. In between, the readings are smooth in the unknowns, and `jacobian` is
+    their derivative.
     """
 
     _equations: ReducedEquations
@@ -92,7 +94,6 @@ class ReducedStepped(Stepped):
         """It may go on with the `subspace` of other parameters on this mesh. Raises NoSubspace."""
         super().__init__(balance, parameters, context, clock, whole)
         self._random = np.random.default_rng(0)
-        self._tolerance = _FIRST_TOLERANCE
         self._nodes_per_rank = self._ranks.sum(balance.size) // self._ranks.size
         setting = Setting(parameters, coefficients.copy(), None)
         opening = Instants(setting, clock.edges[:1])
@@ -111,8 +112,9 @@ class ReducedStepped(Stepped):
 
     def sharpen(self, coefficients: np.ndarray, noise: np.ndarray) -> bool:
         before = self.predict(coefficients)
-        self._renew(coefficients, noise)
-        limits = _WORTH_A_FIT * noise
+        reachable = self._reachable(noise, before)
+        self._renew(coefficients, reachable)
+        limits = _WORTH_A_FIT * reachable
         has_changed = bool((largest_gap(self._problem, self.predict(coefficients), before) > limits).any())
         has_more_steps = super().sharpen(coefficients, noise)
         self._aim_at(_FOR_THE_FIT * noise, before)
@@ -121,7 +123,9 @@ class ReducedStepped(Stepped):
 
     def enrich(self, coefficients: np.ndarray, noise: np.ndarray) -> None:
         """Add fields until the temperature's error is small, and the last of them changed no reading by much."""
-        self._aim_at(_FOR_JUDGING * noise, self.predict(coefficients))
+        predicted = self.predict(coefficients)
+        noise = self._reachable(noise, predicted)
+        self._aim_at(_FOR_JUDGING * noise, predicted)
         with self._context.progress("Reducing the model") as tick:
             for _ in range(_MOST_ROUNDS):
                 history = self._solved(coefficients)
@@ -157,9 +161,13 @@ class ReducedStepped(Stepped):
                 return
             self.subspace.least_kept /= _FINER_CUT
 
+    def _reachable(self, noise: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+        return np.maximum(noise, _LEAST_NOISE * self._problem.readings.span(predicted))
+
     def _aim_at(self, errors: np.ndarray, predicted: np.ndarray) -> None:
         """Set Newton's tolerance, which is a share of the signal."""
-        self._tolerance = float((errors / self._problem.readings.span(predicted)).min().clip(*_TOLERANCES))
+        shares = errors / self._problem.readings.span(predicted)
+        self.subspace.tolerance = float(shares.min().clip(*_TOLERANCES))
 
     def _field_tolerance(self, history: History, noise: np.ndarray) -> float:
         """In kelvin. While the fit can bear errors of a larger share of the signal, so can the field."""
@@ -247,8 +255,9 @@ class ReducedStepped(Stepped):
         self._history = replace(history, edges=history.edges.copy())
 
     def _march(self, setting: Setting, edges: np.ndarray, like: Guide | None) -> History:
-        algebra = ReducedAlgebra(self._equations, self._nodes_per_rank, shares_factors=self._tolerance > _LOOSE)
-        newton = Newton(self._equations.for_newton(), algebra, self._tolerance, _CONTRACTION)
+        tolerance = self.subspace.tolerance
+        algebra = ReducedAlgebra(self._equations, self._nodes_per_rank, shares_factors=tolerance > _LOOSE)
+        newton = Newton(self._equations.for_newton(), algebra, tolerance, _CONTRACTION)
         with self._context.progress("Stepping") as tick:
             return march(self._equations, newton, self._algebra.run, setting, edges, like, tick)
 

@@ -12,6 +12,7 @@ from heatinv_backends.timescales import shift_for
 
 # A direction this much smaller than the largest of its block is rounding, as it comes from a Gram matrix.
 _ROUNDING = 1e-6
+_FIRST_TOLERANCE = 1e-6  # before any noise is known
 
 
 class Subspace:
@@ -28,6 +29,9 @@ class Subspace:
         self._weights = shares / self._ranks.sum(shares.sum())
         self.nodes = round(self._ranks.sum(shares.sum()))  # of all ranks
         self.fields = np.zeros((balance.size, 0))
+        # These outlast a change of the parameters.
+        self.noise = np.array(np.inf)  # each sensor's, beside which its error was last made small
+        self.tolerance = _FIRST_TOLERANCE  # Newton's, as a share of the signal
         self.least_kept = 1.0  # the singular value of its snapshots at which it is cut, which falls if that is too high
         uniform = np.full((1, balance.size), float(balance.typical_temperature))
         state = equations.evaluate(instant, uniform)
