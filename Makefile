@@ -6,15 +6,16 @@ EXAMPLE ?= wall
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: help setup system demo test lint lock examples conformance package container
+.PHONY: help setup system demo test lint docs lock examples conformance package container
 
 help:
-	@echo "make demo         set up, run an example (EXAMPLE=wall, plate or disc) and say where its report is"
+	@echo "make demo         set up, run an example (EXAMPLE=quench, or any in examples/) and say where its report is"
 	@echo "make test         set up and run the tests (ARGS goes to pytest)"
 	@echo "make lint         check style, types and the boundaries between packages"
+	@echo "make docs         build the manual as a site in build/site; a broken link is an error"
 	@echo "make setup        only create .venv"
 	@echo "make lock         renew requirements.lock from pyproject.toml (ARGS=--upgrade for newer versions)"
-	@echo "make examples     simulate the examples' logs again"
+	@echo "make examples     simulate the examples' logs and draw the recipes' pictures again"
 	@echo "make conformance  run the conformance kit on every built-in plugin, on two ranks too"
 	@echo "make package      install the last commit from a wheel and from git, and run it (needs an index)"
 	@echo "make container    build the image of the last commit with buildah, and run it (needs root)"
@@ -42,6 +43,12 @@ lint: setup
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# From scratch each time, since Sphinx checks the links of only those pages that it reads again.
+docs: setup
+	rm -rf build/site build/doctrees
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/site
+	@echo "Open build/site/index.html"
+
 # Needs uv alone, so that it can mend a lock that no longer installs. The installer and the builder are pinned too.
 lock:
 	@test -x $(BIN)/uv || bash scripts/make-venv.sh --uv-only
@@ -49,8 +56,11 @@ lock:
 		--python-version 3.12 --no-header --no-annotate --output-file requirements.lock $(ARGS)
 
 examples: setup
-	$(BIN)/python examples/make_logs.py
+	$(BIN)/python -m examples.make_logs
+	$(BIN)/python -m examples.make_material_logs
 	$(BIN)/python -m examples.make_film
+	$(BIN)/python -m examples.make_flash
+	$(BIN)/python -m examples.draw
 
 conformance: setup
 	$(BIN)/python -m heatinv.testing $$(sed -n '/^external/d; s/ = "heatinv_.*//p' pyproject.toml)

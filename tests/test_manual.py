@@ -9,6 +9,7 @@
 | first line `# NAME.toml` or `# NAME.py` | Saved under that name for later commands. A case must pass `check`. |
 
 `mpiexec -n N heatinv` runs here on one rank, as tests/cli has the ranks. tests/plugins runs the blocks of plugins.md.
+The recipes are held against their cases here, and tests/test_examples.py runs those.
 """
 
 import io
@@ -26,9 +27,11 @@ import typer
 
 import heatinv
 from heatinv.cli import app
+from heatinv.io.starters import template_names
 from launch import ROOT, in_process, python
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+RECIPES = sorted((ROOT / "docs" / "recipes").glob("*.md"))
 TEXTS = {name: path.read_text("utf-8") for name, path in PAGES.items()}
 COMMANDS = typer.main.get_command(app).commands
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.S | re.M)
@@ -115,21 +118,40 @@ def test_the_tutorials_case_is_the_starter_filled_in(clone):
     assert re.fullmatch(re.escape(" ".join(starter.split())).replace(r"\?", r"[\d.]+"), " ".join(shown.split()))
 
 
+def assert_is_excerpt(shown, whole):
+    if isinstance(shown, dict):
+        for key, part in shown.items():
+            assert_is_excerpt(part, whole[key])
+    else:
+        assert shown == whole
+
+
+@pytest.mark.parametrize("recipe", RECIPES, ids=lambda path: path.stem)
+def test_a_recipe_quotes_its_case(recipe):
+    text = recipe.read_text("utf-8")
+    case = f"examples/{recipe.stem}/case.toml"
+    command, excerpt = BLOCK.findall(text)
+    assert command == ("sh", f"heatinv run {case} -o out/{recipe.stem}\n")
+    assert_is_excerpt(tomllib.loads(excerpt[1]), tomllib.loads((ROOT / case).read_text("utf-8")))
+    assert f"]({recipe.stem}.png)" in text
+    assert set(re.findall(r"--template (\w+)", text)) <= set(template_names())
+
+
 def anchors(path):
     headings = re.findall(r"^#+ (.*)", BLOCK.sub("", path.read_text("utf-8")), re.M)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES)
+@pytest.mark.parametrize("page", [*PAGES.values(), *RECIPES], ids=lambda path: path.name)
 def test_links_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", BLOCK.sub("", TEXTS[page])):
-        target = PAGES[page].parent / file if file else PAGES[page]
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", BLOCK.sub("", page.read_text("utf-8"))):
+        target = page.parent / file if file else page
         assert target.exists(), file
         assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
 
 
 def test_the_readme_lists_every_page_and_example():
-    paths = [*(ROOT / "docs").glob("*.md"), *(ROOT / "examples").glob("*/case.toml")]
+    paths = [*(ROOT / "docs").glob("*.md"), *RECIPES, *(ROOT / "examples").glob("*/case.toml")]
     assert [path for path in paths if f"]({path.relative_to(ROOT)})" not in TEXTS["README.md"]] == []
 
 
