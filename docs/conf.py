@@ -68,6 +68,13 @@ def mark_examples_as_code(app: Sphinx, kind: str, name: str, item: object, optio
     lines[:] = marked
 
 
+def skip_bare_fields(app: Sphinx, kind: str, name: str, item: object, skip: bool, options: object) -> bool | None:
+    """Python gives each field of a named tuple a docstring that says nothing. None leaves the choice to Sphinx."""
+    if (item.__doc__ or "").startswith("Alias for field number"):
+        return True
+    return None
+
+
 def copy_front_page(app: Sphinx, error: Exception | None) -> None:
     """Web servers look for index.html."""
     if error is None:
@@ -77,4 +84,5 @@ def copy_front_page(app: Sphinx, error: Exception | None) -> None:
 def setup(app: Sphinx) -> None:
     app.connect("source-read", add_contents)
     app.connect("autodoc-process-docstring", mark_examples_as_code, priority=100)  # before napoleon
+    app.connect("autodoc-skip-member", skip_bare_fields)
     app.connect("build-finished", copy_front_page)
