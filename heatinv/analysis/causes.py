@@ -31,15 +31,19 @@ _MOST_ROWS = 20_000
 _MOST_SUSPECTS = 4  # instruments, the worst first
 _MOST_REGIONS = 3  # whose properties are tried, at two forward solutions each
 # The trial sizes: large beside a model's own error, and small enough to act linearly.
-_SHARE_OF_PROPERTY = 0.05
+_SHARE_OF_PROPERTY = 0.01
 _SHARE_OF_SPAN = 0.01  # for the initial temperature
 _TRIAL_HTC = 1.0  # W/(m²·K)
-# Greater sizes are no slip. A signature that the fit absorbs almost whole would be given them.
-_MOST_PER_CENT = 100.0
+# A signature that is a smaller share of its change is only the error of the trial: the fit absorbs the mistake whole.
+_LEAST_LEFT = 0.005
+# Greater sizes are no slip, and do not act linearly.
+_MOST_PER_CENT = 50.0
 _MOST_STEPS = 20  # of a sensor's position
 _MOST_LAG = 0.1  # of the record
 # In log likelihood. Less would blame noise on a mistake; more would miss small mistakes.
 _SIGNIFICANT = 16.0
+# A cause must also explain this share of the residuals, beyond their white noise. Else it only resembles a part.
+_MOSTLY = 0.6
 # A cause that gains this share of what the best one gains is named beside it.
 _RIVAL = 0.8
 _MOST_NAMED = 3
@@ -87,14 +91,21 @@ def likely_causes(
     mistakes = list(_of_the_instruments(problem, predicted, scaled))
     if problem.geometry.layers:
         mistakes += _of_the_body(on_bases(problem, parameters.bases), coefficients, scaled, context)
-    test = _SignatureTest(np.where(used, scaled, 0), int(used.any(axis=0).sum()))
+    residual = np.where(used, scaled, 0)
+    test = _SignatureTest(residual, int(used.any(axis=0).sum()))
+    white = np.nansum(np.diff(scaled, axis=0) ** 2) / 2
+    bearable = white + (1 - _MOSTLY) * (np.sum(residual**2) - white)
     causes = []
     for mistake in mistakes:
         slope = np.where(used, mistake.slope, 0)
         shift = linear.rough_shift(slope)
-        size, gain = test(np.where(used, (slope - linear.jacobian.apply(shift)) / noise, 0))
+        signature = np.where(used, (slope - linear.jacobian.apply(shift)) / noise, 0)
+        if np.linalg.norm(signature) <= _LEAST_LEFT * np.linalg.norm((slope / noise)[used]):
+            continue
+        size, gain = test(signature)
         words = mistake.words if size > 0 else mistake.if_negative
-        if words and gain > _SIGNIFICANT and abs(size) < mistake.most:
+        explains = gain > _SIGNIFICANT and np.sum((residual - size * signature) ** 2) < bearable
+        if words and explains and abs(size) < mistake.most:
             causes.append(Cause(words.format(abs(size)), mistake.advice, gain, size * shift))
     causes.sort(key=lambda cause: -cause.gain)
     return [cause for cause in causes if cause.gain >= _RIVAL * causes[0].gain][:_MOST_NAMED]

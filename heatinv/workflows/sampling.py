@@ -53,7 +53,13 @@ def check_sampling(problem: Problem, count: object) -> None:
             f"should be the number of draws, at least {_FEWEST_DRAWS}, such as 2000; got {count!r:.60}", _KEY
         )
     if gauges_by_place(problem):
-        raise InputError("cannot be used with a gauge, as the calibration then sets the band; remove one", _KEY)
+        raise InputError(
+            (
+                "cannot be used with a gauge: the calibration corrects the answer after the fit and sets its band, "
+                "which draws from the fit would ignore. Leave out `samples` or the gauge"
+            ),
+            _KEY,
+        )
     missing = [name for name in _LIBRARIES if find_spec(name) is None]
     if missing:
         raise InputError(f"needs {' and '.join(missing)}. Install heatinv's `sampling` extra", _KEY)
