@@ -25,7 +25,7 @@ class Instrument(NamedTuple):
 def instruments_of(problem: Problem) -> list[Instrument]:
     members: dict[tuple[str, bool], list[int]] = {}
     for index, sensor in enumerate(problem.sensor):
-        camera = getattr(sensor, "_camera", None)
+        camera = sensor._camera
         members.setdefault((camera or str(sensor.name), camera is not None), []).append(index)
     return [Instrument(name, np.array(sensors), is_camera) for (name, is_camera), sensors in members.items()]
 

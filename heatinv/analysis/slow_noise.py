@@ -3,7 +3,10 @@
 Both are small beside one reading's noise, but do not average out over the readings or the sensors.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
+from scipy.linalg import hadamard
 
 from heatinv.analysis.patterns import has_filtered_steps
 from heatinv.analysis.uncertainty import Effect
@@ -56,17 +59,33 @@ def _drift(scaled: np.ndarray, fitted: np.ndarray, noise: np.ndarray, linear: Li
     unfitted = counts / (np.pi * orders) ** 2
     if _log_likelihoods(powers, unfitted).max() < _SIGNIFICANT and _gain_of_the_rest(powers, unfitted) < _SIGNIFICANT:
         return None
-    random = np.random.default_rng(0)
     shifts = []
     responses = np.zeros(powers.shape)
-    for _ in range(_DRAWS):
-        walk = noise * np.cumsum(fitted * random.normal(size=fitted.shape), axis=0) / np.sqrt(counts)
+    for steps in _balanced_steps(*fitted.shape):
+        walk = noise * np.cumsum(fitted * steps, axis=0) / np.sqrt(counts)
         shifts.append(linear.rough_shift(walk))
         left = np.divide(walk - linear.jacobian.apply(shifts[-1]), noise, out=np.zeros(walk.shape), where=fitted)
         responses += _slow_powers(left, fitted) / _DRAWS
-    gains = _log_likelihoods(powers, responses)
+    # What the fit absorbs leaves the sensors' residuals dependent on each other, and so worth fewer.
+    independent_share = min(np.nanmean(responses[1:] / unfitted[1:]), 1.0)
+    gains = independent_share * _log_likelihoods(powers, responses)
     walk_variance = np.average(_WALKS, weights=np.exp(gains - gains.max()))
     return np.column_stack(shifts) * np.sqrt(walk_variance)
+
+
+def _balanced_steps(rows: int, sensors: int) -> Iterator[np.ndarray]:
+    """Draws of white noise whose slowest cosines have exactly the right covariance over all the draws.
+
+    Those cosines decide a band, which chance alone would leave a sixth too wide or too narrow.
+    """
+    random = np.random.default_rng(0)
+    orders = np.arange(_DRAWS // sensors)
+    cosines = np.cos(np.pi * np.outer(orders, np.arange(rows) + 0.5) / rows)
+    cosines /= np.linalg.norm(cosines, axis=1, keepdims=True)
+    for signs in hadamard(_DRAWS):
+        steps = random.normal(size=(rows, sensors))
+        wanted = signs[: len(orders) * sensors].reshape(-1, sensors)
+        yield steps + cosines.T @ (wanted - cosines @ steps)
 
 
 def _gain_of_the_rest(powers: np.ndarray, responses: np.ndarray) -> float:

@@ -15,11 +15,16 @@ _MOSTLY = 0.5  # of an argument's range, if that much is undetermined
 
 
 def verdicts(
-    unknowns: Mapping[str, Recovered], undetermined: Mapping[str, Mapping[str, list]], warnings: Sequence[str]
+    unknowns: Mapping[str, Recovered],
+    undetermined: Mapping[str, Mapping[str, list]],
+    warnings: Sequence[str],
+    *,
+    is_unchecked: bool = False,
 ) -> dict[str, dict[str, str | float]]:
     """By name: the `verdict`, its `reason`, and the `relative_half_width` of the band.
 
     `warnings` are those of the fit and its checks. One that quotes some unknowns' names concerns only those.
+    The model `is_unchecked` if the unknowns can absorb whatever the sensors read.
     """
     found: dict[str, dict[str, str | float]] = {}
     for name, unknown in unknowns.items():
@@ -29,6 +34,8 @@ def verdicts(
         own += [text for text in warnings if not any(f"'{other}'" in text for other in unknowns)]
         share = _relative_half_width(unknown)
         verdict, reason = _judged(unknown, share, undetermined.get(name, {}), own)
+        if verdict == SOUND and is_unchecked:
+            reason = "no check found a fault, though one sensor cannot show a wrong position, property or loss"
         found[name] = {"verdict": verdict, "reason": reason, "relative_half_width": share}
     return found
 

@@ -176,7 +176,8 @@ def _answer_with_band(
     with context.progress("Computing the bands"):
         noise_draws = posterior_draws(from_noise, unknowns) if input_effects else None
         derived = derived_figures(fit, estimate.coefficients, draws, unknowns, tables, stretches, context, noise_draws)
-    findings["verdicts"] = verdicts(unknowns, stretches, _about_the_answer(fit, context))
+    is_unchecked = len(fit.problem.sensor) == 1 and any(basis.time for basis in parameters.bases.values())
+    findings["verdicts"] = verdicts(unknowns, stretches, _about_the_answer(fit, context), is_unchecked=is_unchecked)
     return _Answer(
         unknowns, tables | dict(estimate.tables), correlations(fit.model, estimate), findings, derived, named_samples
     )
