@@ -60,6 +60,7 @@ class GaussNewton:
         if anchor is not None:
             self.region.anchor = anchor
         self._only_loads = all(places[0].is_load for places in objective.parameters.places.values())
+        self._is_first_fit = earlier is None
         self._keeping_up = earlier is not None or self._only_loads
         self._prior = earlier.prior if earlier else objective.prior
         self._precisions = earlier.precisions if earlier else cautious_precisions(objective, start)
@@ -125,7 +126,7 @@ class GaussNewton:
 
         self._keeping_up = progress is Progress.WHOLE
         reach = _REACH_OF_LOADS if self._only_loads else STALE
-        if objective.adapt_model(region.point):
+        if objective.adapt_model(region.point, ahead=self._is_first_fit):
             region.point = replace(region.point, residual=objective.residual(region.point.coefficients))
             region.linearise()
             return reached, False

@@ -54,9 +54,17 @@ def residual_at(problem: Problem, model: Model, coefficients: np.ndarray) -> np.
     return residual
 
 
-def last_aim(problem: Problem) -> np.ndarray:
-    """The noise for which an Adaptive model is made ready at the end of a fit."""
-    return _BELOW_EXPECTED * expected_noise(problem.readings)
+def noise_to_adapt_to(problem: Problem, residual: np.ndarray, *, ahead: bool) -> np.ndarray:
+    """For each sensor: about the size of the residuals, or if `ahead`, of those that the next steps should leave."""
+    readings = problem.readings
+    # The worst sensor sets the level of all, as the next steps share the residual out among them.
+    scaled = residual / readings.rough_noise
+    level = np.sqrt((scaled**2).sum(axis=0) / np.maximum(readings.fitted.sum(axis=0), 1)).max()
+    noise = level * readings.rough_noise
+    least = _BELOW_EXPECTED * expected_noise(readings)
+    if not ahead:
+        return np.maximum(noise, least)
+    return np.where(_AHEAD * noise < _WORTH_ADAPTING * least, least, _AHEAD * noise)
 
 
 class Objective:
@@ -116,24 +124,15 @@ class Objective:
     def residual(self, coefficients: np.ndarray) -> np.ndarray:
         return residual_at(self.problem, self.model, coefficients)
 
-    def adapt_model(self, point: Point) -> bool:
+    def adapt_model(self, point: Point, *, ahead: bool) -> bool:
         """Have an Adaptive model follow the fit, whenever the residuals have fallen far. Says whether it changed."""
         if not isinstance(self.model, Adaptive):
             return False
-        readings = self.problem.readings
-        # The worst sensor sets the level of all, as the next steps share the residual out among them.
-        scaled = point.residual / readings.rough_noise
-        level = np.sqrt((scaled**2).sum(axis=0) / np.maximum(readings.fitted.sum(axis=0), 1)).max()
-        noise = _AHEAD * level * readings.rough_noise
-        noise = np.where(noise < _WORTH_ADAPTING * self._last_aim, self._last_aim, noise)
+        noise = noise_to_adapt_to(self.problem, point.residual, ahead=ahead)
         if (noise > self._adapted_to / _WORTH_ADAPTING).all():
             return False
         self._adapted_to = noise
         return self.model.adapt(point.coefficients, noise)
-
-    @cached_property
-    def _last_aim(self) -> np.ndarray:
-        return last_aim(self.problem)
 
     def value(self, chain: Chain, precisions: np.ndarray, coefficients: np.ndarray, residual: np.ndarray) -> float:
         penalty = chain.penalty(precisions, coefficients - self.parameters.guess)

@@ -15,7 +15,7 @@ from heatinv.fit.minima import best_minimum
 from heatinv.fit.noise.robust import SET_ASIDE, has_settled, trust_in
 from heatinv.fit.noise.spikes import find_spikes
 from heatinv.fit.nonlinear_fit import nonlinear_fit
-from heatinv.fit.objective import Objective, Point, last_aim
+from heatinv.fit.objective import Objective, Point, noise_to_adapt_to, residual_at
 from heatinv.fit.outcome import Outcome, as_estimate
 from heatinv.fit.smoothing import Smoothing, sets_spikes_aside, without_adaptation
 from heatinv.model.capabilities import Adaptive
@@ -94,7 +94,11 @@ class _Fit:
             start = last.start(parameters) if last and not self.problem.is_linear_in_unknowns else parameters.guess
         start = np.clip(start, *parameters.bounds)
         if self.iterates and isinstance(self.model, Adaptive):
-            self.model.adapt(start, last_aim(self.problem) if last else None)
+            changed = self.model.adapt(start, None)
+            if changed and last:
+                # The start is near the answer, which a rough model would lead away from.
+                residual = residual_at(self.problem, self.model, start)
+                self.model.adapt(start, noise_to_adapt_to(self.problem, residual, ahead=False))
         return Point.at(self.problem, self.model, start)
 
     def once(

@@ -69,6 +69,8 @@ class MeshModel(MeshedBody):
         super().__init__(problem, options, context, loaded)
         self._options = options
         self._served = served
+        self._is_being_fitted = False  # by iteration, for which stepped models are projected
+        self._needs_whole_mesh = False  # as under a moving front, which another mesh would have too
         self._method = _method(problem, context, Clock(options.steps))
         self._model = ConductionModel(problem, self.parameters, self.space, self._method, context, served=served)
 
@@ -91,6 +93,9 @@ class MeshModel(MeshedBody):
 
     def adapt(self, coefficients: np.ndarray, noise: np.ndarray | None) -> bool:
         """A stepped problem is projected on a subspace, and its steps and fields follow the fit."""
+        if self._needs_whole_mesh:
+            return False
+        self._is_being_fitted = True
         before = self._model.physics
         self._model.project(coefficients)
         subspace = self._model.subspace
@@ -107,6 +112,7 @@ class MeshModel(MeshedBody):
         limits = bearable(self.problem, predicted, noise, share)
         sharpened = self._sharpen(coefficients, limits)
         subspace = self._model.subspace
+        self._needs_whole_mesh |= self._model.gave_up_subspace
         if ranged:
             before = self.parameters
             self.parameters = ranged
@@ -126,9 +132,8 @@ class MeshModel(MeshedBody):
             )
             if isinstance(self._model.physics, Transient):
                 self._model.sharpen(coefficients, limits)  # now, which saves a fit
-            elif subspace:
-                self._model.project(coefficients)
-                self._sharpen(coefficients, limits)
+            elif self._is_being_fitted:
+                self.adapt(coefficients, noise)
             return self
         self._model.review(coefficients)
         if warning:
@@ -161,7 +166,7 @@ class MeshModel(MeshedBody):
             quiet = Context(self._context.ranks)
             method = _method(problem, quiet, self._method.clock)
             model = ConductionModel(problem, self.parameters, space, method, quiet, tolerance, self._served)
-            if self._model.subspace:
+            if self._is_being_fitted and not self._needs_whole_mesh:
                 model.project(coefficients)
                 model.enrich(coefficients, tolerance / SMALL_BESIDE_NOISE)
             return model.predict_once(coefficients)

@@ -98,7 +98,8 @@ class ConductionModel:
         else:
             self.physics = Steady(balance, parameters, context)
         self._whole = self.physics  # which stays on the whole Space when `physics` is projected
-        self._may_project = isinstance(self.physics, Stepped) and suits_subspace(balance)
+        self._suits_subspace = isinstance(self.physics, Stepped) and suits_subspace(balance)
+        self._was_projected = False
 
     @property
     def choices(self) -> Mapping[str, Any]:
@@ -141,11 +142,15 @@ class ConductionModel:
         """That on which the steps are projected, if they are."""
         return self.physics.subspace if isinstance(self.physics, ReducedStepped) else None
 
+    @property
+    def gave_up_subspace(self) -> bool:
+        return self._was_projected and self.physics is self._whole
+
     def project(self, coefficients: np.ndarray, subspace: Subspace | None = None) -> None:
         """From now on take the steps on a subspace, if that pays. It is a rough one until `sharpen` or `enrich`."""
-        if not self._may_project:
+        if self._was_projected or not self._suits_subspace:
             return
-        self._may_project = False
+        self._was_projected = True
         assert isinstance(self._whole, Stepped)
         arguments = (self._balance, self.parameters, self._context, self._clock, self._whole.equations)
         with suppress(ComputationError):

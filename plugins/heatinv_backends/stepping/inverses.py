@@ -7,12 +7,13 @@ from heatinv_backends.stepping.instants import SINGULAR, Unphysical
 # With fewer matrices, or a band wider than this share of them, LAPACK's calls cost less than a loop over the nodes.
 _FEWEST = 24
 _WIDEST = 1 / 3
+_MOST_WIDTH = 10  # the same for a mesh's band, whose elimination does not stay in the cache
 
 
 def inverses(matrices: np.ndarray, width: int) -> np.ndarray:
     """Instants by rows by columns, from rows by columns by instants, which it overwrites. `width` is their band's."""
     size, _, count = matrices.shape
-    if count < _FEWEST or width > _WIDEST * size:
+    if count < _FEWEST or width > min(_WIDEST * size, _MOST_WIDTH):
         try:
             return np.linalg.inv(matrices.transpose(2, 0, 1))
         except np.linalg.LinAlgError:

@@ -21,9 +21,8 @@ from heatinv_backends.timescales import time_scales
 
 # A front, a carried field or a start that must be solved for lies in no small subspace that the residuals would find.
 _WITHOUT_SUBSPACE = frozenset({"latent heat", "moving material", "moving face", "steady start", "periodic start"})
-_FEWEST_NODES = 300  # a smaller mesh is solved about as fast as its projection
+_FEWEST_NODES = 100  # a smaller mesh is solved about as fast as its projection
 _MOST_FIELDS = 1000  # the work of a step goes as their cube
-_MOST_FIELDS_PER_NODE = 0.8  # even so many cost no more than the whole mesh, and most are soon cut again
 _FIELDS_PER_SENSOR = 10  # about what their adjoints take, with room for the temperature
 
 # Newton's tolerances, as shares of the noise: for a fit, which compares objectives, and for judging other errors.
@@ -41,6 +40,8 @@ _FIELD_TOLERANCE = 1e-3
 _ADJOINT_TOLERANCE = 1.5e-3
 _KEPT_FINER = 0.05  # times the first: the least direction that is kept, which leaves room for the fit's next steps
 _FEWEST_KEPT = 48  # fields; with fewer, the steps are hardly quicker
+_MOST_KEPT_PER_NODE = 0.6  # with more, the dense algebra costs more than the sparse one of the whole mesh
+_ALWAYS_AFFORDABLE = 150  # fields, for the few marches before the subspace is cut
 _FINER_CUT = 6.0  # the factor by which the cut falls, if the readings show that too little was kept
 _WORTH_A_FIT = 0.2  # of the noise: a smaller change in the readings would add under 4 % to its variance
 _LEAST_NOISE = 1e-5  # of the signal; beside a smaller one, the steps' own error would hide the subspace's
@@ -65,11 +66,7 @@ def suits_subspace(balance: Balance) -> bool:
     if any(quantity.unknowns for quantity in prescribed):
         return False
     nodes = space.ranks.sum(balance.size)
-    return nodes >= _FEWEST_NODES and _FIELDS_PER_SENSOR * len(problem.sensor) <= _most_fields(nodes)
-
-
-def _most_fields(nodes: int) -> float:
-    return min(_MOST_FIELDS, _MOST_FIELDS_PER_NODE * nodes)
+    return nodes >= _FEWEST_NODES and _FIELDS_PER_SENSOR * len(problem.sensor) <= min(nodes, _MOST_FIELDS)
 
 
 class ReducedStepped(Stepped):
@@ -94,7 +91,8 @@ class ReducedStepped(Stepped):
         """It may go on with the `subspace` of other parameters on this mesh. Raises NoSubspace."""
         super().__init__(balance, parameters, context, clock, whole)
         self._random = np.random.default_rng(0)
-        self._nodes_per_rank = self._ranks.sum(balance.size) // self._ranks.size
+        self._nodes = self._ranks.sum(balance.size)
+        self._nodes_per_rank = self._nodes // self._ranks.size
         setting = Setting(parameters, coefficients.copy(), None)
         opening = Instants(setting, clock.edges[:1])
         with context.progress("Factorising"):
@@ -136,6 +134,8 @@ class ReducedStepped(Stepped):
                 gap = largest_gap(self._problem, self.predict(coefficients), before)
                 if error <= tolerance and (gap <= SMALL_BESIDE_NOISE * noise).all():
                     return
+                if self.subspace.size > max(_MOST_KEPT_PER_NODE * self._nodes, _ALWAYS_AFFORDABLE):
+                    break
                 tick()
         raise NoSubspace("the reduced model did not converge")
 
@@ -154,6 +154,8 @@ class ReducedStepped(Stepped):
         while True:
             needed = np.count_nonzero(np.maximum(sizes, _TINY) >= self.subspace.least_kept)
             mixes = directions[: max(needed, _FEWEST_KEPT)].T
+            if needed > _MOST_KEPT_PER_NODE * self._nodes:
+                raise NoSubspace("the mesh is hardly larger than the subspace")
             self.subspace.fields = fields @ mixes
             self._adopt_fields(replace(history, temperatures=amplitudes @ mixes))
             gap = largest_gap(self._problem, self.predict(coefficients), exact)
@@ -228,7 +230,7 @@ class ReducedStepped(Stepped):
         raise NoSubspace("the sensors' responses did not converge")
 
     def _has_room_for(self, directions: np.ndarray) -> bool:
-        return self.subspace.size + directions.shape[1] <= _most_fields(self.subspace.nodes)
+        return self.subspace.size + directions.shape[1] <= _MOST_FIELDS
 
     def _add(self, directions: np.ndarray) -> None:
         if not self._has_room_for(directions):

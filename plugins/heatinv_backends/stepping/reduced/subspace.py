@@ -12,6 +12,7 @@ from heatinv_backends.timescales import shift_for
 
 # A direction this much smaller than the largest of its block is rounding, as it comes from a Gram matrix.
 _ROUNDING = 1e-6
+_WITHIN = 1e-8  # so is one that is this much smaller than the block was before its part in the space was taken out
 _FIRST_TOLERANCE = 1e-6  # before any noise is known
 
 
@@ -27,7 +28,6 @@ class Subspace:
         # A node that several ranks hold counts once.
         shares = 1 / space.assembled(np.ones(balance.size))
         self._weights = shares / self._ranks.sum(shares.sum())
-        self.nodes = round(self._ranks.sum(shares.sum()))  # of all ranks
         self.fields = np.zeros((balance.size, 0))
         # These outlast a change of the parameters.
         self.noise = np.array(np.inf)  # each sensor's, beside which its error was last made small
@@ -53,9 +53,10 @@ class Subspace:
 
     def new_directions(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The left singular vectors of the part of `block` outside this space, and its singular values, falling."""
+        least = _WITHIN * self.sizes(block).max(initial=0)
         block = self._outside(block)
         squares, mixes = np.linalg.eigh(self._products(block, block))
-        kept = np.flatnonzero(squares > _ROUNDING**2 * squares.max(initial=0))[::-1]
+        kept = np.flatnonzero(squares > max(_ROUNDING**2 * squares.max(initial=0), least**2))[::-1]
         sizes = np.sqrt(squares[kept])
         return block @ (mixes[:, kept] / sizes), sizes
 
