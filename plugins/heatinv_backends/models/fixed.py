@@ -86,7 +86,6 @@ class ConductionModel:
             self.space: Space = JointedSpace(problem, base) if has_jumps else base
             balance = Balance(problem, self.space, served, parameters)
         self._balance = balance
-        self._clock = method.clock
         self._instruments = Instruments(problem, parameters, balance.samples)
         self.physics: Steady | Transient | Stepped
         if needs_steps(problem):
@@ -152,9 +151,8 @@ class ConductionModel:
             return
         self._was_projected = True
         assert isinstance(self._whole, Stepped)
-        arguments = (self._balance, self.parameters, self._context, self._clock, self._whole.equations)
         with suppress(ComputationError):
-            self.physics = ReducedStepped(*arguments, coefficients, subspace)
+            self.physics = ReducedStepped(self._whole, coefficients, subspace)
 
     def enrich(self, coefficients: np.ndarray, noise: np.ndarray) -> None:
         """Make the error of the subspace, if there is one, small beside `noise`."""

@@ -75,10 +75,6 @@ class Stepped:
     def choices(self) -> dict[str, int]:
         return {"steps": len(self._clock.edges) - 1} if self._problem.transient else {}
 
-    @property
-    def equations(self) -> Equations:
-        return self._equations
-
     def predict(self, coefficients: np.ndarray) -> np.ndarray:
         return self._readings(self._solved(coefficients))
 

@@ -4,11 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from heatinv.plugin import ComputationError, Context, Parameters
+from heatinv.plugin import ComputationError
 from heatinv_backends.accuracy import SMALL_BESIDE_NOISE, largest_gap
 from heatinv_backends.conduction.terms import Balance
-from heatinv_backends.stepping.clock import Clock
-from heatinv_backends.stepping.equations import Equations
 from heatinv_backends.stepping.instants import Instants, Setting
 from heatinv_backends.stepping.march import Guide, History, march
 from heatinv_backends.stepping.newton import Newton
@@ -78,23 +76,17 @@ class ReducedStepped(Stepped):
 
     _equations: ReducedEquations
 
-    def __init__(
-        self,
-        balance: Balance,
-        parameters: Parameters,
-        context: Context,
-        clock: Clock,
-        whole: Equations,
-        coefficients: np.ndarray,
-        subspace: Subspace | None,
-    ) -> None:
-        """It may go on with the `subspace` of other parameters on this mesh. Raises NoSubspace."""
-        super().__init__(balance, parameters, context, clock, whole)
+    def __init__(self, stepped: Stepped, coefficients: np.ndarray, subspace: Subspace | None) -> None:
+        """The projection of `stepped`. It may go on with the `subspace` of other parameters. Raises NoSubspace."""
+        balance = stepped._balance
+        context = stepped._context
+        whole = stepped._equations
+        super().__init__(balance, stepped._parameters, context, stepped._clock, whole)
         self._random = np.random.default_rng(0)
         self._nodes = self._ranks.sum(balance.size)
         self._nodes_per_rank = self._nodes // self._ranks.size
-        setting = Setting(parameters, coefficients.copy(), None)
-        opening = Instants(setting, clock.edges[:1])
+        setting = Setting(self._parameters, coefficients.copy(), None)
+        opening = Instants(setting, self._clock.edges[:1])
         with context.progress("Factorising"):
             self.subspace = subspace or Subspace(balance, whole, opening)
         self._equations = ReducedEquations(whole, opening, balance.first_field)
