@@ -1,12 +1,14 @@
 """Cameras on flat bodies, against solvers that impose the readings on the face and read off the flux.
 
 The peers are in `benchmarks.peers.imposed`. They get the frames from memory or an npy file, and make no band and no
-report. heatinv's whole process reads the case, makes its bands, and writes its NetCDF files and its report.
+report; their time leaves out the start of Python. heatinv's whole process reads the case, makes its bands, and writes
+its NetCDF files and its report.
 """
 
 import tempfile
 import time
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +20,7 @@ from validation.films import Scene, spot, swell
 _DIVERTOR = ROOT.parent / "shared" / "cases" / "divertor-line"
 _NOISE = 0.2  # K
 _LAYERS = (10, 20, 40, 80)  # of the explicit solver, of which the fewest that are converged are used
-_CONVERGED = 0.01  # its error without noise, in one column of the plate
+_CONVERGED = 0.01  # the change of its flux without noise, when its layers are halved
 _CASE = """
 geometry.box = [{width}, {height}, {scene.thickness}]
 region.body = {{ conductivity = {scene.conductivity}, heat_capacity = {scene.capacity} }}
@@ -71,17 +73,17 @@ def with_heatinv(folder: str, size: list[int]) -> dict[str, Any]:
     result, run = timed(lambda: heatinv.run(Path(folder, "case.toml")))
     _, save = timed(lambda: result.save(Path(folder, "out")))
     error, judging = timed(lambda: _error(result["q"].value, scene_of(*size)))
-    return {"run": run, "save": save, "judging": judging, "error": error, "cpu": time.process_time()}
+    return {"run": run, "save": save, "judging": judging, "error": error}
 
 
 def with_explicit(folder: str, size: list[int], layers: int) -> dict[str, Any]:
     from benchmarks.peers.imposed import explicit_flux
 
     scene = scene_of(*size)
+    start = time.perf_counter()
     flux = explicit_flux(np.load(Path(folder, "film.npy")), scene, layers)
     np.save(Path(folder, "flux.npy"), flux)
-    error, judging = timed(lambda: _error(flux, scene))
-    return {"judging": judging, "error": error, "cpu": time.process_time()}
+    return {"seconds": time.perf_counter() - start, "error": _error(flux, scene)}
 
 
 def _whole(found: dict[str, Any]) -> float:
@@ -94,9 +96,9 @@ def _converged_layers(scene: Scene) -> int:
 
     column = replace(scene, rows=3, columns=3, terms=[(scene.terms[-1][0], lambda x, y: 1 + 0 * x)])
     film = column.film()
-    errors = {layers: np.linalg.norm(explicit_flux(film, column, layers) - column.flux()) for layers in _LAYERS}
-    finest = errors[_LAYERS[-1]]
-    return next(layers for layers in _LAYERS if errors[layers] - finest < _CONVERGED * np.linalg.norm(column.flux()))
+    fluxes = {layers: explicit_flux(film, column, layers) for layers in _LAYERS}
+    changes = {one: np.linalg.norm(fluxes[one] - fluxes[finer]) for one, finer in pairwise(_LAYERS)}
+    return next(layers for layers, change in changes.items() if change < _CONVERGED * np.linalg.norm(column.flux()))
 
 
 def tile() -> list[Figure]:
@@ -107,10 +109,10 @@ def tile() -> list[Figure]:
         ours = isolated(with_heatinv, folder, size)
         peer = isolated(with_explicit, folder, size, layers)
     work = "camera, 320 × 256 pixels by 300 frames"
-    times = f"{_whole(ours):.1f} s against {_whole(peer):.1f} s, with {layers} layers"
+    times = f"{_whole(ours):.1f} s against {peer['seconds']:.1f} s, with {layers} layers"
     errors = f"{ours['error']:.1%} against {peer['error']:.1%}"
     return [
-        Figure(work, "whole process / a compiled explicit solver's", _whole(ours) / _whole(peer), times, at_most=1),
+        Figure(work, "whole process / a compiled explicit solver's", _whole(ours) / peer["seconds"], times, at_most=1),
         Figure(work, "error / that solver's", ours["error"] / peer["error"], errors, at_most=0.5),
     ]
 
@@ -164,6 +166,7 @@ def line() -> list[Figure]:
         return []
     ours = isolated(line_with_heatinv)
     peer = isolated(line_with_march)
-    detail = f"{ours['seconds']:.1f} s against {peer['seconds']:.1f} s; {ours['error']:.1%} and {peer['error']:.1%} from TACO"
+    errors = f"{ours['error']:.1%} and {peer['error']:.1%} from TACO's flux"
+    detail = f"{ours['seconds']:.1f} s against {peer['seconds']:.1f} s; {errors}"
     work = "camera, a measured line of 61 pixels by 3,083 frames, nonlinear"
     return [Figure(work, "time with bands / one plain march's", ours["seconds"] / peer["seconds"], detail, at_most=5)]

@@ -9,8 +9,9 @@ if TYPE_CHECKING:
     from validation.films import Scene
 
 _STABLE = 0.95  # of the longest explicit step
-_CELLS = 40  # in depth, for the line
-_GROWTH = 1.15
+# In depth, for the line. The first is then half as thick as heat reaches in one frame.
+_CELLS = 26
+_GROWTH = 1.2
 
 
 def explicit_flux(film: np.ndarray, scene: "Scene", layers: int) -> np.ndarray:

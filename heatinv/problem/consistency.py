@@ -81,14 +81,23 @@ def _check_names(problem: "Problem") -> None:
             require_region(sensor.region, ("sensor", index, "region"))
 
 
-def _check_layers(problem: "Problem") -> None:
-    layers = [layer.name for layer in problem.geometry.layers]
+def _check_named_layers(problem: "Problem", key: str) -> None:
+    """Those of the geometry's `layers` or `stack`."""
+    layers = [layer.name for layer in getattr(problem.geometry, key)]
     for name in problem.region:
         if name not in layers:
             raise InputError(f"there is no layer '{name}'. {suggest(name, layers)}", ("region", name))
     for index, name in enumerate(layers):
         if name not in problem.region:
-            raise InputError(f"has no material; add [region.{name}]", ("geometry", "layers", index))
+            raise InputError(f"has no material; add [region.{name}]", ("geometry", key, index))
+    for name, contact in problem.contact.items():
+        one, other = map(layers.index, contact.between)
+        if abs(one - other) != 1:
+            raise InputError("should name two layers that are neighbours", ("contact", name, "between"))
+
+
+def _check_layers(problem: "Problem") -> None:
+    _check_named_layers(problem, "layers")
     thicknesses = [quantity for quantity in problem.quantities.values() if quantity.kind == "thickness"]
     all_known = not any(thickness.unknown for thickness in thicknesses)
     for thickness in thicknesses:
@@ -97,10 +106,6 @@ def _check_layers(problem: "Problem") -> None:
             raise InputError(
                 "only the last layer's thickness may depend on t, and then all must be known", thickness.key
             )
-    for name, contact in problem.contact.items():
-        one, other = map(layers.index, contact.between)
-        if abs(one - other) != 1:
-            raise InputError("should name two layers that are neighbours", ("contact", name, "between"))
 
 
 def _check_places_on_layers(problem: "Problem") -> None:
@@ -122,8 +127,10 @@ def _check_places_on_layers(problem: "Problem") -> None:
 
 
 def _check_simple_body(problem: "Problem", faces: tuple[str, ...]) -> None:
-    """A box or a cylinder has one region, and faces with fixed names."""
-    if list(problem.region) != ["body"]:
+    """A box or a cylinder has one region, or those of its `stack`, and faces with fixed names."""
+    if problem.geometry.stack:
+        _check_named_layers(problem, "stack")
+    elif list(problem.region) != ["body"]:
         others = [name for name in problem.region if name != "body"]
         raise InputError("a box or a cylinder is the one region 'body'; write [region.body]", ("region", *others[:1]))
     known = [*faces, *(name for name, boundary in problem.boundary.items() if boundary.where)]

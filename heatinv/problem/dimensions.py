@@ -30,6 +30,7 @@ UNITS: Mapping[str, Mapping[str, str]] = {
     "Column": {"noise": OWN_DIFFERENCE},
     "Cylinder": {"radius": "m", "length": "m"},
     "DataFile": {"time_offset": "s", "rate": "1/s"},
+    "Ply": {"thickness": "m"},
     "Geometry": {"inner_radius": "m", "box": "m", "scale": "m"},
     "Initial": {"time": "s", "period": "s"},
     "Pose": {"at": "m", "towards": "m"},

@@ -26,6 +26,8 @@ def features_of(problem: "Problem") -> frozenset[str]:
         found.add("automatic mesh")
     if any(boundary.where for boundary in problem.boundary.values()):
         found.add("faces by position")
+    if problem.geometry.stack:
+        found.add("stacked box")
     if problem.camera:
         found.add("cameras")
     if problem.contact:

@@ -116,6 +116,11 @@ def _body(geometry: Geometry) -> Iterator[tuple[str, str]]:
         yield "shape", f"{'solid' if _is_solid(geometry) else 'hollow'} {geometry.shape}; heat flows only radially"
     elif geometry.box:
         yield "shape", f"{'box' if len(geometry.box) == 3 else 'rectangle'} of {amounts(geometry.box, 'm', ' × ')}"
+        if geometry.stack:
+            yield (
+                "layers, from the bottom",
+                ", ".join(f"{ply.name} {amount(ply.thickness, 'm', 6)}" for ply in geometry.stack),
+            )
     elif geometry.cylinder:
         yield "shape", "solid cylinder"
         yield "radius", amount(geometry.cylinder.radius, "m", 6)

@@ -8,7 +8,7 @@ Cosine transforms across the face leave one small problem in time for each waven
 | `grid`, `filling` | The cells on the face, the frames on those cells, and values for the cells that have none |
 | `depth`, `response`, `kernels` | The linear body: its modes, and each wavenumber's response and inverse |
 | `liveliness` | How freely that inverse lets the flux wander |
-| `march` | The true body, which may be nonlinear |
+| `march`, `steps` | The true body, which may be nonlinear |
 | `noise`, `wavelets`, `shrinkage`, `denoising` | The noise in the readings and in the flux, and how it is taken out |
 | `inversion` | The order in which these are used |
 | `maps`, `figures`, `answer` | The unknown with its band, and the single figures that follow from it |

@@ -37,7 +37,7 @@ class Answer:
             self._instants = slice(instants[0], None) if is_one_run else instants  # a slice copies nothing
 
         self._low, self._high = self._unknown.bounds or (-np.inf, np.inf)
-        if self._kind == "htc":
+        if self._kind != "flux":
             self._low = max(self._low, 0.0)
         is_hidden = ~reported_cells(inversion)
 
@@ -63,7 +63,8 @@ class Answer:
         heat = self._found.heat
         half_width = NORMAL * self._found.heat_deviation
         unit = "J/m" if len(self._grid.centres) == 1 else "J"
-        derived[f"{name}.heat"] = Derived(heat, heat - half_width, heat + half_width, unit, {})
+        if not np.isnan(heat):
+            derived[f"{name}.heat"] = Derived(heat, heat - half_width, heat + half_width, unit, {})
         for label, window in (self._unknown.means or {}).items():
             mean = mean_over(value, deviation, self._axes, window, self._unit)
             if mean is None:

@@ -107,7 +107,7 @@ def _edges(plate: Plate, slab: Slab, first_size: float) -> np.ndarray:
     sizes = first_size + _GROWTH * z
     if slab is plate.slabs[-1] and not plate.far.is_insulated:
         sizes = np.minimum(sizes, _COARSER_BEHIND * first_size + _GROWTH * (slab.thickness - z))
-    if not plate.sees_heated:
+    if not plate.sees_heated or plate.behind_jump is not None:
         sizes = np.minimum(sizes, max(first_size, _LARGEST_IF_SEEN_BEHIND * slab.thickness))
     elements = np.append(0, np.cumsum(2 * np.diff(z) / (sizes[1:] + sizes[:-1])))
     return np.interp(np.linspace(0, elements[-1], int(np.ceil(elements[-1])) + 1), elements, z)

@@ -50,6 +50,7 @@ class Inversion:
         residuals: Spectra of the readings less the model's, by instants.
         flux: Instants by rows by columns, in W/m². For an unknown htc, it is the flux that the htc brings.
         holes: Instants by rows by columns: for a cell that lacks a reading only at times, its distance from one.
+        known_crossing: At each instant, the flux through an unknown contact if it were perfect.
         mean_readings: Over the cells, at each frame.
         noise: The standard deviation of a reading. `scatter` is what the frames show of it.
     """
@@ -151,12 +152,15 @@ class Inversion:
         is_insulated = plate.heated.is_insulated and plate.far.is_insulated
         has_loads = not is_insulated or any(slab.source or slab.loss for slab in plate.slabs)
         expected = np.full(len(times), initial.mean())
+        self.known_crossing = np.zeros(len(times))
         if has_loads or np.ptp(initial):
             middle = {axis: np.full((1, 1), line.mean()) for axis, line in self.grid.centres.items()}
             march = March(plate, self.body.column, middle, np.zeros((1, 1)))
             substeps = max(1, _STEPS_OF_KNOWN_LOADS // len(times))
             states = march.states(initial, times, lambda _: np.zeros((1, 1)), substeps)
-            expected = self._team.once(lambda: np.array([self._seen(state).item() for state in states]))
+            known = self._team.once(lambda: list(states))
+            expected = np.array([self._seen(state).item() for state in known])
+            self.known_crossing = np.array([self._crossing(state) for state in known])
 
         def take_off(modes: Modes, columns: slice) -> None:
             own = self.residuals[:, columns]
@@ -166,6 +170,13 @@ class Inversion:
                 own -= np.outer(modes.free_decay(), own[0])
 
         self.body.for_each_class(take_off)
+
+    def _crossing(self, state: State) -> float:
+        if self.plate.behind_jump is None:
+            return 0.0
+        stratum = self.body.column.strata[self.plate.behind_jump]
+        before, behind = state.inner[stratum.nodes.start - 1 : stratum.nodes.start + 1].ravel()
+        return float(stratum.slab.contact * (before - behind))
 
     def _seen(self, state: State) -> np.ndarray:
         return state.heated if self.plate.sees_heated else state.far

@@ -1,6 +1,7 @@
 """A plate's unknown at the pixels, with its standard deviations."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from heatinv.camera.flat.inversion import Inversion
 from heatinv.camera.flat.observing import checked_sensors, film_of, heated_temperatures
 from heatinv.camera.flat.response import Modes
 from heatinv.camera.flat.team import Team
+from heatinv.errors import InputError
 
 # The deviation that the elements, the shared modes and the steps in time add to a value, as a share of it.
 _MODEL_ERROR = 1.5e-3
@@ -20,6 +22,7 @@ _HOLE_ERROR = 0.04
 _BETWEEN_FRAMES = 0.06
 _BETWEEN_PIXELS = 0.03
 _LARGEST_SHARE = 0.5
+_CROSSING_ERROR = 0.02  # of the flux through a perfect contact: the least that can be told from none
 _DEEPEST_REPORTED = 3.0  # cells; farther within a mask nothing is reported
 
 
@@ -29,7 +32,7 @@ class Map:
 
     value: np.ndarray
     deviation: np.ndarray | None
-    heat: float  # into the part of the face that is in view: J, or J/m on a 2D body
+    heat: float  # into the part of the face that is in view: J, or J/m on a 2D body; NaN for a contact
     heat_deviation: float
     film: Film | None = None
     sensors: dict[str, Trace] = field(default_factory=dict)
@@ -41,6 +44,8 @@ def solve_for_map(inversion: Inversion, team: Team, *, is_main: bool) -> Map:
     times = inversion.instants.times
     durations = np.gradient(times)
     durations[[0, -1]] /= 2
+    if plate.behind_jump is not None:
+        return _contact_map(inversion, durations, team, is_main=is_main)
     is_steady = "t" not in plate.unknown.arguments
     weights = _weights_in_time(inversion, durations) if is_steady else None
     deviation = inversion.solve(weights, with_deviations=is_main and not is_steady)
@@ -61,7 +66,14 @@ def solve_for_map(inversion: Inversion, team: Team, *, is_main: bool) -> Map:
         if driving is not None:
             team.each(inversion.by_instants, lambda own: _divide(value, deviation, driving, own, inversion.noise))
     else:
-        value, deviation = _steady_map(inversion, weights, driving, team)
+        value, deviation = _steady_map(inversion, weights, driving, inversion.noise * np.linalg.norm(weights), team)
+
+        def take_off(own: slice) -> None:
+            inversion.flux[own] -= value if driving is None else value * driving[own]
+
+        # The residuals become those of the steady map.
+        team.each(inversion.by_instants, take_off)
+        inversion.add_response(1.0)
     return Map(value, deviation, heat, heat_deviation, film_of(inversion, team) if is_main else None, sensors)
 
 
@@ -156,11 +168,10 @@ def _allow_for_the_unseen(inversion: Inversion, deviation: np.ndarray, team: Tea
 
 
 def _steady_map(
-    inversion: Inversion, weights: np.ndarray, driving: np.ndarray | None, team: Team
+    inversion: Inversion, weights: np.ndarray, driving: np.ndarray | None, noise: Any, team: Team
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Σ w q / Σ w ΔT for an htc, and Σ w q / Σ w for a flux. The residuals become those of that map."""
+    """Σ w q / Σ w driving, with its deviations. `noise` is that of the divisor. Without `driving` it is Σ w q."""
     body = inversion.body
-    flux = inversion.flux
     denoiser = Denoiser(body, inversion.grid.shape, inversion.flux_noise, team, weights)
     deviation = denoiser.clean(inversion.summed, with_deviations=True)
     assert deviation is not None
@@ -176,13 +187,37 @@ def _steady_map(
         shares = np.hypot(_MODEL_ERROR, _share_in_holes(inversion.filling.depth) + holes)
         deviation[:] = np.hypot(deviation, shares * value)
         if divisor is not None:
-            _divide(value, deviation, divisor, slice(None), inversion.noise * float(np.linalg.norm(weights)))
+            _divide(value, deviation, divisor, slice(None), float(noise))
 
     team.once(finish)
-
-    def take_off(own: slice) -> None:
-        flux[own] -= value if driving is None else value * driving[own]
-
-    team.each(by_instants, take_off)
-    inversion.add_response(1.0)
     return value, deviation
+
+
+def _contact_map(inversion: Inversion, durations: np.ndarray, team: Team, *, is_main: bool) -> Map:
+    """The resistance is the jump across the contact over the flux through it, each summed over time."""
+    body = inversion.body
+    times = inversion.instants.times
+    known = inversion.known_crossing
+    weights = durations * known * np.maximum(times[-1] - body.lag() - times, 0)
+    if not weights.any():
+        raise InputError("no heat crosses this contact, so the frames say nothing of it", inversion.plate.unknown.key)
+    weights /= weights @ known  # so that the divisor is one where the contact is perfect
+    inversion.solve(weights, with_deviations=False)
+    film = film_of(inversion, team) if is_main else None
+
+    jumps = inversion.flux.reshape(inversion.residuals.shape)
+    crossing = team.array(inversion.shape)
+    spectra = crossing.reshape(jumps.shape)
+    team.each(inversion.by_instants, lambda own: np.copyto(jumps[own], body.spectra(inversion.flux[own])))
+    body.for_each_class(lambda modes, own: modes.add_readings(jumps[:, own], spectra[:, own], 1.0, modes.crossing))
+    team.each(
+        inversion.by_instants, lambda own: np.copyto(crossing[own], body.frames(spectra[own]) + known[own, None, None])
+    )
+    value, deviation = _steady_map(inversion, weights, crossing, _CROSSING_ERROR, team)
+
+    def widen() -> None:
+        # A larger jump also means a smaller flux.
+        deviation[:] /= np.clip(np.tensordot(weights, crossing, 1), _CROSSING_ERROR, 1)
+
+    team.once(widen)
+    return Map(value, deviation, np.nan, np.nan, film)

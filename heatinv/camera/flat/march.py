@@ -9,6 +9,7 @@ by repeating the exact solution for a plate of constant properties, which the co
 """
 
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from scipy import fft
 
 from heatinv.camera.flat.depth import Column, Properties
 from heatinv.camera.flat.plate import Face, Plate, Points, Slab
+from heatinv.camera.flat.steps import step_edges
 from heatinv.errors import ComputationError
 
 _GAMMA = 1 - 0.5**0.5
@@ -126,12 +128,12 @@ class March:
         rate = np.zeros(inner.shape)
         after = flux(0).astype(float)
         yield self._state(inner, times[0], after)
-        for index in range(1, len(times)):
+        for index, edges in enumerate(step_edges(self._plate.known, self._points, times, substeps), 1):
             before, after = after, flux(index).astype(float)
-            step = (times[index] - times[index - 1]) / substeps
-            rise = (after - before) / substeps
-            for done in range(substeps):
-                inner, rate = self._step(inner, rate, times[index - 1] + done * step, step, before + done * rise, rise)
+            slope = (after - before) / (edges[-1] - edges[0])
+            for start, end in pairwise(edges):
+                step = end - start
+                inner, rate = self._step(inner, rate, start, step, before + slope * (start - edges[0]), slope * step)
             yield self._state(inner, times[index], after)
         self._check_properties()
 

@@ -19,8 +19,11 @@ _FEATURES = {
     *("mesh", "automatic mesh", "transient", "cameras", "temperature sensors", "uncertain inputs"),
     *("unknown loads", "unknown properties", "start from readings", "orthotropic conductivity", "surface film"),
     *("temperature dependence", "radiation", "graded properties", "time-dependent properties", "tables in formulas"),
-    *("several regions", "contact", "contact htc"),
+    *("several regions", "contact", "contact htc", "stacked box", "switches"),
 }
+_UNKNOWNS = {("boundary", "flux"), ("boundary", "htc"), ("contact", "resistance")}
+# A contact whose resistance is unknown is one with so many times the conductance of the plate, and a jump across it.
+_NEARLY_PERFECT = 1e4
 _MATERIAL = ("conductivity", "heat_capacity", "density", "specific_heat")
 
 type Points = Mapping[str, Any]  # coordinates, and perhaps a time, that broadcast together
@@ -68,10 +71,16 @@ def _objections(problem: Problem) -> Iterator[str]:
 
 def _objections_to_unknown(problem: Problem, along: set[str]) -> Iterator[str]:
     places = [quantity for quantity in problem.quantities.values() if quantity.unknowns]
-    if len(places) != 1 or places[0].key[0] != "boundary" or places[0].kind not in ("flux", "htc"):
-        yield "the unknown is not just one `flux` or `htc`"
+    if len(places) != 1 or (places[0].key[0], places[0].kind) not in _UNKNOWNS:
+        yield "the unknown is not just one face's `flux` or `htc`, or one contact's `resistance`"
         return
     (unknown,) = problem.unknowns.values()
+    if places[0].kind == "resistance":
+        if problem.sensor:
+            yield "a contact's map goes with no thermometers"
+        is_even = not any(own.arguments & along for own in problem.quantities.values() if not own.unknown)
+        if "t" in unknown.of or not is_even or not _is_linear(problem) or "start from readings" in problem.features:
+            yield "a contact's map needs a linear case, with even loads and a stated start, and cannot depend on t"
     if set(unknown.of) - {"t"} != along:
         yield f"'{unknown.name}' is not a function of {', '.join(sorted(along))}, and perhaps t"
     for key in ("basis", "size", "range", "points"):
@@ -79,8 +88,15 @@ def _objections_to_unknown(problem: Problem, along: set[str]) -> Iterator[str]:
             yield f"'{unknown.name}' has a `{key}`"
 
 
+def _is_linear(problem: Problem) -> bool:
+    varies = any(own.arguments for own in problem.quantities.values() if own.kind == "htc" and not own.unknown)
+    return problem.is_linear and not varies
+
+
 def _objections_to_materials(problem: Problem, axis: int) -> Iterator[str]:
     for quantity in problem.quantities.values():
+        if quantity.unknown:
+            continue
         allowed = {"T"} if quantity.kind in _MATERIAL else set() if quantity.kind == "loss" else {"t"}
         if quantity.key[0] == "contact" or quantity.kind == "surface_resistance":
             allowed = set()
@@ -161,8 +177,12 @@ class Face:
 class Plate:
     """A problem to which `objection` finds none. Depth is measured from the heated face, which has the unknown.
 
+    If the unknown is a contact's resistance, the face in view counts as the heated one. What is then recovered in place
+    of a flux is the jump in temperature across that contact.
+
     Attributes:
-        unknown: The flux or the heat transfer coefficient.
+        unknown: The flux, the heat transfer coefficient or the resistance.
+        behind_jump: The index of the slab behind an unknown contact; or else None.
         axes: The coordinate along the columns, then any down the rows, each with the plate's length.
         aspect: The conductivity down the rows over that along the columns.
         slabs: From the heated face to the far one.
@@ -174,18 +194,22 @@ class Plate:
         assert geometry.box and geometry.faces
         self.problem = problem
         self.unknown = next(quantity for quantity in problem.quantities.values() if quantity.unknown)
-        heated = str(self.unknown.key[1])
+        heated = problem.camera[0].on if self.unknown.kind == "resistance" else str(self.unknown.key[1])
+        self.behind_jump: int | None = None
         self._normal, self._heated_end = face_of_box(geometry, heated)
         self.thickness = geometry.box[self._normal]
         self._in_plane = [index for index in range(len(geometry.box)) if index != self._normal]
         self.axes = {"xyz"[index]: geometry.box[index] for index in self._in_plane}
         self.sees_heated = problem.camera[0].on == heated
 
-        stack = [("body", self.thickness)]
+        stack = [(ply.name, ply.thickness) for ply in geometry.stack] or [("body", self.thickness)]
         if self._heated_end:
             stack.reverse()
         before = [None, *(name for name, _ in stack[:-1])]
         self.slabs = [self._slab(*layer, earlier) for layer, earlier in zip(stack, before, strict=True)]
+        if self.unknown.kind == "resistance":
+            names = [name for name, _ in stack]
+            self.behind_jump = max(map(names.index, problem.contact[str(self.unknown.key[1])].between))
         down = self._conductivity(stack[0][0], self._in_plane[-1])
         self.aspect = float(down(T=problem.typical_temperature) / self.slabs[0].along(T=problem.typical_temperature))
         self.heated = self._face(heated)
@@ -204,8 +228,7 @@ class Plate:
     @cached_property
     def is_linear(self) -> bool:
         """Whether one set of modes describes it at every place and time."""
-        varies = any(own.arguments for own in self.known if own.kind == "htc")
-        return self.problem.is_linear and not varies
+        return _is_linear(self.problem)
 
     @cached_property
     def is_uniform(self) -> bool:
@@ -221,8 +244,13 @@ class Plate:
         own = {kind: quantities.get(("region", name, kind)) for kind in (*_MATERIAL[1:], "source", "loss", "ambient")}
         contact = None
         for label, between in self.problem.contact.items():
-            if set(between.between) == {name, before}:
-                htc = quantities.get(("contact", label, "htc"))
+            if set(between.between) != {name, before}:
+                continue
+            htc = quantities.get(("contact", label, "htc"))
+            if self.unknown.key[:2] == ("contact", label):
+                conductivity = self._conductivity(name, self._normal)(T=self.problem.typical_temperature)
+                contact = _NEARLY_PERFECT * float(conductivity) / self.thickness
+            else:
                 contact = float(htc() if htc else 1 / quantities["contact", label, "resistance"]())
         return Slab(
             thickness=thickness,

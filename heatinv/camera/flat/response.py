@@ -42,6 +42,14 @@ class Modes:
         self._inputs = heated
         self._heated_outputs = np.append(heated, body.plate.heated.film * body.transmission[0])
         self._outputs = self._heated_outputs if body.plate.sees_heated else np.append(far, 0.0)
+        self.crossing: np.ndarray | None = None  # the outputs for the flux through an unknown contact
+        if body.plate.behind_jump is not None:
+            stratum = body.column.strata[body.plate.behind_jump]
+            before, behind = (scale[node] * vectors[node] for node in (stratum.nodes.start - 1, stratum.nodes.start))
+            self._inputs = stratum.slab.contact * (before - behind)
+            self._outputs = np.append(heated, 0.0)
+            self._heated_outputs = np.append(0 * heated, 1.0)  # the jump itself
+            self.crossing = np.append(self._inputs, -(stratum.slab.contact or 0.0))
         self._decay = np.exp(-np.outer(body.steps, self._rates))
         self._gain = self._after_step(body.steps)[:, :-1].copy()
         self._at_ages = self._after_step(np.outer(body.steps, _AGES))
@@ -56,19 +64,22 @@ class Modes:
     def share_seen(self, times: np.ndarray) -> np.ndarray:
         """What the camera reads after a step in the flux, over the heated face's rise."""
         states = self._after_step(times)
-        return (states @ self._outputs) / (states @ self._heated_outputs)
+        return np.abs((states @ self._outputs) / (states @ self._heated_outputs))
 
     def free_decay(self) -> np.ndarray:
         """The readings at each instant after a start at a temperature of one, all through the depth."""
         times = self._body.instants.times
         return np.exp(-np.outer(times - times[0], self._rates)) @ (self._outputs[:-1] * self._uniform)
 
-    def add_readings(self, fluxes: np.ndarray, readings: np.ndarray, factor: float = 1.0) -> None:
-        """Both are instants by columns, in single precision."""
+    def add_readings(
+        self, fluxes: np.ndarray, readings: np.ndarray, factor: float = 1.0, outputs: np.ndarray | None = None
+    ) -> None:
+        """Both are instants by columns, in single precision. By default the `outputs` are the camera's."""
+        outputs = self._outputs if outputs is None else outputs
         ramp = _AGE_WEIGHTS @ self._at_ages[:, :, :-1]
         total = np.ascontiguousarray(readings)
         own = np.ascontiguousarray(fluxes, np.float32)
-        kernels.add_response(self._decay, self._gain, ramp, self._outputs, self._body.kinds, own, factor, total)
+        kernels.add_response(self._decay, self._gain, ramp, outputs, self._body.kinds, own, factor, total)
         readings[:] = total
 
     def invert(self, readings: np.ndarray, liveliness: float) -> tuple[np.ndarray, np.ndarray, float]:

@@ -1,5 +1,6 @@
 """The shape of the body."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, field
 from pathlib import Path
@@ -12,12 +13,13 @@ from heatinv.problem.kinds import Kind
 from heatinv.problem.record import FrozenDict, Name, Number, Positive, record
 from heatinv.problem.values import Value
 
+_ROUNDING = 1e-9
 _CAD_SUFFIXES = (".step", ".stp", ".iges", ".igs", ".brep")
 _BOX_FACES = {2: ("left", "right", "bottom", "top"), 3: ("left", "right", "front", "back", "bottom", "top")}
 # The keys that go with each way to give the body.
 _OPTIONS = {
     "layers": ("shape", "inner_radius"),
-    "box": (),
+    "box": ("stack",),
     "cylinder": ("axisymmetric",),
     "mesh": ("scale", "axisymmetric", "parameters"),
 }
@@ -34,6 +36,19 @@ class Layer:
 
     name: Name
     thickness: Annotated[Value, Kind("m", sign="positive")]
+
+
+@record
+class Ply:
+    """One layer of a box; its material is the region of the same name.
+
+    Args:
+        name: The key of its material in `Problem.region`.
+        thickness: In m.
+    """
+
+    name: Name
+    thickness: Positive
 
 
 @record
@@ -60,6 +75,8 @@ class Geometry:
         box: Its lengths along x and y, or x, y and z, in m, from the origin. Its region is "body". In 2D its
             boundaries are "left" and "right" (x), and "bottom" and "top" (y). In 3D they are "left" and "right" (x),
             "front" and "back" (y), and "bottom" and "top" (z).
+        stack: The layers of a `box` from "bottom" to "top", each as {"name": ..., "thickness": ...}. They take the
+            place of the region "body", and their thicknesses add up to the box's last length.
         cylinder: Such as {"radius": 0.01, "length": 0.05}. Its region is "body", and its boundaries are "side",
             "bottom" and "top". It makes `axisymmetric` true.
         mesh: A mesh file or a gmsh script, whose named groups are the regions and the boundaries; or a STEP, IGES or
@@ -82,6 +99,7 @@ class Geometry:
     scale: Positive = 1.0
     axisymmetric: bool = False
     parameters: Annotated[Mapping[str, Number], AfterValidator(FrozenDict)] = field(default_factory=FrozenDict)
+    stack: tuple[Ply, ...] = ()
 
     def __post_init__(self) -> None:
         bodies = [key for key in _OPTIONS if getattr(self, key)]
@@ -93,6 +111,7 @@ class Geometry:
             "scale": self.scale != 1,
             "axisymmetric": self.axisymmetric,
             "parameters": self.parameters,
+            "stack": self.stack,
         }
         for key, given in options.items():
             if given and key not in _OPTIONS[bodies[0]]:
@@ -103,10 +122,14 @@ class Geometry:
             object.__setattr__(self, "axisymmetric", True)
         if self.inner_radius and self.shape == "slab":
             raise InputError('needs shape = "cylinder" or "sphere"', ("inner_radius",))
-        names = [layer.name for layer in self.layers]
-        for index, name in enumerate(names):
-            if name in names[:index]:
-                raise InputError(f"two layers are named '{name}'; give each its own name", ("layers", index, "name"))
+        for key in ("layers", "stack"):
+            names = [layer.name for layer in getattr(self, key)]
+            for index, name in enumerate(names):
+                if name in names[:index]:
+                    raise InputError(f"two layers are named '{name}'; give each its own name", (key, index, "name"))
+        total = sum(ply.thickness for ply in self.stack)
+        if self.box and self.stack and not math.isclose(total, self.box[-1], rel_tol=_ROUNDING):
+            raise InputError(f"adds up to {total:g} m, but the box's last length is {self.box[-1]:g} m", ("stack",))
 
     @property
     def is_cad(self) -> bool:

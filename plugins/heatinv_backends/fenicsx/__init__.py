@@ -13,7 +13,7 @@ class Fenicsx:
 
     protocol = PROTOCOL
     summary = "DOLFINx and PETSc on 2D, axisymmetric and 3D meshes, and on layers; distributed under MPI"
-    handles = FEATURES | {"layers", "mesh", "automatic mesh", "faces by position"}
+    handles = FEATURES | {"layers", "mesh", "automatic mesh", "stacked box", "faces by position"}
     offers = CAPABILITIES | {"fields", "transitions"}
     options = Options
 
@@ -25,6 +25,7 @@ class Fenicsx:
 
     def build(self, problem: Problem, options: Options, context: Context) -> Model:
         with loading_dolfinx():
+            from heatinv_backends.fenicsx.filmed import FilmedModel, is_filmed
             from heatinv_backends.fenicsx.groups import GroupedModel
             from heatinv_backends.fenicsx.models import LayersModel, MeshModel
         if problem.geometry.layers:
@@ -35,4 +36,6 @@ class Fenicsx:
             raise InputError("applies to layers, and not to a mesh", ("solver", "fenicsx", "elements"))
         if options.groups > 1:
             return GroupedModel(problem, options, context, self._loaded)
+        if is_filmed(problem):
+            return FilmedModel(problem, options, context, self._loaded)
         return MeshModel(problem, options, context, self._loaded)

@@ -60,7 +60,8 @@ class Mesher:
         self._ranks = context.ranks
         self.is_automatic = options.auto_mesh or geometry.mesh is None or geometry.is_cad
         self._picked = {name: boundary.where for name, boundary in problem.boundary.items() if boundary.where}
-        body = (geometry.mesh, geometry.box, geometry.cylinder, geometry.scale, *geometry.parameters.items())
+        stack = tuple((ply.name, ply.thickness) for ply in geometry.stack)
+        body = (geometry.mesh, geometry.box, stack, geometry.cylinder, geometry.scale, *geometry.parameters.items())
         self._shelf: _Shelf = loaded.setdefault(
             (*body, *self._picked.items(), self.is_automatic, self._ranks), _Shelf()
         )
@@ -189,7 +190,9 @@ class Mesher:
         problem = self._problem
         geometry = problem.geometry
         if geometry.mesh is None:
-            arrays = box_arrays(box_edges(_lengths(problem), sizes), _faces(problem))
+            tops = _tops(problem)
+            edges = box_edges(_lengths(problem), sizes, list(tops.values())[:-1])
+            arrays = box_arrays(edges, _faces(problem), tops)
         else:
             try:
                 arrays = read_arrays(
@@ -211,6 +214,13 @@ def _lengths(problem: Problem) -> tuple[float, ...]:
     """The sides of a box, or of a cylinder's section; none for a body from a file."""
     cylinder = problem.geometry.cylinder
     return (cylinder.radius, cylinder.length) if cylinder else problem.geometry.box or ()
+
+
+def _tops(problem: Problem) -> dict[str, float]:
+    """Where each region of a box or a cylinder ends, along the last axis."""
+    stack = problem.geometry.stack
+    heights = np.cumsum([ply.thickness for ply in stack]).tolist()
+    return {ply.name: top for ply, top in zip(stack, heights, strict=True)} or {"body": _lengths(problem)[-1]}
 
 
 def _faces(problem: Problem) -> dict[str, tuple[int, int]]:

@@ -4,6 +4,7 @@ Such cells can be thin across a heated face and long along it, which needs far f
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -18,10 +19,12 @@ _STEPS_IN_CELL = 4  # of the integration of 1 / size, which places the edges
 _SAME_PLANE = 1e-6  # of the length: planes this near each other, or a face, would leave a sliver
 
 
-def box_edges(lengths: Sequence[float], sizes: Sizes | None) -> list[np.ndarray]:
-    """The cells' edges along each axis; without `sizes`, a few even ones."""
+def box_edges(lengths: Sequence[float], sizes: Sizes | None, interfaces: Sequence[float] = ()) -> list[np.ndarray]:
+    """The cells' edges along each axis; without `sizes`, a few even ones. `interfaces` lie across the last axis."""
     if sizes is None:
-        return [np.linspace(0, length, _SURVEY_CELLS + 1) for length in lengths]
+        edges = [np.linspace(0, length, _SURVEY_CELLS + 1) for length in lengths]
+        return [*edges[:-1], np.array([0, *interfaces, lengths[-1]])] if len(interfaces) else edges
+    sizes = replace(sizes, planes=(*sizes.planes[:-1], np.union1d(sizes.planes[-1], interfaces)))
     return [_graded(length, sizes, axis) for axis, length in enumerate(lengths)]
 
 
@@ -42,8 +45,8 @@ def _graded(length: float, sizes: Sizes, axis: int) -> np.ndarray:
     return np.array(edges)
 
 
-def box_arrays(edges: list[np.ndarray], faces: Mapping[str, tuple[int, int]]) -> MeshArrays:
-    """`faces` gives each boundary's axis, and its end: 0 or 1. The one region is "body"."""
+def box_arrays(edges: list[np.ndarray], faces: Mapping[str, tuple[int, int]], tops: Mapping[str, float]) -> MeshArrays:
+    """`faces` gives each boundary's axis, and its end: 0 or 1. `tops` gives where each region ends on the last axis."""
     dim = len(edges)
     shape = "quadrilateral" if dim == 2 else "hexahedron"
     counts = np.array([len(own) - 1 for own in edges])
@@ -58,13 +61,15 @@ def box_arrays(edges: list[np.ndarray], faces: Mapping[str, tuple[int, int]]) ->
         side = np.flatnonzero((side_offsets[..., axis] == end).all(axis=1))[0]
         at_end = np.flatnonzero(places[:, axis] == end * (counts[axis] - 1))
         boundaries[name] = at_end * len(side_offsets) + side
-    groups = (Group("body", (), dim), *(Group(name, (), dim - 1) for name in faces))
+    middles = (edges[-1][1:] + edges[-1][:-1]) / 2
+    layers = np.searchsorted(list(tops.values()), middles)[places[:, -1]]
+    groups = (*(Group(name, (), dim) for name in tops), *(Group(name, (), dim - 1) for name in faces))
     return MeshArrays(
         points,
         shape,
         1,
         np.asarray(cells),
-        {"body": np.arange(len(places))},
+        {name: np.flatnonzero(layers == number) for number, name in enumerate(tops)},
         boundaries,
         groups,
         outer=np.concatenate(list(boundaries.values())),
