@@ -22,7 +22,7 @@ def explicit_flux(film: np.ndarray, scene: "Scene", layers: int) -> np.ndarray:
     diffusivity = scene.conductivity / scene.capacity
     substeps = int(np.ceil(diffusivity * (2 / depth**2 + 4 / scene.pixel**2) / scene.rate / _STABLE))
     step = 1 / (scene.rate * substeps)
-    down, along = np.float32(diffusivity * step / np.array([depth, scene.pixel]) ** 2)
+    down, along = (np.float32(diffusivity * step / size**2) for size in (depth, scene.pixel))
     # With a ghost row and a ghost column on each side.
     field = np.full((layers + 1, film.shape[1] + 2, film.shape[2] + 2), 20, np.float32)
     spare = field.copy()

@@ -1,5 +1,6 @@
 """A run on the fast path for a flat body under a camera."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -24,6 +25,12 @@ from heatinv.workflows.routes import FLAT
 _TOO_NOISY = 1.5  # times the noise: a misfit or a scatter beyond this draws a warning
 _LEAST_MISFIT = 5e-3  # of the readings' span; a smaller misfit cannot move the answer by much
 _ISOLATED = 1.5  # cells; the way in which holes no deeper than this are filled does not matter
+# What a run costs on a recent core: for each cell of each frame, and in a march for each step and each node of a cell.
+_SECONDS_TO_START = 1.0
+_SECONDS_A_CELL = 2e-7
+_SECONDS_A_STEP = 5e-4
+_SECONDS_A_NODE = 4e-7
+_USUAL_ROUNDS = 3
 _JUDGED_POINTS = 32  # along each axis, from which the verdict takes the band's typical width
 
 
@@ -43,7 +50,7 @@ def run_flat(stated: Problem, context: Context) -> Result:
     for other, taut in others:
         _add_difference(found, solve_for_map(Inversion(other, team, context, taut=taut), team, is_main=False), team)
 
-    for warning in _of_the_film(inversion):
+    for warning in warnings_of_the_film(inversion):
         context.warn(warning)
     with context.progress("Computing the bands"):
         answer = Answer(inversion, found, team)
@@ -74,14 +81,25 @@ def run_flat(stated: Problem, context: Context) -> Result:
         _live=Live(
             problem=problem,
             ranks=context.ranks,
-            outline=lambda: _outline(problem),
+            outline=lambda: outline(problem),
             write_fields=None,
             sources={},
         ),
     )
 
 
-def _outline(problem: Problem) -> dict[str, np.ndarray]:
+def likely_seconds(inversion: Inversion, uncertain_inputs: int) -> float:
+    """Of a run, from the size of its work."""
+    cells = math.prod(inversion.shape)
+    seconds = _SECONDS_A_CELL * cells
+    if not (inversion.plate.is_linear and inversion.plate.is_uniform):
+        march = _SECONDS_A_STEP * len(inversion.instants) + _SECONDS_A_NODE * cells * len(inversion.body.column.depths)
+        seconds += _USUAL_ROUNDS * (seconds + march)
+    refilled = 1 if inversion.deepest_hole > _ISOLATED else 0
+    return _SECONDS_TO_START + seconds * (1 + uncertain_inputs + refilled)
+
+
+def outline(problem: Problem) -> dict[str, np.ndarray]:
     """As a backend gives it: the faces that the case names, and the rest under an empty name."""
     faces = dict(box_outline(problem.geometry))
     named = {name: faces.pop(name) for name in dict.fromkeys([*problem.boundary, problem.camera[0].on])}
@@ -113,7 +131,7 @@ def _findings(inversion: Inversion, unknown: Recovered, doubts: list[str]) -> di
     return findings | {"verdicts": verdicts({unknown.name: thinned}, undetermined, doubts)}
 
 
-def _of_the_film(inversion: Inversion) -> Iterator[str]:
+def warnings_of_the_film(inversion: Inversion) -> Iterator[str]:
     footage = inversion.footage
     yield from footage.warnings
     yield from left_out_warnings(str(footage.camera.name), inversion.left_out, len(footage.times) * footage.usable.size)

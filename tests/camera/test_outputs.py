@@ -105,3 +105,17 @@ def test_the_example_recovers_its_flux():
     assert np.linalg.norm(result["q"].value - truth) < 0.02 * np.linalg.norm(truth)
     assert result.derived["q.highest"].lower < truth.max() < result.derived["q.highest"].upper
     assert result.cameras["camera"].left_out == {"dead": 2 * SCENE.frames}
+
+
+def test_the_folder_holds_a_case_that_gives_the_same_map(result, folder):
+    np.testing.assert_allclose(heatinv.run(folder / "case.toml")["q"].value, result["q"].value, atol=1)
+
+
+def test_check_reads_the_film_and_design_is_refused():
+    case = ROOT / "examples" / "tile" / "case.toml"
+    checked = heatinv.check(case)
+    assert (checked.backend, checked.readings) == ("flat", 60 * (32 * 24 - 2))
+    assert "120 dead" in checked.warnings[0]
+    assert checked.plot().axes
+    with pytest.raises(heatinv.InputError, match="camera cannot be planned"):
+        heatinv.design(case)

@@ -15,7 +15,9 @@ from heatinv.problem.problem import Problem
 from heatinv.problem.task import check_task
 from heatinv.problem.uncertain import separated
 from heatinv.workflows.pipeline import Options, Source, as_case, new_context, working_on
+from heatinv.workflows.pixels import with_pixels
 from heatinv.workflows.planning.cost import SPREAD, likely_seconds
+from heatinv.workflows.routes import FLAT, takes_flat_path
 from heatinv.workflows.selection import Plugins
 
 if TYPE_CHECKING:
@@ -91,6 +93,9 @@ def check(
 
 def checked(case: Case, context: Context, *, timing: bool) -> Check:
     with working_on(case, context):
+        if takes_flat_path(case, context):
+            return _checked_flat(case, context, timing=timing)
+        case, _ = with_pixels(case, context)
         problem, inputs = separated(case.problem)
         readings = problem.readings
         has_readings = bool(np.isfinite(readings.values).any())
@@ -120,3 +125,27 @@ def checked(case: Case, context: Context, *, timing: bool) -> Check:
             warnings=(*context.warnings, *readings.warnings),
             _body=(part, guesses, own.outline() if isinstance(own, Spatial) else None),
         )
+
+
+def _checked_flat(case: Case, context: Context, *, timing: bool) -> Check:
+    """It reads the whole film, so that a damaged frame is found."""
+    from heatinv.camera.flat.inversion import Inversion
+    from heatinv.camera.flat.team import Team
+    from heatinv.workflows import flat
+
+    problem, inputs = separated(case.problem)
+    check_task(problem, inverse=True)
+    inversion = Inversion(problem, Team(context.ranks), context)
+    likely = flat.likely_seconds(inversion, len(inputs))
+    readings = len(inversion.footage.times) * inversion.footage.usable.size - inversion.left_out.total()
+    return Check(
+        title=problem.title,
+        backend=FLAT,
+        strategy=FLAT,
+        readings=readings,
+        coefficients=dict.fromkeys(problem.unknowns),
+        uncertain=tuple(one.name for one in inputs),
+        seconds=(likely / SPREAD, likely * SPREAD) if timing else None,
+        warnings=(*context.warnings, *flat.warnings_of_the_film(inversion)),
+        _body=(problem, {}, flat.outline(problem)),
+    )

@@ -23,6 +23,8 @@ type Figures = dict[str, dict[str, float]]  # for each unknown: its error, half_
 def planned(problem: Problem) -> Problem:
     """The problem without whatever readings it has, once it is clear that there is something to plan."""
     check_task(problem, inverse=False)
+    if "cameras" in problem.features:
+        raise InputError("a test with a camera cannot be planned. `simulate` it with noise, and `run` on that film")
     if not problem.unknowns:
         raise InputError('nothing is unknown. Mark a value with { unknown = "NAME", nominal = VALUE }')
     if all(sensor.use != "fit" for sensor in problem.sensor):
