@@ -1,5 +1,6 @@
 """From an Estimate to curves and maps with 95 % bands."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -11,6 +12,7 @@ from heatinv.model.capabilities import Spatial
 from heatinv.model.protocols import Estimate, Model
 from heatinv.model.sampled import SampledCovariance
 from heatinv.problem.basis import Basis, grid_points
+from heatinv.problem.parts.sensors import Pixel
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import KINDS, Quantity
 
@@ -22,6 +24,9 @@ CURVE_POINTS = 101
 _MAP_POINTS = 41
 # The value and its band take 4.8 GB at this many points.
 _MOST_POINTS = 200_000_000
+# At a camera's pixels. Beyond this only some are taken, as a mesh's functions are far coarser than they are.
+_MOST_AT_PIXELS = 5_000_000
+_ROUNDING = 1e-9
 # Keeps the ends of a very wide band, and their squares, within floating point.
 _LARGEST_EXPONENT = 300
 
@@ -42,7 +47,25 @@ def output_axes(problem: Problem, model: Model, name: str) -> dict[str, np.ndarr
     axes = {axis.argument: np.linspace(axis.breaks[0], axis.breaks[-1], counts[axis.argument]) for axis in basis.axes}
     if basis.time and not asked:
         axes["t"] = problem.readings.times
-    return axes
+    return axes if asked else axes | _at_pixels(problem, model.parameters.places[name][0], axes)
+
+
+def _at_pixels(problem: Problem, place: Quantity, axes: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """For a map on a face or a contact: the pixels and frames of the first camera that lies along the same axes."""
+    spatial = axes.keys() - {"t"}
+    pixels = (sensor for sensor in problem.sensor if isinstance(sensor, Pixel) and sensor.use == "fit")
+    grid = next((pixel.grid for pixel in pixels if pixel.grid.keys() - {"t"} == spatial), None)
+    if not spatial or grid is None or place.key[0] not in ("boundary", "contact"):
+        return {}
+    lines = {}
+    for argument in axes.keys() & grid.keys():
+        low, high = axes[argument][[0, -1]] + _ROUNDING * np.ptp(axes[argument]) * np.array([-1, 1])
+        lines[argument] = np.sort(grid[argument][(low <= grid[argument]) & (grid[argument] <= high)])
+    if min(map(len, lines.values())) < 2:
+        return {}  # the camera looks elsewhere
+    excess = math.prod(map(len, lines.values())) / _MOST_AT_PIXELS
+    stride = math.ceil(excess ** (1 / len(spatial)))
+    return {argument: line if argument == "t" else line[::stride] for argument, line in lines.items()}
 
 
 def on_grid(basis: Basis, coefficients: np.ndarray, axes: Mapping[str, np.ndarray]) -> np.ndarray:

@@ -19,6 +19,7 @@ _DRAWS = 200
 _FEWEST_DRAWS = 40
 _NUMBERS = 10_000_000
 _LARGEST_EXPONENT = 300
+_NARROW = 0.05  # of a function's range: a band that is no wider determines it, however much it has grown
 _BOILING_POINTS = 401
 # A boiling curve has a Leidenfrost point if its flux falls to this share of the critical one and then rises again.
 _FILM_SHARE = 0.7
@@ -55,7 +56,8 @@ def function_figures(
     axes = {axis.argument: unknown.axes[axis.argument] for axis in basis.axes}
     order = [list(unknown.axes).index(argument) for argument in axes]
     value, lower, upper = (np.transpose(own, order) for own in (unknown.value, unknown.lower, unknown.upper))
-    known = np.isfinite(value) & _determined(axes, upper - lower, undetermined)
+    narrow = _NARROW * np.ptp(value[np.isfinite(value)]) if np.isfinite(value).any() else 0.0
+    known = np.isfinite(value) & _determined(axes, upper - lower, undetermined, narrow)
     drawn = _values(basis, draws[span], axes)
     for label, window in (problem.unknowns[unknown.name].means or {}).items():
         if mean := mean_over(window, axes, value, drawn, unknown.unit, problem.geometry.axisymmetric):
@@ -93,7 +95,9 @@ def _values(basis: Basis, draws: np.ndarray, axes: Mapping[str, np.ndarray]) -> 
     return np.exp(np.minimum(values, _LARGEST_EXPONENT, dtype=float)) if basis.logarithmic else values
 
 
-def _determined(axes: Mapping[str, np.ndarray], widths: np.ndarray, undetermined: Stretches) -> np.ndarray:
+def _determined(
+    axes: Mapping[str, np.ndarray], widths: np.ndarray, undetermined: Stretches, narrow: float = 0.0
+) -> np.ndarray:
     """Outside the undetermined stretches, and before the end of the record that the sensors have hardly felt."""
     known = np.ones(widths.shape, bool)
     for number, (argument, line) in enumerate(axes.items()):
@@ -101,16 +105,16 @@ def _determined(axes: Mapping[str, np.ndarray], widths: np.ndarray, undetermined
         for low, high in undetermined.get(argument, ()):
             kept &= (line < low) | (line > high)
         if argument == "t":
-            kept[_last_felt(np.nan_to_num(widths).reshape(len(line), -1).mean(axis=1)) + 1 :] = False
+            kept[_last_felt(np.nan_to_num(widths).reshape(len(line), -1).mean(axis=1), narrow) + 1 :] = False
         known &= kept.reshape([-1 if axis == number else 1 for axis in range(known.ndim)])
     return known
 
 
-def _last_felt(widths: np.ndarray) -> int:
-    """Where the band, as it flares towards the end, has doubled."""
+def _last_felt(widths: np.ndarray, narrow: float) -> int:
+    """Where the band, as it flares towards the end, has doubled and is no longer `narrow`."""
     flaring = np.logical_and.accumulate(np.diff(widths[::-1]) < 0)
     narrowest = len(widths) - 1 - int(flaring.sum())
-    return narrowest + int(np.count_nonzero(widths[narrowest:] <= 2 * widths[narrowest])) - 1
+    return narrowest + int(np.count_nonzero(widths[narrowest:] <= max(2 * widths[narrowest], narrow))) - 1
 
 
 def _boiling_figures(

@@ -49,6 +49,7 @@ class Blocks:
         self._columns = np.array_split(np.arange(columns), math.ceil(columns / self.side))
         self._places: list[tuple[int, int]] = []  # of the blocks that are used, on the grid of blocks
         self.sensors: list[Pixel] = []
+        self._grid = {"t": footage.times, **pixel_axes(footage, np.arange(rows), np.arange(columns))}
         try:
             check_dimension(camera, outline[camera.on].shape[2])
             self.members = self._place(outline)
@@ -112,6 +113,7 @@ class Blocks:
                 at=tuple(middle.tolist()),
                 at_deviation=(0.0,),  # it is on the face, so no depth is in doubt
                 points=points,
+                grid=self._grid,
                 noise=camera.noise and camera.noise / math.sqrt(count),
                 start=camera.start,
                 end=camera.end,

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from heatinv.errors import InputError
+from heatinv.fit.bends import with_room_to_bend
 from heatinv.fit.damped import damped_steps
 from heatinv.fit.filtered import with_filtered_noise
 from heatinv.fit.gauss_newton import Stalled
@@ -116,6 +117,9 @@ class _Fit:
         except Stalled as failure:
             self._remember(objective, failure.best, [])
             raise NotConverged(str(failure), as_estimate(objective, failure.best, spikes)[0]) from None
+        if self.steps != "damped":
+            with self.context.progress("Choosing the weight") as tick:
+                outcome = with_room_to_bend(objective, outcome, tick)
         self._remember(objective, outcome, rivals)
         estimate, warnings = as_estimate(objective, outcome, spikes)
         return estimate, [*warnings, *rivals], objective

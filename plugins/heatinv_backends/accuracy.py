@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from heatinv.plugin import Problem
+from heatinv.plugin import Pixel, Problem
 
 # An error of this share of the noise adds 1 % to its variance.
 SMALL_BESIDE_NOISE = 0.1
@@ -51,6 +51,7 @@ def too_coarse(
     worst = int(np.argmax(errors / limits))
     if errors[worst] <= limits[worst]:
         return None
-    name = problem.sensor[worst].name
+    sensor = problem.sensor[worst]
+    name = sensor.camera if isinstance(sensor, Pixel) else sensor.name
     beside = "" if np.isnan(noise[worst]) else f", more than its noise of {noise[worst]:.2g}"
     return f"{what} too coarse: at '{name}' its error is about {errors[worst]:.2g}{beside}. {remedy}"

@@ -3,6 +3,7 @@
 import h5netcdf
 import h5py
 import numpy as np
+import pandas
 import pytest
 import tifffile
 from hypothesis import HealthCheck, given, settings
@@ -90,6 +91,7 @@ FORMATS = {
     "first.mat": lambda path: savemat(path, {"T": FILM}),
     "large.mat": as_matlab73,
     "commas": as_folder(lambda path, frame: np.savetxt(path, frame, delimiter=","), ".csv"),
+    "pandas": as_folder(lambda path, frame: pandas.DataFrame(frame).to_csv(path), ".csv"),
     "german": as_folder(as_german_text, ".txt"),
     "tiffs": as_folder(tifffile.imwrite, ".tif"),
 }

@@ -41,8 +41,12 @@ def test_a_flux_from_two_cameras_and_a_thermocouple_each_with_its_own_clock_and_
     assert list(result.sensors) == ["TC"]
     ((history, shape),) = STRIP.terms
     truth = history(q.axes["t"])[:, None] * shape(q.axes["x"], 0)
-    assert np.linalg.norm(q.value - truth) < 0.06 * np.linalg.norm(truth)
+    assert np.linalg.norm(q.value - truth) < 0.04 * np.linalg.norm(truth)
+    np.testing.assert_allclose(q.axes["x"], (np.arange(20) + 0.5) / 1000)
+    np.testing.assert_allclose(q.axes["t"], STRIP.times)
     assert result.cameras["camera"].measured.shape == (40, 10)
+    assert result.cameras["camera"].noise == pytest.approx(0.5 / 2**0.5, rel=0.2)
+    assert result.cameras["back"].noise == pytest.approx(0.05, rel=0.2)
 
 
 def test_a_pixel_is_a_mean_over_its_area():

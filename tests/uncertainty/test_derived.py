@@ -14,6 +14,7 @@ from heatinv.fit.filtered import _grows, _looks_filtered
 from heatinv.fit.noise.whitening import whitened, whitened_jacobian
 from heatinv.plugin import Context, Covariance, Smoothing, build_model, regularised_fit
 from inversion.slab import FORMULA, NOISE, OMEGA, PEAK, covered, error, noisy, slab, temperature
+from launch import ROOT
 from validation.volumes import Body
 
 DENSE = np.linspace(0, 60, 401)
@@ -196,3 +197,9 @@ def test_a_weight_of_zero_is_named_as_the_cause():
     result = hi.run(slab(noisy(0.002), noise=NOISE), options={"influence": {"weight": 0}})
     assert any("nothing smooths the answer" in warning for warning in result.warnings)
     assert not any("`size`" in warning for warning in result.warnings)
+
+
+def test_a_band_that_grows_all_along_but_stays_narrow_keeps_its_highest_value():
+    """The cell's heat rises to the end of the record, and so does its band."""
+    result = hi.run(ROOT / "examples" / "cell" / "case.toml")
+    assert result.derived["P.highest"].value == pytest.approx(result["P"].value.max(), rel=0.03)

@@ -37,7 +37,7 @@ class NoiseModel:
         self._readings = readings
         self.used = readings.fitted & (np.asarray(trust) > 0)
         stated = np.isfinite(readings.noise).any(axis=0)
-        labels = np.where(stated, "", readings.quantities)
+        labels = np.where(stated, "", readings.noise_groups)
         names = sorted(set(labels[self.used.any(axis=0)].tolist()))
         self.groups = np.array([names.index(label) if label in names else -1 for label in labels])
         self.counts = np.array([self.used[:, self.groups == group].sum() for group in range(len(names))])

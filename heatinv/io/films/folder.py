@@ -25,7 +25,7 @@ class FolderFrames(Frames):
         self._open_file = open_file
         self.files = [file.absolute() for file in files]
         self.unit = first.unit
-        self.warnings += _gaps(path, files)
+        self.warnings += first.warnings + _gaps(path, files)
 
     def _read(self, frames: slice) -> np.ndarray:
         return np.array([self._frame(file) for file in self.files[frames]])

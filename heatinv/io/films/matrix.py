@@ -10,6 +10,7 @@ from heatinv.io.datafile import decode_text
 from heatinv.io.films.base import Frames
 
 _LARGEST = 1 << 30  # bytes; text is read whole
+_FEWEST_NUMBERED = 3  # columns; 0 and 1 could be a mask
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(nan|inf)|", re.IGNORECASE)
 _UNIT = re.compile(r"°\s*[CF]\b|\b(?:kelvin|celsius|fahrenheit|deg\s*[CF])\b|[\[(][KCF][\])]", re.IGNORECASE)
 
@@ -31,8 +32,11 @@ class MatrixFrames(Frames):
             raise InputError(f"{path.name} has no row of numbers alone, so it is no matrix")
         if first and len(rows[first - 1][1]) == len(rows[first][1]) > 2 and _is_mostly_numbers(rows[first - 1][1]):
             raise InputError(f"{path.name}, line {rows[first - 1][0]}: this row has both numbers and text; mend it")
-        self._values = _numbers(path, rows[first:])
+        values = _numbers(path, rows[first:])
+        self._values = _without_numbering(values)
         super().__init__(path, self._values.shape, float)
+        if self._values is not values:
+            self.warnings.append(f"{path.name}: its first row numbers the columns, and was left out.")
         self.heading = "\n".join(line for _, line in numbered[:first])
         unit = _UNIT.search(self.heading)
         self.unit = unit[0].strip("[]()") if unit else ""
@@ -75,3 +79,13 @@ def _numbers(path: Path, rows: list[tuple[int, list[str]]]) -> np.ndarray:
             raise InputError(f"{where}: {text!r:.40} is not a number") from None
     every_row_ends_in_a_delimiter = not any(cells[-1].strip() for _, cells in rows)
     return values[:, :-1] if every_row_ends_in_a_delimiter else values
+
+
+def _without_numbering(values: np.ndarray) -> np.ndarray:
+    """pandas and spreadsheets number the columns in a first row. An empty corner above numbered rows goes with it."""
+    has_corner = np.isnan(values[0, 0])
+    numbers = values[0, 1:] if has_corner else values[0]
+    is_numbered = len(numbers) >= _FEWEST_NUMBERED and numbers[0] in (0, 1) and (np.diff(numbers) == 1).all()
+    if not is_numbered or len(values) < 2:
+        return values
+    return values[1:, 1:] if has_corner else values[1:]

@@ -1,5 +1,6 @@
 """The sensors. A kind of sensor is one entry in SENSOR_KINDS."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -147,11 +148,13 @@ class Pixel(Sensor):
         camera: The camera's name.
         points: It reads the mean temperature at these positions, in m; shape (points, dimensions). `at` is one of them,
             or lies among them.
+        grid: The camera's frame times as "t", and the centres of all its pixels along any of "x", "y" and "z".
     """
 
     _: KW_ONLY
     camera: Name
     points: Annotated[np.ndarray, PlainValidator(frozen_array)]
+    grid: Annotated[Mapping[str, np.ndarray], PlainValidator(lambda grid: grid)]
 
     @property
     def _camera(self) -> str | None:

@@ -37,6 +37,11 @@ class Kalman(Lookahead):
     def noise_factor(self) -> float:
         return math.sqrt(self._evidence.noise_variance)
 
+    @property
+    def correlation(self) -> float:
+        """That of successive innovations, which the band allows for; zero if they seem independent."""
+        return self._evidence.correlation.value
+
     def _absorb(self, length: float, residuals: np.ndarray, noise: np.ndarray) -> None:
         prediction = self._next_prediction(length)
         self._gains = self._schedule.gains(prediction, residuals, noise, len(self._waiting))
@@ -66,6 +71,7 @@ class Kalman(Lookahead):
         self._evidence.scatter.add(residuals / noise)
         self._evidence.least_variance = self._least_variance
         lost = self._evidence.add(length, seen, self._gains.log_determinant, misfits)
+        self._evidence.correlation.add(whitened[self._evidence.leader])
         if lost:
             corrected[lost] = corrected[self._evidence.leader]
             self._note_restart(lost)
