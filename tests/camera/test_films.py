@@ -213,3 +213,11 @@ def test_a_cold_part_of_a_film_without_noise_is_not_dead(tmp_path):
     rise = np.arange(12)[:, None, None] / 11 * np.array([0, 0, 0, 1, 2, 5, 9, 20]) * np.ones((5, 1))
     np.save(tmp_path / "a.npy", np.round(20 + rise))
     assert np.isfinite(frames_of(case(tmp_path, "a.npy"))).all()
+
+
+def test_a_spreadsheets_empty_rows_are_no_frames_and_its_thousands_no_pixels(tmp_path):
+    (tmp_path / "a.csv").write_text("20.5,−3\n21.5,4\n,\n,\n", "utf-8")
+    assert heatinv.read_frames(tmp_path / "a.csv")[:].tolist() == [[20.5, -3], [21.5, 4]]
+    (tmp_path / "a.csv").write_text('20.5,30\n21.5,"1,022.5"\n')
+    with pytest.raises(heatinv.InputError, match=r"line 2: '1,022\.5' is not a number"):
+        heatinv.read_frames(tmp_path / "a.csv")

@@ -1,5 +1,6 @@
 """A matrix of numbers in a text file, as a camera's software saves it."""
 
+import csv
 import re
 from pathlib import Path
 
@@ -21,7 +22,9 @@ class MatrixFrames(Frames):
     def __init__(self, path: Path) -> None:
         if path.stat().st_size > _LARGEST:
             raise InputError(f"{path.name} exceeds the limit of {_LARGEST >> 30} GiB for text. Save it as npy or TIFF")
-        lines = decode_text(path.read_bytes(), path).splitlines()
+        lines = decode_text(path.read_bytes(), path).replace("−", "-").splitlines()
+        while lines and not lines[-1].strip(",; \t"):  # a spreadsheet's empty rows
+            lines.pop()
         numbered = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
         if not numbered:
             raise InputError(f"{path.name} is empty")
@@ -54,6 +57,8 @@ def _delimiter(line: str) -> str | None:
 
 
 def _cells(line: str, delimiter: str | None) -> list[str]:
+    if delimiter == "," and '"' in line:
+        return next(csv.reader([line]))
     return (line if delimiter == "," else line.replace(",", ".")).replace('"', "").split(delimiter)
 
 
