@@ -8,8 +8,10 @@ from heatinv.analysis.bands import NORMAL
 from heatinv.analysis.record import Derived
 from heatinv.camera.flat.team import Team, pieces
 
-# An extreme is the luckiest of many values, so its limits lie this many deviations away.
-_EXTREME_DEVIATIONS = 3.0
+# On a plateau the extreme is the luckiest of up to some hundred thousand values, so the truth's may lie this many
+# deviations short of it. It may lie fewer beyond it.
+_LUCKIEST = 4.5
+_BEYOND = 2.5
 # The truth may have a cusp between pixels or frames, of this share of what the map falls to its neighbours.
 _CUSP = 0.4
 
@@ -20,7 +22,7 @@ def extreme(
     """The highest value for a `sign` of 1, and the lowest for −1, where the readings determine it best."""
 
     def surest(own: slice) -> tuple[float, tuple[int, ...]]:
-        assured = np.nan_to_num(sign * value[own] - _EXTREME_DEVIATIONS * deviation[own], copy=False, nan=-np.inf)
+        assured = np.nan_to_num(sign * value[own] - _LUCKIEST * deviation[own], copy=False, nan=-np.inf)
         first, *others = map(int, np.unravel_index(np.argmax(assured), assured.shape))
         return float(assured[first, *others]), (own.start + first, *others)
 
@@ -31,7 +33,7 @@ def extreme(
         line = sign * np.moveaxis(value, axis, -1)[place[:axis] + place[axis + 1 :]]
         if 0 < index < len(line) - 1:
             falls.append(found - float(np.fmax(line[index - 1], line[index + 1])))
-    beyond = 2 * found - assured + _CUSP * float(np.nanmax(falls))
+    beyond = found + _BEYOND * float(deviation[place]) + _CUSP * float(np.nanmax(falls))
     lower, upper = sorted([sign * assured, sign * beyond])
     at = {argument: float(line[index]) for (argument, line), index in zip(axes.items(), place, strict=True)}
     return Derived(sign * found, lower, upper, unit, at)
