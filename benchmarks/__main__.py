@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable
 from functools import partial
 
-from benchmarks import adjoint, dense, meshes, nonlinear, online, reading, scale, simulation, start
+from benchmarks import adjoint, cameras, dense, line, meshes, nonlinear, online, reading, scale, simulation, start
 from benchmarks.harness import Figure
 
 GROUPS: dict[str, Callable[[], list[Figure]]] = {
@@ -22,6 +22,11 @@ GROUPS: dict[str, Callable[[], list[Figure]]] = {
     "dense": dense.measure,
     "nonlinear": nonlinear.measure,
     "records": scale.records,
+    "line": line.nonlinear,
+    "line-long": line.long_record,
+    "camera-line": cameras.line,
+    "camera-tile": cameras.tile,
+    "camera-large": cameras.large,
     "camera": scale.camera,
     "pieces": scale.pieces,
     "split": scale.split_mesh,

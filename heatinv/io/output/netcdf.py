@@ -1,7 +1,8 @@
 """The maps and the films of a case with cameras, as chunked NetCDF files that xarray and ParaView open."""
 
 from collections.abc import Mapping, Sequence
-from importlib.util import find_spec
+from functools import cache
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -29,8 +30,15 @@ def is_kept_as_netcdf(result: ResultRecord, unknown: Recovered) -> bool:
     return is_large(result, unknown) and can_write_netcdf()
 
 
+@cache
 def can_write_netcdf() -> bool:
-    return all(map(find_spec, ("h5netcdf", "h5py")))
+    try:
+        import_module("h5py")
+        import_module("h5netcdf")
+    # h5py raises the second if a program has loaded another HDF5 library first, as `dolfinx.fem.petsc` does.
+    except (ImportError, ValueError):
+        return False
+    return True
 
 
 def write_maps(result: ResultRecord, folder: Path) -> None:

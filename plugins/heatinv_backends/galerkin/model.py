@@ -1,5 +1,6 @@
 """The galerkin backend's models, which can show their matrices and poles."""
 
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -14,10 +15,9 @@ from heatinv_backends.galerkin.stepped import LineStepped
 from heatinv_backends.linear.physics import Transient
 from heatinv_backends.linear.reduction import Subspace
 from heatinv_backends.linear.system import System
-from heatinv_backends.models.fixed import ConductionModel, Method
+from heatinv_backends.models.fixed import Method
 from heatinv_backends.models.layered import LayeredModel
 from heatinv_backends.stepping.clock import Clock
-from heatinv_backends.stepping.physics import Stepped
 
 DEGREE = 6  # by default; on a graded grid, a high degree needs the fewest nodes
 _DEGREE_UNDER_SINES = 12  # with at most one wave in an element, this holds the sines to about rounding
@@ -61,14 +61,8 @@ class ElementModel(PencilModel):
         def make_space(edges: np.ndarray, layers: np.ndarray) -> Line:
             return Line(problem, edges, layers, degree)
 
-        super().__init__(problem, make_space, _method(problem, steps), degree, elements, context)
-
-    def at(self, coefficients: np.ndarray) -> ConductionModel:
-        model = super().at(coefficients)
-        if type(model.physics) is Stepped:
-            # A LineStepped has no state of its own to set up, so the equations need not be assembled again.
-            model.physics.__class__ = LineStepped
-        return model
+        method = replace(_method(problem, steps), stepped=LineStepped)
+        super().__init__(problem, make_space, method, degree, elements, context)
 
 
 class SineModel(PencilModel):

@@ -58,6 +58,7 @@ class Method:
 
     reduce: Reduce
     clock: Clock
+    stepped: type[Stepped] = Stepped
 
 
 class ConductionModel:
@@ -89,7 +90,7 @@ class ConductionModel:
         self._instruments = Instruments(problem, parameters, balance.samples)
         self.physics: Steady | Transient | Stepped
         if needs_steps(problem):
-            self.physics = Stepped(balance, parameters, context, method.clock)
+            self.physics = method.stepped(balance, parameters, context, method.clock)
         elif problem.transient:
             tolerance = _default_tolerance(problem) if tolerance is None else tolerance
             tolerance = tolerance / np.abs(self._instruments.gains(parameters.guess))
