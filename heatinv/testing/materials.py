@@ -8,6 +8,8 @@ import numpy as np
 
 from heatinv.errors import Key
 from heatinv.problem.parts import Boundary, Contact, Data, Geometry, Initial, Layer, Region, Sensor
+from heatinv.problem.parts.geometry import Ply
+from heatinv.problem.parts.sensors import Pixel
 from heatinv.problem.problem import Problem
 from heatinv.problem.values import Table
 from heatinv.testing.exact import ALPHA, CONDUCTIVITY, FLUX, PLACES, START, TIMES, C, Exact, K, L, Q, after_step, wall
@@ -80,6 +82,17 @@ def _boxes() -> Iterator[Exact]:
     yield Exact("a box", box, _STRAIGHT[None])
     picked = {"lit": Boundary(flux=Q, where=f"x < {L / 1000}"), "right": _COLD}
     yield Exact("a face picked by its position", replace(box, boundary=picked), _STRAIGHT[None])
+
+    # The pixel's points lie to one side of its `at`, so a backend that reads there alone is found out.
+    points = np.array([[0.2 * L, L / 2], [0.6 * L, L / 2]])
+    pixel = Pixel(name="pixel", camera="camera", at=tuple(points[0]), points=points)
+    yield Exact("a camera's pixel", replace(box, sensor=(pixel,)), np.array([[20 + 0.6 * Q * L / K]]))
+
+    stack = Geometry(box=(L, L), stack=(Ply("base", L / 4), Ply("skin", 3 * L / 4)))
+    layers = {"base": Region(conductivity=K / 2), "skin": Region(conductivity=K)}
+    faces = {"top": Boundary(flux=Q), "bottom": _COLD}
+    stacked = Problem(geometry=stack, region=layers, boundary=faces, sensor=(Sensor(at=(L / 3, L)),))
+    yield Exact("a box of two layers", stacked, np.array([[20 + 1.25 * Q * L / K]]))
 
 
 def _melting() -> Exact:

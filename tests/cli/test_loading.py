@@ -104,7 +104,7 @@ def edited(**changes):
         ("result.json", None, "result.json: No such file"),
         ("result.json", lambda data: data[:200], "result.json is damaged"),
         ("result.json", lambda data: b"[]", "no whole result"),
-        ("result.json", edited(format=2), "format 2.*upgrade"),
+        ("result.json", edited(format=3), "format 3.*upgrade"),
         ("result.json", edited(program="other"), "another program's"),
         ("result.json", edited(sensors={}), "no whole result"),
         ("result.npz", None, "result.npz: No such file"),

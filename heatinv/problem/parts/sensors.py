@@ -1,7 +1,7 @@
 """The sensors. A kind of sensor is one entry in SENSOR_KINDS."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
@@ -154,7 +154,7 @@ class Pixel(Sensor):
     _: KW_ONLY
     camera: Name
     points: Annotated[np.ndarray, PlainValidator(frozen_array)]
-    grid: Annotated[Mapping[str, np.ndarray], PlainValidator(lambda grid: grid)]
+    grid: Annotated[Mapping[str, np.ndarray], PlainValidator(lambda grid: grid)] = field(default_factory=dict)
 
     @property
     def _camera(self) -> str | None:

@@ -83,4 +83,4 @@ READERS: dict[str, Callable[[Places], Readout]] = {
     "conductivity": read_conductivity,
     "flux": read_flux,
 }
-SENSOR_FEATURES = frozenset(f"{kind} sensors" for kind in READERS) | {"pixels"}
+SENSOR_FEATURES = frozenset(f"{kind} sensors" for kind in READERS)

@@ -13,7 +13,7 @@ class Fenicsx:
 
     protocol = PROTOCOL
     summary = "DOLFINx and PETSc on 2D, axisymmetric and 3D meshes, and on layers; distributed under MPI"
-    handles = FEATURES | {"layers", "mesh", "automatic mesh", "stacked box", "faces by position"}
+    handles = FEATURES | {"layers", "mesh", "automatic mesh", "stacked box", "faces by position", "pixels"}
     offers = CAPABILITIES | {"fields", "transitions"}
     options = Options
 
