@@ -19,7 +19,7 @@ RUN --mount=type=bind,target=/source --mount=type=secret,id=certificates \
     python3 -m venv /opt/heatinv; \
     /opt/heatinv/bin/pip install --quiet --no-cache-dir --target /tmp/uv --constraint requirements.lock uv; \
     /tmp/uv/bin/uv pip install --quiet --no-cache --compile-bytecode --python /opt/heatinv/bin/python \
-        --constraint requirements.lock --build-constraint requirements.lock '.[fem,formats,sampling]'; \
+        --constraint requirements.lock --build-constraint requirements.lock '.[fem,formats,camera,sampling]'; \
     rm -rf /tmp/uv; \
     useradd --uid 1000 --no-create-home --home-dir /tmp heatinv; \
     install -d -o heatinv /data

@@ -29,11 +29,30 @@ main_job() {
 bare/bin/pip wheel --quiet --no-deps --wheel-dir dist ./source
 rm -rf source
 bare/bin/pip install --quiet dist/heatinv-*.whl
-main_job bare wall quench
+main_job bare wall quench tile
+bare/bin/heatinv compare bare/wall bare/quench -o bare/compared.html >/dev/null
+bare/bin/heatinv run bare/wall/case.toml -o bare/again >/dev/null
 status=0
 bare/bin/heatinv run examples/plate/case.toml -o bare/plate 2>message || status=$?
 [[ $status -eq 2 && $(<message) == *"\`fem\` extra"* ]] || fail "a mesh case does not say what to install: $(<message)"
-echo "From a wheel, without fem: starters and 1D cases run, and a mesh case says what to install"
+echo "From a wheel, without fem: starters, 1D cases and a film run, and a mesh case says what to install"
+
+bare/bin/pip install --quiet pandas xarray
+bare/bin/python - <<'END' || fail "a DataFrame, a function and units do not work from the wheel"
+import heatinv, pandas
+log = pandas.read_csv("examples/wall/log.csv", index_col=0)
+problem = heatinv.Problem(
+    geometry={"layers": [{"name": "wall", "thickness": "10 mm"}]},
+    region={"wall": heatinv.Region(conductivity=lambda T: 15 + 0.01 * T, heat_capacity="4 MJ/(m^3 K)")},
+    boundary={"left": heatinv.Boundary(flux=heatinv.Unknown("q", of=["t"]))},
+    initial=heatinv.Initial(20),
+    sensor=[heatinv.Sensor(column=log.columns[0], at=["2 mm"])],
+    data=heatinv.Data(log),
+)
+result = heatinv.run(problem)
+assert result.to_xarray()["q"].max() == result.to_frame("q")["value"].max() > 0
+END
+echo "With pandas and xarray: a DataFrame goes in, and a Dataset comes out"
 
 bare/bin/pip install --quiet ./template
 bare/bin/python -m heatinv.testing volumes truncated >verdict || fail "$(<verdict)"
@@ -52,11 +71,12 @@ uv=$repository/.venv/bin/uv
 wheel=$(echo dist/heatinv-*.whl)
 # Only what is named here counts as direct, and so is taken at its lowest version. Building old ones would be slow.
 "$uv" pip install --quiet --python lowest/bin/python --resolution lowest-direct --only-binary :all: \
-    --no-binary nptdms --requirement pyproject.toml --extra fem --extra formats --extra sampling
+    --no-binary nptdms --requirement pyproject.toml --extra fem --extra formats --extra camera --extra sampling
 "$uv" pip install --quiet --python lowest/bin/python --no-deps "$wheel"
 "$uv" pip install --quiet --python lowest/bin/python pytest hypothesis openpyxl vtk
 lowest/bin/heatinv run --help >/dev/null
-main_job lowest wall quench plate
+main_job lowest wall quench plate tile
+[ -s lowest/tile/q.nc ] || fail "the film's map was not written as NetCDF"
 lowest/bin/pytest --quiet -x tests/datafile tests/cli/test_commands.py tests/meshing/test_formats.py >verdict ||
     fail "$(<verdict)"
 echo "With the lowest versions allowed: starters and the examples run, and the tests of logs, meshes and commands pass"
