@@ -25,7 +25,7 @@ GROUPS: dict[str, Callable[[], list[Figure]]] = {
     "line": line.nonlinear,
     "line-long": line.long_record,
     "camera-line": cameras.line,
-    "camera-tile": cameras.tile,
+    "camera-tile": cameras.tiles,
     "camera-large": cameras.large,
     "camera": scale.camera,
     "pieces": scale.pieces,

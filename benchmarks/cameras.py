@@ -35,17 +35,18 @@ y = [{half}, {last_y}]
 """
 
 
-def scene_of(columns: int, rows: int, frames: int) -> Scene:
-    """Graphite under pixels of 1 mm at 100 Hz: a strike line, a broad load and a small hot spot."""
-    width = columns / 1000
-    height = rows / 1000
+def scene_of(columns: int, rows: int, frames: int, microns: int = 1000) -> Scene:
+    """Graphite under pixels of so many `microns` at 100 Hz: a strike line, a broad load and a small hot spot."""
+    pixel = microns / 1e6
+    width = columns * pixel
+    height = rows * pixel
     end = frames / 100
     terms = [
-        (swell(3e6, 0.1 * end, 0.9 * end), lambda x, y: spot(0.3 * width, 0, 0.008)(x, 0 * y)),
+        (swell(3e6, 0.1 * end, 0.9 * end), lambda x, y: spot(0.3 * width, 0, 8 * pixel)(x, 0 * y)),
         (swell(5e5, 0, end), spot(0.6 * width, 0.5 * height, 0.3 * height)),
-        (swell(2e6, 0.4 * end, 0.4 * end + 0.3), spot(0.8 * width, 0.3 * height, 0.003)),
+        (swell(2e6, 0.4 * end, 0.4 * end + 0.3), spot(0.8 * width, 0.3 * height, 3 * pixel)),
     ]
-    return Scene(terms=terms, columns=columns, rows=rows, frames=frames, rate=100.0, fineness=1)
+    return Scene(terms=terms, columns=columns, rows=rows, frames=frames, pixel=pixel, rate=100.0, fineness=1)
 
 
 def _write_case(scene: Scene, folder: Path) -> None:
@@ -101,14 +102,19 @@ def _converged_layers(scene: Scene) -> int:
     return next(layers for layers, change in changes.items() if change < _CONVERGED * np.linalg.norm(column.flux()))
 
 
-def tile() -> list[Figure]:
-    size = [320, 256, 300]
+def tiles() -> list[Figure]:
+    """An explicit solver's cost goes as 1 / pixel², so there is a tile 64 mm wide, and a plate five times as wide."""
+    return [*_tile(200), *_tile(1000)]
+
+
+def _tile(microns: int) -> list[Figure]:
+    size = [320, 256, 300, microns]
     layers = _converged_layers(scene_of(*size))
     with tempfile.TemporaryDirectory() as folder:
         _write_case(scene_of(*size), Path(folder))
         ours = isolated(with_heatinv, folder, size)
         peer = isolated(with_explicit, folder, size, layers)
-    work = "camera, 320 × 256 pixels by 300 frames"
+    work = f"camera, 320 × 256 pixels of {microns / 1000:g} mm by 300 frames"
     times = f"{_whole(ours):.1f} s against {peer['seconds']:.1f} s, with {layers} layers"
     errors = f"{ours['error']:.1%} against {peer['error']:.1%}"
     return [
