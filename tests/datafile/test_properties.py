@@ -90,3 +90,8 @@ def test_rubbish_is_read_or_refused_plainly(save, content):
 def test_any_input_gives_the_right_numbers_or_a_refusal(name, fewest, tmp_path):
     accepted = [TRIALS[name](seed, tmp_path / "log.csv") for seed in range(300)]
     assert sum(accepted) >= fewest
+
+
+def test_a_blank_line_above_an_aligned_header_is_no_crash(tmp_path):
+    """The trial raises unless its input is read or refused. This seed gives such a file."""
+    TRIALS["damaged_logs"](6007238, tmp_path / "log.csv")

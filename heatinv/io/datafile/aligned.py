@@ -70,7 +70,7 @@ def _cells(row: Row, line: str, columns: list[Span], first_readings: list[Row], 
         return re.findall(r'"([^"]*)"', listed[1])
     if len(row.cells) == width:
         return row.cells
-    if len(row.cells) == width - 1 and line.split()[0] == "#":
+    if len(row.cells) == width - 1 and line.split()[:1] == ["#"]:
         names = [row.cells[0].removeprefix("#"), *row.cells[1:]]
         if any(map(says_time, names)) and _numbers_rows(first_readings):
             return ["#", *names]  # a counter's name, and no comment

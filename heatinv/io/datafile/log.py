@@ -46,7 +46,9 @@ class Log:
         self.clock = tracks[0].clock and tracks[0].clock.later(-offset)
         columns = {column.name: column for track in tracks for column in track.grid.columns}
         for track in tracks:
-            columns |= {column.name: column for column in track.grid.columns if column.name in track.names}
+            channels = set(track.names)
+            columns |= {column.name: column for column in track.grid.columns if column.name in channels}
+        self._by_name = columns
         self._all = replace(tracks[0].grid, columns=list(columns.values()))
         self._track_of = {name: index for index, track in enumerate(tracks) for name in track.names}
         if offset and not np.diff(self.times).all():
@@ -54,8 +56,9 @@ class Log:
 
     def find(self, name: str) -> Column:
         """The channel that a case means by this name."""
-        column = find_column(self._all, name, self.names)
-        if column.name not in self.names:
+        # A search for each of thousands of columns would take a time that grows with their square.
+        column = self._by_name.get(name) or find_column(self._all, name, self.names)
+        if column.name not in self._track_of:
             listed = ", ".join(self.names[:MOST_NAMES])
             raise fault(self._all.path, f"column {name!r} holds no readings for these times. Choose from: {listed}.")
         return column
