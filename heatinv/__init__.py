@@ -12,8 +12,9 @@ if TYPE_CHECKING:
     from heatinv.analysis.record import Film, Recovered, Trace
     from heatinv.errors import ComputationError, HeatinvError, InputError
     from heatinv.io.case.load import Case, load_case
+    from heatinv.io.data import Data
     from heatinv.io.films import read_frames
-    from heatinv.problem.parts import Boundary, Camera, Contact, Data, Geometry, Initial, Layer, Region, Sensor, Time
+    from heatinv.problem.parts import Boundary, Camera, Contact, Geometry, Initial, Layer, Region, Sensor, Time
     from heatinv.problem.problem import Problem
     from heatinv.problem.values import Column, Table, Uncertain, Unknown
     from heatinv.workflows.pipeline import run, simulate
@@ -66,6 +67,7 @@ __all__ = [
 _HOMES = (
     "errors",
     "problem.values",
+    "io.data",
     "problem.parts",
     "problem.problem",
     "analysis.record",

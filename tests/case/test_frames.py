@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import heatinv as hi
 from case.cases import STEADY, write_case
-from heatinv.io.data import Data
+from heatinv import Data
 from launch import ROOT
 
 SECONDS = [0, 30, 60, 120]

@@ -165,3 +165,9 @@ if result._live.ranks.rank == 0:
 def test_functions_on_two_ranks():
     run = python("-c", ON_RANKS % float(HOT), ranks=2)
     assert [float(word) for word in run.stdout.split()] == pytest.approx([1e4, 1e4], rel=2e-3), run.stderr
+
+
+def test_another_program_is_not_handed_a_python_function():
+    options = {"external": {"command": ["true"]}}
+    with pytest.raises(hi.InputError, match="conductivity: is a Python function"):
+        hi.simulate(wall(lambda T: 10 + SPLINE(T)), backend="external", options=options, allow_commands=True)

@@ -43,7 +43,7 @@ def test_a_result_shows_the_time_column_the_units_and_the_clock(tmp_path):
     ("data", "text", "words"),
     [
         ('[{ file = "log.csv" }]', CASE, "one log"),
-        ('{ file = "log.csv", time_offset = 2 }', CASE, "time_offset.*does not apply to a stream"),
+        ('{ file = "log.csv", names = ["When", "TC", "sigma"] }', CASE, "names.*does not apply to a stream"),
         ('{ file = "log.csv" }', CASE.replace('"TC",', '"TC", noise_column = "sigma",'), "noise_column.*stream"),
     ],
 )

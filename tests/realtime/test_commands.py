@@ -1,15 +1,17 @@
 """`heatinv prepare` and `heatinv stream`."""
 
+import datetime
 import hashlib
 import io
 import subprocess
 import sys
+import zoneinfo
 
 import numpy as np
 import pytest
 
 import launch
-from heatinv import Prepared, load_case
+from heatinv import InputError, Prepared, load_case, prepare
 from launch import assert_refused, in_process
 from realtime import slab
 from realtime.slab import TIMES, error, problem, pulses
@@ -183,3 +185,51 @@ def test_a_file_that_is_something_else(prepared):
     assert_refused(
         in_process("prepare", prepared.with_name("case.toml"), "-o", prepared.with_name("log.csv")), "left alone"
     )
+
+
+def test_a_sensors_fault_code_is_a_missing_reading(stream):
+    def with_cells(*cells):
+        lines = list(LINES)
+        for row, cell in zip((1, 100, 101), cells, strict=True):
+            time, _, far = lines[row].split(",")
+            lines[row] = f"{time},{cell},{far}"
+        return stream(lines)
+
+    run = with_cells("85", "-127", "-127")
+    assert run.stdout == with_cells("", "", "").stdout
+    assert run.stderr.count("'near' gave -127") == 1
+
+
+def in_berlin(start, form):
+    """From `start` in UTC. The clocks change 30 s later."""
+    zone = zoneinfo.ZoneInfo("Europe/Berlin")
+    first = datetime.datetime.fromisoformat(f"{start} 00:59:30Z")
+    return lambda time: (first + datetime.timedelta(seconds=time)).astimezone(zone).strftime(form)
+
+
+@pytest.mark.parametrize(
+    ("keys", "heading", "cell", "offset"),
+    [
+        ('time_offset = "1 min"', "t", repr, 60),
+        ('rate = "4 Hz"', "Frame", lambda time: round(4 * time + 7), 0),
+        ("rate = 4", "other", lambda time: 1, 0),
+        ('time_format = "%Hh%Mm%S.%fs"', "When", in_berlin("2024-01-01", "%Hh%Mm%S.%fs"), 0),
+        ('time_zone = "Europe/Berlin"', "When", in_berlin("2024-03-31", "%Y-%m-%d %H:%M:%S.%f"), 0),
+        ('time_zone = "Europe/Berlin"', "When", in_berlin("2024-10-27", "%Y-%m-%d %H:%M:%S.%f"), 0),
+    ],
+)
+def test_a_stream_follows_the_keys_for_time(keys, heading, cell, offset, stream, tmp_path, monkeypatch):
+    expected = table(stream(LINES))
+    rows = (f"{cell(time)},{line.partition(',')[2]}" for time, line in zip(TIMES.tolist(), LINES[1:], strict=True))
+    log = "\n".join([f"{heading},near,far", *rows])
+    (tmp_path / "log.csv").write_text(log)
+    (tmp_path / "case.toml").write_text(slab.CASE.replace("[data]", f"[data]\n{keys}"))
+    prepare(tmp_path / "case.toml").save(tmp_path / "case.prepared")
+    monkeypatch.setattr(sys, "stdin", io.StringIO(log))
+    found = table(in_process("stream", tmp_path / "case.prepared"))
+    np.testing.assert_allclose(found, np.add(expected, [offset, 0, 0, 0]), atol=1e-3)
+
+
+def test_a_python_function_that_no_file_can_hold_is_not_prepared():
+    with pytest.raises(InputError, match=r"boundary.right.flux: is the Python function"):
+        prepare(problem(boundary={**problem().boundary, "right": {"flux": lambda t: round(t)}}))

@@ -15,6 +15,7 @@ from heatinv.io.output.record import plain
 from heatinv.model.capabilities import HasStateSpace, Refinable, StateSpace
 from heatinv.model.protocols import Context, Model
 from heatinv.problem.basis import grid_points
+from heatinv.problem.callback import callbacks_in
 from heatinv.problem.experiments import parts_of, within
 from heatinv.problem.problem import CHANGING, Problem
 from heatinv.problem.task import check_task
@@ -181,6 +182,11 @@ def _check(problem: Problem) -> None:
         raise InputError("a case with time constants cannot be prepared. Use `run`")
     if not problem.unknowns or not any(sensor.use == "fit" for sensor in problem.sensor):
         raise InputError("there is nothing to estimate; the case needs an unknown and a sensor to fit")
+    for key, quantity in problem.quantities.items():
+        if quantity.is_load and "t" in quantity.arguments and isinstance(quantity.value, str):
+            for callback in callbacks_in(quantity.value):
+                message = f"is the Python function {callback.label}, which a prepared file cannot hold; give a Table"
+                raise InputError(message, key)
     nonlinear = sorted(problem.features & (CHANGING | {"unknown properties"}))
     if nonlinear:
         raise InputError(

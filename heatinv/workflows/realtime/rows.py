@@ -10,12 +10,12 @@ import numpy as np
 
 from heatinv.errors import InputError
 from heatinv.io.datafile import units
-from heatinv.io.datafile.channel import LOGGER_CODES
+from heatinv.io.datafile.codes import LOGGER_CODES, LiveCodes
 from heatinv.io.datafile.columns import find_column
 from heatinv.io.datafile.grid import Column, Grid
 from heatinv.io.datafile.numbers import CellError, is_missing, is_number, parse_numbers, proven_marks
 from heatinv.io.datafile.stamps import stamp_kind
-from heatinv.io.datafile.timecolumn import time_columns
+from heatinv.io.datafile.timecolumn import formatted_columns, time_columns
 from heatinv.problem.kinds import TEMPERATURE
 from heatinv.problem.parts import SENSOR_KINDS
 from heatinv.workflows.realtime.clocks import Clock, clock_of
@@ -26,9 +26,6 @@ _SEPARATORS = ",;\t"
 _LATEST_HEADER = 200
 # So many rows of text under the header can be units and the like; any more are faults.
 _MOST_LABEL_ROWS = 4
-_CODES = frozenset(LOGGER_CODES.tolist())
-# A code such as -9999 is a real reading if the last one was within this share of it.
-_NEAR_CODE = 0.25
 _UNCHANGED = (1.0, 0.0)
 
 type Row = tuple[int, float, list[float]]  # the line, the time and the values
@@ -60,7 +57,9 @@ class Rows:
         self._warn = warn
         self._separator = ","
         self._decimal_seen = ""
-        self._last_values = [math.nan] * len(wanted)
+        loads = {load["column"] for load in header["columns"]}
+        self._codes = [LiveCodes(is_sensor=name not in loads) for name in wanted]
+        self._codes_told: set[tuple[str, float]] = set()
 
     def read(self, lines: Iterable[str]) -> Iterator[Row]:
         """Each row as soon as its line is in. Below here, a ValueError skips one line and an InputError ends all."""
@@ -130,11 +129,12 @@ class Rows:
         grid = _grid(headings, labels, first_row)
         names = [column.name for column in grid.columns]
         columns = [find_column(grid, name, names) for name in self._wanted]
-        times = [column for column in time_columns(grid, self._settings.get("time")) if column not in columns]
-        if not times and self._header["transient"]:
+        times = [column for column in self._time_columns(grid) if column not in columns]
+        if not times and self._header["transient"] and not self._settings.get("rate"):
             raise InputError("no column holds times. Name it with `time` under [data]", source=str(SOURCE))
         width = 1 + max(names.index(column.name) for column in columns + times)
-        if len(first_row) < width or (times and times[0].kind in ("text", "blank")):
+        no_time = ("blank",) if self._settings.get("time_format") else ("text", "blank")
+        if len(first_row) < width or (times and times[0].kind in no_time):
             raise ValueError("it is cut short or has no time")
 
         places = [names.index(column.name) for column in columns]
@@ -142,6 +142,17 @@ class Rows:
         for warning in grid.warnings:
             self._warn(warning)
         return _Layout(clock_of(grid, times, self._settings, self._number), places, conversions, width)
+
+    def _time_columns(self, grid: Grid) -> list[Column]:
+        """Beside a `rate`, this is the column that counts the rows, if there is one."""
+        named = self._settings.get("time")
+        if self._settings.get("time_format"):
+            return formatted_columns(grid, named, self._settings["time_format"])
+        if not self._settings.get("rate"):
+            return time_columns(grid, named)
+        counters = [column for column in grid.columns if units.is_counter(column.heading, column.labels)]
+        candidates = [*(time_columns(grid, named) if named else []), *counters]
+        return [column for column in candidates if column.kind == "number"][:1]
 
     def _is_temperature(self, name: str) -> bool:
         thermometers = [quantity for quantity, kind in SENSOR_KINDS.items() if kind.unit == TEMPERATURE]
@@ -169,12 +180,17 @@ class Rows:
         values = []
         for index, (place, (factor, offset)) in enumerate(zip(layout.places, layout.conversions, strict=True)):
             value = self._number(cells[place])
-            if value in _CODES and not abs(value - self._last_values[index]) < _NEAR_CODE * abs(value):
+            if self._codes[index].is_code(value):
+                self._tell_of_code(self._wanted[index], value)
                 value = math.nan
-            if not math.isnan(value):
-                self._last_values[index] = value
             values.append(value * factor + offset)
         return values
+
+    def _tell_of_code(self, name: str, code: float) -> None:
+        """A logger's code is plainly no reading, but a sensor's could be one."""
+        if code not in LOGGER_CODES and (name, code) not in self._codes_told:
+            self._codes_told.add((name, code))
+            self._warn(f"'{name}' gave {code:g}, which is taken for a code for a fault and left out.")
 
     def _number(self, cell: str) -> float:
         decimal = self._decimal_mark(cell)

@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 
 from heatinv.errors import InputError
 from heatinv.io.case.load import Case
+from heatinv.io.case.logs import DataFile
 from heatinv.io.datafile import read_log
 from heatinv.io.datafile.timeaxis import ADDED_UP
-
-# A stream would pass over these, and so take other times or columns than the case does.
-_NOT_FOR_STREAMS = ("time_format", "time_zone", "time_offset", "rate", "names")
+from heatinv.problem.record import build
 
 
 class SampleLog(NamedTuple):
@@ -24,10 +23,10 @@ def sample_log(case: Case) -> SampleLog:
         return SampleLog({}, set())
     if isinstance(table, list):
         raise InputError("a stream is one log, so give one [data] table", ("data",))
-    for key in _NOT_FOR_STREAMS:
-        if key in table:
-            raise InputError("does not apply to a stream; use a sample log that needs no such key", ("data", key))
-    settings = {key: value for key, value in table.items() if key not in ("file", "temperature_unit")}
+    if "names" in table:
+        raise InputError("does not apply to a stream, whose header names its columns", ("data", "names"))
+    # The record converts any units, as in rate = "25 Hz".
+    settings = {key: value for key, value in build(DataFile, table).reading_keys().items() if value is not None}
     path = origin.files.find(table["file"])
     log = read_log(path, **settings)
     if ADDED_UP in log.time_source:
@@ -43,4 +42,6 @@ def sample_log(case: Case) -> SampleLog:
     # The log's other warnings are about how it was understood, such as which column is the time.
     skipped_rows = {warning for warning in log.warnings if warning.startswith(f"{path.name}: skipped ")}
     bad_readings = {warning for channel in channels.values() for warning in channel.warnings}
-    return SampleLog(settings, skipped_rows | bad_readings)
+    # The case words these anew for its sensors' windows.
+    gaps = {warning for warning in origin.files.warnings if " missing reading" in warning}
+    return SampleLog(settings, skipped_rows | bad_readings | gaps)

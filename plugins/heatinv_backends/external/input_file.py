@@ -1,11 +1,12 @@
 """input.json: all that the case says about the body, with a value in place of each unknown."""
 
+import re
 from typing import Any
 
 import numpy as np
 
 from heatinv import Table
-from heatinv.plugin import Axis, Parameters, Problem, Quantity
+from heatinv.plugin import Axis, InputError, Parameters, Problem, Quantity
 
 INPUT = "input.json"
 FORMAT = 1
@@ -69,6 +70,8 @@ def _value(problem: Problem, parameters: Parameters, coefficients: np.ndarray, q
         axes = {quantity.value.of[0]: quantity.value.rows[:, 0]}
     elif quantity.arguments == {"t"}:
         axes = {"t": _divided(np.union1d(problem.start, problem.readings.times), _PIECES)}
+    elif re.search(r"\bpython_\w+\(", str(quantity.value)):
+        raise InputError("is a Python function, which no other program can call; give a Table", quantity.key)
     else:
         return {"expression": quantity.value}
     grids = np.meshgrid(*axes.values(), indexing="ij")
