@@ -76,7 +76,7 @@ class Answer:
     def recovered(self) -> Recovered:
         value = self._found.value
         upper = self._deviation
-        lower = self._team.array(upper.shape)
+        lower = self._team.scratch(upper.shape)  # nothing needs it after this
 
         def band(own: slice) -> None:
             half_widths = NORMAL * upper[own]

@@ -53,7 +53,7 @@ class Denoiser:
         team.each(by_instants, to_wavelets)
         variances = team.array(self._shape) if with_deviations else None
         wavelets = (self._time, self._rows, self._columns)
-        shrink(coefficients, wavelets, self._noise, team.array(self._shape), variances, team)
+        shrink(coefficients, wavelets, self._noise, team.scratch(self._shape), variances, team)
         team.each(by_instants, to_spectra)
         along_time(self._time.restored)
         return None if variances is None else self._deviations(variances)

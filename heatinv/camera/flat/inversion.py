@@ -70,7 +70,7 @@ class Inversion:
             self.body = LinearPlate(self.plate, self.grid, self.instants, self._temperature, team)
             self.shape = (len(self.instants), *self.grid.shape)
             self.residuals = team.array((len(self.instants), len(self.body.squares)))
-            self.holes = team.array(self.shape, np.uint8)
+            self.holes = team.array(self.shape, np.uint8, is_sparse=True)
             self.by_instants = pieces(*self.residuals.shape)
             self._read()
             self._take_off_known_loads()
