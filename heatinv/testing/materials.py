@@ -89,7 +89,7 @@ def _boxes() -> Iterator[Exact]:
     yield Exact("a camera's pixel", replace(box, sensor=(pixel,)), np.array([[20 + 0.6 * Q * L / K]]))
 
     stack = Geometry(box=(L, L), stack=(Ply("base", L / 4), Ply("skin", 3 * L / 4)))
-    layers = {"base": Region(conductivity=K / 2), "skin": Region(conductivity=K)}
+    layers = {"base": Region(conductivity=K / 2, heat_capacity=C), "skin": material["body"]}
     faces = {"top": Boundary(flux=Q), "bottom": _COLD}
     stacked = Problem(geometry=stack, region=layers, boundary=faces, sensor=(Sensor(at=(L / 3, L)),))
     yield Exact("a box of two layers", stacked, np.array([[20 + 1.25 * Q * L / K]]))
