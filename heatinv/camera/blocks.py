@@ -25,7 +25,7 @@ _GAUSS = np.array([-0.5, 0.5]) / np.sqrt(3)  # the two points whose mean is that
 _SAME_TIME = 1e-9  # of the record's length
 # Detail within the blocks draws a warning if it is so many times what noise could give, and this share of the signal.
 _DETAIL = 2.0
-_LEAST_DETAIL = 0.02
+_LEAST_DETAIL = 0.05
 
 
 class Blocks:

@@ -84,7 +84,7 @@ class Footage:
             stored = camera.frames[:] if count == 1 else camera.frames[frames]
         except InputError as error:
             raise InputError(error.message, (*self.key, "file")) from None
-        if np.ma.isMaskedArray(stored):
+        if np.ma.isMaskedArray(stored):  # as a netCDF library's variable gives them
             stored = np.ma.filled(stored.astype(float), np.nan)
         return np.asarray(stored).reshape(-1, rows, columns)[:, *camera._window]
 

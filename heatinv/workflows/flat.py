@@ -11,7 +11,7 @@ from heatinv.analysis.record import Live, Recovered
 from heatinv.analysis.verdicts import verdicts
 from heatinv.camera.flat.answer import Answer
 from heatinv.camera.flat.inversion import Inversion
-from heatinv.camera.flat.maps import Map, solve_for_map
+from heatinv.camera.flat.maps import ISOLATED, Map, solve_for_map
 from heatinv.camera.flat.team import Team, pieces
 from heatinv.camera.footage import left_out_warnings
 from heatinv.camera.views import box_outline
@@ -24,7 +24,6 @@ from heatinv.workflows.routes import FLAT
 
 _TOO_NOISY = 1.5  # times the noise: a misfit or a scatter beyond this draws a warning
 _LEAST_MISFIT = 5e-3  # of the readings' span; a smaller misfit cannot move the answer by much
-_ISOLATED = 1.5  # cells; the way in which holes no deeper than this are filled does not matter
 # What a run costs on a recent core: for each cell of each frame, and in a march for each step and each node of a cell.
 _SECONDS_TO_START = 1.0
 _SECONDS_A_CELL = 2e-7
@@ -45,7 +44,7 @@ def run_flat(stated: Problem, context: Context) -> Result:
     del inversion.residuals, inversion.holes  # to make room
 
     others = [(moved(problem, {one: 1.0}), False) for one in uncertain_inputs]
-    if inversion.deepest_hole > _ISOLATED:
+    if inversion.deepest_hole > ISOLATED:
         others.append((problem, True))
     for other, taut in others:
         _add_difference(found, solve_for_map(Inversion(other, team, context, taut=taut), team, is_main=False), team)
@@ -95,7 +94,7 @@ def likely_seconds(inversion: Inversion, uncertain_inputs: int) -> float:
     if not (inversion.plate.is_linear and inversion.plate.is_uniform):
         march = _SECONDS_A_STEP * len(inversion.instants) + _SECONDS_A_NODE * cells * len(inversion.body.column.depths)
         seconds += _USUAL_ROUNDS * (seconds + march)
-    refilled = 1 if inversion.deepest_hole > _ISOLATED else 0
+    refilled = 1 if inversion.deepest_hole > ISOLATED else 0
     return _SECONDS_TO_START + seconds * (1 + uncertain_inputs + refilled)
 
 
@@ -146,6 +145,11 @@ def _of_the_answer(inversion: Inversion, found: Map) -> Iterator[str]:
         yield (
             f"'{camera}' was saturated in places, so the peak of '{name}' may be higher than its band. "
             "Film again with a wider range of temperatures."
+        )
+    if found.hides_peak:
+        yield (
+            f"'{name}' seems greatest where the pixels of '{camera}' are masked or dead, so its highest value is only "
+            "that of the rest."
         )
     if inversion.scatter > _TOO_NOISY * inversion.noise:
         yield (

@@ -213,3 +213,19 @@ def test_naming_the_path_for_another_case_gives_the_reason(film):
     cooled = replace(problem, boundary={**problem.boundary, "left": Boundary(htc=10, ambient=20)})
     with pytest.raises(heatinv.InputError, match="a side of the box is not insulated"):
         heatinv.run(cooled, backend="flat")
+
+
+def test_the_heat_allows_for_what_was_not_filmed_and_a_hidden_peak_is_named(film):
+    heat = SCENE.flux().sum() * SCENE.pixel**2 / SCENE.rate
+    late = heatinv.run(SCENE.problem(film, start=0.7)).derived["q.heat"]
+    assert late.lower < heat < late.upper
+    mask = np.ones(film.shape[1:], bool)
+    mask[8:14, 11:17] = False
+    masked = heatinv.run(SCENE.problem(film, mask=mask))
+    assert masked.derived["q.heat"].lower < heat < masked.derived["q.heat"].upper
+    assert "seems greatest where" in masked.findings["verdicts"]["q"]["reason"]
+
+
+def test_a_masked_array_keeps_its_mask(film):
+    (camera,) = SCENE.problem(np.ma.masked_greater(film, 60)).camera
+    np.testing.assert_array_equal(np.isnan(camera.frames), film > 60)

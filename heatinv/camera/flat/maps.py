@@ -23,6 +23,8 @@ _BETWEEN_FRAMES = 0.06
 _BETWEEN_PIXELS = 0.03
 _LARGEST_SHARE = 0.5
 _CROSSING_ERROR = 0.02  # of the flux through a perfect contact: the least that can be told from none
+_GUESSED_HEAT_ERROR = 0.1  # of the heat at the times and places that have no readings
+ISOLATED = 1.5  # cells; the way in which holes no deeper than this are filled does not matter
 _DEEPEST_REPORTED = 3.0  # cells; farther within a mask nothing is reported
 
 
@@ -36,6 +38,7 @@ class Map:
     heat_deviation: float
     film: Film | None = None
     sensors: dict[str, Trace] = field(default_factory=dict)
+    hides_peak: bool = False  # whether the flux seems greatest within a patch of pixels that were left out
 
 
 def solve_for_map(inversion: Inversion, team: Team, *, is_main: bool) -> Map:
@@ -52,12 +55,8 @@ def solve_for_map(inversion: Inversion, team: Team, *, is_main: bool) -> Map:
     driving = _driving_differences(inversion, team) if plate.unknown.kind == "htc" else None
     sensors = team.once(lambda: checked_sensors(inversion)) if is_main and plate.problem.sensor else {}
 
-    grid = inversion.grid
-    area = grid.spacing[0] * grid.spacing[1]
-    sums = team.each(inversion.by_instants, lambda own: inversion.flux[own, *grid.view].sum(axis=(1, 2), dtype=float))
-    heat = area * float(durations @ np.concatenate(sums))
-    of_noise = area**2 * grid.always_empty[grid.view].size * inversion.flux_noise.of_mean(durations)
-    heat_deviation = float(np.sqrt(of_noise + (_MODEL_ERROR * heat) ** 2))
+    heat, heat_deviation = _heat(inversion, durations, team)
+    hides_peak = is_main and _hides_peak(inversion, team)
 
     if weights is None:
         value = inversion.flux
@@ -74,7 +73,35 @@ def solve_for_map(inversion: Inversion, team: Team, *, is_main: bool) -> Map:
         # The residuals become those of the steady map.
         team.each(inversion.by_instants, take_off)
         inversion.add_response(1.0)
-    return Map(value, deviation, heat, heat_deviation, film_of(inversion, team) if is_main else None, sensors)
+    return Map(
+        value, deviation, heat, heat_deviation, film_of(inversion, team) if is_main else None, sensors, hides_peak
+    )
+
+
+def _heat(inversion: Inversion, durations: np.ndarray, team: Team) -> tuple[float, float]:
+    """Into the cells in view, and its deviation."""
+    grid = inversion.grid
+    area = grid.spacing[0] * grid.spacing[1]
+    is_guessed = inversion.filling.depth[grid.view] > ISOLATED
+
+    def sums(own: slice) -> np.ndarray:
+        flux = inversion.flux[own, *grid.view]
+        return np.column_stack([flux.sum(axis=(1, 2), dtype=float), flux[:, is_guessed].sum(axis=1, dtype=float)])
+
+    of_all, of_guessed = area * durations * np.concatenate(team.each(inversion.by_instants, sums)).T
+    guessed = np.abs(of_guessed).sum() + np.abs(of_all[1:][~inversion.body.observed[1:]]).sum()
+    of_noise = area**2 * is_guessed.size * inversion.flux_noise.of_mean(durations)
+    heat = float(of_all.sum())
+    return heat, float(np.sqrt(of_noise + (_MODEL_ERROR * heat) ** 2 + (_GUESSED_HEAT_ERROR * guessed) ** 2))
+
+
+def _hides_peak(inversion: Inversion, team: Team) -> bool:
+    view = inversion.grid.view
+    is_guessed = inversion.filling.depth[view] > ISOLATED
+    if not is_guessed.any():
+        return False
+    largest = np.max(team.each(inversion.by_instants, lambda own: np.abs(inversion.flux[own, *view]).max(axis=0)), 0)
+    return bool(largest[is_guessed].max() > largest[~is_guessed].max())
 
 
 def reported_cells(inversion: Inversion) -> np.ndarray:

@@ -23,7 +23,8 @@ type Index = Annotated[int, Field(ge=0)]
 
 def _film(frames: Any) -> Any:
     """Anything that gives frames when it is sliced. It is not copied, since a film may not fit in memory twice."""
-    if not hasattr(frames, "shape") or not isinstance(getattr(frames, "dtype", None), np.dtype):
+    is_array = hasattr(frames, "shape") and isinstance(getattr(frames, "dtype", None), np.dtype)
+    if not is_array or np.ma.isMaskedArray(frames):
         frames = frozen_array(frames)
     if frames.dtype.kind not in "iuf":
         raise InputError(f"should hold plain numbers, and not {frames.dtype}")
