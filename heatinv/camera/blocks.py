@@ -20,7 +20,7 @@ from heatinv.problem.problem import Problem
 _MOST_BLOCKS = 1_200
 _MOST_ON_A_LINE = 400
 _LEAST_USABLE = 0.5  # of a block's pixels; with fewer its noise would be unlike the other blocks'
-LEAST_READ = 0.9  # of a block's usable pixels in one frame; with fewer, their mean is that of another place
+_LEAST_READ = 0.9  # of a block's usable pixels in one frame; with fewer, their mean is that of another place
 _GAUSS = np.array([-0.5, 0.5]) / np.sqrt(3)  # the two points whose mean is that of a cubic over a unit length
 _SAME_TIME = 1e-9  # of the record's length
 # Detail within the blocks draws a warning if it is so many times what noise could give, and this share of the signal.
@@ -206,7 +206,7 @@ def block_means(frames: np.ndarray, members: sparse.csr_array) -> np.ndarray:
     pixels = frames.reshape(len(frames), -1).T
     is_read = np.isfinite(pixels)
     counts = members @ is_read.astype(float)
-    enough = counts >= LEAST_READ * members.sum(axis=1)[:, None]
+    enough = counts >= _LEAST_READ * members.sum(axis=1)[:, None]
     return np.where(enough, members @ np.where(is_read, pixels, 0) / np.maximum(counts, 1), np.nan).T
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from heatinv.errors import InputError
 from heatinv.problem.camera_checks import counted_frames
+from heatinv.problem.consistency import ABSOLUTE_ZERO
 from heatinv.problem.problem import Problem
 
-_ZERO_CELSIUS = 273.15
 _READINGS_A_PIECE = 2_000_000  # that are read at once: enough to hide each read's cost, and few enough for the cache
 _SAMPLED_FRAMES = 24  # in which dead pixels and the level of saturation are sought
 _FEWEST_TO_TELL_DEAD = 5  # frames; in fewer, a rounded reading may stand still by chance
@@ -125,7 +125,7 @@ class Footage:
             raise InputError(f"reads {typical:.4g} {unit}, which is below absolute zero. {remedy}", self.key)
         initial = problem.quantities.get(("initial", "temperature"))
         if initial is not None and isinstance(initial.value, float):
-            seems_other_unit = abs(abs(typical - initial.value) / _ZERO_CELSIUS - 1) < 0.05
+            seems_other_unit = abs(abs(typical - initial.value) / -ABSOLUTE_ZERO["degC"] - 1) < 0.05
             if seems_other_unit and self.times[0] <= problem.start:
                 message = f"first reads {typical:.4g} {unit}, but the body starts at {initial.value:g} {unit}"
                 raise InputError(f"{message}. {remedy}", self.key)
@@ -153,9 +153,7 @@ class Footage:
 
 def _conversion(unit: str | None, problem: Problem) -> float:
     """What a temperature in `unit` must gain to be in the problem's."""
-    if unit is None or unit == problem.temperature_unit:
-        return 0.0
-    return _ZERO_CELSIUS if unit == "degC" else -_ZERO_CELSIUS
+    return ABSOLUTE_ZERO[problem.temperature_unit] - ABSOLUTE_ZERO[unit or problem.temperature_unit]
 
 
 def _dead_pixels(sample: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from heatinv.problem.values import Table, Uncertain
 if TYPE_CHECKING:
     from heatinv.problem.problem import Problem
 
-_ABSOLUTE_ZERO = {"K": 0.0, "degC": -273.15}
+ABSOLUTE_ZERO = {"K": 0.0, "degC": -273.15}
 
 
 def check_consistency(problem: "Problem") -> None:
@@ -193,7 +193,7 @@ def _check_value(problem: "Problem", quantity: Quantity) -> None:
         lowest = quantity().min()
     else:
         return
-    if quantity.is_temperature and lowest < _ABSOLUTE_ZERO[problem.temperature_unit]:
+    if quantity.is_temperature and lowest < ABSOLUTE_ZERO[problem.temperature_unit]:
         raise InputError(
             f"{lowest:g} {problem.unit(quantity.kind)} is below absolute zero. Check it and `temperature_unit`",
             quantity.key,

@@ -28,7 +28,7 @@ _ASSUMED_NOISE = 1e-4
 # Third differences multiply the variance of white noise by 1² + 3² + 3² + 1².
 _THIRD_DIFFERENCE_VARIANCE = 20
 # The median of |x| for a standard normal x.
-_NORMAL_MEDIAN = 0.6745
+NORMAL_MEDIAN = 0.6745
 # For relative noise, no reading counts as smaller than this share of the largest; one of zero would be exact.
 _SMALLEST_SHARE = 1e-3
 # Times, or temperatures, this close in relative terms are equal but for rounding.
@@ -110,7 +110,7 @@ def _scatter(readings: np.ndarray) -> float:
     """The deviation of white noise on a smooth signal, from third differences, which remove the signal."""
     jitter = np.abs(np.diff(readings, 3)) / np.sqrt(_THIRD_DIFFERENCE_VARIANCE)
     # The median resists steps in the signal, but is zero for coarsely rounded readings. The mean then takes over.
-    return max(np.median(jitter) / _NORMAL_MEDIAN, np.mean(jitter) / 2)
+    return max(np.median(jitter) / NORMAL_MEDIAN, np.mean(jitter) / 2)
 
 
 def check_size(times: float, sensors: int) -> None:

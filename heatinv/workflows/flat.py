@@ -118,7 +118,7 @@ def _add_difference(found: Map, other: Map, team: Team) -> None:
 
 
 def _findings(inversion: Inversion, unknown: Recovered, doubts: list[str]) -> dict[str, Any]:
-    lag = inversion.body.lag()
+    lag = inversion.body.lag
     undetermined = {}
     if lag and "t" in unknown.axes:
         first, last = unknown.axes["t"][[0, -1]].tolist()

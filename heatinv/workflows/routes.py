@@ -4,6 +4,7 @@ from heatinv.camera.flat.plate import objection
 from heatinv.errors import InputError
 from heatinv.io.case.load import Case
 from heatinv.model.protocols import Context
+from heatinv.workflows.selection import warn_of_unused_options
 
 FLAT = "flat"  # the path's name, as the backend and as the strategy
 
@@ -22,6 +23,6 @@ def takes_flat_path(case: Case, context: Context, *, samples: int | None = None)
     if reason and named:
         role = "backend" if case.backend == FLAT else "strategy"
         raise InputError(f"'{FLAT}' cannot take this case, as {reason}", ("solver", role))
-    for name in () if reason else sorted(case.options):
-        context.warn(f"The options under [solver.{name}] had no effect, as that plugin was not used.")
+    if not reason:
+        warn_of_unused_options(case.options, context)
     return not reason

@@ -1,6 +1,6 @@
 """The plugins that a case is given, and the model that they make of it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -41,8 +41,7 @@ class Plugins:
                 raise InputError(f"is no installed plugin. {suggest(name, known)}", ("solver", name))
         used = [entry for entry in (backend, strategy) if entry]
         options = {entry.role: entry.options(case.options.get(entry.name, {})) for entry in used}
-        for name in sorted(case.options.keys() - {entry.name for entry in used}):
-            context.warn(f"The options under [solver.{name}] had no effect, as that plugin was not used.")
+        warn_of_unused_options(case.options.keys() - {entry.name for entry in used}, context)
         return cls(backend, strategy, options)
 
     def sources(self, *, inverse: bool) -> dict[str, str]:
@@ -87,6 +86,11 @@ class Plugins:
                 raise
             # Any other key is an option, which shared code names without knowing whose it is.
             raise InputError(error.message, ("solver", self.strategy.name, *error.key), error.source) from None
+
+
+def warn_of_unused_options(plugins: Iterable[str], context: Context) -> None:
+    for name in sorted(plugins):
+        context.warn(f"The options under [solver.{name}] had no effect, as that plugin was not used.")
 
 
 def _warn_if_second_choice(entry: Entry, context: Context) -> None:

@@ -11,7 +11,7 @@ Cosine transforms across the face leave one small problem in time for each waven
 | `march`, `steps` | The true body, which may be nonlinear |
 | `noise`, `wavelets`, `shrinkage`, `denoising` | The noise in the readings and in the flux, and how it is taken out |
 | `inversion` | The order in which these are used |
-| `maps`, `figures`, `answer` | The unknown with its band, and the single figures that follow from it |
+| `maps`, `allowances`, `figures`, `answer` | The unknown with its band, and the single figures that follow from it |
 | `observing` | What the solved plate shows to the camera and to thermometers |
 | `team` | The ranks that share the arrays |
 """

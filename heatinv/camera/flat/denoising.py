@@ -22,7 +22,7 @@ class Denoiser:
     def __init__(
         self, body: LinearPlate, shape: tuple[int, int], noise: FluxNoise, team: Team, weights: np.ndarray | None = None
     ) -> None:
-        growth = _HALF_OCTAVE if body.lag() else _OCTAVE
+        growth = _HALF_OCTAVE if body.lag else _OCTAVE
         self._body = body
         self._team = team
         self._shape = (len(body.instants) if weights is None else 1, *shape)

@@ -242,7 +242,7 @@ class Inversion:
                 self.rounds += 1
                 changes.append(team.once(lambda: self._correct(relaxation)))  # noqa: B023
                 is_settled = changes[-1] <= 1
-                self.add_response(1.0)
+                self.add_response()
 
     def _invert(self, denoiser: Denoiser, weights: np.ndarray | None, with_deviations: bool) -> np.ndarray | None:
         """From readings in `residuals` to a `flux`, and its residuals."""
@@ -263,11 +263,20 @@ class Inversion:
         self._team.each(self.by_instants, lambda own: np.copyto(self.flux[own], body.frames(spectra[own])))
         return deviations
 
-    def add_response(self, factor: float) -> None:
-        """Add a multiple of the linear plate's readings under `flux` to `residuals`. This spoils `flux`."""
+    def take_flux_to_spectra(self) -> np.ndarray:
+        """In place, so this spoils `flux`."""
         spectra = self.flux.reshape(self.residuals.shape)
         self._team.each(self.by_instants, lambda own: np.copyto(spectra[own], self.body.spectra(self.flux[own])))
-        self.body.for_each_class(lambda modes, own: modes.add_readings(spectra[:, own], self.residuals[:, own], factor))
+        return spectra
+
+    def add_response(self) -> None:
+        """Add the linear plate's readings under `flux` to `residuals`. This spoils `flux`."""
+        spectra = self.take_flux_to_spectra()
+        self.body.for_each_class(lambda modes, own: modes.add_readings(spectra[:, own], self.residuals[:, own]))
+
+    def largest_flux(self) -> np.ndarray:
+        """The greatest size that `flux` has in each cell."""
+        return np.max(self._team.each(self.by_instants, lambda own: np.abs(self.flux[own]).max(axis=0)), axis=0)
 
     def states(self) -> Iterator[State]:
         """Of the true plate under `flux`, at each instant."""

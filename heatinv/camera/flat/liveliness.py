@@ -20,7 +20,7 @@ class Liveliness:
     def __init__(self, body: LinearPlate, spectra: np.ndarray, variances: np.ndarray, team: Team) -> None:
         self._body = body
         self._logarithms: np.ndarray | None = None
-        if not body.lag():
+        if not body.lag:
             return
 
         def energies(columns: slice) -> np.ndarray:

@@ -6,22 +6,13 @@ from typing import Any
 import numpy as np
 
 from heatinv.analysis.record import Film, Trace
+from heatinv.camera.flat.allowances import LARGEST_SHARE, MODEL_ERROR, allow_for_the_unseen, share_in_holes
 from heatinv.camera.flat.denoising import Denoiser
 from heatinv.camera.flat.inversion import Inversion
 from heatinv.camera.flat.observing import checked_sensors, film_of, heated_temperatures
-from heatinv.camera.flat.response import Modes
 from heatinv.camera.flat.team import Team
 from heatinv.errors import InputError
 
-# The deviation that the elements, the shared modes and the steps in time add to a value, as a share of it.
-_MODEL_ERROR = 1.5e-3
-# A cell without a reading may be off by this share for each squared cell of its distance from one, up to all of it.
-_HOLE_ERROR = 0.04
-# The readings do not tell just where a jump or a kink lies between them. That is worth these shares of the flux's
-# fourth differences, which are nothing where it is smooth.
-_BETWEEN_FRAMES = 0.06
-_BETWEEN_PIXELS = 0.03
-_LARGEST_SHARE = 0.5
 _CROSSING_ERROR = 0.02  # of the flux through a perfect contact: the least that can be told from none
 _GUESSED_HEAT_ERROR = 0.1  # of the heat at the times and places that have no readings
 ISOLATED = 1.5  # cells; the way in which holes no deeper than this are filled does not matter
@@ -56,12 +47,12 @@ def solve_for_map(inversion: Inversion, team: Team, *, is_main: bool) -> Map:
     sensors = team.once(lambda: checked_sensors(inversion)) if is_main and plate.problem.sensor else {}
 
     heat, heat_deviation = _heat(inversion, durations, team)
-    hides_peak = is_main and _hides_peak(inversion, team)
+    hides_peak = is_main and _hides_peak(inversion)
 
     if weights is None:
         value = inversion.flux
         if deviation is not None:
-            _allow_for_the_unseen(inversion, deviation, team)
+            allow_for_the_unseen(inversion, deviation, team)
         if driving is not None:
             team.each(inversion.by_instants, lambda own: _divide(value, deviation, driving, own, inversion.noise))
     else:
@@ -72,7 +63,7 @@ def solve_for_map(inversion: Inversion, team: Team, *, is_main: bool) -> Map:
 
         # The residuals become those of the steady map.
         team.each(inversion.by_instants, take_off)
-        inversion.add_response(1.0)
+        inversion.add_response()
     return Map(
         value, deviation, heat, heat_deviation, film_of(inversion, team) if is_main else None, sensors, hides_peak
     )
@@ -92,15 +83,15 @@ def _heat(inversion: Inversion, durations: np.ndarray, team: Team) -> tuple[floa
     guessed = np.abs(of_guessed).sum() + np.abs(of_all[1:][~inversion.body.observed[1:]]).sum()
     of_noise = area**2 * is_guessed.size * inversion.flux_noise.of_mean(durations)
     heat = float(of_all.sum())
-    return heat, float(np.sqrt(of_noise + (_MODEL_ERROR * heat) ** 2 + (_GUESSED_HEAT_ERROR * guessed) ** 2))
+    return heat, float(np.sqrt(of_noise + (MODEL_ERROR * heat) ** 2 + (_GUESSED_HEAT_ERROR * guessed) ** 2))
 
 
-def _hides_peak(inversion: Inversion, team: Team) -> bool:
+def _hides_peak(inversion: Inversion) -> bool:
     view = inversion.grid.view
     is_guessed = inversion.filling.depth[view] > ISOLATED
     if not is_guessed.any():
         return False
-    largest = np.max(team.each(inversion.by_instants, lambda own: np.abs(inversion.flux[own, *view]).max(axis=0)), 0)
+    largest = inversion.largest_flux()[view]
     return bool(largest[is_guessed].max() > largest[~is_guessed].max())
 
 
@@ -111,7 +102,7 @@ def reported_cells(inversion: Inversion) -> np.ndarray:
 def _weights_in_time(inversion: Inversion, durations: np.ndarray) -> np.ndarray:
     """For the sum over time from which a steady map follows. A flux counts for as long as it is seen afterwards."""
     times = inversion.instants.times
-    remaining = np.maximum(times[-1] - inversion.body.lag() - times, 0)
+    remaining = np.maximum(times[-1] - inversion.body.lag - times, 0)
     weights = durations * (remaining if remaining.any() else 1.0)
     if inversion.plate.unknown.kind == "htc":
         read = inversion.is_read
@@ -143,55 +134,7 @@ def _divide(value: np.ndarray, deviation: np.ndarray | None, driving: np.ndarray
     value[own] *= difference / (difference**2 + noise**2)
     if deviation is not None:
         resolved = np.maximum(np.abs(difference) - 2 * noise, np.float32(noise / 100))
-        deviation[own] = np.hypot(deviation[own], _LARGEST_SHARE * noise * value[own]) / resolved
-
-
-def _share_in_holes(depths: np.ndarray) -> np.ndarray:
-    return np.minimum(_HOLE_ERROR * depths.astype(np.float32) ** 2, _LARGEST_SHARE)
-
-
-def _fourth_differences(values: np.ndarray, axis: int) -> np.ndarray:
-    """Around each value; zero near the ends."""
-    around = np.zeros(values.shape, np.float32)
-    along = np.moveaxis(values, axis, 0)
-    if len(along) > 4:
-        np.moveaxis(around, axis, 0)[2:-2] = along[:-4] + along[4:] - 4 * (along[1:-3] + along[3:-1]) + 6 * along[2:-2]
-    return around
-
-
-def _allow_for_the_unseen(inversion: Inversion, deviation: np.ndarray, team: Team) -> None:
-    """Widen the deviations for the model's error, for cells and frames without readings, and at the record's ends."""
-    flux = inversion.flux
-    times = inversion.instants.times
-    shares = np.hypot(_MODEL_ERROR, _share_in_holes(inversion.filling.depth)).astype(np.float32)
-    # The camera has not yet seen the last of the flux, which may be anything that it has been before.
-    lag = inversion.body.lag()
-    unseen = np.maximum(1 - (times[-1] - times) / lag, 0) if lag else np.where(inversion.body.observed, 0.0, 1.0)
-    largest = np.zeros(flux.shape[1:], np.float32)
-    if unseen[1:].any():
-        largest = np.max(team.each(inversion.by_instants, lambda own: np.abs(flux[own]).max(axis=0)), axis=0)
-    unseen[0] = 0
-    # A film's outer side shows the flux of the very instant.
-    of_film = inversion.plate.heated.film * inversion.body.transmission[0] / Modes(inversion.body, 0.0).rise
-    between_frames = np.float32(_BETWEEN_FRAMES * (1 - of_film if inversion.plate.sees_heated else 1))
-
-    def widen(own: slice) -> None:
-        variance = deviation[own] ** 2 + (shares * flux[own]) ** 2
-        first = max(own.start - 2, 0)
-        in_time = _fourth_differences(flux[first : own.stop + 2], 0)[own.start - first : own.stop - first]
-        variance += (between_frames * in_time) ** 2
-        for axis in (1, 2):
-            variance += (_BETWEEN_PIXELS * _fourth_differences(flux[own], axis)) ** 2
-        if inversion.deepest_hole:
-            variance += (_share_in_holes(inversion.holes[own]) * flux[own]) ** 2
-        if unseen[own].any():
-            variance += (_LARGEST_SHARE * unseen[own, None, None] * largest) ** 2
-        np.sqrt(variance, out=deviation[own])
-
-    team.each(inversion.by_instants, widen)
-    if not lag:
-        # No frame shows the flux at the very start. It may have been off until then.
-        team.once(lambda: np.copyto(deviation[0], np.hypot(deviation[0], _LARGEST_SHARE * flux[0])))
+        deviation[own] = np.hypot(deviation[own], LARGEST_SHARE * noise * value[own]) / resolved
 
 
 def _steady_map(
@@ -207,11 +150,11 @@ def _steady_map(
     divisor = None
     if driving is not None:
         divisor = np.sum(team.each(by_instants, lambda own: np.tensordot(weights[own], driving[own], 1)), axis=0)[None]
-    holes = np.mean(team.each(by_instants, lambda own: _share_in_holes(inversion.holes[own]).mean(axis=0)), axis=0)
+    holes = np.mean(team.each(by_instants, lambda own: share_in_holes(inversion.holes[own]).mean(axis=0)), axis=0)
 
     def finish() -> None:
         value[:] = body.frames(inversion.summed)
-        shares = np.hypot(_MODEL_ERROR, _share_in_holes(inversion.filling.depth) + holes)
+        shares = np.hypot(MODEL_ERROR, share_in_holes(inversion.filling.depth) + holes)
         deviation[:] = np.hypot(deviation, shares * value)
         if divisor is not None:
             _divide(value, deviation, divisor, slice(None), float(noise))
@@ -225,17 +168,16 @@ def _contact_map(inversion: Inversion, durations: np.ndarray, team: Team, *, is_
     body = inversion.body
     times = inversion.instants.times
     known = inversion.known_crossing
-    weights = durations * known * np.maximum(times[-1] - body.lag() - times, 0)
+    weights = durations * known * np.maximum(times[-1] - body.lag - times, 0)
     if not weights.any():
         raise InputError("no heat crosses this contact, so the frames say nothing of it", inversion.plate.unknown.key)
     weights /= weights @ known  # so that the divisor is one where the contact is perfect
     inversion.solve(weights, with_deviations=False)
     film = film_of(inversion, team) if is_main else None
 
-    jumps = inversion.flux.reshape(inversion.residuals.shape)
+    jumps = inversion.take_flux_to_spectra()
     crossing = team.array(inversion.shape)
     spectra = crossing.reshape(jumps.shape)
-    team.each(inversion.by_instants, lambda own: np.copyto(jumps[own], body.spectra(inversion.flux[own])))
     body.for_each_class(lambda modes, own: modes.add_readings(jumps[:, own], spectra[:, own], 1.0, modes.crossing))
     team.each(
         inversion.by_instants, lambda own: np.copyto(crossing[own], body.frames(spectra[own]) + known[own, None, None])

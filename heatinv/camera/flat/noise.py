@@ -10,9 +10,9 @@ from scipy import sparse
 from heatinv.camera.flat.response import LinearPlate, Modes
 from heatinv.camera.flat.team import Team, pieces
 from heatinv.camera.flat.wavelets import Wavelets
+from heatinv.problem.readings import NORMAL_MEDIAN
 
 _ORDER = 6  # of the differences in time, which leave nothing of a smooth signal
-_NORMAL_MEDIAN = 0.6745  # of |x|, for a standard normal x
 # The differences that are looked at: for each wavenumber at least so many, and about so many in all.
 _FEWEST_DIFFERENCES = 24
 _DIFFERENCES_IN_ALL = 1_000_000
@@ -41,7 +41,7 @@ def readings_variances(spectra: np.ndarray, body: LinearPlate, is_filled: np.nda
 
     team.each(pieces(*sizes.shape), differ)
     medians = np.concatenate(team.each(pieces(sizes.shape[1], count), lambda own: np.median(sizes[:, own], axis=0)))
-    return (medians.astype(float) / _NORMAL_MEDIAN) ** 2 / (1 - is_filled.mean())
+    return (medians.astype(float) / NORMAL_MEDIAN) ** 2 / (1 - is_filled.mean())
 
 
 class Transfer(NamedTuple):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from heatinv.camera.views import face_of_box
+from heatinv.problem.consistency import ABSOLUTE_ZERO
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import Quantity
 
@@ -273,5 +274,5 @@ class Plate:
             level={"xyz"[self._normal]: end * self.thickness},
             film=float(known["surface_resistance"]()) if "surface_resistance" in known else 0.0,
             fixed=_FIXED * conductivity / self.thickness,
-            to_kelvin=273.15 if self.problem.temperature_unit == "degC" else 0.0,
+            to_kelvin=-ABSOLUTE_ZERO[self.problem.temperature_unit],
         )

@@ -1,6 +1,7 @@
 """The linear plate: for each wavenumber, the readings that a flux gives, and the flux that readings ask for."""
 
 from collections.abc import Callable
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -123,14 +124,14 @@ class LinearPlate:
         self.squares = squares[self._order]
 
         self.column = Column(plate, temperature, instants.step, self.squares[-1])
-        self.properties = [Properties.at(slab, temperature) for slab in plate.slabs]
+        properties = [Properties.at(slab, temperature) for slab in plate.slabs]
         faces = (plate.heated, plate.far)
         middle = {**grid.points, "t": instants.times.mean()}
         losses = np.array([np.mean(face.inflow(middle, np.array(temperature))[1]) for face in faces])
         # The share of a flux that passes a film, and is not lost again from its outer side.
         self.transmission = 1 / (1 + losses * [face.film for face in faces])
         self.capacity, self.conductance, self.lateral = self.column.matrices(
-            self.properties, tuple(losses * self.transmission)
+            properties, tuple(losses * self.transmission)
         )
 
         labels = np.round(np.log(instants.steps[1:] / instants.step) / _ALIKE_STEPS)
@@ -163,6 +164,7 @@ class LinearPlate:
 
         return self._team.each(self._classes, with_modes)
 
+    @cached_property
     def lag(self) -> float:
         """The time until the camera sees a change in the flux; 0 if it does so within a frame."""
         modes = Modes(self, 0.0)
