@@ -11,6 +11,7 @@ import signal
 import socket
 import tempfile
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -78,15 +79,18 @@ class Staging:
 
     def commit(self, record: dict[str, Any]) -> None:
         """Write the record, with the hash of each file, and put the whole in the earlier result's place."""
-        new_files = {path.name: digest(path) for path in sorted(self.path.iterdir())}
+        paths = sorted(self.path.iterdir())
+        # A film's maps run to gigabytes, so the disk works while they are hashed.
+        with ThreadPoolExecutor(1) as disk:
+            flushing = disk.submit(_flush, paths)
+            new_files = {path.name: digest(path) for path in paths}
+            flushing.result()
         # An earlier output that this run read, such as simulated readings, stays a part of the result.
         input_hashes = set(record.get("inputs", {}).values())
         kept_files = {name: hashed for name, hashed in _listed(self._folder / RECORD).items() if hashed in input_hashes}
         text = json.dumps(record | {"files": kept_files | new_files}, indent=2, ensure_ascii=False)
         (self.path / RECORD).write_text(text + "\n", "utf-8", errors="backslashreplace")
-        for path in self.path.iterdir():
-            with path.open("rb+") as file:
-                os.fsync(file.fileno())
+        _flush([self.path / RECORD])
         with _alone_in(self._folder):
             _make_ready(self._folder, [*new_files, RECORD])
             with _uninterrupted():
@@ -96,6 +100,12 @@ class Staging:
     def discard(self) -> None:
         """Remove whatever was not committed."""
         shutil.rmtree(self.path, ignore_errors=True)
+
+
+def _flush(paths: list[Path]) -> None:
+    for path in paths:
+        with path.open("rb+") as file:
+            os.fsync(file.fileno())
 
 
 def _remove_abandoned(folder: Path, prefix: str) -> None:
