@@ -4,6 +4,7 @@ import numpy as np
 
 from heatinv.camera.flat.inversion import Inversion
 from heatinv.camera.flat.response import Modes
+from heatinv.camera.flat.stencils import add_roughness
 from heatinv.camera.flat.team import Team
 
 # The deviation that the elements, the shared modes and the steps in time add to a value, as a share of it.
@@ -21,15 +22,6 @@ def share_in_holes(depths: np.ndarray) -> np.ndarray:
     return np.minimum(_HOLE_ERROR * depths.astype(np.float32) ** 2, LARGEST_SHARE)
 
 
-def _fourth_differences(values: np.ndarray, axis: int) -> np.ndarray:
-    """Around each value; zero near the ends."""
-    around = np.zeros(values.shape, np.float32)
-    along = np.moveaxis(values, axis, 0)
-    if len(along) > 4:
-        np.moveaxis(around, axis, 0)[2:-2] = along[:-4] + along[4:] - 4 * (along[1:-3] + along[3:-1]) + 6 * along[2:-2]
-    return around
-
-
 def allow_for_the_unseen(inversion: Inversion, deviation: np.ndarray, team: Team) -> None:
     """Widen the deviations for the model's error, for cells and frames without readings, and at the record's ends."""
     flux = inversion.flux
@@ -44,15 +36,12 @@ def allow_for_the_unseen(inversion: Inversion, deviation: np.ndarray, team: Team
     unseen[0] = 0
     # A film's outer side shows the flux of the very instant.
     of_film = inversion.plate.heated.film * inversion.body.transmission[0] / Modes(inversion.body, 0.0).rise
-    between_frames = np.float32(_BETWEEN_FRAMES * (1 - of_film if inversion.plate.sees_heated else 1))
+    between_frames = _BETWEEN_FRAMES * (1 - of_film if inversion.plate.sees_heated else 1)
+    between_readings = np.array([between_frames, _BETWEEN_PIXELS, _BETWEEN_PIXELS], np.float32)
 
     def widen(own: slice) -> None:
         variance = deviation[own] ** 2 + (shares * flux[own]) ** 2
-        first = max(own.start - 2, 0)
-        in_time = _fourth_differences(flux[first : own.stop + 2], 0)[own.start - first : own.stop - first]
-        variance += (between_frames * in_time) ** 2
-        for axis in (1, 2):
-            variance += (_BETWEEN_PIXELS * _fourth_differences(flux[own], axis)) ** 2
+        add_roughness(flux, own.start, between_readings, variance)
         if inversion.deepest_hole:
             variance += (share_in_holes(inversion.holes[own]) * flux[own]) ** 2
         if unseen[own].any():

@@ -1,5 +1,6 @@
 """From the spectra of a noisy flux to those of a clean one, with the deviation of each value."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -65,11 +66,16 @@ class Denoiser:
         # A line is cheap, and its cells are often far apart.
         stride = _STRIDE if rows > 1 else 1
         in_time, down, along = (axis.spread(stride) for axis in (self._time, self._rows, self._columns))
-        coarse = team.array((instants, down.shape[0], along.shape[0]))
-        down_dense = down.toarray()
-        along_dense = along.toarray().T
-        by_instants = pieces(instants, rows * columns)
-        team.each(by_instants, lambda own: np.copyto(coarse[own], down_dense @ variances[own] @ along_dense))
+        shape = (instants, down.shape[0], along.shape[0])
+        coarse = team.scratch(self._shape).reshape(-1)[: math.prod(shape)].reshape(shape)
+
+        def spread_on_face(own: slice) -> None:
+            # The sparse products are quick only along the first axis.
+            by_rows = down @ variances[own].transpose(1, 0, 2).reshape(rows, -1)
+            by_columns = along @ by_rows.reshape(-1, columns).T
+            coarse[own] = by_columns.reshape(along.shape[0], down.shape[0], -1).T
+
+        team.each(pieces(instants, rows * columns), spread_on_face)
 
         def spread_in_time(own: slice) -> None:
             needed = np.arange(own.start, own.stop) // stride

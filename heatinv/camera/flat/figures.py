@@ -22,7 +22,8 @@ def extreme(
     """The highest value for a `sign` of 1, and the lowest for −1, where the readings determine it best."""
 
     def surest(own: slice) -> tuple[float, tuple[int, ...]]:
-        assured = np.nan_to_num(sign * value[own] - _LUCKIEST * deviation[own], copy=False, nan=-np.inf)
+        assured = sign * value[own] - _LUCKIEST * deviation[own]
+        assured[np.isnan(assured)] = -np.inf
         first, *others = map(int, np.unravel_index(np.argmax(assured), assured.shape))
         return float(assured[first, *others]), (own.start + first, *others)
 

@@ -86,7 +86,7 @@ def smooth(
     """
     instants, columns = readings.shape
     flux = len(output) - 1
-    squares = 0.0
+    squares = np.zeros(_BLOCK)
     for first in range(0, columns, _BLOCK):
         width = min(_BLOCK, columns - first)
         kept = np.empty((instants, width))  # the weighted innovations, and then the flux's increments
@@ -107,7 +107,7 @@ def smooth(
                     state[i, c] += k * row[c]
             for c in range(width):
                 kept[instant, c] = precisions[instant] * row[c]
-                squares += kept[instant, c] * row[c]
+                squares[c] += kept[instant, c] * row[c]
 
         adjoint = np.zeros((flux + 1, width))
         increment = np.empty(width)
@@ -139,7 +139,7 @@ def smooth(
             for c in range(width):
                 row[c] += kept[instant, c]
                 fluxes[instant, first + c] = row[c]
-    return squares
+    return float(squares.sum())
 
 
 @kernel

@@ -5,15 +5,17 @@ its neighbours show. With noise of variance N, its estimate is then S / (S + N) 
 """
 
 import math
-from collections.abc import Iterator
-from functools import cache, reduce
+from collections import defaultdict
+from functools import cache
 from itertools import groupby, product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
 
+from heatinv.camera.flat import stencils
 from heatinv.camera.flat.noise import Transfer
-from heatinv.camera.flat.team import Team
+from heatinv.camera.flat.team import Team, pieces
 from heatinv.camera.flat.wavelets import Wavelets
 
 _NEIGHBOURS = 20  # at least; fewer tell a variance poorly, and more blur where it rises
@@ -24,75 +26,91 @@ _SIGNIFICANT = 2.0  # standard errors, by which a whole band must exceed the noi
 # variance for each octave, as at a kink; but no more than this share of the noise, or it would have shown.
 _DECAY = 1 / 8
 _HIDDEN = 0.5
-_GROWTH = 1.0  # of the variance from a band to the next finer one, at most
 _UNMISTAKABLE = 10.0  # S / N, which noise does not reach even if its neighbours are alike
 
 type Band = tuple[int, ...]  # its number along each axis
+
+
+class _Slab(NamedTuple):
+    """Some instants of a band: one piece of work."""
+
+    band: Band
+    first: int
+    last: int
 
 
 def shrink(
     coefficients: np.ndarray,
     wavelets: tuple[Wavelets, ...],
     noise: Transfer,
-    signal: np.ndarray,
+    signals: np.ndarray,
     variances: np.ndarray | None,
     team: Team,
 ) -> None:
-    """Shrink the coefficients in place, and fill `variances` with their errors'. `signal` is room to work in."""
+    """Shrink the coefficients in place, and fill `variances` with their errors'. `signals` is room to work in."""
+    bands = sorted(product(*(range(len(axis.bands)) for axis in wavelets)), key=sum)
+    rules = {band: _rule(band, wavelets, noise) for band in bands}
+    slabs = [slab for band in bands for slab in _slabs(band, rules[band].band)]
 
-    def place(band: Band) -> tuple[slice, ...]:
-        return tuple(axis.bands[number] for axis, number in zip(wavelets, band, strict=True))
+    def find_energies(slab: _Slab) -> tuple[float, float]:
+        rule = rules[slab.band]
+        widths = np.array(_neighbourhood(_shape(rule.band))[0])
+        return stencils.local_energies(
+            coefficients, rule.noise, rule.band, slab.first, slab.last, widths, rule.threshold, signals
+        )
 
-    def of_band(table: np.ndarray, band: Band) -> np.ndarray:
-        return table[wavelets[0].bands[band[0]], band[1], band[2], None, None]
+    quiet: dict[Band, np.ndarray] = defaultdict(lambda: np.zeros(2))
+    for slab, sums in zip(slabs, team.each(slabs, find_energies), strict=True):
+        quiet[slab.band] += sums
+    wanted = np.zeros((0, 0, 0), np.float32) if variances is None else variances
 
-    def coarser_signals(band: Band) -> Iterator[tuple[np.ndarray, float]]:
-        """Those of the next coarser band along each axis, at this band's places, and the octaves between the two."""
-        for axis in np.flatnonzero(band):
-            own = wavelets[axis].bands[band[axis]]
-            count = own.stop - own.start
-            coarser = signal[place((*band[:axis], band[axis] - 1, *band[axis + 1 :]))]
-            nearest = ((np.arange(count) + 0.5) * coarser.shape[axis] / count).astype(int)
-            yield coarser.take(nearest, axis), math.log2(own.stop / own.start)
+    def estimate(slab: _Slab) -> None:
+        rule = rules[slab.band]._replace(faint=_faint_signal(*quiet[slab.band]))
+        stencils.shrink_band(coefficients, rule, slab.first, slab.last, signals, wanted)
 
-    def estimate(band: Band) -> None:
-        own = coefficients[place(band)]
-        level = of_band(noise.variance, band)
-        ratio = _signal_to_noise(own * own / level)
-        coarser = list(coarser_signals(band))
-        if coarser:
-            # Detail seldom outgrows that of the coarser bands. What seems to is noise, unless it is unmistakable.
-            likely = reduce(np.maximum, (signals for signals, _ in coarser)) * (_GROWTH / level)
-            np.minimum(ratio, likely, out=ratio, where=ratio < _UNMISTAKABLE)
-        np.multiply(ratio, level, out=signal[place(band)])
-        ratio /= ratio + 1
-        own *= ratio
-        if variances is None:
-            return
-        unresolved = level / of_band(noise.passed, band)
-        hidden = reduce(np.minimum, (_DECAY**octaves * signals for signals, octaves in coarser), _HIDDEN * unresolved)
-        np.maximum(ratio * unresolved, hidden, out=variances[place(band)])
-
-    bands = list(product(*(range(len(axis.bands)) for axis in wavelets)))
-    bands.sort(key=lambda band: (sum(band), -coefficients[place(band)].size))
-    for _, equally_fine in groupby(bands, sum):
+    for _, equally_fine in groupby(slabs, lambda slab: sum(slab.band)):
         team.each(list(equally_fine), estimate)
 
 
-def _signal_to_noise(squares: np.ndarray) -> np.ndarray:
-    """S / N for each coefficient of a band, from their squares over N."""
-    widths, threshold = _neighbourhood(squares.shape)
-    energy = squares
-    for axis, width in enumerate(widths):
-        energy = _running_sum(energy, axis, width)
-    energy = energy / math.prod(widths)
-    is_quiet = energy < threshold
-    count = np.count_nonzero(is_quiet)
-    faint = float(np.vdot(squares, is_quiet)) / count - 1 - _SIGNIFICANT * math.sqrt(2 / count) if count else 0.0
-    # This rises from nothing at the threshold, and is near the likeliest value, energy − 1, from twice that on.
-    np.maximum(energy, threshold, out=energy)
-    energy -= threshold**2 / energy
-    return np.maximum(energy, max(faint, 0.0), out=energy)
+def _rule(band: Band, wavelets: tuple[Wavelets, ...], noise: Transfer) -> stencils.Rule:
+    """As if the band had no faint signal."""
+    box = np.zeros((3, 2), np.int64)
+    coarser = np.zeros((3, 2), np.int64)
+    decays = np.zeros(3, np.float32)
+    for axis, number in enumerate(band):
+        own = wavelets[axis].bands[number]
+        box[axis] = own.start, own.stop
+        if number:
+            coarser[axis] = wavelets[axis].bands[number - 1].start, own.start
+            decays[axis] = _DECAY ** math.log2(own.stop / own.start)
+    return stencils.Rule(
+        band=box,
+        coarser=coarser,
+        decays=decays,
+        noise=noise.variance[:, band[1], band[2]].copy(),
+        passed=noise.passed[:, band[1], band[2]].copy(),
+        threshold=_neighbourhood(_shape(box))[1],
+        faint=0.0,
+        unmistakable=_UNMISTAKABLE,
+        most_hidden=_HIDDEN,
+    )
+
+
+def _shape(box: np.ndarray) -> tuple[int, ...]:
+    return tuple(stop - start for start, stop in box.tolist())
+
+
+def _slabs(band: Band, box: np.ndarray) -> list[_Slab]:
+    instants, rows, columns = _shape(box)
+    start = int(box[0, 0])
+    return [_Slab(band, start + own.start, start + own.stop) for own in pieces(instants, rows * columns)]
+
+
+def _faint_signal(count: float, squares: float) -> float:
+    """S / N all over a band, from those of its coefficients that show no detail: the sum of their squares over N."""
+    if not count:
+        return 0.0
+    return max(float(squares / count) - 1 - _SIGNIFICANT * math.sqrt(2 / count), 0.0)
 
 
 @cache
@@ -103,20 +121,3 @@ def _neighbourhood(shape: tuple[int, ...]) -> tuple[tuple[int, ...], float]:
         if math.prod(widths) >= _NEIGHBOURS:
             break
     return widths, float(chdtri(math.prod(widths), _FALSE_ALARMS)) / math.prod(widths)
-
-
-def _running_sum(values: np.ndarray, axis: int, width: int) -> np.ndarray:
-    """Over `width` neighbours. Near an end, they are the first or the last so many."""
-    if width == 1:
-        return values
-    along = np.moveaxis(values, axis, 0)
-    count = len(along) - width + 1
-    total = np.empty_like(values)
-    sums = np.moveaxis(total, axis, 0)
-    inner = sums[width // 2 : width // 2 + count]
-    np.add(along[:count], along[1 : count + 1], out=inner)
-    for shift in range(2, width):
-        inner += along[shift : shift + count]
-    sums[: width // 2] = inner[0]
-    sums[width // 2 + count :] = inner[-1]
-    return total

@@ -1,25 +1,15 @@
 """The ranks on one computer, which work on the same arrays. Each computer repeats the whole."""
 
 import math
-import mmap
-import os
-import shutil
 import socket
-import sys
-import tempfile
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from heatinv.errors import ComputationError
+from heatinv.camera.flat.shared_memory import Mapping, reserved_file
 from heatinv.parallel import Ranks
 
-_ARRAYS_OF_A_RUN = 3  # that may yet be filled when the free space is looked at
-_IN_MEMORY = Path("/dev/shm")
-_POPULATE_FOR_WRITING = 23  # Linux's MADV_POPULATE_WRITE, for which Python has no name
 _VALUES_A_PIECE = 500_000  # so that a piece and its copies stay in the cache
 
 
@@ -40,25 +30,19 @@ class Team:
         """
         if self._ranks.size == 1:
             return np.zeros(shape, dtype)
-        path = self.once(lambda: _reserved_file(math.prod(shape) * np.dtype(dtype).itemsize))
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        path = self.once(lambda: reserved_file(size))
         try:
             with self._ranks.together():
-                with path.open("r+b") as file:
-                    memory = mmap.mmap(file.fileno(), 0)
+                mapping = Mapping(path, size)
                 if not is_sparse:
-                    self._map_pages(memory)
+                    mapping.map_pages(self._number, len(self._members))
         finally:
             if self._number == 0:
                 path.unlink()
-        return np.frombuffer(memory, dtype).reshape(shape)
-
-    def _map_pages(self, memory: mmap.mmap) -> None:
-        """All at once, which is far quicker than at each first touch. Each member begins with another part."""
-        start = len(memory) * self._number // len(self._members) // mmap.PAGESIZE * mmap.PAGESIZE
-        with suppress(OSError, AttributeError):  # an older system maps them as they are touched
-            if sys.platform == "linux":
-                memory.madvise(_POPULATE_FOR_WRITING, start)
-                memory.madvise(_POPULATE_FOR_WRITING, 0, start)
+        if not is_sparse:
+            mapping.map_pages()  # The others' parts exist by now, so this is quick.
+        return mapping.bytes.view(dtype).reshape(shape)
 
     def scratch(self, shape: tuple[int, ...]) -> np.ndarray:
         """An array with any contents. It is the same one for as long as the shape is, since fresh memory is slow."""
@@ -88,27 +72,3 @@ def pieces(count: int, values_in_each: int) -> list[slice]:
     """`count` rows or columns, in runs of a handy size."""
     length = max(1, _VALUES_A_PIECE // values_in_each)
     return [slice(first, min(first + length, count)) for first in range(0, count, length)]
-
-
-def _reserved_file(size: int) -> Path:
-    # A container often has little shared memory.
-    has_room = (
-        _IN_MEMORY.is_dir()
-        and os.access(_IN_MEMORY, os.W_OK)
-        and shutil.disk_usage(_IN_MEMORY).free > _ARRAYS_OF_A_RUN * size
-    )
-    handle, name = tempfile.mkstemp(prefix="heatinv-", dir=_IN_MEMORY if has_room else None)
-    try:
-        # Space that is only promised would end the process when it runs out.
-        if not has_room and hasattr(os, "posix_fallocate"):
-            os.posix_fallocate(handle, 0, size)
-        os.ftruncate(handle, size)
-    except OSError as error:
-        Path(name).unlink()
-        raise ComputationError(
-            f"the ranks cannot share {size / 1e9:.2g} GB through {Path(name).parent} ({error.strerror}). "
-            "Set TMPDIR to a local folder with more room, or use one rank"
-        ) from None
-    finally:
-        os.close(handle)
-    return Path(name)
