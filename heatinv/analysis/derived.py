@@ -18,6 +18,9 @@ from heatinv.problem.problem import Problem
 _DRAWS = 200
 _FEWEST_DRAWS = 40
 _NUMBERS = 10_000_000
+# A small problem gets more, while they take no time to speak of. They give the width of an interval to 3 %.
+_MOST_DRAWS = 1000
+_CHEAP_NUMBERS = 400_000
 _LARGEST_EXPONENT = 300
 _NARROW = 0.05  # of a function's range: a band that is no wider determines it, however much it has grown
 _BOILING_POINTS = 401
@@ -33,6 +36,7 @@ def posterior_draws(estimate: Estimate, unknowns: Mapping[str, Recovered]) -> np
     assert estimate.covariance
     largest = max(len(estimate.coefficients), *(unknown.value.size for unknown in unknowns.values()))
     count = int(np.clip(_NUMBERS // largest, _FEWEST_DRAWS, _DRAWS))
+    count = max(count, min(_CHEAP_NUMBERS // largest, _MOST_DRAWS))
     if isinstance(estimate.covariance, SampledCovariance):
         # Mirrored, as below, they would lose their skew.
         return estimate.coefficients[:, None] + estimate.covariance.evenly_spaced(max(count, _NUMBERS // largest))

@@ -189,11 +189,7 @@ def _patterns(
 
 def _noise_allowed_for(linear: Linearised | None, allows_for_drift: bool) -> float:
     """The size, in the readings' scatter, up to which correlated residuals are noise that is in the band."""
-    if (
-        linear
-        and linear.independent > ENOUGH_INDEPENDENT
-        and (np.isfinite(linear.independent) or linear.memories.any())
-    ):
+    if linear and (linear.memories.any() or ENOUGH_INDEPENDENT < linear.independent < np.inf):
         return FILTERED_NOISE
     return _DRIFTING_NOISE if allows_for_drift else 0.0
 

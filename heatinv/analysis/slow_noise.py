@@ -4,6 +4,7 @@ Both are small beside one reading's noise, but do not average out over the readi
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import hadamard
@@ -11,6 +12,8 @@ from scipy.linalg import hadamard
 from heatinv.analysis.patterns import has_filtered_steps
 from heatinv.analysis.uncertainty import Effect
 from heatinv.model.linearised import Linearised
+from heatinv.model.parameters import Parameters
+from heatinv.model.protocols import Estimate
 from heatinv.problem.problem import Problem
 
 DRIFT = "drift of the sensors"
@@ -18,11 +21,15 @@ COMMON = "noise that the sensors share"
 
 _FEWEST_READINGS = 64  # of a sensor, from which either is told
 _DRAWS = 16  # which give their part of a band to a sixth
-# A drift shows in the slowest cosines of the record. Beyond so many, even a strong one is lost in the noise.
-_COSINES = 8
+# A drift shows in the slowest eigenfunctions of a random walk. Beyond so many, even a strong one is lost in the noise.
+_EIGENFUNCTIONS = 8
 # The variances that are tried, of a walk at the end of the record and in units of the noise's variance.
 _WALKS = np.geomspace(0.03, 300, 25)
-_SIGNIFICANT = 2.0  # in log likelihood; less would widen more bands of white noise, and more would miss drifts
+# These two are in log likelihood. Less would cost time and widen more bands of white noise; more would miss drifts.
+_SUSPICIOUS = 1.0
+_SIGNIFICANT = 2.0
+# Of a combination of the walks, the fit must leave this share of the most that it leaves of any. Less is rounding.
+_LEAST_LEFT = 1e-5
 # Shared noise counts if it doubles the variance of some combination of the sensors, or nearly so.
 _LEAST_EXCESS = 0.5
 _POWER_ITERATIONS = 30  # enough for an eigenvalue that stands clear of the others
@@ -43,34 +50,90 @@ def slow_noise_effects(
     # Exact readings leave only the model's own small error, and the fit has allowed for filtered noise already.
     if np.sum(steps**2) < both.sum() / 2 or has_filtered_steps(np.where(fitted, scaled, np.nan)):
         return {}
-    found = {DRIFT: _drift(scaled, fitted, noise, linear), COMMON: _common_noise(steps, both, noise, linear)}
+    histories = sum("t" in unknown.of for unknown in problem.unknowns.values())
+    found = {
+        DRIFT: _drift(scaled, fitted, noise, linear, absorbed=histories),
+        COMMON: _common_noise(steps, both, noise, linear),
+    }
     return {name: Effect(shifts / np.sqrt(_DRAWS), None) for name, shifts in found.items() if shifts is not None}
 
 
-def _drift(scaled: np.ndarray, fitted: np.ndarray, noise: np.ndarray, linear: Linearised) -> np.ndarray | None:
+def counting_drift_once(estimate: Estimate, parameters: Parameters, linear: Linearised) -> Estimate:
+    """Without the fit's own allowance for correlated residuals, for a band that is to get the drift which caused them.
+
+    A penalised unknown keeps it, as its weight was chosen under that allowance.
+    """
+    if np.isinf(linear.independent) or any(basis.penalised for basis in parameters.bases.values()):
+        return estimate
+    everywhere = np.ones(linear.scales.shape[1], bool)
+    white = linear.solved_from(everywhere, np.zeros(linear.scales.shape))
+    spare = np.count_nonzero(linear.scales) - linear.effective_parameters
+    return replace(estimate, covariance=white.covariance, freedom=spare)
+
+
+def _drift(
+    scaled: np.ndarray, fitted: np.ndarray, noise: np.ndarray, linear: Linearised, absorbed: int
+) -> np.ndarray | None:
     """The coefficients' changes under random walks, one in each sensor, of the size that the residuals make likely.
 
-    A cosine's coefficient has the variance 1 + walk × response, in units of the noise's.
+    The variance of the walks is its posterior mean, under a prior that is flat in its logarithm. That exceeds the
+    likeliest one by about as much as Student's t would widen the band.
     """
-    counts = np.maximum(fitted.sum(axis=0), 1)
-    powers = _slow_powers(scaled, fitted)
-    # The response to a walk that no fit has taken anything from; the first cosine is the mean.
-    orders = np.maximum(np.arange(_COSINES), 1)[:, None]
-    unfitted = counts / (np.pi * orders) ** 2
-    if _log_likelihoods(powers, unfitted).max() < _SIGNIFICANT and _gain_of_the_rest(powers, unfitted) < _SIGNIFICANT:
+    if _rough_gain(scaled, fitted, absorbed) < _SUSPICIOUS:
         return None
-    shifts = []
-    responses = np.zeros(powers.shape)
-    for steps in _balanced_steps(*fitted.shape):
-        walk = noise * np.cumsum(fitted * steps, axis=0) / np.sqrt(counts)
-        shifts.append(linear.rough_shift(walk))
-        left = np.divide(walk - linear.jacobian.apply(shifts[-1]), noise, out=np.zeros(walk.shape), where=fitted)
-        responses += _slow_powers(left, fitted) / _DRAWS
-    # What the fit absorbs leaves the sensors' residuals dependent on each other, and so worth fewer.
-    independent_share = min(np.nanmean(responses[1:] / unfitted[1:]), 1.0)
-    gains = independent_share * _log_likelihoods(powers, responses)
-    walk_variance = np.average(_WALKS, weights=np.exp(gains - gains.max()))
-    return np.column_stack(shifts) * np.sqrt(walk_variance)
+    step_size = fitted / np.sqrt(np.maximum(fitted.sum(axis=0), 1))
+    walks = np.array([fitted * np.cumsum(step_size * steps, axis=0) for steps in _balanced_steps(*fitted.shape)])
+    shifts = np.column_stack([linear.rough_shift(noise * walk) for walk in walks])
+    followed = np.moveaxis(linear.jacobian.apply(shifts), 2, 0)
+    left = walks - np.divide(followed, noise, out=np.zeros(walks.shape), where=fitted)
+    gains = _log_likelihoods(*_independent_parts(scaled, walks, left, step_size))
+    if gains.max() < _SIGNIFICANT:
+        return None
+    return shifts * np.sqrt(np.average(_WALKS, weights=np.exp(gains - gains.max())))
+
+
+def _independent_parts(
+    scaled: np.ndarray, walks: np.ndarray, left: np.ndarray, step_size: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The squares and the responses of the residuals' independent parts along the simulated `walks`, V.
+
+    The fit leaves M e of an error e, so `left` is M V. If a walk has the covariance K, then Vᵀ residual has
+
+        Vᵀ M V + variance × (M V)ᵀ K (M V),
+
+    and the generalised eigenvectors of those two matrices are the parts.
+    """
+    flat_walks = walks.reshape(len(walks), -1)
+    of_white = flat_walks @ left.reshape(len(walks), -1).T
+    # A step moves all the later readings.
+    by_step = (step_size * np.cumsum(left[:, ::-1], axis=1)[:, ::-1]).reshape(len(walks), -1)
+    variances, directions = np.linalg.eigh((of_white + of_white.T) / 2)
+    kept = variances > _LEAST_LEFT * np.abs(variances).max()
+    whitening = (directions[:, kept] / np.sqrt(variances[kept])).T
+    responses, parts = np.linalg.eigh(whitening @ (by_step @ by_step.T) @ whitening.T)
+    return (parts.T @ whitening @ (flat_walks @ scaled.ravel())) ** 2, np.maximum(responses, 0)
+
+
+def _rough_gain(scaled: np.ndarray, fitted: np.ndarray, absorbed: int) -> float:
+    """The best log likelihood of a drift, with no solution of the fit's equations.
+
+    It supposes that the unknowns take up the slow part of `absorbed` sensors, but of half of them at most.
+    """
+    counts = fitted.sum(axis=0)
+    sensors = np.flatnonzero(counts)
+    phases = (np.cumsum(fitted[:, sensors], axis=0) - 0.5) / counts[sensors]
+    frequencies = np.pi * (np.arange(_EIGENFUNCTIONS) + 0.5)
+    sums = np.array([np.vecdot(scaled[:, sensors], np.sin(frequency * phases), axis=0) for frequency in frequencies])
+    squares = 2 * sums**2 / counts[sensors]
+    responses = counts[sensors] / frequencies[:, None] ** 2
+    share_left = max(1 - absorbed / len(sensors), 0.5)
+    return float(share_left * _log_likelihoods(squares.ravel() / share_left, responses.ravel()).max())
+
+
+def _log_likelihoods(squares: np.ndarray, responses: np.ndarray) -> np.ndarray:
+    """For each of the walks' variances, less that of white noise. A part has the variance 1 + walk's × response."""
+    variances = 1 + np.outer(_WALKS, responses)
+    return np.sum(squares - squares / variances - np.log(variances), axis=1) / 2
 
 
 def _balanced_steps(rows: int, sensors: int) -> Iterator[np.ndarray]:
@@ -80,32 +143,12 @@ def _balanced_steps(rows: int, sensors: int) -> Iterator[np.ndarray]:
     """
     random = np.random.default_rng(0)
     orders = np.arange(_DRAWS // sensors)
-    cosines = np.cos(np.pi * np.outer(orders, np.arange(rows) + 0.5) / rows)
+    cosines = np.cos(np.pi * np.outer(orders + 0.5, np.arange(rows) + 0.5) / rows)
     cosines /= np.linalg.norm(cosines, axis=1, keepdims=True)
     for signs in hadamard(_DRAWS):
         steps = random.normal(size=(rows, sensors))
         wanted = signs[: len(orders) * sensors].reshape(-1, sensors)
         yield steps + cosines.T @ (wanted - cosines @ steps)
-
-
-def _gain_of_the_rest(powers: np.ndarray, responses: np.ndarray) -> float:
-    """Without the mean and the slope, which a fit of almost any unknown takes out."""
-    return float(_log_likelihoods(powers[2:], responses[2:]).max())
-
-
-def _slow_powers(scaled: np.ndarray, fitted: np.ndarray) -> np.ndarray:
-    """The squared coefficients of each sensor's slowest orthonormal cosines, as cosines by sensors."""
-    counts = np.maximum(fitted.sum(axis=0), 1)
-    phases = np.pi * (np.cumsum(fitted, axis=0) - 0.5) / counts
-    powers = np.array([np.sum(scaled * np.cos(order * phases), axis=0) ** 2 for order in range(_COSINES)]) / counts
-    powers[1:] *= 2
-    return np.where(fitted.any(axis=0), powers, np.nan)
-
-
-def _log_likelihoods(powers: np.ndarray, responses: np.ndarray) -> np.ndarray:
-    """For each of the walks, less that of white noise alone."""
-    variances = 1 + _WALKS[:, None, None] * responses
-    return np.nansum(powers - powers / variances - np.log(variances), axis=(1, 2)) / 2
 
 
 def _common_noise(steps: np.ndarray, both: np.ndarray, noise: np.ndarray, linear: Linearised) -> np.ndarray | None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heatinv.fit.noise.model_error import CLEARLY_CORRELATED, correlation_times
+from heatinv.fit.noise.whitening import independent_readings
 from heatinv.fit.objective import Objective
 from heatinv.fit.search.evidence import Maximum
 from heatinv.fit.solvers.chain import Chain
@@ -29,11 +30,13 @@ class Band(NamedTuple):
 
 def honest_band(objective: Objective, chosen: Maximum) -> Band:
     search, precisions, solution, _ = chosen
+    noise = objective.noise
+    # A filter's strength is itself estimated, from about so many independent readings.
+    independent = independent_readings(noise.used, noise.memory) if noise.memory else np.inf
     if not isinstance(search.solver, Chain):
-        return Band(chosen, np.inf)
+        return Band(chosen, independent)
     wider = _with_lighter_profiles(chosen)
     has_lighter = not np.array_equal(wider, precisions)
-    independent = np.inf
     if objective.problem.transient and not objective.follows_time:
         wider[search.groups], independent = _correlated_noise(objective, chosen)
     if np.array_equal(wider, precisions):

@@ -7,6 +7,7 @@ import numpy as np
 
 from heatinv.fit.linear_fit import linear_fit
 from heatinv.fit.memory import Hyperparameters
+from heatinv.fit.noise.whitening import independent_readings
 from heatinv.fit.objective import Objective, Point
 from heatinv.fit.outcome import Outcome
 from heatinv.fit.smoothing import is_adaptive
@@ -31,8 +32,6 @@ _LEAST_EXCESS = 0.05
 _CLEARLY = 5.0  # in log evidence
 # Residuals that last so long that a sensor's record is worth fewer independent readings are an error of the model.
 ENOUGH_INDEPENDENT = 8.0
-# Sensors have their own noise but share the model's error, so they count as the root of their number, up to this.
-_MOST_SENSORS = 16
 
 
 def with_filtered_noise(objective: Objective, white: Outcome, tick: Tick) -> tuple[Objective, Outcome] | None:
@@ -69,7 +68,7 @@ def with_filtered_noise(objective: Objective, white: Outcome, tick: Tick) -> tup
             best = place
         if best != _FIRST:
             break
-    if _independent(used, _MEMORIES[best]) < ENOUGH_INDEPENDENT:
+    if independent_readings(used, _MEMORIES[best]) < ENOUGH_INDEPENDENT:
         return None
     if evidences[best] < _evidence(objective, white) + _CLEARLY:
         return None
@@ -82,12 +81,6 @@ def with_filtered_noise(objective: Objective, white: Outcome, tick: Tick) -> tup
     _, nearest = fits[best]
     earlier = Hyperparameters(nearest.prior, nearest.likeliest, nearest.model_error)
     return filtered, linear_fit(filtered, point, earlier, tick)
-
-
-def _independent(used: np.ndarray, memory: float) -> float:
-    """What the record is worth in independent readings."""
-    sensors = min(int(used.any(axis=0).sum()), _MOST_SENSORS)
-    return float(used.sum(axis=0).max() * (1 - memory) / (1 + memory) * np.sqrt(sensors))
 
 
 def _offset_of_peak(evidences: dict[int, float], best: int) -> float:

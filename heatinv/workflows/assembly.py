@@ -18,7 +18,7 @@ from heatinv.analysis.load_noise import load_noise_effect
 from heatinv.analysis.merging import merged
 from heatinv.analysis.record import Derived, Live, Recovered, Trace
 from heatinv.analysis.resolution import stretch_warnings, time_resolution, undetermined
-from heatinv.analysis.slow_noise import DRIFT, slow_noise_effects
+from heatinv.analysis.slow_noise import DRIFT, counting_drift_once, slow_noise_effects
 from heatinv.analysis.start import check_start
 from heatinv.analysis.uncertainty import Effect, contributions, effects, widened
 from heatinv.analysis.verdicts import verdicts
@@ -144,6 +144,9 @@ def _answer_with_band(
         input_effects |= load_noise_effect(fit.problem, fit.loads, parameters, fit.coefficients, fit.linear, context)
     if fit.linear:
         input_effects |= slow_noise_effects(fit.problem, _unexplained(fit, input_effects), fit.noise, fit.linear)
+        if DRIFT in input_effects:
+            from_noise = counting_drift_once(from_noise, parameters, fit.linear)
+            fit = replace(fit, estimate=from_noise)
     gauged = calibrated(fit.problem, fit.model, from_noise, fit.predicted, uncertain_inputs, input_effects, context)
     input_effects = gauged.effects
     estimate = widened(gauged.estimate, input_effects) if input_effects else gauged.estimate

@@ -7,6 +7,15 @@ import numpy as np
 from heatinv.model.factored import FactoredJacobian, Factors
 from heatinv.model.jacobian import Jacobian, Stage
 
+# Sensors have their own noise but share the model's error, so they count as the root of their number, up to this.
+_MOST_SENSORS = 16
+
+
+def independent_readings(used: np.ndarray, memory: float) -> float:
+    """What a record is worth in independent readings. `used` marks its readings, as times by sensors."""
+    sensors = min(int(used.any(axis=0).sum()), _MOST_SENSORS)
+    return float(used.sum(axis=0).max() * (1 - memory) / (1 + memory) * np.sqrt(sensors))
+
 
 def whitened(values: np.ndarray, memories: np.ndarray) -> np.ndarray:
     """Each row less `memories` times the row before. Both are times by sensors; `values` may have more axes."""
