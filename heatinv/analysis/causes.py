@@ -13,6 +13,7 @@ import numpy as np
 from heatinv.analysis.bands import on_grid
 from heatinv.analysis.depths import likely_errors
 from heatinv.analysis.instruments import instruments_of, worst_first
+from heatinv.analysis.signatures import FEWEST_ROWS, SIGNIFICANT, SignatureTest, signature_of
 from heatinv.errors import HeatinvError
 from heatinv.model.linearised import Linearised
 from heatinv.model.parameters import Parameters, on_bases
@@ -25,8 +26,7 @@ from heatinv.problem.values import Unknown
 LIKELIEST = "The likeliest cause is"
 WRONG_START = "a start that is"
 
-# Fewer rows cannot tell a signature from noise. With more, the search would add much to the time of a run.
-_FEWEST_ROWS = 40
+# With more rows, the search would add much to the time of a run.
 _MOST_ROWS = 20_000
 _MOST_SUSPECTS = 4  # instruments, the worst first
 _MOST_REGIONS = 3  # whose properties are tried, at two forward solutions each
@@ -34,23 +34,15 @@ _MOST_REGIONS = 3  # whose properties are tried, at two forward solutions each
 _SHARE_OF_PROPERTY = 0.01
 _SHARE_OF_SPAN = 0.01  # for the initial temperature
 _TRIAL_HTC = 1.0  # W/(m²·K)
-# A signature that is a smaller share of its change is only the error of the trial: the fit absorbs the mistake whole.
-_LEAST_LEFT = 0.005
 # Greater sizes are no slip, and do not act linearly.
 _MOST_PER_CENT = 50.0
 _MOST_STEPS = 20  # of a sensor's position
 _MOST_LAG = 0.1  # of the record
-# In log likelihood. Less would blame noise on a mistake; more would miss small mistakes.
-_SIGNIFICANT = 16.0
 # A cause must also explain this share of the residuals, beyond their white noise. Else it only resembles a part.
 _MOSTLY = 0.6
 # A cause that gains this share of what the best one gains is named beside it.
 _RIVAL = 0.8
 _MOST_NAMED = 3
-# The noise's spectrum is white + strength / (1 + (frequency / corner)²), for the likeliest of so many corners.
-_STRENGTHS = np.append(0, np.geomspace(0.5, 1e7, 24))
-_CORNERS = 6
-_MOST_COSINES = 1024
 _POINTS = 30  # along each argument, at which an unknown's change is measured
 
 
@@ -86,25 +78,21 @@ def likely_causes(
     follows_time = any(basis.time for basis in parameters.bases.values())
     # A function of time absorbs whatever a single sensor reads.
     can_show = used.any(axis=0).sum() > 1 or not follows_time
-    if not can_show or not _FEWEST_ROWS <= len(scaled) <= _MOST_ROWS or "several experiments" in problem.features:
+    if not can_show or not FEWEST_ROWS <= len(scaled) <= _MOST_ROWS or "several experiments" in problem.features:
         return []
     mistakes = list(_of_the_instruments(problem, predicted, scaled))
     if problem.geometry.layers:
         mistakes += _of_the_body(on_bases(problem, parameters.bases), coefficients, scaled, context)
     residual = np.where(used, scaled, 0)
-    test = _SignatureTest(residual, int(used.any(axis=0).sum()))
+    test = SignatureTest(residual, int(used.any(axis=0).sum()))
     white = np.nansum(np.diff(scaled, axis=0) ** 2) / 2
     bearable = white + (1 - _MOSTLY) * (np.sum(residual**2) - white)
     causes = []
     for mistake in mistakes:
-        slope = np.where(used, mistake.slope, 0)
-        shift = linear.rough_shift(slope)
-        signature = np.where(used, (slope - linear.jacobian.apply(shift)) / noise, 0)
-        if np.linalg.norm(signature) <= _LEAST_LEFT * np.linalg.norm((slope / noise)[used]):
-            continue
+        shift, signature = signature_of(mistake.slope, used, noise, linear)
         size, gain = test(signature)
         words = mistake.words if size > 0 else mistake.if_negative
-        explains = gain > _SIGNIFICANT and np.sum((residual - size * signature) ** 2) < bearable
+        explains = gain > SIGNIFICANT and np.sum((residual - size * signature) ** 2) < bearable
         if words and explains and abs(size) < mistake.most:
             causes.append(Cause(words.format(abs(size)), mistake.advice, gain, size * shift))
     causes.sort(key=lambda cause: -cause.gain)
@@ -239,48 +227,3 @@ def _variations(problem: Problem) -> Iterator[tuple[Problem, float, _Mistake]]:
 def _literal(text: str) -> str:
     """A user's name, kept as it is by `str.format`."""
     return text.replace("{", "{{").replace("}", "}}")
-
-
-class _SignatureTest:
-    """A likelihood-ratio test of residual = size × signature + noise, where the noise has a spectrum of its own.
-
-    In cosines the noise is nearly independent, with variances s v(j). With s at its likeliest, Whittle's likelihood is
-
-        ln L = -(sensors / 2) Σ ln v - (sensors × cosines / 2) ln Σ (residual - size × signature)² / v.
-    """
-
-    def __init__(self, residual: np.ndarray, sensors: int) -> None:
-        self._residual = _cosines(residual)
-        count = len(self._residual)
-        corners = np.geomspace(0.5, count / 4, _CORNERS)
-        shapes = 1 / (1 + (np.arange(count) / corners[:, None]) ** 2)
-        variances = (1 + _STRENGTHS[:, None, None] * shapes).reshape(-1, count)
-        self._weights = 1 / variances
-        self._log_volumes = sensors * np.log(variances).sum(axis=1)
-        self._numbers = sensors * count
-        self._misfits = self._weights @ np.vecdot(self._residual, self._residual)
-
-    def __call__(self, signature: np.ndarray) -> tuple[float, float]:
-        """The likeliest size, and the log likelihood that it gains over noise alone."""
-        cosines = _cosines(signature)
-        norms = self._weights @ np.vecdot(cosines, cosines)
-        if not (norms > 0).all():
-            return 0.0, 0.0
-        products = self._weights @ np.vecdot(cosines, self._residual)
-        likelihoods = self._log_likelihoods(self._misfits - products**2 / norms)
-        best = np.argmax(likelihoods)
-        return float(products[best] / norms[best]), float(
-            likelihoods[best] - self._log_likelihoods(self._misfits).max()
-        )
-
-    def _log_likelihoods(self, misfits: np.ndarray) -> np.ndarray:
-        return -(self._log_volumes + self._numbers * np.log(np.maximum(misfits, np.finfo(float).tiny))) / 2
-
-
-def _cosines(series: np.ndarray) -> np.ndarray:
-    """The slowest coefficients of each column's discrete cosine transform, all to the same scale."""
-    rows = len(series)
-    orders = np.arange(min(rows, _MOST_COSINES))[:, None]
-    cosines = (np.fft.rfft(series, 2 * rows, axis=0)[: len(orders)] * np.exp(-0.5j * np.pi * orders / rows)).real
-    cosines[0] /= np.sqrt(2)
-    return cosines

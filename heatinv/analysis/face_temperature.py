@@ -1,9 +1,9 @@
-"""The band of the mean temperature of a face under an unknown flux."""
+"""The errors of the mean temperature of a face under an unknown flux."""
 
 import numpy as np
 
-from heatinv.analysis.bands import NORMAL
-from heatinv.analysis.heat import Columns, with_face_sensors
+from heatinv.analysis.heat import with_face_sensors
+from heatinv.analysis.surfaces import FaceErrors
 from heatinv.errors import HeatinvError
 from heatinv.model.capabilities import HasSurfaces
 from heatinv.model.parameters import on_bases
@@ -12,34 +12,36 @@ from heatinv.problem.features import CHANGING
 from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import Quantity
 
-_DRAWS = 100  # which give the band's width to 7 %
+# So many draws give the band's width to 7 %. A short record gets more, up to so many numbers.
+_FEWEST_DRAWS = 100
+_CHEAP_NUMBERS = 200_000
+# The step of flux, over the fitted flux. Beside its response, those to the start and to the known loads vanish.
+_HEIGHT = 1e9
+_RANK = 0.01  # of the responses' largest singular value; the smaller ones hardly change a band
 _EVEN = 0.2  # steps within this share of their mean count as equal, which a band can bear
 # Under these the response to a flux depends on when it comes.
 _NOT_INVARIANT = CHANGING | {"steady start", "periodic start"}
 
 
-def temperature_band(
+def temperature_errors(
     problem: Problem,
     model: Model,
     fitted: np.ndarray,
     errors: np.ndarray,
     context: Context,
     place: Quantity,
-    temperature: np.ndarray,
-) -> Columns:
-    """The limits about the face's `temperature`, or none. `errors` has a column for each draw of the coefficients."""
-    if errors.shape[1] > 2 * _DRAWS:
-        errors = errors[:, :: errors.shape[1] // _DRAWS]  # from all along the chains
-    errors = errors[:, :_DRAWS]
-    changes: np.ndarray | None
+    *,
+    may_build: bool,
+) -> FaceErrors | None:
+    """`errors` has a column for each draw of the coefficients. Only if it `may_build` does this make a new model."""
+    count = max(_FEWEST_DRAWS, _CHEAP_NUMBERS // len(errors))
+    errors = errors[:, :: max(errors.shape[1] // count, 1)][:, :count]  # from all along the chains, if any
+    changes = None
     if _follows_step_response(problem, model, place):
-        changes = _by_step_response(problem, model, place, fitted, errors, temperature)
-    else:
+        changes = _by_step_response(problem, model, place, fitted, errors)
+    elif may_build:
         changes = _by_a_sensor(problem, model, place, fitted, errors, context)
-    if changes is None:
-        return {}
-    half_width = NORMAL * np.sqrt(np.mean(changes**2, axis=1))
-    return {"temperature_lower": temperature - half_width, "temperature_upper": temperature + half_width}
+    return None if changes is None else FaceErrors(errors, changes)
 
 
 def _follows_step_response(problem: Problem, model: Model, place: Quantity) -> bool:
@@ -47,8 +49,10 @@ def _follows_step_response(problem: Problem, model: Model, place: Quantity) -> b
     parameters = model.parameters
     basis = parameters.bases[str(place.unknown)]
     in_the_body = [own for places in parameters.places.values() for own in places if own.key[0] != "sensor"]
-    if in_the_body != [place] or basis.space.axes or problem.features & _NOT_INVARIANT:
+    if in_the_body != [place] or problem.features & _NOT_INVARIANT:
         return False
+    if basis.space.axes and "moving material" in problem.features:
+        return False  # as it is not reciprocal
     if not basis.time:
         return True
     steps = np.diff(np.union1d(problem.start, problem.readings.times))
@@ -56,26 +60,50 @@ def _follows_step_response(problem: Problem, model: Model, place: Quantity) -> b
 
 
 def _by_step_response(
-    problem: Problem, model: Model, place: Quantity, fitted: np.ndarray, errors: np.ndarray, temperature: np.ndarray
+    problem: Problem, model: Model, place: Quantity, fitted: np.ndarray, errors: np.ndarray
 ) -> np.ndarray:
-    """Duhamel's integral δT(t) = δq(0) S(t) + ∫ δq'(s) S(t - s) ds, where S is the response to a step of flux."""
-    assert isinstance(model, HasSurfaces)
+    """The sum, over the spatial basis functions, of each one's error convolved with its step response."""
     name = str(place.unknown)
-    span = model.parameters.slices[name]
-    height = np.abs(fitted[span]).max() or 1.0
-    stepped = fitted.copy()
-    stepped[span] += height  # the functions sum to one
-    response = (model.surface(place, stepped).temperatures[:, 0] - temperature) / height
+    responses = _step_responses(model, place, fitted)
+    errors = errors[model.parameters.slices[name]]
     axis = model.parameters.bases[name].time
     if axis is None:
-        return response[:, None] * errors[span]
+        return responses @ errors
+    # The responses are all much alike in time, so a few combinations of the functions will do.
+    in_time, sizes, in_space = np.linalg.svd(responses, full_matrices=False)
+    by_time_function = errors.reshape(axis.size, -1, errors.shape[1])
     times = np.union1d(problem.start, problem.readings.times)
-    unread = len(times) - len(response)
+    design = axis.design(times)
+    changes = np.zeros((len(responses), errors.shape[1]))
+    for index in np.flatnonzero(sizes > _RANK * sizes[0]):
+        changes += _duhamel(sizes[index] * in_time[:, index], design @ (in_space[index] @ by_time_function))
+    return changes
+
+
+def _step_responses(model: Model, place: Quantity, fitted: np.ndarray) -> np.ndarray:
+    """Of the face's mean temperature to a unit step of each spatial basis function φ, as times by functions.
+
+    By reciprocity that is ∫ φ T dA / A, where T follows a unit step of uniform flux. So one solution serves for all.
+    """
+    assert isinstance(model, HasSurfaces)
+    span = model.parameters.slices[str(place.unknown)]
+    height = _HEIGHT * max(np.abs(fitted[span]).max(), 1.0)
+    stepped = fitted.copy()
+    stepped[span] = height  # the functions sum to one
+    surface = model.surface(place, stepped)
+    return surface.temperatures / height * surface.areas / surface.areas.sum()
+
+
+def _duhamel(response: np.ndarray, flux: np.ndarray) -> np.ndarray:
+    """δT(t) = δq(0) S(t) + ∫ δq'(s) S(t - s) ds, where S is the step `response`, for each column δq of `flux`.
+
+    `flux` has a row for the start, even if that has no reading.
+    """
+    unread = len(flux) - len(response)
     response = np.pad(response, (unread, 0))
     over_steps = (response[1:] + response[:-1]) / 2
     over_steps[0] = 2 / 3 * response[1]  # it starts as √t
-    flux = axis.design(times) @ errors[span]
-    length = 1 << (2 * len(times)).bit_length()
+    length = 1 << (2 * len(flux)).bit_length()
     spectrum = np.fft.rfft(over_steps, length) * np.fft.rfft(np.diff(flux, axis=0).T, length)
     changes = response[:, None] * flux[0]
     changes[1:] += np.fft.irfft(spectrum, length)[:, : len(over_steps)].T

@@ -1,6 +1,7 @@
 """The heat that an unknown brings into the body, with its band."""
 
 from dataclasses import replace
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from scipy import sparse
@@ -9,17 +10,29 @@ from heatinv.analysis.bands import NORMAL
 from heatinv.analysis.record import Derived
 from heatinv.errors import HeatinvError
 from heatinv.model.capabilities import Refinable, Spatial
-from heatinv.model.parameters import Parameters, on_bases
+from heatinv.model.parameters import on_bases
 from heatinv.model.protocols import Context, Model
 from heatinv.problem.basis import Axis
+from heatinv.problem.features import CHANGING
 from heatinv.problem.parts import Data, Sensor
 from heatinv.problem.problem import Problem
+from heatinv.problem.quantity import Quantity
 
 type Columns = dict[str, np.ndarray]
 
 _PIECES = 4  # of each step between readings; the flux of a quench peaks within one or two
 _ANY_ERROR = 1e30  # that the new sensors may have; the model is refined for the real ones
 _MOST_ROWS = 5000  # from which the readings' own times will do
+# On a mesh, more coefficients would make the new model's Jacobian cost as much as a large part of the fit.
+_MOST_ON_A_MESH = 20
+
+
+@runtime_checkable
+class Integrates(Protocol):
+    """A Model of a mesh, whose regions and faces only it knows."""
+
+    def integrals(self, quantity: Quantity) -> np.ndarray:
+        """Each spatial basis function's integral over the place where the unknown `quantity` stands."""
 
 
 def heat_unit(problem: Problem, model: Model) -> str:
@@ -66,32 +79,34 @@ def total_heat(problem: Problem, model: Model, tables: list[Columns]) -> Derived
 
 def cooled_face(
     problem: Problem,
-    parameters: Parameters,
+    fitted_model: Model,
     name: str,
     coefficients: np.ndarray,
     draws: np.ndarray,
     noise: np.ndarray,
     context: Context,
 ) -> Columns | None:
-    """The temperature and the heat at the face of a layered body through which an unknown `htc` alone exchanges heat.
+    """The temperature and the heat at the face through which an unknown `htc` alone exchanges heat.
 
     They are read by two more sensors in a variation of the problem. None for any other unknown.
     """
+    parameters = fitted_model.parameters
     place, *others = parameters.places[name]
     if place.kind != "htc" or place.key[0] != "boundary" or others:
         return None
     face = str(place.key[1])
     on_face = {quantity.kind for key, quantity in problem.quantities.items() if key[:2] == place.key[:2]}
-    thicknesses = [layer.thickness for layer in problem.geometry.layers if isinstance(layer.thickness, float)]
-    is_fixed = 0 < len(thicknesses) == len(problem.geometry.layers)
-    if not is_fixed or not problem.transient or problem.data is None or on_face != {"htc", "ambient"}:
+    if not problem.transient or problem.data is None or on_face != {"htc", "ambient"}:
+        return None
+    area = _area_in_layers(problem, face) if problem.geometry.layers else _area_on_a_mesh(problem, fitted_model, place)
+    if area is None:
         return None
     earlier = list(context.warnings)
     try:
         pieces = _PIECES if len(problem.readings.times) < _MOST_ROWS else 1
         variation = with_face_sensors(on_bases(problem, parameters.bases), face, ("temperature", "flux"), pieces)
         model = context.build(variation)
-        if isinstance(model, Refinable):
+        if problem.geometry.layers and isinstance(model, Refinable):
             model = model.refine(coefficients, np.append(noise, [_ANY_ERROR, _ANY_ERROR])) or model
         changes = model.jacobian(coefficients).apply(np.column_stack([coefficients, draws]) - coefficients[:, None])
         temperature, flux = (model.predict(coefficients)[:, -2:, None] + changes[:, -2:]).swapaxes(0, 1)
@@ -100,13 +115,28 @@ def cooled_face(
     finally:
         context.warnings[:] = earlier
     times = variation.readings.times
-    radius = (problem.geometry.inner_radius or 0) + (np.sum(thicknesses) if face == "right" else 0)
-    area = {"slab": 1, "cylinder": 2 * np.pi * radius, "sphere": 4 * np.pi * radius**2}[problem.geometry.shape]
     mean_fluxes = (flux + np.vstack([flux[:1], flux[:-1]])) / 2
     heat = area * np.cumsum(np.diff(times, prepend=problem.start)[:, None] * mean_fluxes, axis=0)
     rows = np.searchsorted(times, problem.readings.times)
     table = {"t": times[rows]} | with_band("temperature", temperature[rows])
     return table | {"heat_rate": area * flux[rows, 0]} | with_band("heat", heat[rows])
+
+
+def _area_in_layers(problem: Problem, face: str) -> float | None:
+    """None if a thickness is unknown, or changes."""
+    geometry = problem.geometry
+    thicknesses = [layer.thickness for layer in geometry.layers if isinstance(layer.thickness, float)]
+    if len(thicknesses) < len(geometry.layers):
+        return None
+    radius = (geometry.inner_radius or 0) + (sum(thicknesses) if face == "right" else 0)
+    return {"slab": 1.0, "cylinder": 2 * np.pi * radius, "sphere": 4 * np.pi * radius**2}[geometry.shape]
+
+
+def _area_on_a_mesh(problem: Problem, model: Model, place: Quantity) -> float | None:
+    """None if another model would cost too much."""
+    if not isinstance(model, Integrates) or problem.features & CHANGING or model.parameters.size > _MOST_ON_A_MESH:
+        return None
+    return float(model.integrals(place).sum())  # the functions sum to one
 
 
 def with_face_sensors(problem: Problem, face: str, quantities: tuple[str, ...], pieces: int) -> Problem:
@@ -115,6 +145,9 @@ def with_face_sensors(problem: Problem, face: str, quantities: tuple[str, ...], 
     assert problem.initial is not None
     old = np.union1d(problem.start, problem.readings.times)
     wanted = np.union1d(old, np.interp(np.arange(pieces * (len(old) - 1)) / pieces, np.arange(len(old)), old))
+    if pieces > 1:
+        # A flux that starts suddenly goes as √t, so the first piece is divided evenly in that.
+        wanted = np.union1d(wanted, old[0] + (wanted[1] - old[0]) * (np.arange(pieces) / pieces) ** 2)
     times = np.union1d(problem.data.times, wanted)
     columns = {}
     for heading, column in problem.data.columns.items():

@@ -30,6 +30,9 @@ _SUSPICIOUS = 1.0
 _SIGNIFICANT = 2.0
 # Of a combination of the walks, the fit must leave this share of the most that it leaves of any. Less is rounding.
 _LEAST_LEFT = 1e-5
+_LEAST_SHARE = (
+    0.1  # of slow errors that a fit is taken to leave. Less would tell more of its smoothing than of a drift.
+)
 # Shared noise counts if it doubles the variance of some combination of the sensors, or nearly so.
 _LEAST_EXCESS = 0.5
 _POWER_ITERATIONS = 30  # enough for an eigenvalue that stands clear of the others
@@ -50,11 +53,7 @@ def slow_noise_effects(
     # Exact readings leave only the model's own small error, and the fit has allowed for filtered noise already.
     if np.sum(steps**2) < both.sum() / 2 or has_filtered_steps(np.where(fitted, scaled, np.nan)):
         return {}
-    histories = sum("t" in unknown.of for unknown in problem.unknowns.values())
-    found = {
-        DRIFT: _drift(scaled, fitted, noise, linear, absorbed=histories),
-        COMMON: _common_noise(steps, both, noise, linear),
-    }
+    found = {DRIFT: _drift(scaled, fitted, noise, linear), COMMON: _common_noise(steps, both, noise, linear)}
     return {name: Effect(shifts / np.sqrt(_DRAWS), None) for name, shifts in found.items() if shifts is not None}
 
 
@@ -71,15 +70,13 @@ def counting_drift_once(estimate: Estimate, parameters: Parameters, linear: Line
     return replace(estimate, covariance=white.covariance, freedom=spare)
 
 
-def _drift(
-    scaled: np.ndarray, fitted: np.ndarray, noise: np.ndarray, linear: Linearised, absorbed: int
-) -> np.ndarray | None:
+def _drift(scaled: np.ndarray, fitted: np.ndarray, noise: np.ndarray, linear: Linearised) -> np.ndarray | None:
     """The coefficients' changes under random walks, one in each sensor, of the size that the residuals make likely.
 
     The variance of the walks is its posterior mean, under a prior that is flat in its logarithm. That exceeds the
     likeliest one by about as much as Student's t would widen the band.
     """
-    if _rough_gain(scaled, fitted, absorbed) < _SUSPICIOUS:
+    if _rough_gain(scaled, fitted, noise, linear) < _SUSPICIOUS:
         return None
     step_size = fitted / np.sqrt(np.maximum(fitted.sum(axis=0), 1))
     walks = np.array([fitted * np.cumsum(step_size * steps, axis=0) for steps in _balanced_steps(*fitted.shape)])
@@ -114,19 +111,25 @@ def _independent_parts(
     return (parts.T @ whitening @ (flat_walks @ scaled.ravel())) ** 2, np.maximum(responses, 0)
 
 
-def _rough_gain(scaled: np.ndarray, fitted: np.ndarray, absorbed: int) -> float:
-    """The best log likelihood of a drift, with no solution of the fit's equations.
+def _rough_gain(scaled: np.ndarray, fitted: np.ndarray, noise: np.ndarray, linear: Linearised) -> float:
+    """The best log likelihood of a drift, if the fit left the same share of every slow error.
 
-    It supposes that the unknowns take up the slow part of `absorbed` sensors, but of half of them at most.
+    One solve finds that share, from an error that is another eigenfunction in each sensor.
     """
-    counts = fitted.sum(axis=0)
-    sensors = np.flatnonzero(counts)
-    phases = (np.cumsum(fitted[:, sensors], axis=0) - 0.5) / counts[sensors]
+    counts = np.maximum(fitted.sum(axis=0), 1)
+    phases = (np.cumsum(fitted, axis=0) - 0.5) / counts
     frequencies = np.pi * (np.arange(_EIGENFUNCTIONS) + 0.5)
-    sums = np.array([np.vecdot(scaled[:, sensors], np.sin(frequency * phases), axis=0) for frequency in frequencies])
-    squares = 2 * sums**2 / counts[sensors]
-    responses = counts[sensors] / frequencies[:, None] ** 2
-    share_left = max(1 - absorbed / len(sensors), 0.5)
+    signs = np.random.default_rng(0).choice([-1, 1], len(counts))
+    probe = fitted * signs * np.sin(np.resize(frequencies, len(counts)) * phases)
+    followed = linear.jacobian.apply(linear.rough_shift(noise * probe))
+    absorbed = np.vdot(probe, np.divide(followed, noise, out=np.zeros(probe.shape), where=fitted)) / np.vdot(
+        probe, probe
+    )
+    share_left = max(1 - absorbed, _LEAST_SHARE)
+
+    sums = np.array([np.sum(scaled * np.sin(frequency * phases), axis=0) for frequency in frequencies])
+    squares = 2 * sums**2 / counts
+    responses = fitted.sum(axis=0) / frequencies[:, None] ** 2
     return float(share_left * _log_likelihoods(squares.ravel() / share_left, responses.ravel()).max())
 
 

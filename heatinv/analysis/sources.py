@@ -1,11 +1,11 @@
-"""The heat that an unknown source releases, in a body whose shape the case itself gives."""
+"""The heat that an unknown source releases."""
 
 from functools import reduce
 
 import numpy as np
 
-from heatinv.analysis.heat import Columns, heat_so_far, with_band
-from heatinv.model.parameters import Parameters
+from heatinv.analysis.heat import Columns, Integrates, heat_so_far, with_band
+from heatinv.model.protocols import Model
 from heatinv.problem.basis import Axis, Basis
 from heatinv.problem.problem import Problem
 
@@ -14,12 +14,13 @@ _AREAS = {"slab": (1.0, 0), "cylinder": (2 * np.pi, 1), "sphere": (4 * np.pi, 2)
 
 
 def source_heat(
-    problem: Problem, parameters: Parameters, name: str, coefficients: np.ndarray, draws: np.ndarray
+    problem: Problem, model: Model, name: str, coefficients: np.ndarray, draws: np.ndarray
 ) -> Columns | None:
     """∫∫ source dV dt so far, with its band. `draws` has a column for each draw of the coefficients.
 
-    None for any other unknown, and in a mesh from a file, whose regions only the backend knows.
+    None for any other unknown, and where neither the case nor the model tells the region's shape.
     """
+    parameters = model.parameters
     basis = parameters.bases[name]
     places = parameters.places[name]
     if not problem.transient or any(place.kind != "source" or "T" in place.arguments for place in places):
@@ -27,9 +28,12 @@ def source_heat(
     volumes = np.zeros(basis.space.size)
     for place in places:
         extent = _extent(problem, str(place.key[1]))
-        if extent is None or not {axis.argument for axis in basis.space.axes} <= set(extent):
+        if isinstance(model, Integrates):
+            volumes += model.integrals(place)
+        elif extent and {axis.argument for axis in basis.space.axes} <= set(extent):
+            volumes += _volumes(problem, basis.space, extent)
+        else:
             return None
-        volumes += _volumes(problem, basis.space, extent)
     columns = np.column_stack([coefficients, draws])[parameters.slices[name]]
     rates = volumes @ columns.reshape(-1, len(volumes), columns.shape[1])
     return with_band("heat", heat_so_far(problem, basis.time, rates, np.ones(len(problem.readings.times))))
@@ -38,7 +42,7 @@ def source_heat(
 def _extent(problem: Problem, region: str) -> dict[str, tuple[float, float]] | None:
     """The region's range along each coordinate, if it fills those ranges and they are known."""
     geometry = problem.geometry
-    if geometry.box:
+    if geometry.box and not geometry.stack:
         return {argument: (0.0, length) for argument, length in zip("xyz", geometry.box, strict=False)}
     if geometry.cylinder:
         return {"x": (0.0, geometry.cylinder.radius), "y": (0.0, geometry.cylinder.length)}

@@ -68,6 +68,8 @@ def _further_lines(result: ResultRecord, name: str) -> list[str]:
         lines.append(
             textwrap.fill(f"{verdict['verdict'].capitalize()}{reason}.", LINE_WIDTH, subsequent_indent=" " * 6)
         )
+        if "note" in verdict:
+            lines.append(textwrap.fill(f"Note: {verdict['note']}", LINE_WIDTH, subsequent_indent=" " * 6))
     return lines
 
 

@@ -1,10 +1,11 @@
 """What follows from a recovered flux: the surface temperature, the heat that has crossed, and the htc."""
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from heatinv.analysis.bands import CURVE_POINTS, band_on, coverage, output_axes
+from heatinv.analysis.bands import CURVE_POINTS, NORMAL, band_on, coverage, output_axes
 from heatinv.analysis.heat import heat_so_far, with_band
 from heatinv.errors import InputError
 from heatinv.model.arc import ArcAxis, Path
@@ -15,11 +16,17 @@ from heatinv.problem.problem import Problem
 from heatinv.problem.quantity import Quantity
 
 type Columns = dict[str, np.ndarray]
-# From a flux and the mean temperature of its face to the limits of that.
-type TemperatureBand = Callable[[Quantity, np.ndarray], Columns]
+type TemperatureErrors = Callable[[Quantity], "FaceErrors | None"]
 
 # No htc is given where ambient - T is below this share of its largest value: there, any htc would do.
 _LEAST_DIFFERENCE = 0.01
+
+
+class FaceErrors(NamedTuple):
+    """Draws of the coefficients' errors, and what they do to a face's mean temperature. Each is a column."""
+
+    of_coefficients: np.ndarray
+    of_temperature: np.ndarray  # at the readings' times
 
 
 def surface_tables(
@@ -28,7 +35,7 @@ def surface_tables(
     estimate: Estimate,
     fitted: np.ndarray,
     draws: np.ndarray,
-    temperature_band: TemperatureBand | None,
+    temperature_errors: TemperatureErrors | None,
 ) -> Iterator[tuple[str, Columns]]:
     """NAME.surface for the face as a whole, and NAME.local along it; numbered if the flux stands on several faces.
 
@@ -49,15 +56,22 @@ def surface_tables(
             continue
         for number, place in enumerate(places, 1):
             suffix = f"{number}" if len(places) > 1 else ""
+            # The fitted surface comes last, as a model keeps its last solution for the files of the fields.
+            errors = temperature_errors(place) if temperature_errors else None
             surface = model.surface(place, fitted)
             whole = _whole_face(problem, model, estimate, draws, name, surface)
-            local = _along_face(problem, model, estimate, place, surface)
-            limits = temperature_band(place, whole["temperature"]) if temperature_band else {}
+            local = _along_face(problem, model, estimate, place, surface, errors)
+            limits = _limits(whole["temperature"], errors) if errors else {}
             if model.parameters.bases[name].space.axes:
                 yield f"{name}.surface{suffix}", whole | limits
                 yield f"{name}.local{suffix}", local
             else:
                 yield f"{name}.surface{suffix}", whole | local | limits
+
+
+def _limits(temperature: np.ndarray, errors: FaceErrors) -> Columns:
+    half_width = NORMAL * np.sqrt(np.mean(errors.of_temperature**2, axis=1))
+    return {"temperature_lower": temperature - half_width, "temperature_upper": temperature + half_width}
 
 
 def _whole_face(
@@ -77,7 +91,9 @@ def _whole_face(
     return {"t": times, **columns} | with_band("heat", heat_so_far(problem, axis, over_face, surface.growth))
 
 
-def _along_face(problem: Problem, model: Model, estimate: Estimate, place: Quantity, surface: Surface) -> Columns:
+def _along_face(
+    problem: Problem, model: Model, estimate: Estimate, place: Quantity, surface: Surface, errors: FaceErrors | None
+) -> Columns:
     """The temperature, and the htc if there is an ambient, with a row for each time and point."""
     name = str(place.unknown)
     times = problem.readings.times
@@ -91,7 +107,16 @@ def _along_face(problem: Problem, model: Model, estimate: Estimate, place: Quant
     if ambient and ambient.arguments <= {*columns, "T"}:
         difference = ambient(T=columns["temperature"], **columns) - columns["temperature"]
         flux = np.concatenate([band_on(problem, model, estimate, name, {"t": times} | grid) for grid in grids], axis=2)
-        columns |= _htc(flux, difference.reshape(temperature.shape))
+        difference = difference.reshape(temperature.shape)
+        is_clear = np.abs(difference) > _LEAST_DIFFERENCE * np.abs(difference).max()
+        value, *limits = flux / np.where(is_clear, difference, np.nan)
+        if errors and not model.parameters.bases[name].space.axes:
+            limits = value + (limits - value) * _widening(problem, model, name, value, errors)
+        columns |= {
+            "htc": value.ravel(),
+            "htc_lower": np.minimum(*limits).ravel(),
+            "htc_upper": np.maximum(*limits).ravel(),
+        }
     kept = np.tile(on_face, len(times))
     return {heading: column[kept] for heading, column in columns.items()}
 
@@ -122,11 +147,20 @@ def _ambient_of(problem: Problem, flux: Quantity) -> Quantity | None:
     return ambient
 
 
-def _htc(flux: np.ndarray, difference: np.ndarray) -> Columns:
-    """htc = q / (ambient - T). `flux` is the value, lower and upper limit, each of the shape of `difference`."""
-    is_clear = np.abs(difference) > _LEAST_DIFFERENCE * np.abs(difference).max()
-    value, *limits = flux / np.where(is_clear, difference, np.nan)
-    return {"htc": value.ravel(), "htc_lower": np.minimum(*limits).ravel(), "htc_upper": np.maximum(*limits).ravel()}
+def _widening(problem: Problem, model: Model, name: str, htc: np.ndarray, errors: FaceErrors) -> np.ndarray:
+    """The factor by which the temperature's error widens the band of htc = q / (ambient - T), for a uniform flux.
+
+    The error of htc is (δq + htc δT) / (ambient - T). `htc` and the factor are times by points.
+    """
+    axis = model.parameters.bases[name].time
+    of_flux = errors.of_coefficients[model.parameters.slices[name]]
+    if axis:
+        of_flux = axis.design(problem.readings.times) @ of_flux
+    of_temperature = errors.of_temperature
+    flux_squared = np.maximum(np.vecdot(of_flux, of_flux), np.finfo(float).tiny ** 0.5)[:, None]
+    product = np.vecdot(of_flux, of_temperature)[:, None]
+    temperature_squared = np.vecdot(of_temperature, of_temperature)[:, None]
+    return np.sqrt(np.abs(flux_squared + 2 * htc * product + htc**2 * temperature_squared) / flux_squared)
 
 
 def _path(model: Model, place: Quantity, spatial: Basis) -> Path | None:

@@ -6,12 +6,20 @@ import numpy as np
 
 from heatinv.analysis.causes import LIKELIEST
 from heatinv.analysis.record import Recovered
+from heatinv.analysis.sensitivities import BOTH, CAPACITY, CONDUCTIVITY, DEPTH, Sensitivity
 
 SOUND, WITH_CARE, UNUSABLE = "sound", "use with care", "do not use"
 # The band's typical half-width, as a share of the unknown's size, from which it is of little use or of none.
 _WIDE = 0.25
 _TOO_WIDE = 1.0
 _MOSTLY = 0.5  # of an argument's range, if that much is undetermined
+# An unchecked input is noted if its usual error moves the unknown by this share, and by this share of the band.
+_NOTEWORTHY = 0.01
+_NOTEWORTHY_OF_BAND = 0.1
+_HANGS_ON = 0.12  # the share from which that also lowers the verdict
+NO_REDUNDANCY = (
+    "The unknowns can follow whatever the sensors read, so a wrong position, lag, property or loss may not show."
+)
 
 
 def verdicts(
@@ -20,8 +28,9 @@ def verdicts(
     warnings: Sequence[str],
     *,
     is_unchecked: bool = False,
+    sensitivities: Mapping[str, Sequence[Sensitivity]] | None = None,
 ) -> dict[str, dict[str, str | float]]:
-    """By name: the `verdict`, its `reason`, and the `relative_half_width` of the band.
+    """By name: the `verdict`, its `reason`, the `relative_half_width` of the band, and perhaps a `note`.
 
     `warnings` are those of the fit and its checks. One that quotes some unknowns' names concerns only those.
     The model `is_unchecked` if the unknowns can absorb whatever the sensors read.
@@ -34,10 +43,43 @@ def verdicts(
         own += [text for text in warnings if not any(f"'{other}'" in text for other in unknowns)]
         share = _relative_half_width(unknown)
         verdict, reason = _judged(unknown, share, undetermined.get(name, {}), own)
-        if verdict == SOUND and is_unchecked:
-            reason = "no check found a fault, though one sensor cannot show a wrong position, property or loss"
+        unchecked = _unchecked_inputs((sensitivities or {}).get(name, ()), share)
+        if verdict == SOUND and unchecked and unchecked[0].usual_change > max(_HANGS_ON, share):
+            verdict = WITH_CARE
+            reason = (
+                f"an error of the usual size in {unchecked[0].input} would put it off by "
+                f"{100 * unchecked[0].usual_change:.0f} %, and leave no trace"
+            )
+        elif verdict == SOUND and is_unchecked:
+            reason = "no check found a fault, but the readings are too few to check the case"
         found[name] = {"verdict": verdict, "reason": reason, "relative_half_width": share}
+        note = _note(name, unchecked, is_unchecked)
+        if note and verdict != UNUSABLE:
+            found[name]["note"] = note
     return found
+
+
+def _unchecked_inputs(sensitivities: Sequence[Sensitivity], half_width: float) -> list[Sensitivity]:
+    """Those that matter and whose error would not show, the weightiest first. One sensor stands for all."""
+    least = max(_NOTEWORTHY, _NOTEWORTHY_OF_BAND * half_width)
+    unchecked = [own for own in sensitivities if not own.is_checked and own.usual_change > least]
+    unchecked.sort(key=lambda own: -own.usual_change)
+    left_out = [own.input for own in unchecked if own.input.startswith(DEPTH)][1:]
+    if {CONDUCTIVITY, CAPACITY} <= {own.input for own in unchecked}:
+        left_out.append(BOTH)
+    return [own for own in unchecked if own.input not in left_out]
+
+
+def _note(name: str, unchecked: Sequence[Sensitivity], is_unchecked: bool) -> str:
+    """What the readings cannot check, and how much hangs on it."""
+    sentences = [NO_REDUNDANCY] if is_unchecked else []
+    if unchecked:
+        changes = [f"by {float(f'{100 * own.change:.2g}'):g} % for each {own.step} in {own.input}" for own in unchecked]
+        listed = " and ".join(filter(None, [", ".join(changes[:-1]), changes[-1]]))
+        sentences.append(f"{name} moves {listed}.")
+        unseen = "" if is_unchecked else "The readings would not show such an error. "
+        sentences.append(f"{unseen}The band covers it only if you give the input a deviation.")
+    return " ".join(sentences)
 
 
 def _judged(unknown: Recovered, share: float, undetermined: Mapping[str, list], warnings: list[str]) -> tuple[str, str]:

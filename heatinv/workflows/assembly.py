@@ -11,18 +11,18 @@ from heatinv.analysis.bands import correlations, recover
 from heatinv.analysis.calibration.calibrated import calibrated
 from heatinv.analysis.calibration.gauges import refuse_gauges
 from heatinv.analysis.causes import explanation, likely_causes
-from heatinv.analysis.depths import depth_warnings
 from heatinv.analysis.derived import posterior_draws
 from heatinv.analysis.diagnostics import SET_ASIDE, residual_warnings, unexplained
 from heatinv.analysis.load_noise import load_noise_effect
 from heatinv.analysis.merging import merged
 from heatinv.analysis.record import Derived, Live, Recovered, Trace
 from heatinv.analysis.resolution import stretch_warnings, time_resolution, undetermined
+from heatinv.analysis.sensitivities import Sensitivity, has_no_redundancy, sensitivities, usual_errors
 from heatinv.analysis.slow_noise import DRIFT, counting_drift_once, slow_noise_effects
 from heatinv.analysis.start import check_start
 from heatinv.analysis.uncertainty import Effect, contributions, effects, widened
 from heatinv.analysis.verdicts import verdicts
-from heatinv.errors import HeatinvError, InputError
+from heatinv.errors import HeatinvError, InputError, Key
 from heatinv.io.hashing import hashes
 from heatinv.model.capabilities import Spatial, WritesFields
 from heatinv.model.joint import JointModel, parts_with_models
@@ -171,16 +171,22 @@ def _answer_with_band(
     with context.progress("Checking the fit"):
         _check_residuals(fit, from_noise, input_effects, context)
         findings |= _check_resolution(fit, unknowns, context)
-        places_are_exact = all(target.axis is None for target in targets)
-        if fit.linear and places_are_exact:
-            for warning in depth_warnings(fit.problem, parameters, fit.coefficients, fit.linear, unknowns, context):
-                context.warn(warning)
+        declared = {target.key for target in targets}
+        # A gauge's calibration covers the errors of the inputs.
+        moves = {} if gauged.findings else _sensitivities(fit, unknowns, declared, input_effects, context)
+    if moves:
+        findings["sensitivities"] = {name: [own.record() for own in listed] for name, listed in moves.items()}
     stretches = findings.get("undetermined", {})
     with context.progress("Computing the bands"):
         noise_draws = posterior_draws(from_noise, unknowns) if input_effects else None
         derived = derived_figures(fit, estimate.coefficients, draws, unknowns, tables, stretches, context, noise_draws)
-    is_unchecked = len(fit.problem.sensor) == 1 and any(basis.time for basis in parameters.bases.values())
-    findings["verdicts"] = verdicts(unknowns, stretches, _about_the_answer(fit, context), is_unchecked=is_unchecked)
+    findings["verdicts"] = verdicts(
+        unknowns,
+        stretches,
+        _about_the_answer(fit, context),
+        is_unchecked=not gauged.findings and has_no_redundancy(fit.problem, parameters),
+        sensitivities=moves,
+    )
     return _Answer(
         unknowns, tables | dict(estimate.tables), correlations(fit.model, estimate), findings, derived, named_samples
     )
@@ -231,9 +237,24 @@ def _start_warnings(fit: Fit) -> Iterator[str]:
                 yield f"In '{label}': {warning}" if label else warning
 
 
-def _unexplained(fit: Fit, input_effects: dict[str, Effect]) -> np.ndarray:
+def _unexplained(fit: Fit, input_effects: dict[str, Effect], residual: np.ndarray | None = None) -> np.ndarray:
+    """Of a residual; by default the fit's own."""
     traces = [effect.residual for effect in input_effects.values() if effect.residual is not None]
-    return unexplained(fit.problem, fit.problem.readings.values - fit.predicted, fit.noise, traces)
+    if residual is None:
+        residual = fit.problem.readings.values - fit.predicted
+    return unexplained(fit.problem, residual, fit.noise, traces)
+
+
+def _sensitivities(
+    fit: Fit, unknowns: dict[str, Recovered], declared: set[Key], input_effects: dict[str, Effect], context: Context
+) -> dict[str, list[Sensitivity]]:
+    if fit.linear is None:
+        return {}
+    parameters = fit.model.parameters
+    trials = usual_errors(fit.problem, parameters, fit.coefficients, declared, context)
+    residual = fit.problem.readings.values - fit.predicted
+    rest = partial(_unexplained, fit, input_effects)
+    return sensitivities(trials, parameters, unknowns, fit.linear, residual, fit.noise, rest)
 
 
 def _check_residuals(fit: Fit, estimate: Estimate, input_effects: dict[str, Effect], context: Context) -> None:

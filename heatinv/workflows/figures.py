@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from heatinv.analysis.derived import Stretches, function_figures
-from heatinv.analysis.face_temperature import temperature_band
+from heatinv.analysis.face_temperature import temperature_errors
 from heatinv.analysis.heat import cooled_face, total_heat
 from heatinv.analysis.record import Derived, Recovered
 from heatinv.analysis.sources import source_heat
@@ -20,7 +20,7 @@ from heatinv.workflows.fitting import Fit, per_sensor
 
 type Tables = dict[str, Any]
 
-# On a longer record, or on a mesh, the band of a face's temperature would add much to the time of a run.
+# On a longer record, the band of a face's temperature would add much to the time of a run.
 _MOST_ROWS = 20_000
 
 
@@ -34,27 +34,31 @@ def tables_of_surfaces(
     parameters = fit.model.parameters
     tables: Tables = {}
     drawn = np.zeros((parameters.size, 0)) if draws is None else draws
+    is_sampled = isinstance(estimate.covariance, SampledCovariance)
     with context.progress("Computing the surface temperatures"):
         for label, (part, model) in parts_with_models(fit.problem, fit.model).items():
             own = fit.model.estimate_of(label, estimate) if isinstance(fit.model, JointModel) else estimate
             columns = parameters.columns(model.parameters)
             fitted = fit.coefficients[columns]
-            band = None
+            of_face = None
             if body_is_exact and _is_worth_a_band(part, estimate):
-                errors = (drawn - estimate.coefficients[:, None])[columns]
-                band = partial(temperature_band, part, model, fitted, errors, context)
-            for name, table in surface_tables(part, model, own, fitted, drawn[columns], band):
+                # Other draws come in mirrored pairs.
+                independent = drawn if is_sampled else drawn[:, : drawn.shape[1] // 2]
+                errors = (independent - estimate.coefficients[:, None])[columns]
+                may_build = is_sampled or bool(part.geometry.layers)
+                of_face = partial(temperature_errors, part, model, fitted, errors, context, may_build=may_build)
+            for name, table in surface_tables(part, model, own, fitted, drawn[columns], of_face):
                 tables[f"{name}.{label}" if label else name] = table
         for name in parameters.bases if draws is not None and not isinstance(fit.model, JointModel) else ():
             noise = per_sensor(fit.problem, fit.noise)
-            if face := cooled_face(fit.problem, parameters, name, estimate.coefficients, drawn, noise, context):
+            if face := cooled_face(fit.problem, fit.model, name, estimate.coefficients, drawn, noise, context):
                 tables[f"{name}.surface"] = face
     return tables
 
 
 def _is_worth_a_band(problem: Problem, estimate: Estimate) -> bool:
     """Whoever asks for samples has time for it. A causal estimate does not say how its errors go together in time."""
-    is_cheap = bool(problem.geometry.layers) and len(problem.readings.times) <= _MOST_ROWS
+    is_cheap = len(problem.readings.times) <= _MOST_ROWS
     return not estimate.causal and (is_cheap or isinstance(estimate.covariance, SampledCovariance))
 
 
@@ -81,7 +85,7 @@ def derived_figures(
         if isinstance(fit.model, JointModel):
             continue
         faces = [table for key, table in tables.items() if key.startswith(f"{name}.surface") and "heat_lower" in table]
-        released = source_heat(fit.problem, fit.model.parameters, name, coefficients, draws)
+        released = source_heat(fit.problem, fit.model, name, coefficients, draws)
         if faces or released:
             figures[f"{name}.heat"] = total_heat(fit.problem, fit.model, [released] if released else faces)
     return figures

@@ -30,10 +30,13 @@ def test_smooth_residuals_do_not_become_wiggles_of_a_boiling_curve():
 
 def test_an_answer_that_hangs_on_one_sensors_depth_says_so():
     problem = boiling(np.random.default_rng([1, 0])).problem
-    assert any("off its stated place" in warning for warning in hi.run(problem).warnings)
+    verdict = hi.run(problem).findings["verdicts"]["h"]
+    assert verdict["verdict"] == "use with care"
+    depth = f"0.1 mm in the depth of '{problem.sensor[0].name}'"
+    assert depth in verdict["note"]
     for deviation in (3e-4, 0):
         declared = hi.run(problem.with_values({("sensor", 0, "at_deviation"): deviation}))
-        assert not any("off its stated place" in warning for warning in declared.warnings)
+        assert depth not in declared.findings["verdicts"]["h"].get("note", "")
 
 
 def wall(seed, load_noise=0.1, roughness=0.0, **column):

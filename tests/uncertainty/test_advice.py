@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import heatinv as hi
-from inversion.slab import FORMULA, NOISE, TIMES, covered, noisy, slab
+from inversion.slab import NOISE, covered, noisy, slab
 from validation.coverage import cases, noises, plate
 from validation.coverage.plate import Truth
 
@@ -70,8 +70,7 @@ def test_a_mistake_in_the_case_is_named_with_its_size(truth, words, size, advice
     problem = replace(problem, boundary={**problem.boundary, "right": hi.Boundary()})
     assert float(re.search(words, only_warning(problem))[1]) == pytest.approx(size, rel=0.15)
     mended = hi.run(problem.with_values(advice))
-    # A new constant may rightly be said to hang on the sensors' depths.
-    assert all("off its stated place" in warning for warning in mended.warnings)
+    assert not mended.warnings
     q = mended["q"]
     true = plate.flux(q.axes["t"])
     assert np.mean((q.lower <= true) & (true <= q.upper)) > 0.85
@@ -137,17 +136,6 @@ def test_a_weight_that_is_left_out():
     problem = slab(noisy(0.002), noise=NOISE)
     assert "Leave `weight` out" in hi.run(problem, options={"influence": {"weight": 0}}).warnings[0]
     assert_mended(problem)
-
-
-def test_a_depth_that_is_given_its_deviation():
-    unknown = hi.Unknown("k", guess=10)
-    problem = slab({0.002: noisy(0.0022)[0.0022]}, times=TIMES, q=FORMULA, conductivity=unknown)
-    before = hi.run(problem)
-    assert "Give the sensor an `at_deviation`" in before.warnings[-1]
-    assert not before["k"].lower < 15 < before["k"].upper
-    after = hi.run(replace(problem, sensor=[replace(problem.sensor[0], at_deviation=3e-4)]))
-    assert not after.warnings
-    assert after["k"].lower < 15 < after["k"].upper
 
 
 def test_the_drift_of_a_sequential_estimate_is_explained_by_the_default_strategy():

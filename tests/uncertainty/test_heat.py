@@ -1,13 +1,17 @@
-"""The heat of a source, and the band of a face's temperature."""
+"""The heat of a source and of an htc, and the bands of a face's temperature and of a derived htc."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 import heatinv as hi
 from heatinv.analysis import face_temperature
-from inversion.slab import CAPACITY, FORMULA, LENGTH, TIMES, noisy, slab, temperature
+from heatinv.workflows import figures
+from inversion.slab import CAPACITY, FORMULA, LENGTH, OMEGA, PEAK, TIMES, noisy, slab, temperature
+from launch import ROOT
 
 RADIUS = 0.02
 BODIES = {
@@ -27,6 +31,7 @@ BODIES = {
         "J",
     ),
 }
+PLATE = hi.Geometry(mesh=ROOT / "meshes/plate.geo", parameters={"length": RADIUS, "height": LENGTH, "size": 0.0025})
 
 
 @pytest.mark.parametrize(("geometry", "place", "volume", "unit"), BODIES.values(), ids=BODIES)
@@ -60,6 +65,45 @@ def test_the_heat_of_a_source_that_varies_across_the_second_layer():
     assert result.derived["s.heat"].value == pytest.approx(20 * 2e8 * np.pi * 7 * LENGTH**3 / 3, rel=2e-3)
 
 
+def on_the_plate(columns, source=None, **boundary):
+    """`columns` maps places to readings."""
+    data = {f"TC{number}": column for number, column in enumerate(columns.values())}
+    return hi.Problem(
+        geometry=PLATE,
+        region={"plate": hi.Region(conductivity=15, heat_capacity=CAPACITY, source=source)},
+        boundary=boundary,
+        initial=hi.Initial(20),
+        sensor=[hi.Sensor(column=name, at=place) for name, place in zip(data, columns, strict=True)],
+        data=hi.Data(TIMES, data),
+    )
+
+
+def test_the_heat_of_a_source_in_a_mesh_from_a_file():
+    """The source 1e6 (1 + cos(π x / length) / 2) heats an insulated plate."""
+    rate = 15 / CAPACITY * (np.pi / RADIUS) ** 2
+    random = np.random.default_rng(0)
+    columns = {}
+    for x in np.linspace(0, RADIUS, 6):
+        rise = 1e6 / CAPACITY * (TIMES - np.cos(np.pi * x / RADIUS) * np.expm1(-rate * TIMES) / (2 * rate))
+        columns[x, 0.005] = 20 + rise + random.normal(0, 0.01, len(TIMES))
+    heat = hi.run(on_the_plate(columns, source=hi.Unknown("s", of="x"))).derived["s.heat"]
+    assert heat.lower < 1e6 * RADIUS * LENGTH * 60 < heat.upper < 1.01 * heat.lower
+    assert heat.unit == "J/m"
+
+
+def test_the_heat_of_an_htc_on_a_mesh():
+    """At a Biot number of one, the roots of λ tan λ = 1 give the series."""
+    roots = np.array([brentq(lambda z: z * np.tan(z) - 1, n * np.pi, (n + 0.49) * np.pi) for n in range(30)])
+    modes = 4 * np.sin(roots) / (2 * roots + np.sin(2 * roots))
+    modes = modes * np.exp(-np.outer(TIMES, roots**2) * 15 / CAPACITY / LENGTH**2)
+    readings = 120 - 100 * modes @ np.cos(roots / 2) + np.random.default_rng(0).normal(0, 0.05, len(TIMES))
+    problem = on_the_plate({(0.01, 0.005): readings}, top=hi.Boundary(htc=hi.Unknown("h", guess=1000), ambient=120))
+    heat = hi.run(problem).derived["h.heat"]
+    true = 100 * (1 - modes[-1] @ (np.sin(roots) / roots)) * CAPACITY * RADIUS * LENGTH
+    assert heat.value == pytest.approx(true, rel=2e-3)
+    assert heat.lower < true < heat.upper < 1.01 * heat.lower
+
+
 def half_widths(result):
     table = result.tables["q.surface"]
     return (table["temperature_upper"] - table["temperature_lower"]) / 2
@@ -79,6 +123,35 @@ def test_the_step_response_and_a_sensor_on_the_face_give_the_same_band(unknown, 
     by_step = half_widths(hi.run(problem))
     monkeypatch.setattr(face_temperature, "_follows_step_response", lambda *_: False)
     assert half_widths(hi.run(problem)) == pytest.approx(by_step, rel=0.1)
+
+
+def test_a_map_on_a_mesh_gets_the_band_that_a_sensor_on_its_face_would(monkeypatch):
+    columns = {(x, 0.003): noisy(0.003, seed=seed)[0.003] for seed, x in enumerate([0.002, 0.006, 0.01])}
+    problem = on_the_plate(columns, bottom=hi.Boundary(flux=hi.Unknown("q", of=("x", "t"))))
+    by_reciprocity = half_widths(hi.run(problem))
+    monkeypatch.setattr(face_temperature, "_follows_step_response", lambda *_: False)
+    monkeypatch.setattr(figures, "partial", lambda *given, may_build: partial(*given, may_build=True))
+    assert half_widths(hi.run(problem))[1:] == pytest.approx(by_reciprocity[1:], rel=0.15)
+
+
+def test_the_band_of_a_derived_htc_allows_for_the_faces_temperature():
+    """Under a constant flux q the face is at 20 + q S(t), so htc = q / (ambient - 20 - q S) at each end of q's band."""
+    problem = slab({0.004: None}, q=hi.Unknown("q", nominal=2e4))
+    problem = replace(problem, boundary={"left": replace(problem.boundary["left"], ambient=70)})
+    readings = hi.simulate(problem, noise=0.2).sensors["x4"].model
+    sensor = replace(problem.sensor[0], column="x4")
+    result = hi.run(replace(problem, data=hi.Data(TIMES, {"x4": readings}), sensor=[sensor]))
+    table = result.tables["q.surface"]
+    rise = 60 / (CAPACITY * LENGTH) + LENGTH / (3 * 15)
+    lower, upper = (flux / (50 - flux * rise) for flux in (result["q"].lower, result["q"].upper))
+    assert table["htc_upper"][-1] - table["htc_lower"][-1] == pytest.approx(upper - lower, rel=0.02)
+
+
+def test_a_sequential_heat_is_not_as_uncertain_as_if_its_errors_lasted():
+    result = hi.run(slab(noisy(0.002)), strategy="sequential")
+    heat = result.derived["q.heat"]
+    assert heat.lower < PEAK / 2 * (60 - np.sin(60 * OMEGA) / OMEGA) < heat.upper
+    assert heat.upper - heat.lower < np.trapezoid(result["q"].upper - result["q"].lower, TIMES) / 2
 
 
 def test_no_band_is_given_that_would_leave_out_an_uncertain_property():

@@ -31,6 +31,17 @@ def test_a_constants_interval_holds_under_drift():
     assert sum(result["k"].lower < 15 < result["k"].upper for result in found) >= 10
 
 
+def test_a_constants_band_under_drift_is_that_of_a_random_walks_mean():
+    """An offset is the mean of the readings' errors. That of a walk has a third of the variance of its end."""
+    variances = []
+    for seed in range(8):
+        walk = np.cumsum(np.random.default_rng([2, seed]).normal(0, NOISE / 12, len(TIMES)))
+        columns = {0.002: noisy(0.002, seed=seed, times=TIMES)[0.002] + walk}
+        found = hi.run(slab(columns, times=TIMES, q=FORMULA, offset=hi.Unknown("offset")))["offset"]
+        variances.append(((found.upper - found.lower) / 2 / 1.96) ** 2)
+    assert np.sqrt(np.mean(variances)) == pytest.approx(NOISE / 12 * np.sqrt(len(TIMES) / 3), rel=0.35)
+
+
 def test_shared_noise_does_not_average_out_over_the_sensors():
     def run(columns):
         return hi.run(slab(columns, times=TIMES, q=FORMULA, offset=hi.Unknown("offset")))

@@ -10,7 +10,7 @@ from validation.coverage import cases, noises
 
 def run(case, logger, seed):
     result, figures = case(partial(logger, np.random.default_rng(seed)))
-    ((_, lower, upper, truth),) = figures.values()
+    _, lower, upper, truth = next(iter(figures.values()))
     return result, np.mean((lower <= truth) & (truth <= upper))
 
 

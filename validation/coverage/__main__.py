@@ -13,8 +13,6 @@ from validation.coverage.noises import NOISES, quiet
 
 _NORMAL = 1.96
 _FAR_OFF = 3.0  # half-widths, as root mean squares
-# Every fit of k is told how much it hangs on a sensor's depth, whatever the readings. So that shows nothing here.
-_ALWAYS_SAID = "off its stated place"
 
 
 class Tally(NamedTuple):
@@ -23,6 +21,17 @@ class Tally(NamedTuple):
     held: float  # the share of all points
     width: float  # of the band, over what the errors call for
     far_off: np.ndarray  # marks runs
+
+
+class Counts(NamedTuple):
+    """Of runs. One is far off if any of its figures is."""
+
+    runs: int
+    warned: int
+    not_sound: int
+    far_off: int
+    far_off_and_warned: int
+    far_off_and_noted: int  # and not warned
 
 
 def main() -> None:
@@ -36,25 +45,36 @@ def main() -> None:
     if unknown := set(arguments.cases) - set(known):
         parser.error(f"no such case: {', '.join(unknown)}")
     seeds = range(arguments.first, arguments.first + arguments.seeds)
-    if arguments.mistakes:
-        print("| Case | Mistake | Runs with a warning | Far off | Of those, with a warning | And with its cause |")
-        print("|---|---|---|---|---|---|")
-    else:
-        print("| Figure | Noise | Held | Width | Runs with a warning | Far off |\n|---|---|---|---|---|---|")
+    print(_heading("Case", "Mistake") if arguments.mistakes else _heading("Figure", "Noise", "Held", "Width"))
+    totals: list[Counts] = []
     for case in arguments.cases or known:
-        for row in rows_of_mistakes(case, seeds) if arguments.mistakes else rows_of_noises(case, seeds):
+        for row, counts in rows_of_mistakes(case, seeds) if arguments.mistakes else rows_of_noises(case, seeds):
             print(row, flush=True)
+            totals += [counts] if counts else []
+    blanks = [""] * (1 if arguments.mistakes else 3)
+    print(_row("all", *blanks, *np.sum(totals, axis=0)))
 
 
-def rows_of_noises(case: str, seeds: range) -> Iterator[str]:
+def _heading(*names: str) -> str:
+    names += ("Runs", "With a warning", "Not called sound", "Far off", "Of those, with a warning", "Or only a note")
+    return f"{_row(*names)}\n{'|---' * len(names)}|"
+
+
+def _row(*cells: object) -> str:
+    return f"| {' | '.join(map(str, cells))} |"
+
+
+def rows_of_noises(case: str, seeds: range) -> Iterator[tuple[str, Counts | None]]:
+    """The runs are counted in the row of their first figure."""
     for noise, logger in NOISES.items():
         outcomes = [CASES[case](partial(logger, np.random.default_rng(seed))) for seed in seeds]
-        warned = f"{_warned(outcomes).sum()} of {len(seeds)}"
-        for name, (held, width, far_off) in _tallies(outcomes).items():
-            yield f"| {name} | {noise} | {100 * held:.0f} % | {width:.1f} | {warned} | {far_off.sum()} |"
+        counts: Counts | None = _counts(outcomes, None)
+        for name, (held, width, _) in _tallies(outcomes).items():
+            yield _row(name, noise, f"{100 * held:.1f} %", f"{width:.1f}", *(counts or ())), counts
+            counts = None
 
 
-def rows_of_mistakes(case: str, seeds: range) -> Iterator[str]:
+def rows_of_mistakes(case: str, seeds: range) -> Iterator[tuple[str, Counts | None]]:
     for label, mistake in MISTAKES.items():
         if case == "constant" and mistake.is_in_conductivity:
             continue  # which that case estimates
@@ -62,15 +82,19 @@ def rows_of_mistakes(case: str, seeds: range) -> Iterator[str]:
         for seed in seeds:
             random = np.random.default_rng(seed)
             outcomes.append(MISTAKEN_CASES[case](partial(quiet, random), mistake.draw(random)))
-        warned = _warned(outcomes)
-        named = np.array([any(mistake.words in text for text in outcome.warnings) for outcome in outcomes])
-        far_off = np.any([tally.far_off for tally in _tallies(outcomes).values()], axis=0)
-        counts = f"{far_off.sum()} | {warned[far_off].sum()} | {named[far_off].sum()}"
-        yield f"| {case} | {label} | {warned.sum()} of {len(seeds)} | {counts} |"
+        counts = _counts(outcomes, mistake.in_a_note)
+        named = sum(any(mistake.words in text for text in outcome.warnings) for outcome in outcomes)
+        yield _row(case, f"{label} (named in {named} warnings)", *counts), counts
 
 
-def _warned(outcomes: list[Outcome]) -> np.ndarray:
-    return np.array([any(_ALWAYS_SAID not in text for text in outcome.warnings) for outcome in outcomes])
+def _counts(outcomes: list[Outcome], in_a_note: str | None) -> Counts:
+    """Every warning counts. A note counts only if it has the words for the mistake."""
+    warned = np.array([bool(outcome.warnings) for outcome in outcomes])
+    doubted = np.array([outcome.verdict["verdict"] != "sound" for outcome in outcomes])
+    noted = np.array([bool(in_a_note and in_a_note in own.verdict.get("note", "")) for own in outcomes])
+    far_off = np.any([tally.far_off for tally in _tallies(outcomes).values()], axis=0)
+    marks = [warned, doubted, far_off, far_off & warned, far_off & noted & ~warned]
+    return Counts(len(outcomes), *(int(np.sum(marked)) for marked in marks))
 
 
 def _tallies(outcomes: list[Outcome]) -> dict[str, Tally]:

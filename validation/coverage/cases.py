@@ -25,6 +25,8 @@ DEPTH = 0.03
 _RIPPLE = 0.5  # of the flux over the face
 _SENSOR_DEPTHS = (0.002, 0.005)
 _ROWS = 301
+_FACE_ROWS = 121
+_HEAT = np.trapezoid(CORNERS[:, 1], CORNERS[:, 0])  # J/m²
 
 
 class Figure(NamedTuple):
@@ -46,6 +48,11 @@ class Outcome(NamedTuple):
     @property
     def warnings(self) -> tuple[str, ...]:
         return self.result.warnings
+
+    @property
+    def verdict(self) -> dict[str, Any]:
+        (verdict,) = self.result.findings["verdicts"].values()
+        return verdict
 
 
 def _data(values: np.ndarray) -> hi.Data:
@@ -70,6 +77,13 @@ def _figure(found: Any, truth: Any) -> Figure:
     return Figure(*(np.ravel(own) for own in (found.value, found.lower, found.upper, truth)))
 
 
+def _face_temperature(result: hi.Result, truth: np.ndarray) -> Figure:
+    """Without the first row: that is the initial state, which has no band."""
+    table = result.tables["q.surface"]
+    value, lower, upper = (table[f"temperature{end}"][1:] for end in ("", "_lower", "_upper"))
+    return Figure(value, lower, upper, truth[1:])
+
+
 def constant(log: Logger, truth: Truth = AS_STATED) -> Outcome:
     result = hi.run(slab(log, hi.Table(CORNERS, of=("t",)), hi.Unknown("k"), truth))
     return Outcome(result, {"k, a constant": _figure(result["k"], CONDUCTIVITY * truth.conductivity)})
@@ -77,22 +91,24 @@ def constant(log: Logger, truth: Truth = AS_STATED) -> Outcome:
 
 def curve(log: Logger, truth: Truth = AS_STATED, depths: tuple[float, ...] = _SENSOR_DEPTHS) -> Outcome:
     result = hi.run(slab(log, hi.Unknown("q", of=("t",)), CONDUCTIVITY, truth, depths))
-    table = result.tables["q.surface"]
     on_the_face = START + truth.start_error + rise(0.0, _ROWS, truth._replace(lag=0.0))
-    value, lower, upper = (table[f"temperature{end}"][1:] for end in ("", "_lower", "_upper"))
     figures = {
         "q(t)": _figure(result["q"], flux(result["q"].axes["t"])),
         "its peak": _figure(result.derived["q.highest"], CORNERS[:, 1].max()),
-        "its heat": _figure(result.derived["q.heat"], np.trapezoid(CORNERS[:, 1], CORNERS[:, 0])),
-        # The first row is the initial state, which has no band.
-        "its face's temperature": Figure(value, lower, upper, on_the_face[1:]),
+        "its heat": _figure(result.derived["q.heat"], _HEAT),
+        "its face's temperature": _face_temperature(result, on_the_face),
     }
     return Outcome(result, figures)
 
 
 def sequential(log: Logger) -> Outcome:
     result = hi.run(slab(log, hi.Unknown("q", of=("t",)), CONDUCTIVITY, AS_STATED), strategy="sequential")
-    return Outcome(result, {"q(t), `sequential`": _figure(result["q"], flux(result["q"].axes["t"]))})
+    figures = {
+        "q(t), `sequential`": _figure(result["q"], flux(result["q"].axes["t"])),
+        "its peak": _figure(result.derived["q.highest"], CORNERS[:, 1].max()),
+        "its heat": _figure(result.derived["q.heat"], _HEAT),
+    }
+    return Outcome(result, figures)
 
 
 def _ripple(x: Any, y: Any) -> Any:
@@ -103,7 +119,9 @@ def face(log: Logger) -> Outcome:
     depth = _SENSOR_DEPTHS[0]
     places = [((i + 0.5) * WIDTH / 4, (j + 0.5) * DEPTH / 3) for i in range(4) for j in range(3)]
     wavenumber = float(np.hypot(np.pi / WIDTH, np.pi / DEPTH))
-    rises = [rise(depth, 121) + _ripple(x, y) * rise(depth, 121, wavenumber=wavenumber) for x, y in places]
+    rises = [
+        rise(depth, _FACE_ROWS) + _ripple(x, y) * rise(depth, _FACE_ROWS, wavenumber=wavenumber) for x, y in places
+    ]
     problem = hi.Problem(
         geometry=hi.Geometry(box=(WIDTH, DEPTH, THICKNESS)),
         region={"body": hi.Region(conductivity=CONDUCTIVITY, heat_capacity=CAPACITY)},
@@ -114,7 +132,13 @@ def face(log: Logger) -> Outcome:
     )
     result = hi.run(problem)
     x, y, t = np.meshgrid(*result["q"].axes.values(), indexing="ij")
-    return Outcome(result, {"q(x, y, t), 4 × 3 sensors": _figure(result["q"], flux(t) * (1 + _ripple(x, y)))})
+    figures = {
+        "q(x, y, t), 4 × 3 sensors": _figure(result["q"], flux(t) * (1 + _ripple(x, y))),
+        # The ripple has no mean.
+        "its heat": _figure(result.derived["q.heat"], _HEAT * WIDTH * DEPTH),
+        "its face's mean temperature": _face_temperature(result, START + rise(0.0, _FACE_ROWS)),
+    }
+    return Outcome(result, figures)
 
 
 CASES: dict[str, Callable[[Logger], Outcome]] = {

@@ -20,10 +20,15 @@ class Outcome(NamedTuple):
     half_width: float  # of that unknown's band, likewise
     warnings: tuple[str, ...]
     seconds: float
+    is_called_sound: bool = False  # whether every unknown's verdict is
+
+    @property
+    def is_silent(self) -> bool:
+        return self.is_called_sound and not self.warnings
 
     @property
     def silently_wrong(self) -> bool:
-        return self.error > FAR_OFF and self.half_width < NARROW * self.error and not self.warnings
+        return self.error > FAR_OFF and self.half_width < NARROW * self.error and self.is_silent
 
 
 def trial(family: str, seed: int) -> Outcome:
@@ -34,7 +39,10 @@ def trial(family: str, seed: int) -> Outcome:
     except ComputationError as error:
         return Outcome(family, seed, str(error), np.nan, np.nan, (), time.process_time() - start)
     error_of, half_width = max(_judged(result[name], truth) for name, truth in test.truths.items())
-    return Outcome(family, seed, "", error_of, half_width, result.warnings, time.process_time() - start)
+    is_called_sound = all(own["verdict"] == "sound" for own in result.findings["verdicts"].values())
+    return Outcome(
+        family, seed, "", error_of, half_width, result.warnings, time.process_time() - start, is_called_sound
+    )
 
 
 def _judged(found: Recovered, truth: Truth) -> tuple[float, float]:

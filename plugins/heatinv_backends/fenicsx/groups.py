@@ -76,6 +76,9 @@ class GroupedModel:
     def surface(self, quantity: Quantity, coefficients: np.ndarray) -> Surface:
         return self._from_first_group(lambda: self._model.surface(quantity, coefficients))
 
+    def integrals(self, quantity: Quantity) -> np.ndarray:
+        return self._model.integrals(quantity)
+
     def covers(self, quantity: Quantity, axes: Mapping[str, np.ndarray]) -> np.ndarray:
         return self._model.covers(quantity, axes)
 

@@ -9,6 +9,7 @@ import numpy as np
 from heatinv.plugin import Context, Jacobian, Parameters, Problem, Quantity, StateSpace, Surface
 from heatinv_backends.accuracy import SMALL_BESIDE_NOISE, bearable
 from heatinv_backends.fenicsx.body import MeshedBody
+from heatinv_backends.fenicsx.integrals import basis_integrals
 from heatinv_backends.fenicsx.meshing import interval_domain
 from heatinv_backends.fenicsx.options import Options
 from heatinv_backends.fenicsx.space import MeshSpace
@@ -90,6 +91,9 @@ class MeshModel(MeshedBody):
 
     def surface(self, quantity: Quantity, coefficients: np.ndarray) -> Surface:
         return self._model.surface(quantity, coefficients)
+
+    def integrals(self, quantity: Quantity) -> np.ndarray:
+        return basis_integrals(self.space, self.parameters, quantity)
 
     def adapt(self, coefficients: np.ndarray, noise: np.ndarray | None) -> bool:
         """A stepped problem is projected on a subspace, and its steps and fields follow the fit."""

@@ -22,6 +22,7 @@ from heatinv.plugin import (
     Problem,
     StateSpace,
 )
+from heatinv_strategies.sequential.covariance import FadingCovariance
 from heatinv_strategies.sequential.plant import ModalPlant, Plant, SteppedPlant
 from heatinv_strategies.sequential.setup import Options, Setup, estimator, rounding_steps
 from heatinv_strategies.sequential.spikes import spike_warnings
@@ -92,7 +93,7 @@ class Sequential:
             choices["innovation_correlation"] = correlation
         return Estimate(
             coefficients=coefficients,
-            covariance=_covariance(model, np.array([moment.covariance for moment in moments])),
+            covariance=_covariance(model, moments, correlation_time=max(float(settings["lookahead"]), setup.delay)),
             noise=noise,
             choices=choices,
             causal=True,
@@ -156,13 +157,18 @@ def _coefficients(model: Model, means: np.ndarray) -> np.ndarray:
     return np.concatenate([means[span].ravel() for span in _spans(model)])
 
 
-def _covariance(model: Model, covariances: np.ndarray) -> Covariance:
+def _covariance(model: Model, moments: list[Moment], correlation_time: float) -> Covariance:
     """Neighbouring times count as fully correlated, so that the band between them is never too narrow.
 
     Each moment's rows of the root are D √R, where D holds its deviations and R its correlations.
     """
+    covariances = np.array([moment.covariance for moment in moments])
     deviations = np.sqrt(np.maximum(np.einsum("tii->ti", covariances), _LEAST_VARIANCE))[:, :, None]
     values, vectors = np.linalg.eigh(covariances / deviations / deviations.swapaxes(1, 2))
     roots = deviations * (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.swapaxes(1, 2)
     root = np.vstack([roots[span].reshape(-1, roots.shape[2]) for span in _spans(model)])
-    return Covariance([(np.arange(len(root)), root)])
+    windows = [(np.arange(len(root)), root)]
+    # The error of a constant, or of a pattern that the sensors hardly see, lasts far longer than that time.
+    if not all(basis.time and not basis.space.axes for basis in model.parameters.bases.values()):
+        return Covariance(windows)
+    return FadingCovariance(windows, np.array([moment.time for moment in moments]) / correlation_time)

@@ -72,6 +72,7 @@ class Setup:
         self._curvatures = np.concatenate([own.curvatures for own in modes])
         self._sensor_weights, self._noise_is_stated = _sensor_weights(problem)
         self._times = np.union1d(problem.start, problem.readings.times)
+        self.delay = 0.0  # the time in which the sensors feel a change of the unknowns; `settings` finds it
 
     def system(self, whole: StateSpace) -> dict[str, np.ndarray]:
         """The part of a state-space form that the unknowns drive."""
@@ -94,6 +95,7 @@ class Setup:
         opening, step, length = self.first_steps(plant)
         spectrum = Spectrum(step, length, self._times[-1] - self._times[0], self._sensor_weights)
         lookahead = options.lookahead
+        self.delay = look_ahead(spectrum, self._groups, *_DEFAULT_LOOKAHEADS["kalman"])
         if lookahead is None:
             lookahead = look_ahead(spectrum, self._groups, *_DEFAULT_LOOKAHEADS[options.method])
         signal = self._greatest_signal(opening, step, plant.size)
