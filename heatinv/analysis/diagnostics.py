@@ -80,8 +80,19 @@ def residual_warnings(
         yield from _causal_warnings(problem, scaled, noise, "innovation_correlation" in estimate.choices)
         return
     warnings = [*_too_large(problem, scaled), *_patterns(problem, scaled, noise, linear, explain, allows_for_drift)]
-    yield from _odd_instrument(problem, scaled, noise, linear, suspect=bool(warnings))
+    odd = _odd_instrument(problem, scaled, noise, linear, suspect=bool(warnings))
+    if odd:
+        warnings = _with_odd_instrument(warnings, *odd)
     yield from (text for text in warnings if not (start_is_off and f"{LIKELIEST} {WRONG_START}" in text))
+
+
+def _with_odd_instrument(warnings: list[str], instrument: Instrument, of_instrument: str) -> list[str]:
+    """A pattern whose likeliest cause lies in this very instrument is the same finding, so only its cause is added."""
+    for text in warnings:
+        _, likeliest, rest = text.partition(LIKELIEST)
+        if instrument.quoted in rest.partition(", which would")[0]:
+            return [f"{of_instrument} {likeliest}{rest}", *(other for other in warnings if other != text)]
+    return [of_instrument, *warnings]
 
 
 def _largest(problem: Problem, scaled: np.ndarray, marked: np.ndarray) -> str:
@@ -234,11 +245,11 @@ class _LeftOut(NamedTuple):
 
 def _odd_instrument(
     problem: Problem, scaled: np.ndarray, noise: np.ndarray, linear: Linearised | None, *, suspect: bool
-) -> Iterator[str]:
+) -> tuple[Instrument, str] | None:
     """The fit spreads one sensor's fault over all, so leave out the likeliest in turn and see if the rest agree."""
     ranked = worst_first(instruments_of(problem), scaled)
     if len(ranked) < 3:
-        return
+        return None
     counts = np.isfinite(scaled).sum(axis=0)
     memory = linear.memories.max() if linear else 0.0
     independent_share = (1 - memory**2) / (1 + memory**2)  # of the squares of filtered noise
@@ -249,7 +260,7 @@ def _odd_instrument(
         return float(chdtri(count, 1 / (ODDS * len(ranked))) / count)
 
     if not suspect and np.nanmean(scaled[:, ranked[0].sensors] ** 2) < max(by_chance(ranked[0]), _ODD**2):
-        return
+        return None
     trials = [_left_out(instrument, scaled, noise, linear) for instrument in ranked[:_MOST_SUSPECTS]]
     best, second = sorted(trials, key=lambda trial: trial.squares_of_the_rest)[:2]
     instrument = best.instrument
@@ -261,10 +272,11 @@ def _odd_instrument(
     # It must be missed by twice as much as the others, and beyond chance.
     if is_clear and best.own_squares > usual * max(2**2, by_chance(instrument)):
         what = "position and calibration" if instrument.is_camera else "position, contact and calibration"
-        yield (
+        return instrument, (
             f"{instrument.subject} disagrees with the other sensors: fitted without it, they miss it "
             f'by {best.miss:.2g} (rms). Check its {what}, and the model near it, or set its use = "check".'
         )
+    return None
 
 
 def _left_out(instrument: Instrument, scaled: np.ndarray, noise: np.ndarray, linear: Linearised | None) -> _LeftOut:

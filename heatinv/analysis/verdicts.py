@@ -48,7 +48,7 @@ def verdicts(
             verdict = WITH_CARE
             reason = (
                 f"an error of the usual size in {unchecked[0].input} would put it off by "
-                f"{100 * unchecked[0].usual_change:.0f} %, and leave no trace"
+                f"{100 * unchecked[0].usual_change:.0f} %, which the readings cannot rule out"
             )
         elif verdict == SOUND and is_unchecked:
             reason = "no check found a fault, but the readings are too few to check the case"
@@ -77,8 +77,8 @@ def _note(name: str, unchecked: Sequence[Sensitivity], is_unchecked: bool) -> st
         changes = [f"by {float(f'{100 * own.change:.2g}'):g} % for each {own.step} in {own.input}" for own in unchecked]
         listed = " and ".join(filter(None, [", ".join(changes[:-1]), changes[-1]]))
         sentences.append(f"{name} moves {listed}.")
-        unseen = "" if is_unchecked else "The readings would not show such an error. "
-        sentences.append(f"{unseen}The band covers it only if you give the input a deviation.")
+        unseen = "" if is_unchecked else "The readings cannot rule that out. "
+        sentences.append(f"{unseen}Give such an input a deviation, and the band will cover it.")
     return " ".join(sentences)
 
 

@@ -111,6 +111,13 @@ def test_an_odd_sensor_that_is_made_a_check():
     assert_mended(problem.with_values({("sensor", 1, "use"): "check"}))
 
 
+def test_a_misplaced_sensor_among_four_gets_one_warning():
+    columns = noisy(0.0023, 0.004, 0.006, 0.009)
+    problem = slab({0.002: columns.pop(0.0023), **columns})
+    assert re.match(r"'x2' disagrees.*'x2' lying at an x that is 0.3\d? mm greater", only_warning(problem))
+    assert_mended(problem.with_values({("sensor", 0, "at"): [0.0023]}))
+
+
 def test_spikes_that_are_removed():
     columns = noisy(0.002, 0.006)
     columns[0.006][33] += 0.5
