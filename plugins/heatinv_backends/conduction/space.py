@@ -7,7 +7,7 @@ matrices and loads are each rank's unassembled share. So any product of them is 
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Literal, Protocol
+from typing import Literal, Protocol, runtime_checkable
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +21,15 @@ type Refactorise = Callable[[np.ndarray], Solve]
 
 # A point is in a region if all its weights but this share, which is rounding, lie on that region's nodes.
 _ROUNDING = 1e-8
+MANY_LOADS = 64  # more than these take less time in `SolvesBetween.between` than as fields
+
+
+@runtime_checkable
+class SolvesBetween(Protocol):
+    """A Solve that can also do without the fields."""
+
+    def between(self, left: sparse.csr_array, right: sparse.csr_array) -> np.ndarray:
+        """This rank's share of leftᵀ A⁻¹ right, for two sets of loads, each as nodes by loads."""
 
 
 class Site(Protocol):

@@ -78,7 +78,10 @@ class MeshModel(MeshedBody):
     @property
     def choices(self) -> Mapping[str, Any]:
         space = self.space
-        return {"degree": space.degree, "nodes": space.sharing.total, "petsc": space.options, **self._model.choices}
+        choices = {"degree": space.degree, "nodes": space.sharing.total, "petsc": space.options}
+        if space.has_dissected:
+            choices["factorisation"] = "nested dissection"
+        return {**choices, **self._model.choices}
 
     def predict(self, coefficients: np.ndarray) -> np.ndarray:
         return self._model.predict(coefficients)

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from heatinv.plugin import ComputationError, InputError
 from heatinv_backends.conduction.space import Refactorise, Solve
+from heatinv_backends.fenicsx.cholesky.subdomain import Subdomain
 from heatinv_backends.fenicsx.merging import merged_sharing
 from heatinv_backends.fenicsx.sharing import Sharing
 
@@ -17,6 +18,7 @@ from heatinv_backends.fenicsx.sharing import Sharing
 _LARGEST_DIRECT_3D = 400_000
 # Below this many unknowns in 2D, finding a better ordering than minimum degree takes longer than the factorisation.
 _LARGEST_MINIMUM_DEGREE = 500_000
+_SMALLEST_DISSECTED = 10_000  # with fewer unknowns, any direct solver is quick
 _MINIMUM_DEGREE = {"mat_mumps_icntl_7": 0}
 _TOLERANCE = {"ksp_rtol": 1e-10}  # near a direct solver's error, so that the choice of solver does not show in a fit
 _DIRECT = {"ksp_type": "preonly", "pc_type": "cholesky"}
@@ -35,9 +37,20 @@ _prefixes = itertools.count()
 
 
 class Distributed:
-    """The NodeAlgebra of a distributed mesh. `petsc` holds the user's options."""
+    """The NodeAlgebra of a distributed mesh. `petsc` holds the user's options.
 
-    def __init__(self, sharing: Sharing, dimension: int, petsc: Mapping[str, Any]) -> None:
+    Given the nodes' `points`, it factorises symmetric matrices itself where that is quicker than PETSc: in 3D, on
+    several ranks, or for a Jacobian of `many_adjoints`.
+    """
+
+    def __init__(
+        self,
+        sharing: Sharing,
+        dimension: int,
+        petsc: Mapping[str, Any],
+        points: np.ndarray | None = None,
+        many_adjoints: bool = False,
+    ) -> None:
         self.sharing = sharing
         self._dimension = dimension
         self._petsc = petsc
@@ -45,11 +58,22 @@ class Distributed:
         # A user who names the preconditioner gets none of the defaults that belong to another one.
         defaults = _TOLERANCE if "pc_type" in petsc else self._defaults()
         self.options: dict[str, Any] = {**defaults, **petsc}
+        self._points = points
+        self._many_adjoints = many_adjoints
+        self._subdomain: Subdomain | None = None
+        self.has_dissected = False  # whether it has factorised any matrix itself
 
     def assembled(self, shares: np.ndarray) -> np.ndarray:
         return self.sharing.spread(self.sharing.collect(shares[:, None]))[:, 0]
 
     def factorise(self, matrix: sparse.csr_array, dirichlet: np.ndarray) -> Solve:
+        if self._points is not None and self._suits_dissection():
+            if self._subdomain is None:
+                self._subdomain = Subdomain(self._points, self.numbers, self.assembled, self.sharing.ranks)
+            cholesky = self._subdomain.factorise(matrix, dirichlet)
+            if cholesky:
+                self.has_dissected = True
+                return cholesky
         uses_mumps = self.options.get("pc_factor_mat_solver_type") == "mumps"
         may_reorder = not uses_mumps and self.options.get("pc_type") != "gamg"
         if self.sharing.ranks.size == 1 and not may_reorder:
@@ -85,7 +109,15 @@ class Distributed:
         return Distributed(sharing, self._dimension, self._petsc), index
 
     def with_copies(self, extra: np.ndarray) -> "Distributed":
-        return Distributed(self.sharing.with_copies(extra), self._dimension, self._petsc)
+        points = None if self._points is None else np.vstack([self._points, self._points.repeat(extra, axis=0)])
+        return Distributed(self.sharing.with_copies(extra), self._dimension, self._petsc, points, self._many_adjoints)
+
+    def _suits_dissection(self) -> bool:
+        total = self.sharing.total
+        if self.solver_chosen or self._dimension == 1 or (self._dimension == 3 and total > _LARGEST_DIRECT_3D):
+            return False
+        is_slow_in_petsc = self._dimension == 3 or self.sharing.ranks.size > 1
+        return self._many_adjoints or (is_slow_in_petsc and total >= _SMALLEST_DISSECTED)
 
     def _defaults(self) -> dict[str, Any]:
         """A direct solver wherever there is one that fits in memory, since it is used for many loads."""

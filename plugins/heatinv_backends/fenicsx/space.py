@@ -11,7 +11,7 @@ from scipy import sparse
 from heatinv.plugin import InputError, Parameters, Problem, Quantity
 from heatinv_backends.conduction.elements import Elements
 from heatinv_backends.conduction.layers import curvature
-from heatinv_backends.conduction.space import Form
+from heatinv_backends.conduction.space import MANY_LOADS, Form
 from heatinv_backends.fenicsx import footprint
 from heatinv_backends.fenicsx.arc import trace
 from heatinv_backends.fenicsx.elements import MeshElements
@@ -83,7 +83,9 @@ class MeshSpace(Distributed):
         self.points = self.functions.tabulate_dof_coordinates()[:, : self.dimension]
         # The power and the factor of factor × x^power, by which a curved body weights every integral.
         self.weight = (1, 2 * np.pi) if problem.geometry.axisymmetric else curvature(problem)
-        super().__init__(Sharing(self.functions.dofmap.index_map, self.ranks), self.dimension, petsc)
+        sharing = Sharing(self.functions.dofmap.index_map, self.ranks)
+        many_adjoints = not problem.transient and bool(problem.unknowns) and len(problem.sensor) > MANY_LOADS
+        super().__init__(sharing, self.dimension, petsc, self.points, many_adjoints)
         facets_per_cell = dolfinx.cpp.mesh.cell_num_entities(mesh.topology.cell_type, self.dimension - 1)
         facets = mesh.topology.connectivity(self.dimension, self.dimension - 1).array
         self.cell_facets = facets.reshape(-1, facets_per_cell)

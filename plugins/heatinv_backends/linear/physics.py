@@ -7,12 +7,12 @@ from scipy import sparse
 
 from heatinv.plugin import Context, FactoredJacobian, InputError, Jacobian, Parameters, StateSpace
 from heatinv_backends.conduction.formulas import constants_at, shaping_unknowns
-from heatinv_backends.conduction.space import Solve
+from heatinv_backends.conduction.space import MANY_LOADS, Solve, SolvesBetween
 from heatinv_backends.conduction.terms import FLOATING, FLOATING_START, Balance
 from heatinv_backends.linear.krylov import added
 from heatinv_backends.linear.loads import Loads
 from heatinv_backends.linear.reduction import KrylovReduction, Reduction
-from heatinv_backends.linear.sensitivity import modal_sensitivities, steady_sensitivities
+from heatinv_backends.linear.sensitivity import modal_sensitivities, steady_changes
 from heatinv_backends.linear.system import System
 from heatinv_backends.linear.values import Values
 from heatinv_backends.modal.factors import load_factors, worth_factoring
@@ -182,23 +182,33 @@ class Steady(Linear):
         """To the loads, and to the unknown properties. Each sensor costs one solve:  conductance adjoint = readsᵀ."""
         rise, mix = self._rise(coefficients)
         system = self._system
-        response = system.feedthrough.direct.copy()
-        slopes: list[dict[str, np.ndarray]] = []
         with self._context.progress("Computing the sensors' responses") as tick:
-            by_properties = steady_sensitivities(self._balance, self._loads, self._values, mix, rise)
-            for first in range(0, len(response), _SENSORS_AT_ONCE):
-                sensors = slice(first, first + _SENSORS_AT_ONCE)
-                served = self._balance.served[sensors]
-                adjoints = system.reads[sensors].T.toarray()
-                if served.all():
-                    adjoints = self._solve(adjoints)
-                else:
-                    adjoints[:, served] = self._solve(adjoints[:, served])
-                response[sensors] += self._ranks.sum(system.sources.forcing.T @ adjoints).T
-                slopes.append(by_properties(adjoints, sensors))
-                tick()
-        properties = {name: np.vstack([part[name] for part in slopes])[None] for name in self._properties}
-        return Modes.steady(response), properties
+            changes = list(steady_changes(self._balance, self._loads, self._values, mix, rise))
+            sources = [system.sources.forcing, *(change for _, term, change in changes if term.balances)]
+            felt = self._felt(sparse.hstack(sources, format="csr"), tick)
+        of_loads, *of_changes = np.split(felt, np.cumsum([source.shape[1] for source in sources[:-1]]), axis=1)
+        slopes: dict[str, np.ndarray] = {}
+        for name, term, change in changes:
+            share = (term.read_by @ change).toarray()
+            if term.balances:
+                share -= of_changes.pop(0)
+            slopes[name] = slopes[name] + share if name in slopes else share
+        properties = {name: self._ranks.sum(share)[None] for name, share in slopes.items()}
+        return Modes.steady(system.feedthrough.direct + self._ranks.sum(of_loads)), properties
+
+    def _felt(self, sources: sparse.csr_array, tick: Callable[[], None]) -> np.ndarray:
+        """This rank's share of  reads conductance⁻¹ sources,  as sensors by sources."""
+        reads = self._system.reads
+        served = np.flatnonzero(self._balance.served)
+        if isinstance(self._solve, SolvesBetween) and len(served) > MANY_LOADS:
+            return self._solve.between(sparse.csr_array(reads.T), sources)
+        felt = np.zeros((reads.shape[0], sources.shape[1]))
+        by_source = sparse.csr_array(sources.T)
+        for first in range(0, len(served), _SENSORS_AT_ONCE):
+            sensors = served[first : first + _SENSORS_AT_ONCE]
+            felt[sensors] = (by_source @ self._solve(reads[sensors].T.toarray())).T
+            tick()
+        return felt
 
 
 class Transient(Linear):

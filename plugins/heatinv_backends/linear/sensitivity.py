@@ -1,6 +1,6 @@
 """Exact derivatives of a linear problem's readings with respect to unknown properties."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import fields
 
 import numpy as np
@@ -17,30 +17,17 @@ from heatinv_backends.modal.signals import Signal
 from heatinv_backends.modal.tangent import ModesChange, tangent_response
 
 
-def steady_sensitivities(
+def steady_changes(
     balance: Balance, loads: Loads, values: Values, mix: np.ndarray, rise: np.ndarray
-) -> Callable[[np.ndarray, slice], dict[str, np.ndarray]]:
-    """From some sensors' adjoints, as nodes by those sensors, to those sensors by coefficients for each property:
+) -> Iterator[tuple[str, Term, sparse.csr_array]]:
+    """For each unknown property in each term, the change d(matrix) (T − load) of its heat flows, as nodes by
+    coefficients. `rise` is T above the loads' reference. Then
 
-        d(reading) = Σ over terms (read_by − adjoint)ᵀ d(matrix) (T − load),  where K adjoint = readsᵀ.
-
-    `rise` is T above the loads' reference.
+        d(reading) = Σ over terms (read_by − adjoint)ᵀ change,  where K adjoint = readsᵀ.
     """
-    changes = []  # of each term's heat flows, as coefficients by nodes
     for name, term, slopes in _varying_terms(balance, values):
         operand = rise - loads.patterns[term.load] @ mix if term.load else rise
-        changes.append((name, term, sparse.csr_array((term.site.slope(term.form, operand[:, 0]) @ slopes).T)))
-
-    def by_properties(adjoints: np.ndarray, sensors: slice) -> dict[str, np.ndarray]:
-        found: dict[str, np.ndarray] = {}
-        for name, term, change in changes:
-            local = (change @ term.read_by[sensors].T).toarray()
-            if term.balances:
-                local -= change @ adjoints
-            found[name] = found.get(name, 0) + balance.space.ranks.sum(local).T
-        return found
-
-    return by_properties
+        yield name, term, term.site.slope(term.form, operand[:, 0]) @ slopes
 
 
 def modal_sensitivities(
