@@ -26,7 +26,7 @@ def linear_fit(objective: Objective, point: Point, earlier: Hyperparameters | No
     prior = earlier.prior if earlier else objective.prior
     if suits_spectral(objective, observations):
         try:
-            return _spectral_fit(objective, Spectral(observations, prior), earlier, tick)
+            return _spectral_fit(objective, Spectral(observations, prior, objective.ranks), earlier, tick)
         except NeedsChain:
             pass
     likeliest, model_error = _likeliest(objective, Chain(observations, prior), earlier, tick)

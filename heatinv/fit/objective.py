@@ -22,6 +22,7 @@ from heatinv.fit.solvers.protocol import LinearSolver, Observations
 from heatinv.model.capabilities import Adaptive
 from heatinv.model.jacobian import Jacobian
 from heatinv.model.protocols import Model, Tick
+from heatinv.parallel import Ranks
 from heatinv.problem.problem import Problem
 from heatinv.problem.scatter import expected_noise, rarely_exceeded, sharp_rows
 
@@ -70,7 +71,8 @@ def noise_to_adapt_to(problem: Problem, residual: np.ndarray, *, ahead: bool) ->
 class Objective:
     """Σ noise precision × misfit + the prior's penalty. Solvers work on the coefficients' offset from the guess.
 
-    `trust` and `lenient` are those of the NoiseModel. `prior` is the first one; a search may adapt it.
+    `trust` and `lenient` are those of the NoiseModel. `prior` is the first one; a search may adapt it. `ranks`
+    share the largest matrices, and by default this one holds them alone.
     """
 
     def __init__(
@@ -82,7 +84,9 @@ class Objective:
         trust: np.ndarray | float = 1.0,
         *,
         lenient: bool = False,
+        ranks: Ranks | None = None,
     ) -> None:
+        self.ranks = ranks
         self.problem = problem
         self.model = model
         self.smoothing = smoothing

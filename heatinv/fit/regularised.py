@@ -106,7 +106,8 @@ class _Fit:
         self, point: Point, spikes: np.ndarray, trust: np.ndarray | float, *, lenient: bool = False
     ) -> tuple[Estimate, list[str], Objective]:
         """With this trust in each reading. Returns also the warnings."""
-        objective = Objective(self.problem, self.model, self.smoothing, point, trust, lenient=lenient)
+        ranks = self.context.ranks if self.context._sharing_the_fit is self.context.ranks else None
+        objective = Objective(self.problem, self.model, self.smoothing, point, trust, lenient=lenient, ranks=ranks)
         last = last_fits(self.context).get(self.problem)
         if last and last.memory:
             objective = objective.with_memory(last.memory)

@@ -53,6 +53,8 @@ class Context:
     build: Callable[[Problem], "Model"] = field(init=False)
     # The last fit of each problem, from which a fit on a refined model goes on.
     _fits: dict[Problem, Any] = field(default_factory=dict, init=False)
+    # The ranks, if all of them make each fit and each use of its covariance together, so that they can share those.
+    _sharing_the_fit: Ranks | None = field(default=None, init=False)
     display: Display = no_progress
     folder: Path = field(default_factory=Path, kw_only=True)
 

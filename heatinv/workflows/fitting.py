@@ -186,9 +186,11 @@ def _estimate(problem: Problem, model: Model, plugins: Plugins, context: Context
     if linear and linear.covariance is not estimate.covariance:
         linear = None  # the strategy has a band of its own
     # Ranks on unlike processors could differ in the last bits, and then in their decisions.
-    agreed = context.ranks.from_first(lambda: replace(estimate, linearisation=None))
-    # A covariance decides nothing, and each rank's own holds more than is sent.
-    return replace(agreed, covariance=estimate.covariance) if linear else agreed, linear
+    if linear is None:
+        return context.ranks.from_first(lambda: replace(estimate, linearisation=None)), None
+    agreed = context.ranks.from_first(lambda: replace(estimate, linearisation=None, covariance=None))
+    # The shared fit's covariance decides nothing, and each rank keeps its own, or its share of it.
+    return replace(agreed, covariance=estimate.covariance), linear
 
 
 def _second_chance(problem: Problem, model: Model, error: NotConverged, *, last: bool) -> Model:

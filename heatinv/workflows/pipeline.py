@@ -32,6 +32,8 @@ type Options = Mapping[str, Mapping[str, Any]]
 
 # Of the uncertain inputs. If so many in a row are impossible, the deviations are at fault and not the luck.
 _MOST_DRAWS = 30
+# The strategies in which all ranks do the same at the same time.
+_IN_STEP = ("heatinv_strategies.influence", "heatinv_strategies.tikhonov")
 
 
 def run(
@@ -170,6 +172,9 @@ def solve(case: Case, context: Context, *, inverse: bool, samples: int | None = 
         if samples is not None:
             check_sampling(problem, samples)
         plugins = Plugins.of(replace(case, problem=problem), context, inverse=inverse)
+        # Sampling, and a strategy from elsewhere, may use a covariance on one rank alone.
+        if samples is None and plugins.strategy and type(plugins.strategy.plugin).__module__ in _IN_STEP:
+            context._sharing_the_fit = context.ranks
         try:
             found = fit(problem, plugins, context)
         except FitFailed as failure:

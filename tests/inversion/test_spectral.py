@@ -1,6 +1,8 @@
 """The fit in the prior's eigenvectors, against the exact Chain."""
 
+import os
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,8 +11,9 @@ import heatinv
 from benchmarks import torch
 from heatinv import Boundary, Data, Initial, Uncertain, Unknown
 from heatinv.fit import linear_fit
-from heatinv.fit.solvers import spectral
-from heatinv.plugin import FactoredJacobian, Jacobian, build_model
+from heatinv.fit.solvers import panels, spectral
+from heatinv.plugin import FactoredJacobian, Jacobian, Ranks, build_model
+from launch import python
 
 TORCH = torch.Torch(0.004, grid=(6,), steps=40)
 
@@ -84,3 +87,28 @@ def test_more_detail_than_the_eigenvectors_can_hold_is_warned_of(monkeypatch):
     monkeypatch.setattr(spectral, "MOST_EIGENVECTORS", 25)
     monkeypatch.setattr(spectral, "_CHEAP_CHAIN", 0)
     assert any("more detail than the 25 smoothest" in warning for warning in heatinv.run(plain()).warnings)
+
+
+def test_a_matrix_in_panels_against_dense_algebra(monkeypatch):
+    monkeypatch.setattr(panels, "_WIDTH", 7)
+    random = np.random.default_rng(0)
+    rows = random.normal(size=(50, 40))
+    dense = rows.T @ rows
+    matrix = panels.Triangle.zeros(panels.Layout.cut_at(np.array([0, 3, 9, 10, 25, 33, 39, 40]), Ranks()))
+    for span, panel in matrix:
+        panel[:] = dense[span.start :, span]
+    assert matrix.invert_root(1e-12) == pytest.approx(np.linalg.slogdet(dense)[1])
+    inverse = np.linalg.inv(dense)
+    half = matrix.half_gram().times(np.eye(40))
+    np.testing.assert_allclose(half + half.T, inverse, atol=1e-12)
+    np.testing.assert_allclose(matrix.transposed_times(matrix.times(rows[0])), inverse @ rows[0], atol=1e-12)
+    np.testing.assert_allclose(matrix.squared_norms(), np.diag(inverse))
+
+
+def test_two_ranks_share_the_fit():
+    here = Path(__file__).parent
+    # MPICH's ranks would otherwise spin while they wait, and starve each other beside other tests.
+    env = {"PYTHONPATH": os.pathsep.join(map(str, here.parents[:2])), "MPIR_CVAR_ENABLE_HEAVY_YIELD": 1}
+    run = python("-m", "mpi4py", here / "fit_on_two_ranks.py", ranks=2, env=env)
+    assert run.returncode == 0, run.stdout + run.stderr
+    assert run.stdout.count("agreed") == 2

@@ -2,6 +2,8 @@
 
 There the prior is diagonal. The eigenvectors that the readings tell something about are solved for together, by
 Cholesky's method, and all the others keep their prior. With many spatial functions that is far less work than a Chain.
+
+Several ranks may share the dense matrices. Each then holds some of their columns, and every method is collective.
 """
 
 import copy
@@ -9,14 +11,15 @@ from dataclasses import replace
 from typing import Self
 
 import numpy as np
-from scipy.linalg import lapack
 
 from heatinv.fit.priors.prior import Prior, log_product
+from heatinv.fit.solvers.panels import Triangle
 from heatinv.fit.solvers.protocol import Observations
 from heatinv.fit.solvers.spectral_covariance import Expansion, SpectralCovariance
-from heatinv.fit.solvers.staircase import Staircase, normal_matrix
+from heatinv.fit.solvers.staircase import Staircase, layout_of, normal_matrix
 from heatinv.model.factored import FactoredJacobian, Factors
 from heatinv.model.linearised import RowStatistics, Solution
+from heatinv.parallel import Ranks
 
 MOST_EIGENVECTORS = 6000  # a few matrices of this size are held
 _FIRST_EIGENVECTORS = 300  # while the weights are a mere guess
@@ -45,12 +48,16 @@ class Spectral:
     It is `truncated` if eigenvectors that the readings see were left out, and `wanting` if the residuals show that.
     """
 
-    def __init__(self, observations: Observations, prior: Prior) -> None:
+    def __init__(self, observations: Observations, prior: Prior, ranks: Ranks | None = None) -> None:
         jacobian, scales = observations.jacobian, observations.scales
         assert isinstance(jacobian, FactoredJacobian)
         self.size = jacobian.size
         tolerance = _RESPONSE_ERROR / max(np.abs(observations.targets * scales).max(), _LEAST_SIGNAL)
-        self._compressed = [whole.compressed(tolerance, scales.max(axis=0)) for whole in jacobian.factors]
+        self._ranks = ranks or Ranks()
+        # On unlike processors a singular vector may differ in its sign, so the ranks take the first one's.
+        self._compressed = self._ranks.from_first(
+            lambda: [whole.compressed(tolerance, scales.max(axis=0)) for whole in jacobian.factors]
+        )
         self.observations = replace(observations, jacobian=FactoredJacobian(self._compressed, jacobian.staged))
         bases = [basis for basis in prior.parameters.bases.values() if basis.time]
         in_time = max(basis.size // basis.space.size for basis in bases)
@@ -61,7 +68,7 @@ class Spectral:
 
     def _expand_in(self, prior: Prior) -> None:
         self.prior = prior
-        eigenvectors = {name: part.eigenvectors() for name, part in prior.parts.items()}
+        eigenvectors = self._ranks.from_first(lambda: {name: part.eigenvectors() for name, part in prior.parts.items()})
         self._spectra = np.hstack([prior.spread(name, own.spectra) for name, own in eigenvectors.items()])
         self._eigenvectors = eigenvectors
         self._expansions = [
@@ -132,6 +139,7 @@ class Spectral:
 
     def _choose(self, seen: np.ndarray, most: int) -> None:
         """Up to `most` eigenvectors, by what each adds to the sum of squares."""
+        seen = self._ranks.from_first(lambda: seen)
         # An eigenvector brings along the slower ones of the same spatial function.
         tops = [np.maximum.accumulate(own.amplitudes(seen)[::-1])[::-1] for own in self._expansions]
         ranked = np.concatenate([top.ravel() for top in tops])
@@ -149,9 +157,10 @@ class Spectral:
         self._form_normals()
 
     def _form_normals(self) -> None:
-        self._normals: list[np.ndarray] = []  # frees the last ones first
+        self._normals: list[Triangle] = []  # frees the last ones first
+        layout = layout_of(self._stairs, self._ranks)
         for members in self.observations.members:
-            self._normals.append(normal_matrix(self._factors, self._stairs, self._weights * members))
+            self._normals.append(normal_matrix(self._factors, self._stairs, self._weights * members, layout))
 
     def solve(self, precisions: np.ndarray) -> Solution:
         """Solves (Σ noise precision × JᵀWJ + diag(stiffness)) a = Σ noise precision × JᵀW targets."""
@@ -159,14 +168,16 @@ class Spectral:
         if not self.count:
             self._choose(noise @ self._strengths / stiffness, self._first_count)
         places = self._places
-        root = self._factorised(stiffness[places], noise)
+        self._inverse_root = self._matrix(stiffness[places], noise)
+        of_posterior = self._inverse_root.invert_root(_LEAST_PIVOT)
+        if of_posterior is None:
+            raise NeedsChain
         amplitudes = np.zeros(self.size)
-        amplitudes[places] = lapack.dpotrs(root, (noise @ self._sides)[places], lower=True)[0]
-        log_determinant = 2 * np.log(np.diag(root)).sum() - np.log(stiffness[places]).sum()
-        self._inverse_root = lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
+        amplitudes[places] = self._solved(noise @ self._sides)
+        log_determinant = of_posterior - np.log(stiffness[places]).sum()
         variances = 1 / stiffness
         covariance = SpectralCovariance(self._expansions, self._stairs, self._inverse_root, variances.copy())
-        variances[places] = np.einsum("ij,ij->j", self._inverse_root, self._inverse_root)
+        variances[places] = self._inverse_root.squared_norms()
 
         self._residual = self.observations.targets - sum(
             factors.apply(own.amplitudes(amplitudes))
@@ -175,8 +186,7 @@ class Spectral:
         by_sensor = np.einsum("ts,ts,ts->s", self._weights, self._residual, self._residual)
         leverages = np.array([np.sum(1 - stiffness[places] * variances[places]) / noise[0]])
         if len(noise) > 1:
-            upper = covariance.upper
-            leverages = np.array([2 * np.vdot(upper, own) - np.diag(upper) @ np.diag(own) for own in self._normals])
+            leverages = np.array([2 * covariance.half.inner(normal) for normal in self._normals])
         return Solution(
             self._coefficients(amplitudes),
             covariance,
@@ -187,18 +197,19 @@ class Spectral:
             self._row_statistics(amplitudes, stiffness, precisions),
         )
 
-    def _factorised(self, stiffness: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        matrix = noise[0] * self._normals[0]
+    def _matrix(self, stiffness: np.ndarray, noise: np.ndarray) -> Triangle:
+        first = self._normals[0]
+        matrix = Triangle(first.layout, {number: noise[0] * panel for number, panel in first.panels.items()})
         for precision, normal in zip(noise[1:], self._normals[1:], strict=True):
-            matrix += precision * normal
-        diagonal = np.einsum("ii->i", matrix)
-        diagonal += stiffness
-        before = diagonal.copy()
-        # LAPACK sees the transpose, and so works in place.
-        root, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
-        if failed or not (np.diag(root) ** 2 > _LEAST_PIVOT * before).all():
-            raise NeedsChain
-        return root
+            for number, panel in matrix.panels.items():
+                panel += precision * normal.panels[number]
+        for span, panel in matrix:
+            np.fill_diagonal(panel, np.diag(panel) + stiffness[span])
+        return matrix
+
+    def _solved(self, side: np.ndarray) -> np.ndarray:
+        """The amplitudes that are solved for, with the last matrix, from a right side for all of them."""
+        return self._inverse_root.transposed_times(self._inverse_root.times(side[self._places]))
 
     def _row_statistics(
         self, amplitudes: np.ndarray, stiffness: np.ndarray, precisions: np.ndarray
@@ -210,12 +221,14 @@ class Spectral:
             if vectors.rotation is not None and vectors.of_increments is not None:
                 roots = np.sqrt(precisions[self.prior.places(name)] @ vectors.of_increments).reshape(len(own.time), -1)
                 freedom = np.zeros(roots.shape)
-                for function, start, height in zip(stair.functions, first + stair.starts, stair.heights, strict=False):
-                    root = self._inverse_root[start:, start : start + height]
+                for run, root in self._inverse_root.runs(first + stair.starts):
+                    function = stair.functions[run]
+                    height = stair.heights[run]
                     determined = np.diag(1 / own.amplitudes(stiffness)[:height, function]) - root.T @ root
                     rows = vectors.rotation[:, :height] * roots[:height, function]
                     freedom[:, function] = np.vecdot(rows @ determined, rows)
-                found[name] = RowStatistics((vectors.rotation @ (own.amplitudes(amplitudes) * roots)) ** 2, freedom)
+                misfits = (vectors.rotation @ (own.amplitudes(amplitudes) * roots)) ** 2
+                found[name] = RowStatistics(misfits, self._ranks.sum(freedom))
             first += stair.size
         return found
 
@@ -224,7 +237,7 @@ class Spectral:
         noise = self._split(precisions)[1]
         side = self._gradient(self._weights * (noise @ self.observations.members) * change)
         amplitudes = np.zeros(self.size)
-        amplitudes[self._places] = self._inverse_root @ side[self._places] @ self._inverse_root
+        amplitudes[self._places] = self._solved(side)
         return self._coefficients(amplitudes)
 
     def _split(self, precisions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

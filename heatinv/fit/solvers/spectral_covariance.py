@@ -5,8 +5,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag, lapack
+from scipy.linalg import block_diag
 
+from heatinv.fit.solvers.panels import Triangle
 from heatinv.fit.solvers.staircase import Staircase
 from heatinv.model.covariance import Covariance
 from heatinv.problem.basis import Basis, grid_points
@@ -25,13 +26,16 @@ class Expansion(NamedTuple):
 
 
 class SpectralCovariance(Covariance):
-    """The amplitudes on the `stairs` have the covariance rootᵀ root; the others are independent, with `variances`."""
+    """The amplitudes on the `stairs` have the covariance rootᵀ root; the others are independent, with `variances`.
+
+    If several ranks share the root, every method is collective.
+    """
 
     def __init__(
         self,
         expansions: Sequence[Expansion],
         stairs: Sequence[Staircase],
-        root: np.ndarray,
+        root: Triangle,
         variances: np.ndarray,
         extra: np.ndarray | None = None,
     ) -> None:
@@ -42,14 +46,14 @@ class SpectralCovariance(Covariance):
 
     _expansions: Sequence[Expansion]
     _stairs: Sequence[Staircase]
-    _root: np.ndarray
+    _root: Triangle
     _variances: np.ndarray
     _extra: np.ndarray  # more columns of the coefficients' root
 
     @cached_property
-    def upper(self) -> np.ndarray:
-        """The upper triangle of the covariance of the amplitudes on the stairs."""
-        return lapack.dlauum(self._root, lower=True)[0].T
+    def half(self) -> Triangle:
+        """The covariance of the amplitudes on the stairs is this plus its transpose."""
+        return self._root.half_gram()
 
     @cached_property
     def windows(self) -> Sequence[tuple[np.ndarray, np.ndarray]]:
@@ -68,7 +72,7 @@ class SpectralCovariance(Covariance):
         mix = block_diag(*rows)
         solved = np.concatenate(places)
         root = mix * np.sqrt(self._variances)
-        root[:, solved] = mix[:, solved] @ self._root.T
+        root[:, solved] = self._root.times(mix[:, solved].T).T
         return np.hstack([root, self._extra[columns]])
 
     def widened(self, shifts: np.ndarray) -> Covariance:
@@ -78,7 +82,8 @@ class SpectralCovariance(Covariance):
     def draws(self, count: int, random: np.random.Generator) -> np.ndarray:
         amplitudes = random.standard_normal((len(self._variances), count)) * np.sqrt(self._variances)[:, None]
         solved = [own.span.start + stair.places for own, stair in zip(self._expansions, self._stairs, strict=True)]
-        amplitudes[np.concatenate(solved)] = self._root.T @ random.standard_normal((len(self._root), count))
+        causes = random.standard_normal((self._root.layout.size, count))
+        amplitudes[np.concatenate(solved)] = self._root.transposed_times(causes)
         for own in self._expansions:
             in_space = own.space @ amplitudes[own.span].reshape(len(own.time), -1, count)
             amplitudes[own.span] = (own.time @ in_space.reshape(len(own.time), -1)).reshape(-1, count)
@@ -95,19 +100,20 @@ class SpectralCovariance(Covariance):
         for shift in self._extra.T:
             variance += (at_points @ (at_times @ own.amplitudes(shift)).T).T ** 2
         solved = space[:, self._stairs[number].functions]
-        for row, between in zip(variance, self._spatial_covariances(number, time), strict=True):
-            row += np.einsum("ps,ps->p", solved @ between, solved)
-        return np.sqrt(np.abs(variance))
+        functions, covariances = self._spatial_covariances(number, time)
+        own_functions = solved[:, functions]
+        share = np.array([np.einsum("ps,ps->p", solved @ between.T, own_functions) for between in covariances])
+        return np.sqrt(np.abs(variance + 2 * self._root.layout.ranks.sum(share)))
 
-    def _spatial_covariances(self, number: int, time: np.ndarray) -> np.ndarray:
-        """At each time, the covariance of one unknown's spatial functions, as an upper triangle that counts twice."""
+    def _spatial_covariances(self, number: int, time: np.ndarray) -> tuple[list[int], np.ndarray]:
+        """This rank's spatial functions of one unknown, and their part of `half`, as times by those by all."""
         stair = self._stairs[number]
         first = sum(own.size for own in self._stairs[:number])
-        matrix = self.upper[first:, first:][: stair.size, : stair.size]
+        runs = dict(self.half.runs(first + stair.starts))
         along = time[:, np.nonzero(stair.mask)[1]]
-        between = np.zeros((len(time), len(stair.functions), len(stair.functions)))
-        for function, (start, height) in enumerate(zip(stair.starts, stair.heights, strict=False)):
-            spread = time[:, :height] @ matrix[start : start + height, start:] * along[:, start:]
-            between[:, function, function:] = 2 * np.add.reduceat(spread, stair.starts[function:-1] - start, axis=1)
-            between[:, function, function] -= time[:, :height] ** 2 @ np.diag(matrix)[start : start + height]
-        return between
+        between = np.zeros((len(time), len(runs), len(stair.functions)))
+        for place, (function, columns) in enumerate(runs.items()):
+            start = stair.starts[function]
+            spread = time[:, : columns.shape[1]] @ columns[: stair.size - start].T * along[:, start:]
+            between[:, place, function:] = np.add.reduceat(spread, stair.starts[function:-1] - start, axis=1)
+        return list(runs), between

@@ -5,11 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from heatinv.fit.solvers.panels import Layout, Triangle
 from heatinv.model.factored import Factors
+from heatinv.parallel import Ranks
 
 _NUMBERS_AT_ONCE = 4_000_000
 _FEWEST_READINGS_AT_ONCE = 64
 _FUNCTIONS_AT_ONCE = 16  # enough for a matrix product to run at full speed
+_ROWS_AT_ONCE = 48  # the same for the functions that those are paired with; more would differ more in height
 
 
 class Staircase:
@@ -42,26 +45,36 @@ class Staircase:
         return Factors(factors.time[:, :, : self.tallest], factors.space[:, :, self.functions])
 
 
-def normal_matrix(factors: Sequence[Factors], stairs: Sequence[Staircase], weights: np.ndarray) -> np.ndarray:
-    """The upper triangle of JᵀWJ, for `weights` as times by sensors.
+def layout_of(stairs: Sequence[Staircase], ranks: Ranks) -> Layout:
+    """For the stairs one after another. No panel ends within a spatial function."""
+    return Layout.cut_at(np.cumsum(np.concatenate([[0], *(stair.heights for stair in stairs)])), ranks)
+
+
+def normal_matrix(
+    factors: Sequence[Factors], stairs: Sequence[Staircase], weights: np.ndarray, layout: Layout
+) -> Triangle:
+    """This rank's panels of JᵀWJ, for `weights` as times by sensors.
 
     Where a sensor's weight is the same at all times that separates, and costs nothing per reading.
     """
     cut = [own.cut(whole) for whole, own in zip(factors, stairs, strict=True)]
     ends = np.cumsum([0, *(own.size for own in stairs)])
-    matrix = np.zeros((ends[-1], ends[-1]))
+    matrix = Triangle.zeros(layout)
     usual = np.median(weights, axis=0)
     usual[(weights == usual).mean(axis=0) <= 0.5] = 0
-    for one in range(len(cut)):
+    for one in range(len(cut) if usual.any() else 0):
+        starts = ends[one] + stairs[one].starts
         for other in range(one, len(cut)):
-            block = matrix[ends[one] : ends[one + 1], ends[other] : ends[other + 1]]
-            if block.size and usual.any():
-                _separable(block, (cut[one], cut[other]), (stairs[one], stairs[other]), usual)
+            blocks = {
+                function: columns[max(ends[other] - starts[function], 0) : ends[other + 1] - starts[function]]
+                for function, columns in matrix.runs(starts)
+            }
+            _separable(blocks, cut[one], cut[other], stairs[other], usual)
     _add_readings(matrix, cut, stairs, weights - usual)
     return matrix
 
 
-def _add_readings(matrix: np.ndarray, cut: Sequence[Factors], stairs: Sequence[Staircase], weights: np.ndarray) -> None:
+def _add_readings(matrix: Triangle, cut: Sequence[Factors], stairs: Sequence[Staircase], weights: np.ndarray) -> None:
     """Adds JᵀWJ reading by reading, for those that have a weight."""
     times, sensors = np.nonzero(weights)
     per_reading = max(
@@ -77,30 +90,44 @@ def _add_readings(matrix: np.ndarray, cut: Sequence[Factors], stairs: Sequence[S
                 for own, stair in zip(cut, stairs, strict=True)
             ]
         )
-        matrix += (rows.T * weights[time, sensor]) @ rows
+        for span, panel in matrix:
+            panel += rows[:, span.start :].T @ (weights[time, sensor, None] * rows[:, span])
 
 
 def _separable(
-    block: np.ndarray, factors: tuple[Factors, Factors], stairs: tuple[Staircase, Staircase], weights: np.ndarray
+    blocks: dict[int, np.ndarray], one: Factors, other: Factors, rows: Staircase, weights: np.ndarray
 ) -> None:
-    """Fills a block with the sum over pairs of terms of (inner products in time) ⊗ (inner products in space)."""
-    one, other = factors
-    rows, columns = stairs
+    """Fills blocks with the sum over pairs of terms of (inner products in time) ⊗ (inner products in space).
+
+    Each block has the columns of one spatial function of `one`, and the `rows` of `other`. If those are the same
+    unknown, its rows begin at that function's own.
+    """
     on_diagonal = one is other
-    # Time functions by pairs of terms by time functions.
-    in_time = np.tensordot(one.time, other.time, (1, 1)).transpose(1, 0, 2, 3)
-    in_time = in_time.reshape(rows.tallest, -1, columns.tallest)
+    # Pairs of terms by the rows' time functions by the columns'.
+    in_time = (
+        np.tensordot(one.time, other.time, (1, 1)).transpose(0, 2, 3, 1).reshape(-1, rows.tallest, one.time.shape[2])
+    )
     left = np.ascontiguousarray(one.space.transpose(2, 0, 1))
     right = np.ascontiguousarray((other.space * weights[:, None]).transpose(1, 2, 0))
-    for begin in range(0, len(rows.functions), _FUNCTIONS_AT_ONCE):
-        skipped = begin if on_diagonal else 0
-        some = left[begin : begin + _FUNCTIONS_AT_ONCE].reshape(-1, len(weights))
-        in_space = some @ right[:, skipped:].reshape(len(weights), -1)
-        in_space = in_space.reshape(-1, len(one.time), len(columns.functions) - skipped, len(other.time))
-        for function, own in enumerate(in_space, begin):
+    functions = list(blocks)
+    for begin in range(0, len(functions), _FUNCTIONS_AT_ONCE):
+        some = functions[begin : begin + _FUNCTIONS_AT_ONCE]
+        skipped = some[0] if on_diagonal else 0
+        in_space = left[some].reshape(-1, len(weights)) @ right[:, skipped:].reshape(len(weights), -1)
+        in_space = in_space.reshape(len(some), len(one.time), len(rows.functions) - skipped, len(other.time))
+        for function, own in zip(some, in_space, strict=True):
             first = function if on_diagonal else 0
-            tallest = columns.heights[first]
-            pairs = own[:, first - skipped :].swapaxes(0, 1).reshape(len(columns.functions) - first, -1)
-            products = pairs @ in_time[: rows.heights[function], :, :tallest]
-            own_rows = slice(rows.starts[function], rows.starts[function + 1])
-            block[own_rows, columns.starts[first] :] = products[:, columns.mask[first:, :tallest]]
+            pairs = own[:, first - skipped :].swapaxes(0, 1).reshape(len(rows.functions) - first, -1)
+            _fill(blocks[function], pairs, in_time, rows, first)
+
+
+def _fill(block: np.ndarray, pairs: np.ndarray, in_time: np.ndarray, rows: Staircase, first: int) -> None:
+    """`pairs` are the products in space with the functions of `rows` from the `first` on, by pairs of terms."""
+    width = block.shape[1]
+    needed = in_time[:, : rows.heights[first], :width].reshape(len(in_time), -1)
+    for begin in range(first, len(rows.functions), _ROWS_AT_ONCE):
+        end = min(begin + _ROWS_AT_ONCE, len(rows.functions))
+        tallest = rows.heights[begin]
+        products = pairs[begin - first : end - first] @ needed[:, : tallest * width]
+        own_rows = slice(*rows.starts[[begin, end]] - rows.starts[first])
+        block[own_rows] = products.reshape(-1, tallest, width)[rows.mask[begin:end, :tallest]]
