@@ -226,7 +226,7 @@ def with_blocks(problem: Problem, cameras: list[Blocks]) -> Problem:
     sensors = [replace(sensor, column=sensor.name) for blocks in cameras for sensor in blocks.sensors]
     assert problem.initial
     initial = replace(problem.initial, time=problem.start)
-    return replace(problem, camera=(), sensor=(*problem.sensor, *sensors), data=_merged(logs), initial=initial)
+    return replace(problem, camera=(), sensor=(*problem.sensor, *sensors), data=merged_logs(logs), initial=initial)
 
 
 def _steady(sensor: Pixel, readings: np.ndarray) -> Pixel:
@@ -236,7 +236,7 @@ def _steady(sensor: Pixel, readings: np.ndarray) -> Pixel:
     return replace(sensor, value=float(readings.mean()), noise=sensor.noise and sensor.noise / math.sqrt(len(readings)))
 
 
-def _merged(logs: list[tuple[np.ndarray, dict[str, np.ndarray]]]) -> Data:
+def merged_logs(logs: list[tuple[np.ndarray, dict[str, np.ndarray]]]) -> Data:
     """One log with all the times. Those that differ only by rounding are one."""
     times = np.unique(np.concatenate([own for own, _ in logs]))
     slack = _SAME_TIME * np.ptp(times)

@@ -34,6 +34,25 @@ def box_outline(geometry: Geometry) -> Outline:
     return outline
 
 
+def edges_of(facets: np.ndarray) -> np.ndarray:
+    """All the facets' edges, by their two ends, by coordinates. In 2D an edge is a point, given twice."""
+    if facets.shape[2] == 2:
+        return facets.reshape(-1, 1, 2).repeat(2, axis=1)
+    return np.stack([facets, np.roll(facets, -1, axis=1)], axis=2).reshape(-1, 2, facets.shape[2])
+
+
+def rim_of(facets: np.ndarray) -> np.ndarray:
+    """The edges that belong to only one of the facets."""
+    edges = edges_of(facets)
+    _, first, counts = np.unique(edges.sum(axis=1), axis=0, return_index=True, return_counts=True)
+    return edges[first[counts == 1]]
+
+
+def lie_on(points: np.ndarray, facets: np.ndarray) -> np.ndarray:
+    """Which points lie on flat facets. Both have only the coordinates along those."""
+    return np.isin(np.arange(len(points)), _hits(points, _simplices(facets))[0])
+
+
 def to_face(camera: Camera) -> np.ndarray:
     """The homography from [column, row, 1] to the coordinates in `camera._spans`. A line's second one is its row."""
     rows, columns = camera._window

@@ -12,9 +12,11 @@ from heatinv.analysis.verdicts import verdicts
 from heatinv.camera.flat.answer import Answer
 from heatinv.camera.flat.inversion import Inversion
 from heatinv.camera.flat.maps import ISOLATED, Map, solve_for_map
+from heatinv.camera.flat.plate import Plate
+from heatinv.camera.flat.skin import Skin
 from heatinv.camera.flat.team import Team, pieces
 from heatinv.camera.footage import left_out_warnings
-from heatinv.camera.views import box_outline
+from heatinv.camera.views import Outline, box_outline
 from heatinv.io.hashing import hashes
 from heatinv.model.protocols import Context
 from heatinv.problem.problem import Problem
@@ -30,16 +32,22 @@ _SECONDS_A_CELL = 2e-7
 _SECONDS_A_STEP = 5e-4
 _SECONDS_A_NODE = 4e-7
 _USUAL_ROUNDS = 3
+# Under a skin, with the checks: for each node of a linear body's mesh, and for each node and frame of any other.
+_SECONDS_A_MESH_NODE = 5e-4
+_SECONDS_A_MESH_STEP = 6e-5
 _JUDGED_POINTS = 32  # along each axis, from which the verdict takes the band's typical width
 
 
-def run_flat(stated: Problem, context: Context) -> Result:
-    """Invert a problem to which `plate.objection` finds none."""
+def run_flat(stated: Problem, skin: Skin | None, context: Context) -> Result:
+    """Invert a problem that is a plate, or whose `skin` is one."""
     problem, uncertain_inputs = separated(stated)
     team = Team(context.ranks)
     context.warnings += problem.readings.warnings
-    inversion = Inversion(problem, team, context)
+    inversion = Inversion(Plate(problem, skin), team, context)
+    earlier = list(context.warnings)
     found = solve_for_map(inversion, team, is_main=True)
+    of_the_mesh = [warning for warning in context.warnings if warning not in earlier]
+    choices = _choices(inversion)
     assert found.film
     del inversion.residuals, inversion.holes  # to make room
 
@@ -47,7 +55,10 @@ def run_flat(stated: Problem, context: Context) -> Result:
     if inversion.deepest_hole > ISOLATED:
         others.append((problem, True))
     for other, taut in others:
-        _add_difference(found, solve_for_map(Inversion(other, team, context, taut=taut), team, is_main=False), team)
+        variation = Inversion(Plate(other, skin), team, context, taut=taut)
+        _add_difference(found, solve_for_map(variation, team, is_main=False), team)
+        del variation
+    context.warnings[:] = earlier
 
     for warning in warnings_of_the_film(inversion):
         context.warn(warning)
@@ -55,7 +66,7 @@ def run_flat(stated: Problem, context: Context) -> Result:
         answer = Answer(inversion, found, team)
         derived = answer.figures(context)
         recovered = answer.recovered()
-    doubts = list(_of_the_answer(inversion, found))
+    doubts = [*of_the_mesh, *_of_the_answer(inversion, found)]
     times = inversion.footage.times
     return Result(
         title=problem.title,
@@ -71,20 +82,25 @@ def run_flat(stated: Problem, context: Context) -> Result:
         derived=derived,
         findings=_findings(inversion, recovered, doubts),
         warnings=(*context.warnings, *doubts),
-        choices={
-            "backend": {"cells": list(inversion.grid.shape), "nodes": len(inversion.body.column.depths)},
-            "strategy": {"iterations": inversion.rounds},
-        },
+        choices=choices,
         timings=dict(context.timings),
         inputs=context.ranks.from_first(lambda: hashes(context.inputs)),
         _live=Live(
             problem=problem,
             ranks=context.ranks,
-            outline=lambda: outline(problem),
+            outline=lambda: outline(problem, skin),
             write_fields=None,
             sources={},
         ),
     )
+
+
+def _choices(inversion: Inversion) -> dict[str, Any]:
+    backend: dict[str, Any] = {"cells": list(inversion.grid.shape), "nodes": len(inversion.body.column.depths)}
+    skin = inversion.plate.skin
+    if skin:
+        backend |= {"skin": skin.depth, "mesh": {"backend": skin.shape.backend, **skin.shape.choices}}
+    return {"backend": backend, "strategy": {"iterations": inversion.rounds}}
 
 
 def likely_seconds(inversion: Inversion, uncertain_inputs: int) -> float:
@@ -94,12 +110,21 @@ def likely_seconds(inversion: Inversion, uncertain_inputs: int) -> float:
     if not (inversion.plate.is_linear and inversion.plate.is_uniform):
         march = _SECONDS_A_STEP * len(inversion.instants) + _SECONDS_A_NODE * cells * len(inversion.body.column.depths)
         seconds += _USUAL_ROUNDS * (seconds + march)
+    skin = inversion.plate.skin
+    if skin:
+        # Quadratic elements have about 2ⁿ nodes for each vertex.
+        nodes = sum(len(vertices) * 2 ** vertices.shape[1] for vertices in skin.shape.vertices.values())
+        is_stepped = not inversion.plate.problem.is_linear
+        of_node = _SECONDS_A_MESH_STEP * len(inversion.instants) if is_stepped else _SECONDS_A_MESH_NODE
+        seconds += _SECONDS_TO_START + nodes * of_node
     refilled = 1 if inversion.deepest_hole > ISOLATED else 0
     return _SECONDS_TO_START + seconds * (1 + uncertain_inputs + refilled)
 
 
-def outline(problem: Problem) -> dict[str, np.ndarray]:
+def outline(problem: Problem, skin: Skin | None) -> Outline:
     """As a backend gives it: the faces that the case names, and the rest under an empty name."""
+    if skin:
+        return skin.shape.outline
     faces = dict(box_outline(problem.geometry))
     named = {name: faces.pop(name) for name in dict.fromkeys([*problem.boundary, problem.camera[0].on])}
     return named | {"": np.concatenate(list(faces.values()))}

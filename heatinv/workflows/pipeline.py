@@ -23,7 +23,7 @@ from heatinv.workflows.assembly import assemble, assemble_failure
 from heatinv.workflows.fitting import Fit, FitFailed, fit
 from heatinv.workflows.pixels import with_films, with_pixels
 from heatinv.workflows.result import Result
-from heatinv.workflows.routes import takes_flat_path
+from heatinv.workflows.routes import flat_route
 from heatinv.workflows.sampling import check_sampling, require_shared_fit
 from heatinv.workflows.selection import Plugins
 
@@ -161,10 +161,11 @@ def solve(case: Case, context: Context, *, inverse: bool, samples: int | None = 
     stated = case
     with working_on(case, context):
         check_task(case.problem, inverse)
-        if inverse and takes_flat_path(case, context, samples=samples):
+        route = flat_route(case, context, samples=samples) if inverse else None
+        if route:
             from heatinv.workflows.flat import run_flat
 
-            return _with_case(run_flat(case.problem, context), stated)
+            return _with_case(run_flat(case.problem, route.skin, context), stated)
         case, cameras = with_pixels(case, context)
         problem, uncertain_inputs = separated(case.problem if inverse else at_nominal(case.problem))
         if inverse:

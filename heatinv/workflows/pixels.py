@@ -54,7 +54,7 @@ def _outline(case: Case, context: Context) -> Outline:
     picked = {name for name, boundary in problem.boundary.items() if boundary.where}
     if geometry.box and not picked & faces.keys():
         return box_outline(geometry)
-    survey = separated(_seen_by_means(problem, list(faces)))[0]
+    survey = separated(seen_by_means(problem, list(faces)))[0]
     quiet = Context(context.ranks, context.allow_commands, folder=context.folder, display=context.display)
     try:
         model = Plugins.of(replace(case, problem=survey, strategy=None), quiet, inverse=False).build(survey, quiet)
@@ -69,7 +69,7 @@ def _outline(case: Case, context: Context) -> Outline:
     return model.outline()
 
 
-def _seen_by_means(problem: Problem, faces: list[str]) -> Problem:
+def seen_by_means(problem: Problem, faces: list[str]) -> Problem:
     """The same body with one sensor on each of these faces, and no others."""
     sensors = tuple(Sensor(on=face) for face in faces)
     if problem.initial is None:

@@ -210,8 +210,8 @@ def test_it_recovers_the_flux_that_fenicsx_was_given(body):
 
 def test_naming_the_path_for_another_case_gives_the_reason(film):
     problem = SCENE.problem(film)
-    cooled = replace(problem, boundary={**problem.boundary, "left": Boundary(htc=10, ambient=20)})
-    with pytest.raises(heatinv.InputError, match="a side of the box is not insulated"):
+    cooled = replace(problem, boundary={**problem.boundary, "left": Boundary(temperature=20)})
+    with pytest.raises(heatinv.InputError, match="the side 'left' has more than even convection and radiation"):
         heatinv.run(cooled, backend="flat")
 
 

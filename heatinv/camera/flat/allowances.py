@@ -40,7 +40,7 @@ def allow_for_the_unseen(inversion: Inversion, deviation: np.ndarray, team: Team
     between_readings = np.array([between_frames, _BETWEEN_PIXELS, _BETWEEN_PIXELS], np.float32)
 
     def widen(own: slice) -> None:
-        variance = deviation[own] ** 2 + (shares * flux[own]) ** 2
+        variance = deviation[own] ** 2 + (shares * flux[own]) ** 2 + inversion.flux_error**2
         add_roughness(flux, own.start, between_readings, variance)
         if inversion.deepest_hole:
             variance += (share_in_holes(inversion.holes[own]) * flux[own]) ** 2

@@ -1,13 +1,15 @@
 """The even cells on a plate's face and the instants at which it is solved, with a camera's frames put on them."""
 
 import math
+from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from heatinv.camera.flat.plate import Plate
 from heatinv.camera.footage import Footage
-from heatinv.camera.views import box_outline, mapped, off_the_face, to_face
+from heatinv.camera.views import mapped, off_the_face, to_face
 from heatinv.errors import InputError
 
 # Beyond the view, cells go on for twice the distance from which heat can matter, within these limits.
@@ -69,10 +71,10 @@ class Grid:
         spacing = [1.0]
         view = [slice(0, 1)]
         for axis, (line, step) in reversed(seen.items()):
-            gaps = np.array([line[0], plate.axes[axis] - line[-1]]) / step
+            low, high = plate.axes[axis]
+            gaps = np.array([line[0] - low, high - line[-1]]) / step
             if (gaps < -_ON_THE_EDGE).any():
-                error = off_the_face(footage.camera, box_outline(plate.problem.geometry)[footage.camera.on])
-                raise InputError(error.message, footage.key)
+                raise InputError(off_the_face(footage.camera, plate.facets).message, footage.key)
             wanted = np.clip(math.ceil(2 * reach / step), _FEWEST_BEYOND, _MOST_BEYOND)
             before, after = np.clip(np.floor(gaps - _ON_THE_EDGE), 0, wanted).astype(int).tolist()
             self.centres[axis] = line[0] + step * np.arange(-before, len(line) + after)
@@ -91,6 +93,11 @@ class Grid:
         """The cells' coordinates, in shapes that broadcast to the grid's."""
         shapes = [(-1, 1), (1, -1)][-len(self.centres) :]
         return {axis: line.reshape(shape) for (axis, line), shape in zip(self.centres.items(), shapes, strict=True)}
+
+    @cached_property
+    def cell_centres(self) -> np.ndarray:
+        """Cells by coordinates, in the order of `centres`."""
+        return points_of(self.centres)
 
     @property
     def axes_in_view(self) -> dict[str, np.ndarray]:
@@ -158,6 +165,11 @@ class Grid:
         starts = np.arange(0, weights.size + 1, weights[0].size)
         self._resampling = sparse.csr_array((weights.ravel(), pixels.ravel(), starts), (along.size, rows * columns))
         return seen
+
+
+def points_of(axes: Mapping[str, np.ndarray]) -> np.ndarray:
+    """All the points of a grid, one in each row."""
+    return np.stack(np.meshgrid(*axes.values(), indexing="ij"), axis=-1).reshape(-1, len(axes))
 
 
 def _cubic(places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +17,11 @@ from heatinv.camera.flat.noise import FluxNoise, readings_variances
 from heatinv.camera.flat.plate import Plate
 from heatinv.camera.flat.response import LinearPlate, Modes
 from heatinv.camera.flat.team import Team, pieces
+from heatinv.camera.flat.underside import Underside
 from heatinv.camera.footage import Footage
+from heatinv.camera.views import off_the_face
 from heatinv.errors import ComputationError, InputError
 from heatinv.model.protocols import Context
-from heatinv.problem.problem import Problem
 
 _FINEST_NOISE = 1e-5  # of the readings' span, which is about what single precision and the modes can hold
 _SAMPLED_FRAMES = 12  # that show the temperatures at which to take the properties
@@ -41,45 +43,62 @@ class _Piece(NamedTuple):
     means: np.ndarray
     left_out: Counter[str]
     deepest: int
+    coarse: np.ndarray | None  # for the mesh under a skin
 
 
 class Inversion:
-    """The frames are read when it is made. `solve` then fills `flux`.
+    """The frames are read when it is made. After `take_off_known_loads`, `solve` fills `flux`.
 
     Attributes:
         residuals: Spectra of the readings less the model's, by instants.
         flux: Instants by rows by columns, in W/m². For an unknown htc, it is the flux that the htc brings.
         holes: Instants by rows by columns: for a cell that lacks a reading only at times, its distance from one.
         known_crossing: At each instant, the flux through an unknown contact if it were perfect.
+        underside: What a mesh adds, if the plate is only a skin. `on_face` is a mask of the cells on the body.
         mean_readings: Over the cells, at each frame.
         noise: The standard deviation of a reading. `scatter` is what the frames show of it.
     """
 
-    def __init__(self, problem: Problem, team: Team, context: Context, *, taut: bool = False) -> None:
+    def __init__(self, plate: Plate, team: Team, context: Context, *, taut: bool = False) -> None:
         """`taut` chooses how the cells without a reading are filled."""
         self._team = team
         self._context = context
-        self.plate = Plate(problem)
+        self.plate = plate
+        problem = plate.problem
         with context.progress("Reading the frames"):
             with context.ranks.together():
                 self.footage = Footage(problem, 0)
-                self._temperature, self.span = self._typical_reading()
+                self._temperature, self._range = self._typical_reading()
+            self.span = float(np.ptp(self._range)) or 1.0
             self.instants = Instants(problem.start, self.footage.times)
             self.grid = Grid(self.footage, self.plate, self._reach())
             self.filling = Filling(self.grid.always_empty, self.grid.spacing, taut=taut)
+            self.underside = self._new_underside()
             self.body = LinearPlate(self.plate, self.grid, self.instants, self._temperature, team)
             self.shape = (len(self.instants), *self.grid.shape)
             self.residuals = team.array((len(self.instants), len(self.body.squares)))
             self.holes = team.array(self.shape, np.uint8, is_sparse=True)
             self.by_instants = pieces(*self.residuals.shape)
             self._read()
-            self._take_off_known_loads()
         self._estimate_noise()
         self.first_frame_gap = self._first_frame_gap()
         self.rounds = 0
 
-    def _typical_reading(self) -> tuple[float, float]:
-        """The temperature where and when most happens, and the span of all."""
+    def _new_underside(self) -> Underside | None:
+        """Under a skin, also give the plate's far face its temperature."""
+        plate = self.plate
+        self.on_face = np.ones(self.grid.shape, bool)
+        if plate.skin is None:
+            return None
+        underside = Underside(plate, plate.skin, self.grid, self.instants, self._range[0], self._range[0] + self.span)
+        self.on_face = underside.on_face
+        if (~self.on_face & ~self.grid.always_empty).any():
+            raise InputError(off_the_face(self.footage.camera, plate.facets).message, self.footage.key)
+        plate.far = replace(plate.far, underside=underside.at)
+        return underside
+
+    def _typical_reading(self) -> tuple[float, tuple[float, float]]:
+        """The temperature where and when most happens, and the lowest and the highest."""
         stride = -(-len(self.footage.times) // _SAMPLED_FRAMES)
         frames = self.footage.read(slice(None, None, stride)).astype(float)
         self.footage.left_out.clear()
@@ -88,7 +107,7 @@ class Inversion:
             raise InputError("has too few frames with readings", self.footage.key)
         first = np.mean(readings[: len(readings) // len(frames) + 1])
         weights = np.abs(readings - first) + np.finfo(float).tiny
-        return float(np.average(readings, weights=weights)), float(np.ptp(readings)) or 1.0
+        return float(np.average(readings, weights=weights)), (float(readings.min()), float(readings.max()))
 
     def _reach(self) -> float:
         """How far heat spreads along the face: within the record, and before it has crossed the plate."""
@@ -101,7 +120,10 @@ class Inversion:
         """Some frames on the cells, which of them have readings, and their holes."""
         cells = self.grid.on_cells(self.footage.read(frames))
         holes = np.zeros(cells.shape, np.uint8)
-        return cells, self.filling.fill(cells, holes), holes
+        is_read = self.filling.fill(cells, holes)
+        if self.underside and self.underside.mirror:
+            self.underside.mirror.reflect(cells)
+        return cells, is_read, holes
 
     def _read(self) -> None:
         """Fill `residuals` with the spectra of the readings, less the typical one."""
@@ -110,24 +132,31 @@ class Inversion:
             self.footage.left_out = Counter()
             cells, is_read, holes = self.filled(frames)
             instants = self.instants.of_frames[frames]
+            coarse = self.underside.coarse(cells[is_read]) if self.underside else None
             cells -= self._temperature
             self.residuals[instants] = self.body.spectra(cells)
             deepest = int(holes.max())
             if deepest:
                 self.holes[instants] = holes
             means = cells.mean(axis=(1, 2), dtype=float) + self._temperature
-            return _Piece(is_read, means, self.footage.left_out, deepest)
+            return _Piece(is_read, means, self.footage.left_out, deepest, coarse)
 
         found = self._team.each(self.footage.pieces(), read)
         self.is_read = np.concatenate([piece.is_read for piece in found])
+        self._coarse_film = [piece.coarse for piece in found if piece.coarse is not None]
         self.mean_readings = np.concatenate([piece.means for piece in found])
         self.left_out = sum((piece.left_out for piece in found), Counter[str]())
-        self.deepest_hole = max(self.filling.depth.max(), *(piece.deepest for piece in found))
+        self.deepest_hole = max(self.filling.depth[self.on_face].max(), *(piece.deepest for piece in found))
         self.body.observed[self.instants.of_frames[self.is_read]] = True
         # The frame at the start shows the initial state, and nothing of the flux.
         self.body.observed[0] = False
         if self.body.observed.sum() < _FEWEST_READ:
             raise InputError(f"has fewer than {_FEWEST_READ} frames with readings after the start", self.footage.key)
+
+    @property
+    def flux_error(self) -> float:
+        """The deviation that a mesh under the plate gives the flux, in W/m²."""
+        return self.underside.flux_error if self.underside else 0.0
 
     @property
     def _starts_from_readings(self) -> bool:
@@ -143,8 +172,20 @@ class Inversion:
         depths = self.plate.coordinate_at(self.body.column.depths[:, None, None])
         return self.plate.problem.quantities["initial", "temperature"](**self.grid.points, **depths)
 
-    def _take_off_known_loads(self) -> None:
+    def _simulate_underside(self, underside: Underside) -> None:
+        times = self.footage.times[self.is_read]
+        film = np.concatenate(self._coarse_film)
+        if times[0] > self.instants.times[0]:
+            with self._context.ranks.together():
+                initial = np.broadcast_to(self._initial()[0], (1, *self.grid.shape))
+            times = np.append(self.instants.times[0], times)
+            film = np.concatenate([underside.coarse(initial), film])
+        underside.simulate(times, film)
+
+    def take_off_known_loads(self) -> None:
         """Leave in `residuals` what the unknown flux must explain, as far as the plate is uniform and linear."""
+        if self.underside:
+            self._simulate_underside(self.underside)
         plate = self.plate
         times = self.instants.times
         with self._context.ranks.together():
@@ -162,7 +203,17 @@ class Inversion:
             expected = np.array([self._seen(state).item() for state in known])
             self.known_crossing = np.array([self._crossing(state) for state in known])
 
+        far_columns = np.zeros(0, int)
+        far = np.zeros((len(times), 0))
+        if self.underside:
+            # Its mean is among the known loads.
+            far_columns = self.body.columns_of_lowest(self.underside.cosines.shape[1:])[1:]
+            far = self.underside.cosines.reshape(len(times), -1)[:, 1:]
+
         def take_off(modes: Modes, columns: slice) -> None:
+            is_own = (columns.start <= far_columns) & (far_columns < columns.stop)
+            if is_own.any():
+                self.residuals[:, far_columns[is_own]] -= modes.of_far_temperatures(far[:, is_own])
             own = self.residuals[:, columns]
             if columns.start == 0:
                 own[:, 0] -= (expected - self._temperature) * np.sqrt(self.residuals.shape[1])

@@ -1,5 +1,6 @@
 """A plate's unknown at the pixels, with its standard deviations."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +12,7 @@ from heatinv.camera.flat.denoising import Denoiser
 from heatinv.camera.flat.inversion import Inversion
 from heatinv.camera.flat.observing import checked_sensors, film_of, heated_temperatures
 from heatinv.camera.flat.team import Team
+from heatinv.camera.flat.walls import WALL_ERROR, Walls
 from heatinv.errors import InputError
 
 _CROSSING_ERROR = 0.02  # of the flux through a perfect contact: the least that can be told from none
@@ -38,6 +40,7 @@ def solve_for_map(inversion: Inversion, team: Team, *, is_main: bool) -> Map:
     times = inversion.instants.times
     durations = np.gradient(times)
     durations[[0, -1]] /= 2
+    inversion.take_off_known_loads()
     if plate.behind_jump is not None:
         return _contact_map(inversion, durations, team, is_main=is_main)
     is_steady = "t" not in plate.unknown.arguments
@@ -46,7 +49,9 @@ def solve_for_map(inversion: Inversion, team: Team, *, is_main: bool) -> Map:
     driving = _driving_differences(inversion, team) if plate.unknown.kind == "htc" else None
     sensors = team.once(lambda: checked_sensors(inversion)) if is_main and plate.problem.sensor else {}
 
+    heat_of_walls, summed_of_walls = _add_losses_of_walls(inversion, deviation, durations, weights, team)
     heat, heat_deviation = _heat(inversion, durations, team)
+    heat_deviation = math.hypot(heat_deviation, WALL_ERROR * heat_of_walls)
     hides_peak = is_main and _hides_peak(inversion)
 
     if weights is None:
@@ -56,7 +61,8 @@ def solve_for_map(inversion: Inversion, team: Team, *, is_main: bool) -> Map:
         if driving is not None:
             team.each(inversion.by_instants, lambda own: _divide(value, deviation, driving, own, inversion.noise))
     else:
-        value, deviation = _steady_map(inversion, weights, driving, inversion.noise * np.linalg.norm(weights), team)
+        noise = inversion.noise * np.linalg.norm(weights)
+        value, deviation = _steady_map(inversion, weights, driving, noise, team, summed_of_walls)
 
         def take_off(own: slice) -> None:
             inversion.flux[own] -= value if driving is None else value * driving[own]
@@ -69,34 +75,66 @@ def solve_for_map(inversion: Inversion, team: Team, *, is_main: bool) -> Map:
     )
 
 
+def _add_losses_of_walls(
+    inversion: Inversion, deviation: np.ndarray | None, durations: np.ndarray, weights: np.ndarray | None, team: Team
+) -> tuple[float, np.ndarray | float]:
+    """To the flux and its deviations. Returns the heat that this adds, and the added flux summed with the `weights`."""
+    if not inversion.plate.walls:
+        return 0.0, 0.0
+    grid = inversion.grid
+    walls = Walls(inversion.plate, grid)
+    in_time = np.array([durations, 0 * durations if weights is None else weights])
+
+    def add(frames: slice) -> np.ndarray:
+        cells, is_read, _ = inversion.filled(frames)
+        instants = inversion.instants.of_frames[frames][is_read]
+        lost = walls.lost_flux(inversion.instants.times[instants], cells[is_read]) * inversion.on_face
+        inversion.flux[instants] += lost
+        if deviation is not None:
+            deviation[instants] = np.hypot(deviation[instants], WALL_ERROR * lost)
+        return np.tensordot(in_time[:, instants], lost, 1)
+
+    heats, summed = np.sum(team.each(inversion.footage.pieces(), add), axis=0)
+    return float(heats[grid.view].sum()) * math.prod(grid.spacing), summed
+
+
 def _heat(inversion: Inversion, durations: np.ndarray, team: Team) -> tuple[float, float]:
     """Into the cells in view, and its deviation."""
     grid = inversion.grid
     area = grid.spacing[0] * grid.spacing[1]
-    is_guessed = inversion.filling.depth[grid.view] > ISOLATED
+    on_face = inversion.on_face[grid.view]
+    is_guessed = _guessed_cells(inversion)
 
     def sums(own: slice) -> np.ndarray:
         flux = inversion.flux[own, *grid.view]
-        return np.column_stack([flux.sum(axis=(1, 2), dtype=float), flux[:, is_guessed].sum(axis=1, dtype=float)])
+        return np.column_stack(
+            [flux.sum(axis=(1, 2), dtype=float, where=on_face), flux[:, is_guessed].sum(axis=1, dtype=float)]
+        )
 
     of_all, of_guessed = area * durations * np.concatenate(team.each(inversion.by_instants, sums)).T
     guessed = np.abs(of_guessed).sum() + np.abs(of_all[1:][~inversion.body.observed[1:]]).sum()
     of_noise = area**2 * is_guessed.size * inversion.flux_noise.of_mean(durations)
     heat = float(of_all.sum())
-    return heat, float(np.sqrt(of_noise + (MODEL_ERROR * heat) ** 2 + (_GUESSED_HEAT_ERROR * guessed) ** 2))
+    of_mesh = inversion.flux_error * area * on_face.sum() * durations.sum()
+    return heat, math.hypot(math.sqrt(of_noise), MODEL_ERROR * heat, _GUESSED_HEAT_ERROR * guessed, of_mesh)
+
+
+def _guessed_cells(inversion: Inversion) -> np.ndarray:
+    """A mask of those in view that lie on the body, and far from any reading."""
+    return ((inversion.filling.depth > ISOLATED) & inversion.on_face)[inversion.grid.view]
 
 
 def _hides_peak(inversion: Inversion) -> bool:
     view = inversion.grid.view
-    is_guessed = inversion.filling.depth[view] > ISOLATED
+    is_guessed = _guessed_cells(inversion)
     if not is_guessed.any():
         return False
     largest = inversion.largest_flux()[view]
-    return bool(largest[is_guessed].max() > largest[~is_guessed].max())
+    return bool(largest[is_guessed].max() > largest[~is_guessed & inversion.on_face[view]].max())
 
 
 def reported_cells(inversion: Inversion) -> np.ndarray:
-    return inversion.filling.depth <= _DEEPEST_REPORTED
+    return (inversion.filling.depth <= _DEEPEST_REPORTED) & inversion.on_face
 
 
 def _weights_in_time(inversion: Inversion, durations: np.ndarray) -> np.ndarray:
@@ -138,7 +176,12 @@ def _divide(value: np.ndarray, deviation: np.ndarray | None, driving: np.ndarray
 
 
 def _steady_map(
-    inversion: Inversion, weights: np.ndarray, driving: np.ndarray | None, noise: Any, team: Team
+    inversion: Inversion,
+    weights: np.ndarray,
+    driving: np.ndarray | None,
+    noise: Any,
+    team: Team,
+    of_walls: np.ndarray | float = 0.0,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Σ w q / Σ w driving, with its deviations. `noise` is that of the divisor. Without `driving` it is Σ w q."""
     body = inversion.body
@@ -153,9 +196,10 @@ def _steady_map(
     holes = np.mean(team.each(by_instants, lambda own: share_in_holes(inversion.holes[own]).mean(axis=0)), axis=0)
 
     def finish() -> None:
-        value[:] = body.frames(inversion.summed)
+        value[:] = body.frames(inversion.summed) + of_walls
         shares = np.hypot(MODEL_ERROR, share_in_holes(inversion.filling.depth) + holes)
         deviation[:] = np.hypot(deviation, shares * value)
+        deviation[:] = np.hypot(deviation, np.hypot(inversion.flux_error, WALL_ERROR * of_walls))
         if divisor is not None:
             _divide(value, deviation, divisor, slice(None), float(noise))
 

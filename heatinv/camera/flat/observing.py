@@ -69,16 +69,11 @@ def heated_temperatures(inversion: Inversion, team: Team) -> np.ndarray:
 def checked_sensors(inversion: Inversion) -> dict[str, Trace]:
     """Each thermometer beside the model, at the times of the problem's readings."""
     problem = inversion.plate.problem
-    places = [_place(inversion, index) for index in range(len(problem.sensor))]
-    predicted = []
-    for state in inversion.states():
-        # The outer sides of the films lie beyond the first and the last node.
-        layers = np.concatenate([state.heated[None], state.inner, state.far[None]])
-        predicted.append([down @ np.tensordot(in_depth, layers, 1) @ along for in_depth, down, along in places])
+    lines = _at_instants(inversion)
     readings = problem.readings
     traces = {}
-    for index, (sensor, line) in enumerate(zip(problem.sensor, np.transpose(predicted), strict=True)):
-        model = np.interp(readings.times, inversion.instants.times, line, right=np.nan)
+    for index, sensor in enumerate(problem.sensor):
+        model = np.interp(readings.times, inversion.instants.times, lines[str(sensor.name)], right=np.nan)
         counts = readings.active[:, index] & np.isfinite(model)
         traces[str(sensor.name)] = Trace(
             name=str(sensor.name),
@@ -90,6 +85,23 @@ def checked_sensors(inversion: Inversion) -> dict[str, Trace]:
             noise=float(np.mean(readings.noise[:, index])),
         )
     return traces
+
+
+def _at_instants(inversion: Inversion) -> dict[str, np.ndarray]:
+    """What each thermometer would read. One that is below a skin has that from the mesh."""
+    plate = inversion.plate
+    from_mesh = inversion.underside.sensors if inversion.underside else {}
+    places = {
+        str(sensor.name): _place(inversion, index)
+        for index, sensor in enumerate(plate.problem.sensor)
+        if not from_mesh or plate.depth_of(sensor.at or ()) < plate.thickness
+    }
+    predicted = []
+    for state in inversion.states() if places else ():
+        # The outer sides of the films lie beyond the first and the last node.
+        layers = np.concatenate([state.heated[None], state.inner, state.far[None]])
+        predicted.append([down @ np.tensordot(deep, layers, 1) @ along for deep, down, along in places.values()])
+    return from_mesh | dict(zip(places, np.transpose(predicted), strict=True))
 
 
 def _place(inversion: Inversion, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

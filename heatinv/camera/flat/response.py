@@ -23,6 +23,7 @@ _RUNG = 1.5  # the ratio of neighbours on the ladder
 _ROOTS, _ROOT_WEIGHTS = np.polynomial.legendre.leggauss(8)
 _AGES = ((_ROOTS + 1) / 2) ** 2
 _AGE_WEIGHTS = _ROOT_WEIGHTS * (_ROOTS + 1) / 2
+_SLOWEST_DECAY = 1e-7  # within a step; a formula loses its digits below this
 _UNKNOWN_START = 100.0  # the variance of the first flux, over what the flux gains in the whole record
 _PROMPT = 0.3  # of the heated face's response within one frame: a far face that shows this much shows everything
 _FIRST_FELT = 0.02  # of the heated face's response: until the far face shows this much, it has shown nothing
@@ -41,6 +42,7 @@ class Modes:
         self._uniform = vectors.T @ (1 / scale)  # the modes of a temperature of one
         heated, far = scale[[0, -1], None] * vectors[[0, -1]] * body.transmission[:, None]
         self._inputs = heated
+        self._far_inputs = far * body.plate.far.fixed  # for a given temperature of the far face
         self._heated_outputs = np.append(heated, body.plate.heated.film * body.transmission[0])
         self._outputs = self._heated_outputs if body.plate.sees_heated else np.append(far, 0.0)
         self.crossing: np.ndarray | None = None  # the outputs for the flux through an unknown contact
@@ -82,6 +84,19 @@ class Modes:
         own = np.ascontiguousarray(fluxes, np.float32)
         kernels.add_response(self._decay, self._gain, ramp, outputs, self._body.kinds, own, factor, total)
         readings[:] = total
+
+    def of_far_temperatures(self, temperatures: np.ndarray) -> np.ndarray:
+        """The readings under a far face with these temperatures. Both are instants by columns."""
+        steps = self._body.steps[:, None]
+        gain = self._far_inputs * steps * exprel(-self._rates * steps)
+        # The mean of that over a step, which quadrature would miss for the very fast mode of the far face itself.
+        decays = np.maximum(self._rates * steps, _SLOWEST_DECAY)
+        ramp = self._far_inputs * steps * (1 - exprel(-decays)) / decays
+        readings = np.zeros(temperatures.shape, np.float32)
+        own = np.ascontiguousarray(temperatures, np.float32)
+        outputs = np.append(self._outputs[:-1], 0.0)
+        kernels.add_response(self._decay, gain, ramp, outputs, self._body.kinds, own, 1.0, readings)
+        return readings
 
     def invert(self, readings: np.ndarray, liveliness: float) -> tuple[np.ndarray, np.ndarray, float]:
         """The fluxes and the residuals, and for readings of unit noise −2 log likelihood.
@@ -127,7 +142,7 @@ class LinearPlate:
         properties = [Properties.at(slab, temperature) for slab in plate.slabs]
         faces = (plate.heated, plate.far)
         middle = {**grid.points, "t": instants.times.mean()}
-        losses = np.array([np.mean(face.inflow(middle, np.array(temperature))[1]) for face in faces])
+        losses = np.array([face.conductance(middle, temperature) for face in faces])
         # The share of a flux that passes a film, and is not lost again from its outer side.
         self.transmission = 1 / (1 + losses * [face.film for face in faces])
         self.capacity, self.conductance, self.lateral = self.column.matrices(
@@ -182,6 +197,10 @@ class LinearPlate:
     def in_order(self, cosines: np.ndarray) -> np.ndarray:
         """From rows and columns of cosines to spectra."""
         return cosines.reshape(len(cosines), -1).take(self._order, axis=1)
+
+    def columns_of_lowest(self, shape: tuple[int, ...]) -> np.ndarray:
+        """Where a spectrum has the cosines of the first so many rows and columns, row by row."""
+        return self._places.reshape(self._shape)[: shape[0], : shape[1]].ravel()
 
     def on_grid(self, spectra: np.ndarray) -> np.ndarray:
         return spectra.take(self._places, axis=1).reshape(-1, *self._shape)

@@ -17,7 +17,7 @@ from heatinv.problem.uncertain import separated
 from heatinv.workflows.pipeline import Options, Source, as_case, new_context, working_on
 from heatinv.workflows.pixels import with_pixels
 from heatinv.workflows.planning.cost import SPREAD, likely_seconds
-from heatinv.workflows.routes import FLAT, takes_flat_path
+from heatinv.workflows.routes import FLAT, FlatRoute, flat_route
 from heatinv.workflows.selection import Plugins
 
 if TYPE_CHECKING:
@@ -93,8 +93,9 @@ def check(
 
 def checked(case: Case, context: Context, *, timing: bool) -> Check:
     with working_on(case, context):
-        if takes_flat_path(case, context):
-            return _checked_flat(case, context, timing=timing)
+        route = flat_route(case, context)
+        if route:
+            return _checked_flat(case, route, context, timing=timing)
         case, _ = with_pixels(case, context)
         problem, inputs = separated(case.problem)
         readings = problem.readings
@@ -127,15 +128,16 @@ def checked(case: Case, context: Context, *, timing: bool) -> Check:
         )
 
 
-def _checked_flat(case: Case, context: Context, *, timing: bool) -> Check:
+def _checked_flat(case: Case, route: FlatRoute, context: Context, *, timing: bool) -> Check:
     """It reads the whole film, so that a damaged frame is found."""
     from heatinv.camera.flat.inversion import Inversion
+    from heatinv.camera.flat.plate import Plate
     from heatinv.camera.flat.team import Team
     from heatinv.workflows import flat
 
     problem, inputs = separated(case.problem)
     check_task(problem, inverse=True)
-    inversion = Inversion(problem, Team(context.ranks), context)
+    inversion = Inversion(Plate(problem, route.skin), Team(context.ranks), context)
     likely = flat.likely_seconds(inversion, len(inputs))
     readings = len(inversion.footage.times) * inversion.footage.usable.size - inversion.left_out.total()
     return Check(
@@ -147,5 +149,5 @@ def _checked_flat(case: Case, context: Context, *, timing: bool) -> Check:
         uncertain=tuple(one.name for one in inputs),
         seconds=(likely / SPREAD, likely * SPREAD) if timing else None,
         warnings=(*context.warnings, *flat.warnings_of_the_film(inversion)),
-        _body=(problem, {}, flat.outline(problem)),
+        _body=(problem, {}, flat.outline(problem, route.skin)),
     )

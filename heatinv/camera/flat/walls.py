@@ -1,0 +1,47 @@
+"""The heat that a plate's side walls lose. The plate has none, so that loss would pass for a lower flux near its rim.
+
+A wall that loses w over the plate's depth d lowers the flux at the distance s from it by
+
+    w (4 / π) Σ exp(−n π s / D) / n,      over odd n,
+
+where D is d if the far face has a given temperature, and 2 d if not. That holds in a steady state, with the whole wall
+at the temperature that the camera reads. Its band allows for the rest.
+"""
+
+import numpy as np
+
+from heatinv.camera.flat.grid import Grid
+from heatinv.camera.flat.plate import Plate
+from heatinv.camera.flat.rim import nearest_on
+
+WALL_ERROR = 0.5  # the deviation of this correction, as a share of it
+_ORDERS = np.arange(1, 400, 2)
+_DISTANCES = np.linspace(0, 2, 400) ** 2  # over D. Beyond these nothing is left.
+
+
+class Walls:
+    def __init__(self, plate: Plate, grid: Grid) -> None:
+        self._walls = [(face, _shares(plate, grid, rim)) for face, rim in plate.walls]
+
+    def lost_flux(self, times: np.ndarray, frames: np.ndarray) -> np.ndarray:
+        """What must be added to the flux, given the filled frames at these times."""
+        total = np.zeros(frames.shape, np.float32)
+        for face, shares in self._walls:
+            near = shares > 0
+            inflow, _ = face.inflow({"t": times[:, None]}, frames[:, near].astype(float))
+            total[:, near] -= shares[near] * inflow
+        return total
+
+
+def _shares(plate: Plate, grid: Grid, rim: np.ndarray) -> np.ndarray:
+    """The mean of the formula over each cell, for w = 1."""
+    away = grid.cell_centres - nearest_on(rim, grid.cell_centres)
+    distances = np.linalg.norm(away, axis=1)
+    steps = grid.spacing[-away.shape[1] :]
+    widths = np.maximum(np.linalg.norm(away * steps, axis=1) / np.maximum(distances, np.finfo(float).tiny), min(steps))
+    depths = 1 if plate.skin or "temperature" in plate.far.known else 2
+    # Orthotropy spreads the same heat further.
+    reach = depths * plate.thickness * plate.spreading_depth / plate.slabs[0].thickness
+    integrals = 4 / np.pi**2 * (-np.expm1(-np.pi * np.outer(_DISTANCES, _ORDERS)) @ _ORDERS**-2.0)
+    near, far = (np.interp((distances + side * widths / 2) / reach, _DISTANCES, integrals) for side in (-1, 1))
+    return (depths * plate.thickness * (far - near) / widths).reshape(grid.shape)
