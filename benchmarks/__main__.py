@@ -32,6 +32,7 @@ GROUPS: dict[str, Callable[[], list[Figure]]] = {
     "split": scale.split_mesh,
     "million": scale.million,
     "online": online.measure,
+    "online-uneven": online.uneven,
     "reading": reading.measure,
     "start": start.measure,
 }

@@ -13,6 +13,7 @@ from benchmarks.march import FACTORISATIONS, march
 from benchmarks.simulation import CASES
 
 _SETTLING, _LAP = 5000, 1000  # rows
+_SETTINGS = CASES["q(x,t) in 2D"]
 
 
 def prepare(settings: dict[str, Any], file: str) -> dict[str, Any]:
@@ -71,16 +72,30 @@ def uneven_stream(file: str) -> dict[str, Any]:
     return {"update": later, "slow rows": int((seconds > 5 * later).sum())}
 
 
-def measure() -> list[Figure]:
-    settings = CASES["q(x,t) in 2D"]
-    peer = min((isolated(march, settings, solver) for solver in FACTORISATIONS), key=lambda found: found["step"])
+def _fastest_march() -> dict[str, Any]:
+    return min((isolated(march, _SETTINGS, solver) for solver in FACTORISATIONS), key=lambda found: found["step"])
+
+
+def uneven() -> list[Figure]:
+    peer = _fastest_march()
     with tempfile.TemporaryDirectory() as folder:
         file = str(Path(folder, "torch.prepared"))
-        isolated(prepare, {"size": 10 * settings["size"]}, file)
+        isolated(prepare, _SETTINGS, file)
+        own = isolated(uneven_stream, file)
+    work = f"streaming q(x,t) on uneven steps, {peer['nodes']:,} unknowns"
+    times = f"{1e6 * own['update']:.0f} µs against {1e3 * peer['step']:.1f} ms"
+    detail = f"{times}, after {own['slow rows']} rows in which the gains settle"
+    return [Figure(work, "time of an update / a forward step's", own["update"] / peer["step"], detail, at_most=0.05)]
+
+
+def measure() -> list[Figure]:
+    peer = _fastest_march()
+    with tempfile.TemporaryDirectory() as folder:
+        file = str(Path(folder, "torch.prepared"))
+        isolated(prepare, {"size": 10 * _SETTINGS["size"]}, file)
         coarse = isolated(stream, file, 20_000)
-        isolated(prepare, settings, file)
+        isolated(prepare, _SETTINGS, file)
         fine = isolated(stream, file, 1_000_000)
-        uneven = isolated(uneven_stream, file)
     work, step = f"streaming q(x,t), {peer['nodes']:,} unknowns", f"against {1e3 * peer['step']:.1f} ms"
     return [
         Figure(
@@ -89,13 +104,6 @@ def measure() -> list[Figure]:
             peer["step"] / fine["update"],
             f"{1e6 * fine['update']:.0f} µs {step}; error {fine['error']:.2%}",
             at_least=100,
-        ),
-        Figure(
-            work,
-            "time of an update on uneven steps / a forward step's",
-            uneven["update"] / peer["step"],
-            f"{1e6 * uneven['update']:.0f} µs {step}, after {uneven['slow rows']} rows in which the gains settle",
-            at_most=0.05,
         ),
         Figure(
             work,

@@ -40,7 +40,7 @@ _JUDGED_POINTS = 32  # along each axis, from which the verdict takes the band's 
 
 def run_flat(stated: Problem, skin: Skin | None, context: Context) -> Result:
     """Invert a problem that is a plate, or whose `skin` is one."""
-    problem, uncertain_inputs = separated(stated)
+    problem, uncertain_inputs = separated(_with_checks_only(stated, context))
     team = Team(context.ranks)
     context.warnings += problem.readings.warnings
     inversion = Inversion(Plate(problem, skin), team, context)
@@ -93,6 +93,17 @@ def run_flat(stated: Problem, skin: Skin | None, context: Context) -> Result:
             sources={},
         ),
     )
+
+
+def _with_checks_only(problem: Problem, context: Context) -> Problem:
+    fitted = [f"'{sensor.name}'" for sensor in problem.sensor if sensor.use == "fit"]
+    if not fitted:
+        return problem
+    context.warn(
+        f"The model was compared with {', '.join(fitted)}, but fitted to the camera alone, which sees the heated face "
+        'itself. To say so, set use = "check". To fit them all, at a coarser resolution, set backend = "fenicsx".'
+    )
+    return replace(problem, sensor=tuple(replace(sensor, use="check") for sensor in problem.sensor))
 
 
 def _choices(inversion: Inversion) -> dict[str, Any]:

@@ -74,8 +74,11 @@ def _objections_to_film(problem: Problem) -> Iterator[str]:
         yield f"the film has fewer than {_FEWEST_FRAMES} frames"
     for sensor in problem.sensor:
         is_plain = (sensor.gain, sensor.offset) == (1, 0) and len(sensor.at or ()) == len(camera._spans) + 1
-        if sensor.use != "check" or not is_plain:
-            yield f"'{sensor.name}' is not a plain thermometer at a point, with use = \"check\""
+        if sensor.use == "calibrate" or not is_plain:
+            yield f"'{sensor.name}' is not a plain thermometer at a point"
+        # Beside a film of the heated face it would add nothing to the fit.
+        if sensor.use == "fit" and not sees_unknown(problem):
+            yield f"'{sensor.name}' is fitted, and the camera does not see the unknown's face"
     yield from _objections_to_unknown(problem, set(camera._spans))
     seen = problem.boundary.get(camera.on)
     if seen is not None and seen.temperature is not None:
