@@ -28,9 +28,9 @@ _TOO_NOISY = 1.5  # times the noise: a misfit or a scatter beyond this draws a w
 _LEAST_MISFIT = 5e-3  # of the readings' span; a smaller misfit cannot move the answer by much
 # What a run costs on a recent core: for each cell of each frame, and in a march for each step and each node of a cell.
 _SECONDS_TO_START = 1.0
-_SECONDS_A_CELL = 2e-7
-_SECONDS_A_STEP = 5e-4
-_SECONDS_A_NODE = 4e-7
+_SECONDS_A_CELL = 1.5e-7
+_SECONDS_A_STEP = 4e-4
+_SECONDS_A_NODE = 1e-7
 _USUAL_ROUNDS = 3
 # Under a skin, with the checks: for each node of a linear body's mesh, and for each node and frame of any other.
 _SECONDS_A_MESH_NODE = 5e-4

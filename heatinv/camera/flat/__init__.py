@@ -10,7 +10,7 @@ Cosine transforms across the face leave one small problem in time for each waven
 | `grid`, `filling` | The cells on the face, the frames on those cells, and values for the cells that have none |
 | `depth`, `response`, `kernels` | The linear body: its modes, and each wavenumber's response and inverse |
 | `liveliness` | How freely that inverse lets the flux wander |
-| `march`, `steps` | The true body, which may be nonlinear |
+| `march`, `march_kernels`, `steps` | The true body, which may be nonlinear |
 | `noise`, `wavelets`, `shrinkage`, `denoising` | The noise in the readings and in the flux, and how it is taken out |
 | `stencils` | The compiled loops over neighbouring values |
 | `inversion` | The order in which these are used |

@@ -15,21 +15,25 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from heatinv.camera.flat import march_kernels
 from heatinv.camera.flat.depth import Column, Properties
+from heatinv.camera.flat.march_kernels import CONDUCTIVITY, ENTHALPY, Table
 from heatinv.camera.flat.plate import Face, Plate, Points, Slab
 from heatinv.camera.flat.steps import step_edges
 from heatinv.errors import ComputationError
 
 _GAMMA = 1 - 0.5**0.5
-# A stage is done when its last correction is this share of its change, or this share of the temperature.
+# A stage is done when its error is this share of its change, or this share of the temperatures' range. The transforms
+# have single precision.
 _TOLERANCE = 0.01
-_ROUNDING = 1e-9
+_ROUNDING = 1e-6
+_LEAST_CONTRACTION = 0.1  # that is counted on, from one correction to the next
+_RENEWAL = 1.1  # by which the contraction that is counted on grows in each stage, until it is seen again
 _MOST_ITERATIONS = 100
 _FILM_ITERATIONS = 4  # of Newton's method for a film's outer temperature, which is nearly linear
 _TABLE_ROWS = 2000
 _TABLE_MARGIN = 0.3  # of the temperatures' range, on each side
 _LEAST_SHARE = 1e-3  # of a property's greatest value. A formula may fall below zero just beyond the temperatures met.
-_FAR = 1e6  # K; a table goes on straight for so long
 _SIMILAR = 1.1  # constants within this factor share one solver
 _MOST_SOLVERS = 200
 _LARGEST_DENSE = 128  # cells on a line, up to which a matrix is quicker than a fast transform
@@ -59,21 +63,12 @@ class _Material:
         self._through, self._along, *factors = (_positive(own.with_slope("T", T=self._rows)[0]) for own in quantities)
         self._capacity = np.prod(factors, axis=0)
         self.is_isotropic = np.array_equal(self._through, self._along)
-        self._long_rows = np.concatenate([[self.low - _FAR], self._rows, [self.high + _FAR]])
-        self.enthalpy = self._integral(self._capacity)
-        self.through = self._integral(self._through)
-        self.along = self._integral(self._along)
+        capacity, through, along = map(self._integral, (self._capacity, self._through, self._along))
+        values = np.column_stack([capacity, through, along, self._through])
+        self.table = Table(self.low, 1 / (self._rows[1] - self._rows[0]), values)
 
-    def _integral(self, values: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        if self.is_constant:
-            return lambda temperatures: values[0] * temperatures
-        heights = np.pad(values, 1, "edge")
-        table = np.append(0, np.cumsum(np.diff(self._long_rows) * (heights[1:] + heights[:-1]) / 2))
-        table -= table[1]
-        return lambda temperatures: np.interp(temperatures, self._long_rows, table)
-
-    def conductivity(self, temperatures: np.ndarray) -> np.ndarray:
-        return np.interp(temperatures, self._rows, self._through)
+    def _integral(self, values: np.ndarray) -> np.ndarray:
+        return np.append(0, np.cumsum(np.diff(self._rows) * (values[1:] + values[:-1]) / 2))
 
     def typical(self, low: float, high: float) -> Properties:
         """The constants with which the iteration converges fastest: C / k halfway between its extremes."""
@@ -112,18 +107,19 @@ class March:
         self._column = column
         self._points = points
         self._shape = squares.shape
-        self._squares = squares.ravel()
+        self._squares = squares.ravel().astype(np.float32)
         self._materials: list[_Material] = []
         self._met: Ranges = []  # the temperatures so far
         self._solvers: dict[tuple, tuple[np.ndarray, np.ndarray]] = {}
         is_short_line = self._shape[0] == 1 and self._shape[1] <= _LARGEST_DENSE
-        self._cosines = fft.dct(np.eye(self._shape[1]), norm="ortho") if is_short_line else None
+        self._cosines = fft.dct(np.eye(self._shape[1], dtype=np.float32), norm="ortho") if is_short_line else None
+        self._contraction = 1.0
 
     def states(
         self, initial: np.ndarray, times: np.ndarray, flux: Callable[[int], np.ndarray], substeps: int = 1
     ) -> Iterator[State]:
         """At each time, under a flux that is linear between them. `flux` gives it at the time of an index."""
-        inner = np.broadcast_to(initial, (len(self._column.depths), *self._shape)).astype(float)
+        inner = np.broadcast_to(initial, (len(self._column.depths), *self._shape)).astype(float, order="C")
         inner = inner.reshape(len(inner), -1)
         rate = np.zeros(inner.shape)
         after = flux(0).astype(float)
@@ -201,7 +197,8 @@ class March:
         """Each node's, in J/m²."""
         total = np.zeros(temperatures.shape)
         for stratum, material in zip(self._column.strata, self._materials, strict=True):
-            total[stratum.nodes] += stratum.weights[:, None] * material.enthalpy(temperatures[stratum.nodes])
+            nodes = stratum.nodes
+            march_kernels.add_values(material.table, ENTHALPY, temperatures[nodes], stratum.weights, total[nodes])
         return total
 
     def _stage(
@@ -214,41 +211,63 @@ class March:
         flux: np.ndarray,
         typical: list[Properties],
     ) -> np.ndarray:
+        """`guess` is changed in place."""
         temperatures = guess
-        # A change of U over the typical conductivity is what the solver finds.
-        to_temperature = np.ones(guess.shape)
-        for stratum, material, own in zip(self._column.strata, self._materials, typical, strict=True):
-            if not material.is_constant:
-                to_temperature[stratum.nodes] = own.through / material.conductivity(guess[stratum.nodes])
+        to_temperature = self._to_temperature(guess, typical)
+        rounding = _ROUNDING * max(own.high - own.low for own in self._materials)
+        self._contraction = min(_RENEWAL * self._contraction, 1.0)
+        last_size = None
         for _ in range(_MOST_ITERATIONS):
-            local, lateral, ends = self._imbalance(temperatures, time, flux)
-            local += (self._enthalpies(temperatures) - stored) / tau
+            local, lateral, ends = self._imbalance(temperatures, stored, tau, time, flux)
             vectors, factors = self._solver(tau, typical, ends)
-            spectrum = self._transformed(vectors.T @ local) + self._squares * self._transformed(vectors.T @ lateral)
-            correction = to_temperature * (vectors @ self._restored(factors * spectrum))
-            temperatures = temperatures - correction
-            size = np.abs(correction).max()
-            if size <= _TOLERANCE * np.abs(temperatures - start).max() + _ROUNDING * (1 + np.abs(start[0]).max()):
-                return temperatures
-            if not np.isfinite(size):
+            spectrum = self._transformed(vectors.T @ lateral)
+            spectrum *= self._squares
+            spectrum += self._transformed(vectors.T @ local)
+            spectrum *= factors
+            if not np.isfinite(spectrum[:, 0]).all():  # The mean has a part of every cell.
                 break
+            sizes, changes = march_kernels.correct(
+                temperatures, vectors @ self._restored(spectrum), to_temperature, start
+            )
+            size = sizes.max()
+            if last_size and size > rounding:
+                self._contraction = max(size / last_size, _LEAST_CONTRACTION)
+            # What is left is c / (1 − c) times the last correction. If that is more, the correction itself is judged.
+            left = size * min(self._contraction / max(1 - self._contraction, _LEAST_CONTRACTION), 1.0)
+            if left <= _TOLERANCE * changes.max() + rounding:
+                return temperatures
+            last_size = size
         raise ComputationError(
             f"the plate's temperatures did not converge at t = {time:g} s, as its properties change too much. "
             'Use backend = "fenicsx"'
         )
 
-    def _imbalance(self, temperatures: np.ndarray, time: float, flux: np.ndarray) -> tuple:
-        """The heat that leaves each node but for lateral conduction; w U for that; and the faces' conductances."""
-        local = np.zeros(temperatures.shape)
-        lateral = np.zeros(temperatures.shape)
+    def _to_temperature(self, temperatures: np.ndarray, typical: list[Properties]) -> np.ndarray:
+        """The solver finds a change of U over the typical conductivity. These factors make it one of T."""
+        ratios = np.ones(temperatures.shape)
+        for stratum, material, own in zip(self._column.strata, self._materials, typical, strict=True):
+            if not material.is_constant:
+                nodes = stratum.nodes
+                ratios[nodes] = 0
+                weights = np.full(len(stratum.weights), 1 / own.through)
+                within = temperatures[nodes].clip(material.low, material.high)
+                march_kernels.add_values(material.table, CONDUCTIVITY, within, weights, ratios[nodes])
+        return np.reciprocal(ratios, out=ratios)
+
+    def _imbalance(
+        self, temperatures: np.ndarray, stored: np.ndarray, tau: float, time: float, flux: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, tuple]:
+        """The heat that each node lacks but for lateral conduction; w U for that; and the faces' conductances."""
+        local = stored * (-1 / tau)
+        lateral = np.zeros(temperatures.shape, np.float32)
         for stratum, material in zip(self._column.strata, self._materials, strict=True):
             nodes = stratum.nodes
             slab = stratum.slab
             weights = stratum.weights[:, None]
             own = temperatures[nodes]
-            kirchhoff = material.through(own)
-            local[nodes] += stratum.stiffness @ kirchhoff
-            lateral[nodes] += weights * (kirchhoff if material.is_isotropic else material.along(own))
+            march_kernels.add_balance(
+                material.table, stratum.stiffness, stratum.weights, tau, own, local[nodes], lateral[nodes]
+            )
             if slab.source:
                 local[nodes] -= weights * slab.source(t=time)
             if slab.loss:
@@ -262,7 +281,7 @@ class March:
             net, conductance = self._net_flux(face, time, temperatures[node].reshape(self._shape), applied)
             local[node] -= np.ravel(net)
             ends.append(0.0 if face.is_insulated else float(np.max(conductance)))
-        return local, lateral, tuple(ends)
+        return local.astype(np.float32), lateral, tuple(ends)
 
     def _solver(self, tau: float, typical: list[Properties], ends: tuple) -> tuple[np.ndarray, np.ndarray]:
         """V and f such that (M / τ + K + κ² A)⁻¹ = V f Vᵀ, with a column of f for each κ."""
@@ -275,15 +294,20 @@ class March:
             capacity, conductance, lateral = self._column.matrices(typical, ends)
             scale = lateral**-0.5
             rates, vectors = np.linalg.eigh(scale[:, None] * (conductance + np.diag(capacity / tau)) * scale)
-            self._solvers[key] = scale[:, None] * vectors, 1 / (rates[:, None] + self._squares)
+            factors = 1 / (rates[:, None] + self._squares)
+            self._solvers[key] = (scale[:, None] * vectors).astype(np.float32), factors.astype(np.float32)
         return self._solvers[key]
 
     def _transformed(self, values: np.ndarray) -> np.ndarray:
         if self._cosines is not None:
             return values @ self._cosines
-        return fft.dctn(values.reshape(-1, *self._shape), axes=(1, 2), norm="ortho").reshape(values.shape)
+        return fft.dctn(values.reshape(-1, *self._shape), axes=(1, 2), norm="ortho", overwrite_x=True).reshape(
+            values.shape
+        )
 
     def _restored(self, values: np.ndarray) -> np.ndarray:
         if self._cosines is not None:
             return values @ self._cosines.T
-        return fft.idctn(values.reshape(-1, *self._shape), axes=(1, 2), norm="ortho").reshape(values.shape)
+        return fft.idctn(values.reshape(-1, *self._shape), axes=(1, 2), norm="ortho", overwrite_x=True).reshape(
+            values.shape
+        )

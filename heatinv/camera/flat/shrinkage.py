@@ -52,12 +52,13 @@ def shrink(
     rules = {band: _rule(band, wavelets, noise) for band in bands}
     slabs = [slab for band in bands for slab in _slabs(band, rules[band].band)]
 
-    def find_energies(slab: _Slab) -> tuple[float, float]:
+    def find_energies(slab: _Slab) -> np.ndarray:
         rule = rules[slab.band]
         widths = np.array(_neighbourhood(_shape(rule.band))[0])
-        return stencils.local_energies(
+        of_columns = stencils.local_energies(
             coefficients, rule.noise, rule.band, slab.first, slab.last, widths, rule.threshold, signals
         )
+        return np.sum(of_columns, axis=1)
 
     quiet: dict[Band, np.ndarray] = defaultdict(lambda: np.zeros(2))
     for slab, sums in zip(slabs, team.each(slabs, find_energies), strict=True):

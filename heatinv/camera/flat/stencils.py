@@ -31,11 +31,11 @@ def local_energies(
     widths: Integers,
     threshold: float,
     energies: Volume,
-) -> tuple[float, float]:
+) -> tuple[np.ndarray, np.ndarray]:
     """For the instants of a band from `first` until `last`: the mean of coefficient² / noise around each coefficient.
 
-    `noise` is a variance for each instant. Returns the count of the coefficients whose energy is below `threshold`,
-    and the sum of their own squares over the noise.
+    `noise` is a variance for each instant. Returns for each column the count of the coefficients whose energy is below
+    `threshold`, and the sum of their own squares over the noise.
     """
     left, right = band[2]
     count = right - left
@@ -73,7 +73,7 @@ def local_energies(
                 is_quiet = 1.0 if energy[c] < threshold else 0.0
                 quiet_counts[c] += is_quiet
                 quiet_squares[c] += is_quiet * (weight * own[c] * own[c])
-    return quiet_counts.sum(), quiet_squares.sum()
+    return quiet_counts, quiet_squares
 
 
 class Rule(NamedTuple):
