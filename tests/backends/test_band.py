@@ -1,4 +1,4 @@
-"""The banded algebra of stepping, against LAPACK's dense solver and PETSc's sparse one."""
+"""The banded and the compiled algebra of stepping, against LAPACK's dense solver and PETSc's sparse one."""
 
 import numpy as np
 import pytest
@@ -54,4 +54,20 @@ def test_a_user_s_solver_is_used_and_the_band_agrees_with_it(geometry, options, 
         numbers = model.predict(point), model.jacobian(point).apply(scales * np.cos(np.arange(len(point))))
         found[type(model._model.physics._algebra)] = [np.where(problem.readings.active, own, 0) for own in numbers]
     for own, truth in zip(found[algebra.Banded], found[algebra.Sparse], strict=True):
+        assert_close(own, truth, 1e-7)
+
+
+@pytest.mark.parametrize("fill", [700_000, 100], ids=["compiled", "too full to compile"])
+def test_the_compiled_algebra_agrees_with_the_band(fill, monkeypatch):
+    """Five steps leave some lanes empty, and the 36 coefficients more than fill one pass of columns."""
+    monkeypatch.setattr(algebra, "_MOST_FILL", fill)
+    problem, found = body(plate(4, 8), "k:T cp:T R:t q:y,t held:t h:y", TIMES[:2], True), []
+    for threshold, kind in ((np.inf, algebra.Banded), (0, algebra.Compiled if fill > 100 else algebra.Banded)):
+        monkeypatch.setattr(algebra, "_WORTH_COMPILING", threshold)
+        model = model_of(problem, "fenicsx", steps=5)
+        point, scales = somewhere(model)
+        numbers = model.predict(point), model.jacobian(point).apply(scales * np.cos(np.arange(len(point))))
+        assert isinstance(model._model.physics._algebra, kind)
+        found.append([np.where(problem.readings.active, own, 0) for own in numbers])
+    for own, truth in zip(*found, strict=True):
         assert_close(own, truth, 1e-7)

@@ -18,6 +18,7 @@ from heatinv_backends.linear.physics import Transient
 from heatinv_backends.linear.reduction import KrylovReduction
 from heatinv_backends.models.fixed import ConductionModel, Method
 from heatinv_backends.models.layered import LayeredModel
+from heatinv_backends.stepping.algebra import suits_compiling
 from heatinv_backends.stepping.clock import Clock
 from heatinv_backends.stepping.physics import Stepped
 
@@ -72,6 +73,7 @@ class MeshModel(MeshedBody):
         self._served = served
         self._is_being_fitted = False  # by iteration, for which stepped models are projected
         self._needs_whole_mesh = False  # as under a moving front, which another mesh would have too
+        self._steps_sharp_for = np.array(np.inf)  # each sensor's noise, beside which their error was last made small
         self._method = _method(problem, context, Clock(options.steps))
         self._model = ConductionModel(problem, self.parameters, self.space, self._method, context, served=served)
 
@@ -99,17 +101,18 @@ class MeshModel(MeshedBody):
         return basis_integrals(self.space, self.parameters, quantity)
 
     def adapt(self, coefficients: np.ndarray, noise: np.ndarray | None) -> bool:
-        """A stepped problem is projected on a subspace, and its steps and fields follow the fit."""
-        if self._needs_whole_mesh:
-            return False
+        """A stepped problem is projected on a subspace, if that pays, and its steps and fields follow the fit."""
         self._is_being_fitted = True
         before = self._model.physics
-        self._model.project(coefficients)
+        if not self._needs_whole_mesh:
+            self._model.project(coefficients)
         subspace = self._model.subspace
-        if noise is None or subspace is None or (subspace.noise < _NEARLY_SHARP * noise).all():
+        sharp_for = subspace.noise if subspace else self._steps_sharp_for
+        if noise is None or not isinstance(before, Stepped) or (sharp_for < _NEARLY_SHARP * noise).all():
             return self._model.physics is not before
-        self._sharpen(coefficients, bearable(self.problem, self.predict(coefficients), noise, _STEPPED_SHARE))
-        return True
+        # Steps that are too long for a sudden change make the readings rough in the unknowns, and the fit slow.
+        limits = bearable(self.problem, self.predict(coefficients), noise, _STEPPED_SHARE)
+        return self._sharpen(coefficients, limits) or subspace is not None
 
     def refine(self, coefficients: np.ndarray, noise: np.ndarray) -> Self | None:
         """Refine in time, and move functions of T to the temperatures met. Once both are settled, see to the mesh."""
@@ -133,6 +136,8 @@ class MeshModel(MeshedBody):
             with self._context.progress("Checking the mesh"):
                 space, warning = self._check_mesh(coefficients, predicted, noise)
         if space is not self.space:
+            # The few iterations that are left would not repay a first subspace.
+            self._needs_whole_mesh |= subspace is None and suits_compiling(self.problem, space)
             self.space = space
             self._model = ConductionModel(
                 self.problem, self.parameters, space, self._method, self._context, served=self._served
@@ -156,6 +161,7 @@ class MeshModel(MeshedBody):
 
     def _sharpen(self, coefficients: np.ndarray, limits: np.ndarray) -> bool:
         has_changed = self._model.sharpen(coefficients, limits)
+        self._steps_sharp_for = limits
         if self._model.subspace:
             self._model.subspace.noise = limits
         return has_changed
@@ -173,7 +179,8 @@ class MeshModel(MeshedBody):
             quiet = Context(self._context.ranks)
             method = _method(problem, quiet, self._method.clock)
             model = ConductionModel(problem, self.parameters, space, method, quiet, tolerance, self._served)
-            if self._is_being_fitted and not self._needs_whole_mesh:
+            # One compiled march takes less time than finding a subspace for it.
+            if self._is_being_fitted and not self._needs_whole_mesh and not suits_compiling(problem, space):
                 model.project(coefficients)
                 model.enrich(coefficients, tolerance / SMALL_BESIDE_NOISE)
             return model.predict_once(coefficients)

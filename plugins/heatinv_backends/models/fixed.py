@@ -98,7 +98,7 @@ class ConductionModel:
         else:
             self.physics = Steady(balance, parameters, context)
         self._whole = self.physics  # which stays on the whole Space when `physics` is projected
-        self._suits_subspace = isinstance(self.physics, Stepped) and suits_subspace(balance)
+        self._suits_subspace = isinstance(self.physics, Stepped) and suits_subspace(balance, parameters)
         self._was_projected = False
 
     @property

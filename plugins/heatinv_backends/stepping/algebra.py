@@ -1,4 +1,5 @@
-"""The linear algebra of a run of steps: dense for a small body, banded for a narrow one, or the Space's own solver.
+"""The linear algebra of a run of steps: dense for a small body, banded for a narrow one, compiled for a long record
+on a modest mesh, or the Space's own solver.
 
 Matrices come as `entries`: instants by the places of `Equations.pattern`.
 """
@@ -6,17 +7,23 @@ Matrices come as `entries`: instants by the places of `Equations.pattern`.
 from collections.abc import Callable, Sequence
 from copy import copy
 from functools import partial
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
+from heatinv.plugin import Problem
 from heatinv_backends.conduction.space import NodeAlgebra, Solve, Space
 from heatinv_backends.conduction.ties import Ties
 from heatinv_backends.stepping.band import Band
 from heatinv_backends.stepping.equations import Equations
+from heatinv_backends.stepping.instants import SINGULAR, Unphysical
 from heatinv_backends.stepping.inverses import inverses
-from heatinv_backends.stepping.scheme import sweep
+from heatinv_backends.stepping.scheme import KAPPA, sweep
+from heatinv_jit import is_worth_compiling
+
+if TYPE_CHECKING:
+    from heatinv_backends.stepping.fill import Fill
 
 # Up to these sizes, products with whole inverses beat banded solves.
 _LARGEST_DENSE = 130  # nodes
@@ -32,6 +39,12 @@ _MOST_BANDED_STEPS = 256  # in a run; a longer one saves no calls to speak of, a
 _BLOCKS_PAY = 1000  # columns of loads times the band's width
 _NARROW = 12  # a band whose factorisation costs less than deciding whether to keep it
 _ALIKE = 0.02  # a change in the diffusivity or the step's length that a factorisation outlasts
+_WORTH_COMPILING = 15_000  # nodes times readings; a shorter march takes less time than loading the compiled loops
+# Compiled factors are made for every stage. Beyond these sizes, one factorisation that is kept for long does less work.
+_MOST_COMPILED_NODES = {2: 6000, 3: 2000}  # by dimension
+_MOST_FILL = 700_000  # entries in one stage's factors
+_FILL_MEMORY = 400_000  # the same, over a run of steps; more would leave the cache
+_FEWEST_COMPILED_STEPS = 4  # whose stages fill the lanes
 
 # From the stages' residuals to the changes in their temperatures, and that in the last one's heat content.
 type Corrector = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -66,9 +79,26 @@ class Shape(NamedTuple):
     solver: NodeAlgebra
 
 
-def algebra_for(equations: Equations) -> Algebra:
+def suits_compiling(problem: Problem, space: Space) -> bool:
+    """Whether the steps on this Space are likely to get the `Compiled` algebra."""
+    nodes, dimension = space.points.shape
+    if not problem.transient or space.ranks.size > 1 or space.solver_chosen:
+        return False
+    is_modest = _LARGEST_DENSE < nodes <= _MOST_COMPILED_NODES.get(dimension, 0)
+    return is_modest and is_worth_compiling(nodes * len(problem.readings.times), _WORTH_COMPILING)
+
+
+def algebra_for(equations: Equations, compiled: bool = False) -> Algebra:
     shape = Shape(equations.nodes, equations.rows, equations.pattern, equations.dirichlet, equations.space)
-    return Tied(shape, equations.ties, equations.space) if equations.ties else _quickest(shape, equations.space)
+    if equations.ties:
+        return Tied(shape, equations.ties, equations.space)
+    if compiled and not shape.dirichlet.all():
+        from heatinv_backends.stepping.fill import fill_of
+
+        fill = fill_of(*shape.pattern, shape.dirichlet, _MOST_FILL)
+        if fill:
+            return Compiled(shape, fill)
+    return _quickest(shape, equations.space)
 
 
 def _quickest(equations: Shape, space: Space) -> Algebra:
@@ -198,6 +228,45 @@ class Banded(_Compressed):
 
 def _rescaled(solve: Solve, factors: np.ndarray) -> Solve:
     return lambda loads: factors * solve(loads)
+
+
+class Compiled(_Compressed):
+    """Every stage has its own sparse factors."""
+
+    def __init__(self, equations: Shape, fill: "Fill") -> None:
+        from heatinv_backends.stepping import stage_lu
+
+        super().__init__(equations)
+        self._kernels = stage_lu
+        self._pattern, self._sources = fill
+        self._nodes = equations.nodes
+        self._rows = (self._blank.indptr.astype(np.int64), self._blank.indices.astype(np.uint32))
+        fitting = _FILL_MEMORY // (2 * len(fill.sources))
+        self.batch = self.run = max(fitting // _FEWEST_COMPILED_STEPS, 1) * _FEWEST_COMPILED_STEPS
+
+    def solvers(self, entries: np.ndarray) -> Sequence[Solve]:
+        def solve(factors: np.ndarray, loads: np.ndarray) -> np.ndarray:
+            found = np.zeros((self._nodes, loads.shape[1]))
+            self._kernels.solve_columns(self._pattern, factors, np.ascontiguousarray(loads), found)
+            return found
+
+        return [partial(solve, factors) for factors in self._factors(entries)]
+
+    def corrector(self, stores: np.ndarray, entries: np.ndarray, rough: bool) -> Corrector:
+        matrices = (self._pattern, self._factors(entries), *self._rows, np.ascontiguousarray(stores))
+
+        def correct(residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            changes = np.zeros((len(residual), self._nodes))
+            return changes, self._kernels.sweep(*matrices, KAPPA, np.ascontiguousarray(residual), changes)
+
+        return correct
+
+    def _factors(self, entries: np.ndarray) -> np.ndarray:
+        factors = np.empty((len(entries), len(self._sources)))
+        self._kernels.factorise(self._pattern, self._sources, np.ascontiguousarray(entries.T), factors)
+        if not np.isfinite(factors[:, self._pattern.diagonal]).all():
+            raise Unphysical(SINGULAR)
+        return factors
 
 
 class Sparse(_Compressed):

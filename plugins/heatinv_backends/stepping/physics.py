@@ -10,7 +10,7 @@ from scipy import sparse
 from heatinv.plugin import Context, InputError, Jacobian, Parameters, Quantity, Transition
 from heatinv_backends.accuracy import FINEST_WHEN_MELTING, too_coarse, weighty_gap
 from heatinv_backends.conduction.terms import FLOATING, FLOATING_START, Balance
-from heatinv_backends.stepping.algebra import Algebra, algebra_for
+from heatinv_backends.stepping.algebra import Algebra, algebra_for, suits_compiling
 from heatinv_backends.stepping.clock import Clock, divided
 from heatinv_backends.stepping.equations import Equations
 from heatinv_backends.stepping.instants import Instants, Setting
@@ -213,7 +213,7 @@ class Stepped:
     @cached_property
     def _algebra(self) -> Algebra:
         with self._context.progress("Assembling"):
-            return algebra_for(self._equations)
+            return algebra_for(self._equations, suits_compiling(self._problem, self._balance.space))
 
     @cached_property
     def _frozen_equations(self) -> Equations:

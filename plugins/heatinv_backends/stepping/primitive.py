@@ -23,7 +23,7 @@ _MARGIN_OF_SPAN = 0.05
 _MARGIN_OF_REFERENCE = 1e-3
 _LEAST_MARGIN = 1e-6
 # Compiled code repays the time of its import only on a mesh, and only for this many temperatures in one call.
-_POINTS_OF_A_MESH = 300
+_POINTS_OF_A_MESH = 130
 _WORTH_COMPILING = 10_000
 _MOST_DEGREE = 3  # of a function that is compiled as one polynomial
 

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from heatinv.plugin import ComputationError
+from heatinv.plugin import ComputationError, Parameters
 from heatinv_backends.accuracy import SMALL_BESIDE_NOISE, largest_gap
 from heatinv_backends.conduction.terms import Balance
+from heatinv_backends.stepping.algebra import suits_compiling
 from heatinv_backends.stepping.instants import Instants, Setting
 from heatinv_backends.stepping.march import Guide, History, march
 from heatinv_backends.stepping.newton import Newton
@@ -39,6 +40,10 @@ _ADJOINT_TOLERANCE = 1.5e-3
 _KEPT_FINER = 0.05  # times the first: the least direction that is kept, which leaves room for the fit's next steps
 _FEWEST_KEPT = 48  # fields; with fewer, the steps are hardly quicker
 _MOST_KEPT_PER_NODE = 0.6  # with more, the dense algebra costs more than the sparse one of the whole mesh
+# The same where that is compiled, over the root of its work for one stage, since a subspace's goes as fields².
+_MOST_KEPT_PER_ROOT = 2.5
+_COLUMNS_IN_A_MARCH = 32  # of a tangent on the whole mesh, which take as long as the march itself
+_TIME_FUNCTIONS_AT_ONCE = 6  # about what a tangent carries of an unknown of time
 _ALWAYS_AFFORDABLE = 150  # fields, for the few marches before the subspace is cut
 _FINER_CUT = 6.0  # the factor by which the cut falls, if the readings show that too little was kept
 _WORTH_A_FIT = 0.2  # of the noise: a smaller change in the readings would add under 4 % to its variance
@@ -54,7 +59,7 @@ class NoSubspace(ComputationError):
     """The temperature or the adjoints need too many fields."""
 
 
-def suits_subspace(balance: Balance) -> bool:
+def suits_subspace(balance: Balance, parameters: Parameters) -> bool:
     """Whether a stepped problem is likely to be solved sooner on a subspace. Collective."""
     problem = balance.problem
     space = balance.space
@@ -64,7 +69,18 @@ def suits_subspace(balance: Balance) -> bool:
     if any(quantity.unknowns for quantity in prescribed):
         return False
     nodes = space.ranks.sum(balance.size)
+    if suits_compiling(problem, space) and _most_kept(balance, parameters, nodes) < _FEWEST_KEPT:
+        return False
     return nodes >= _FEWEST_NODES and _FIELDS_PER_SENSOR * len(problem.sensor) <= min(nodes, _MOST_FIELDS)
+
+
+def _most_kept(balance: Balance, parameters: Parameters, nodes: int) -> float:
+    """The number of fields beyond which the whole mesh is the quicker."""
+    if not suits_compiling(balance.problem, balance.space):
+        return _MOST_KEPT_PER_NODE * nodes
+    columns = sum(own.space.size * (_TIME_FUNCTIONS_AT_ONCE if own.time else 1) for own in parameters.bases.values())
+    work = nodes * (1 + columns / _COLUMNS_IN_A_MARCH)
+    return min(_MOST_KEPT_PER_NODE * nodes, _MOST_KEPT_PER_ROOT * np.sqrt(work))
 
 
 class ReducedStepped(Stepped):
@@ -83,8 +99,9 @@ class ReducedStepped(Stepped):
         whole = stepped._equations
         super().__init__(balance, stepped._parameters, context, stepped._clock, whole)
         self._random = np.random.default_rng(0)
-        self._nodes = self._ranks.sum(balance.size)
-        self._nodes_per_rank = self._nodes // self._ranks.size
+        nodes = self._ranks.sum(balance.size)
+        self._nodes_per_rank = nodes // self._ranks.size
+        self._most_kept = _most_kept(balance, self._parameters, nodes)
         setting = Setting(self._parameters, coefficients.copy(), None)
         opening = Instants(setting, self._clock.edges[:1])
         with context.progress("Factorising"):
@@ -126,7 +143,7 @@ class ReducedStepped(Stepped):
                 gap = largest_gap(self._problem, self.predict(coefficients), before)
                 if error <= tolerance and (gap <= SMALL_BESIDE_NOISE * noise).all():
                     return
-                if self.subspace.size > max(_MOST_KEPT_PER_NODE * self._nodes, _ALWAYS_AFFORDABLE):
+                if self.subspace.size > max(self._most_kept, _ALWAYS_AFFORDABLE):
                     break
                 tick()
         raise NoSubspace("the reduced model did not converge")
@@ -146,7 +163,7 @@ class ReducedStepped(Stepped):
         while True:
             needed = np.count_nonzero(np.maximum(sizes, _TINY) >= self.subspace.least_kept)
             mixes = directions[: max(needed, _FEWEST_KEPT)].T
-            if needed > _MOST_KEPT_PER_NODE * self._nodes:
+            if needed > self._most_kept:
                 raise NoSubspace("the mesh is hardly larger than the subspace")
             self.subspace.fields = fields @ mixes
             self._adopt_fields(replace(history, temperatures=amplitudes @ mixes))
