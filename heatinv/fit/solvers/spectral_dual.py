@@ -18,6 +18,7 @@ from heatinv.fit.priors.tikhonov import TikhonovPrior
 from heatinv.fit.solvers.chain import Chain, Damping
 from heatinv.fit.solvers.chain_covariance import ChainCovariance
 from heatinv.fit.solvers.protocol import Observations
+from heatinv.fit.solvers.triangles import inverse_of_lower, lower_gram
 from heatinv.model.covariance import Covariance
 from heatinv.model.linearised import Solution
 from heatinv.model.qr import triangle
@@ -27,6 +28,9 @@ _FEWEST_COEFFICIENTS = 300  # a Chain solves for fewer in a few milliseconds, an
 # Up to this sum of squares of G, Cholesky's method keeps the identity beside G Gᵀ to four digits. Beyond it, QR does.
 _LARGEST_SQUARES = 1e12
 _NUMBERS_AT_ONCE = 2_000_000
+# An eigenvector's variance counts as inversely proportional to the first weight if it is within this share of that.
+_PROPORTIONAL = 1e-6
+_ROOM_TO_FALL = 10.0  # the factor by which the weight may fall before those eigenvectors are chosen anew
 
 
 def exact_solver(observations: Observations, prior: Prior) -> Chain:
@@ -77,8 +81,45 @@ def _kronecker(rows: np.ndarray, factors: Sequence[np.ndarray]) -> np.ndarray:
     return product.reshape(*rows.shape[:-1], later)
 
 
+class _Gram:
+    """R diag(1 / stiffness) Rᵀ for the responses R. Most eigenvectors feel the first weight alone, so that their part
+    of it need be formed only once.
+
+    Attributes:
+        others: A mask of the eigenvectors that are not in that part.
+    """
+
+    def __init__(self, responses: np.ndarray, eigenvalues: np.ndarray) -> None:
+        """`eigenvalues` are those of the first weight's penalty."""
+        self._responses = responses
+        self._eigenvalues = eigenvalues
+        self._proportional: np.ndarray | None = None  # for a weight of one
+        self.others = np.ones(len(eigenvalues), bool)
+
+    def lower(self, stiffness: np.ndarray, weight: float) -> np.ndarray:
+        """Its lower triangle."""
+        rest = 1 - weight * self._eigenvalues / stiffness
+        if self._proportional is None or (rest[~self.others] > _PROPORTIONAL).any():
+            self.others = rest > _PROPORTIONAL / _ROOM_TO_FALL
+            self._of_others = self._responses[:, self.others]
+            roots = np.sqrt(self._eigenvalues)
+            self._proportional = lower_gram(self._responses / np.where(self.others, np.inf, roots))
+        matrix = lower_gram(self._of_others / np.sqrt(stiffness[self.others]))
+        return matrix if self.others.all() else matrix + self._proportional / weight
+
+
+def _removed(inverse: np.ndarray, weights: np.ndarray, responses: np.ndarray, deviations: np.ndarray) -> np.ndarray:
+    """L⁻¹ G, whose squared columns are the shares of the prior's variances that the readings remove."""
+    if not responses.size:
+        return responses
+    return blas.dtrmm(1.0, inverse * weights, responses.T, side=True, lower=True, trans_a=True).T * deviations
+
+
 class Dual(Chain):
     """It gives a Chain's solutions. Its damping, which must be even over each unknown, acts on the mean square."""
+
+    # Its solves are dear, and a map has so many degrees of freedom that this gain barely moves its weight.
+    tolerance = 0.05
 
     def __init__(self, observations: Observations, prior: Prior) -> None:
         self.prior = prior
@@ -91,6 +132,7 @@ class Dual(Chain):
         self._used = observations.scales > 0
         self._responses = self._eigenvectors.gradients(stage.response[self._used])
         self._groups = np.broadcast_to(observations.groups, self._used.shape)[self._used]
+        self._gram = _Gram(self._responses, self._eigenvalues[0])
         self._take(observations)
 
     def _take(self, observations: Observations) -> None:
@@ -114,20 +156,25 @@ class Dual(Chain):
 
     def solve(self, precisions: np.ndarray) -> Solution:
         stiffness, weights = self._split(precisions)
-        amplitudes, residuals = self._minimum(stiffness, weights, self._targets)
-        root = self._root(stiffness, weights)
-        inverse = lapack.dtrtri(root, lower=True)[0]
-        # L⁻¹ G, whose squared columns are the shares of the prior's variances that the readings remove.
-        removed = blas.dtrmm(1.0, inverse * weights, self._responses.T, side=True, lower=True, trans_a=True).T
-        removed /= np.sqrt(stiffness)
-        variances = (1 - np.einsum("ij,ij->j", removed, removed)).clip(0) / stiffness
+        root = self._root(stiffness, weights, precisions[0])
+        amplitudes, residuals = self._minimum(root, stiffness, weights, self._targets)
+        inverse = inverse_of_lower(root)
+        deviations = stiffness**-0.5
         groups = len(precisions) - self.prior.size
+        of_readings = np.bincount(self._groups, 1 - np.einsum("ij,ij->j", inverse, inverse), groups)
+        # The shares that are removed add up to the readings' leverage, and the first weight needs only its own sum.
+        others = self._gram.others
+        of_others = _removed(inverse, weights, self._responses[:, others], deviations[others])
+        squares = np.einsum("ij,ij->j", of_others, of_others)
+        shares = np.full(self.size, (of_readings.sum() - squares.sum()) / max(np.count_nonzero(~others), 1))
+        shares[others] = squares
+        variances = (1 - shares).clip(0) / stiffness
+        covariance_root = _Root(self._eigenvectors, deviations, root, weights, self._responses)
         of_prior = precisions[: self.prior.size]
         misfits = [of_prior * (self._eigenvalues @ amplitudes**2), np.bincount(self._groups, residuals**2, groups)]
-        of_readings = np.bincount(self._groups, 1 - np.einsum("ij,ij->j", inverse, inverse), groups)
         return Solution(
             self._eigenvectors.coefficients(amplitudes),
-            DualCovariance(_Root(self._eigenvectors, stiffness**-0.5, root, removed), np.zeros((self.size, 0))),
+            DualCovariance(covariance_root, np.zeros((self.size, 0))),
             2 * np.log(np.abs(np.diag(root))).sum(),
             np.concatenate(misfits),
             np.concatenate([of_prior * (self._eigenvalues @ variances), of_readings]),
@@ -145,7 +192,8 @@ class Dual(Chain):
                 own[span] = damping.stiffness[span].sum()
             stiffness = stiffness + own
             centre = own / stiffness * self._eigenvectors.amplitudes(damping.anchors)
-        amplitudes, _ = self._minimum(stiffness, weights, self._targets - self._responses @ centre)
+        root = self._root(stiffness, weights, precisions[0] if damping is None else None)
+        amplitudes, _ = self._minimum(root, stiffness, weights, self._targets - self._responses @ centre)
         return self._eigenvectors.coefficients(centre + amplitudes)
 
     def penalty(self, precisions: np.ndarray, coefficients: np.ndarray) -> float:
@@ -158,10 +206,9 @@ class Dual(Chain):
         return precisions[: self.prior.size] @ self._eigenvalues, self._scales * np.sqrt(of_noise)[self._groups]
 
     def _minimum(
-        self, stiffness: np.ndarray, weights: np.ndarray, targets: np.ndarray
+        self, root: np.ndarray, stiffness: np.ndarray, weights: np.ndarray, targets: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The amplitudes, and the weighted residuals  r = (I + G Gᵀ)⁻¹ (weights × targets)."""
-        root = self._root(stiffness, weights)
         amplitudes = np.zeros(self.size)
         residuals = np.zeros(len(targets))
         # The second pass is iterative refinement, which restores the digits that the product Gᵀ r cancels.
@@ -174,16 +221,21 @@ class Dual(Chain):
             raise ComputationError("the fit overflowed. Check the sizes and units of the case's values")
         return amplitudes, residuals
 
-    def _root(self, stiffness: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """L, with a positive diagonal."""
+    def _root(self, stiffness: np.ndarray, weights: np.ndarray, first_weight: float | None) -> np.ndarray:
+        """L, with a positive diagonal. Under a damping no variance follows the `first_weight`, which is then None."""
         if self._last and np.array_equal(self._last[0], stiffness) and np.array_equal(self._last[1], weights):
             return self._last[2]
-        scaled = self._responses / np.sqrt(stiffness)
-        matrix = blas.dsyrk(1.0, scaled.T, trans=True, lower=True)
-        matrix *= np.outer(weights, weights)
-        if np.trace(matrix) < _LARGEST_SQUARES:
-            root = lapack.dpotrf(matrix + np.eye(len(matrix)), lower=True, clean=True)[0]
+        if first_weight is None:
+            matrix = lower_gram(self._responses / np.sqrt(stiffness))
         else:
+            matrix = self._gram.lower(stiffness, first_weight)
+        matrix *= weights
+        matrix *= weights[:, None]
+        if np.trace(matrix) < _LARGEST_SQUARES:
+            np.fill_diagonal(matrix, np.diag(matrix) + 1)
+            root = lapack.dpotrf(matrix, lower=True, clean=True, overwrite_a=True)[0]
+        else:
+            scaled = self._responses / np.sqrt(stiffness)
             root = triangle(np.vstack([scaled.T * weights, np.eye(len(matrix))])).T
             root = root * np.sign(np.diag(root))
         self._last = stiffness, weights, root
@@ -200,7 +252,13 @@ class _Root:
     eigenvectors: _Eigenvectors
     deviations: np.ndarray  # of the amplitudes, under the prior
     lower: np.ndarray  # L
-    removed: np.ndarray  # B
+    weights: np.ndarray  # of the readings
+    responses: np.ndarray  # G is weights × these × deviations
+
+    @cached_property
+    def removed(self) -> np.ndarray:
+        """B."""
+        return _removed(inverse_of_lower(self.lower), self.weights, self.responses, self.deviations)
 
     @cached_property
     def _middle(self) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The true temperatures and fluxes at the sensors of a linear problem, and their derivatives."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -66,6 +67,8 @@ class Linear:
         self._level = self._loads.reference * balance.uniform_response
         self._properties = {name for term in balance.terms for factor in term.factors for name in factor.unknowns}
         self._built_at: np.ndarray | None = None
+        self._is_anchored = False  # whether a steady state is known to exist
+        self._values = Values(parameters, parameters.guess, balance.space.points)
 
     def system(self, coefficients: np.ndarray) -> System:
         self._update(coefficients)
@@ -82,7 +85,7 @@ class Linear:
         if constants != self._constants:
             self._loads = self._loads_at(constants)
             self._constants = constants
-        self._values = Values(self._parameters, coefficients, self._balance.space.points)
+        self._values = replace(self._values, coefficients=coefficients)
         with self._context.progress("Assembling"):
             self._system = System(self._balance, self._loads, self._values)
         self._prepare(coefficients, only_loads_changed=was_built and not self._properties)
@@ -164,9 +167,15 @@ class Steady(Linear):
         return False
 
     def _prepare(self, coefficients: np.ndarray, only_loads_changed: bool) -> None:
-        if not only_loads_changed:
-            with self._context.progress("Factorising"):
-                self._solve = anchored_solver(self._system, FLOATING)
+        self._last_rise: tuple[np.ndarray, np.ndarray] | None = None  # with its loads
+        if only_loads_changed:
+            return
+        system = self._system
+        with self._context.progress("Factorising"):
+            self._solve = (
+                system.factorise(system.conductance) if self._is_anchored else anchored_solver(system, FLOATING)
+            )
+        self._is_anchored = True
 
     def _response(self, system: System, mix: np.ndarray, signals: list[Signal]) -> np.ndarray:
         rise = self._solve(system.sources.forcing @ mix) + system.lift @ mix
@@ -176,7 +185,9 @@ class Steady(Linear):
         """The temperature above the reference, and the loads g; each is one column."""
         self._update(coefficients)
         mix, _ = self._loads.at(coefficients)
-        return self._solve(self._system.sources.forcing @ mix) + self._system.lift @ mix, mix
+        if self._last_rise is None or not np.array_equal(self._last_rise[1], mix):
+            self._last_rise = self._solve(self._system.sources.forcing @ mix) + self._system.lift @ mix, mix
+        return self._last_rise
 
     def _responses(self, coefficients: np.ndarray) -> tuple[Modes, dict[str, np.ndarray]]:
         """To the loads, and to the unknown properties. Each sensor costs one solve:  conductance adjoint = readsᵀ."""
@@ -221,7 +232,6 @@ class Transient(Linear):
         super().__init__(balance, parameters, context)
         self._reduce = reduce
         self._tolerance = tolerance
-        self._is_anchored = False  # whether a steady start is known to exist
         self._known_sizes: tuple[Loads, np.ndarray] | None = None
 
     @property

@@ -128,8 +128,7 @@ def _varying_terms(balance: Balance, values: Values) -> Iterator[tuple[str, Term
     for term in balance.terms:
         for factor in term.factors:
             for name in factor.unknowns:
-                by_factor = sparse.diags_array(values.of_term(term, by=factor))
-                yield name, term, by_factor @ values.slopes(factor, name, term.site.nodes)
+                yield name, term, values.slopes(term, factor, name)
 
 
 def _contract(

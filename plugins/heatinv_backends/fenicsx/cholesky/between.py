@@ -20,21 +20,20 @@ class Forward:
         self._fronts = fronts
         self._panels = panels
         self._loads = loads[fronts.order]
-        self._loads.sum_duplicates()
         self._rows = np.repeat(np.arange(len(fronts.order)), np.diff(self._loads.indptr))
         self.count = loads.shape[1]
         self._waiting: dict[int, list[tuple[np.ndarray, np.ndarray, np.ndarray]]] = {}  # rows, loads and their values
 
-    def sweep(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """For each front but the last: the loads that reach it, their y, and A₁₁⁻¹ y."""
+    def sweep(self, *, solved: bool) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each front but the last: the loads that reach it, and their y; or A₁₁⁻¹ y, if it is to be `solved`."""
         for number, front in enumerate(self._fronts.each[:-1]):
             reaching, values = self._assembled(number)
             width = front.width
-            product = self._panels[front.panel].reshape(len(values), width) @ values[:width]
-            passed_on = product[width:]
+            panel = self._panels[front.panel].reshape(len(values), width)
+            passed_on = panel[width:] @ values[:width]
             passed_on += values[width:]
             self._waiting.setdefault(front.parent, []).append((front.in_parent, reaching, passed_on))
-            yield reaching, values[:width], product[:width]
+            yield reaching, panel[:width] @ values[:width] if solved else values[:width]
 
     def on_shared(self) -> np.ndarray:
         """After the sweep, what it has left on the last front's pivots, for all loads."""
@@ -56,7 +55,8 @@ class Forward:
         reaching = places.nonzero()[0]
         places[reaching] = np.arange(len(reaching))
         values = np.zeros((front.width + len(front.border), len(reaching)))
-        values[self._rows[own] - front.pivots.start, places[loads.indices[own]]] = loads.data[own]
+        entries = (self._rows[own] - front.pivots.start) * len(reaching) + places[loads.indices[own]]
+        np.add.at(values.reshape(-1), entries, loads.data[own])
         for rows, theirs, block in children:
             add_block(values, rows, places[theirs], block)
         return reaching, values
@@ -65,7 +65,7 @@ class Forward:
 def inner_sum(left: Forward, right: Forward) -> np.ndarray:
     """The sum over all fronts but the last."""
     total = np.zeros((left.count, right.count))
-    for (rows, one, _), (columns, _, other) in zip(left.sweep(), right.sweep(), strict=True):
+    for (rows, one), (columns, other) in zip(left.sweep(solved=True), right.sweep(solved=False), strict=True):
         block = one.T @ other
         if block.shape == total.shape:
             total += block
