@@ -9,6 +9,7 @@ from heatinv.errors import InputError
 from heatinv.problem.camera_checks import counted_frames
 from heatinv.problem.consistency import ABSOLUTE_ZERO
 from heatinv.problem.problem import Problem
+from heatinv.problem.values import Table
 
 _READINGS_A_PIECE = 2_000_000  # that are read at once: enough to hide each read's cost, and few enough for the cache
 _SAMPLED_FRAMES = 24  # in which dead pixels and the level of saturation are sought
@@ -54,6 +55,7 @@ class Footage:
             raise InputError("every pixel is masked, dead or without a reading", self.key)
         self.saturation = self._level_of_saturation(sample)
         self.warnings = list(self._check_unit(problem, sample[np.isfinite(sample).any(axis=(1, 2))][0]))
+        self.warnings += self._check_logs(problem)
 
         self.left_out: Counter[str] = Counter()
         self.quiet_frames = 0
@@ -136,6 +138,21 @@ class Footage:
                 f"'{self.camera.name}' first reads {typical:.4g}, which was taken as °C. If it is in kelvin, give it "
                 'temperature_unit = "K".'
             )
+
+    def _check_logs(self, problem: Problem) -> Iterator[str]:
+        """A logger has a clock of its own, and need not have run for as long as the camera."""
+        for quantity in problem.quantities.values():
+            for own in (quantity, *quantity.operands.values()):
+                if own.column is None or not isinstance(own.value, Table):
+                    continue
+                logged = own.value.rows[:, 0]
+                step = np.median(np.diff(logged)) if len(logged) > 1 else 0.0
+                if logged[0] - step > problem.start or logged[-1] + step < self.times[-1]:
+                    yield (
+                        f"The column '{own.column}' covers {logged[0]:g} to {logged[-1]:g} s, but '{self.camera.name}' "
+                        f"needs it from {problem.start:g} to {self.times[-1]:g} s, so it was taken as constant beyond "
+                        "its ends. Check that the log and the film have the same clock."
+                    )
 
     def _take_off_offsets(self, until: float, initial: float) -> None:
         self.quiet_frames = int(np.searchsorted(self.camera._clock, until, "right"))

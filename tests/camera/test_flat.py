@@ -229,3 +229,12 @@ def test_the_heat_allows_for_what_was_not_filmed_and_a_hidden_peak_is_named(film
 def test_a_masked_array_keeps_its_mask(film):
     (camera,) = SCENE.problem(np.ma.masked_greater(film, 60)).camera
     np.testing.assert_array_equal(np.isnan(camera.frames), film > 60)
+
+
+@pytest.mark.parametrize(("end", "warns"), [(1.0, True), (2.3, False)])
+def test_a_log_that_ends_before_the_film_is_named(film, end, warns):
+    log = heatinv.Data(np.linspace(0, end, 11), {"water": np.full(11, 20.0)})
+    problem = SCENE.problem(film)
+    cooled = Boundary(htc=10, ambient=heatinv.Column("water"))
+    checked = heatinv.check(replace(problem, data=log, boundary={**problem.boundary, "bottom": cooled}))
+    assert any("'water' covers 0 to" in warning for warning in checked.warnings) == warns

@@ -131,7 +131,8 @@ def _objections_to_skin(problem: Problem, skin: "Skin") -> Iterator[str]:
         yield "the camera has `corners`, and the face is no rectangle"
     for axis, (low, high) in skin.spans.items():
         first, last = sorted(camera._spans[axis])
-        if max(first - low, high - last) > skin.depth:
+        is_off = first > high or last < low  # which is an error on any path
+        if max(first - low, high - last) > skin.depth and not is_off:
             yield f"the camera sees only a part of '{camera.on}'"
     plate = Plate(separated(problem)[0], skin)
     yield from _objections_to_walls(plate)
