@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from heatinv.plugin import Parameters, Problem, Quantity
+from heatinv_backends.conduction.kelvin import absolute_zero
 from heatinv_backends.stepping.physics import Stepped
 
 # A range counts as reached when its ends are within this share of its length. A smaller one would refit for nothing.
@@ -34,7 +35,6 @@ def moved_ranges(
 def range_warnings(problem: Problem, physics: Stepped, coefficients: np.ndarray) -> Iterator[str]:
     """About temperatures beyond the ends of a table or of a stated `range`, or below absolute zero."""
     unit = problem.unit("temperature")
-    absolute_zero = 0 if unit == "K" else -273.15
     tables = [own for quantity in problem.quantities.values() for own in quantity.operands.values() if not own.unknown]
     for quantity in (*problem.quantities.values(), *tables):
         radiates = quantity.kind == "emissivity"
@@ -42,7 +42,7 @@ def range_warnings(problem: Problem, physics: Stepped, coefficients: np.ndarray)
             continue
         low, high = physics.reached(coefficients, quantity, between=True)
         label = ".".join(map(str, quantity.key))
-        if radiates and low < absolute_zero:
+        if radiates and low < absolute_zero(problem):
             yield f"The face of {label} falls to {low:.4g} {unit}, below absolute zero. Check the fluxes."
         covered = _covered(problem, quantity)
         if covered is not None and max(covered[0] - low, high - covered[1]) > _NEAR * (high - low):

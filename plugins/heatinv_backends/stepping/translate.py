@@ -10,6 +10,7 @@ from scipy import sparse
 
 from heatinv.plugin import InputError, Parameters, Quantity
 from heatinv_backends.conduction.heat_balance import Term
+from heatinv_backends.conduction.kelvin import absolute_zero
 from heatinv_backends.conduction.space import coordinates, scouts
 from heatinv_backends.conduction.starts import start_of
 from heatinv_backends.conduction.terms import Balance
@@ -32,7 +33,7 @@ class Translator:
         self._by_edges = by_edges
         self._points = balance.space.points
         self._ones = np.ones(balance.size)
-        self._to_kelvin = 273.15 if balance.problem.temperature_unit == "degC" else 0.0
+        self._to_kelvin = -absolute_zero(balance.problem)
 
     @cached_property
     def stores(self) -> list[Piece]:

@@ -10,6 +10,7 @@ import ufl
 from scipy import sparse
 
 from heatinv.plugin import ComputationError, Parameters, Problem, Quantity
+from heatinv_backends.conduction.kelvin import absolute_zero
 from heatinv_backends.conduction.space import Refactorise, Solve
 from heatinv_backends.conduction.terms import Balance
 from heatinv_backends.fenicsx.options import ElementOptions
@@ -19,7 +20,6 @@ from heatinv_backends.fenicsx.weak_form.place import Place
 from heatinv_backends.fenicsx.weak_form.refusals import refuse_hidden_nonlinearity, refuse_unused
 from heatinv_backends.fenicsx.weak_form.terms import Derivative, Term
 
-_ABSOLUTE_ZERO = {"K": 0.0, "degC": -273.15}
 _SAME_SHIFT = 1e-10  # relative: steps that differ by the rounding of their times share a factorisation
 
 
@@ -229,7 +229,7 @@ class Equations:
             rate=self._rate if problem.transient else ufl.zero(),
             v=ufl.TestFunction(self.space.functions),
             mesh=self.space.domain.mesh,
-            absolute_zero=_ABSOLUTE_ZERO[problem.temperature_unit],
+            absolute_zero=absolute_zero(problem),
             options=options,
             _table=table,
             _values=values,
