@@ -24,8 +24,10 @@ def invert(settings: dict[str, Any], file: str, options: dict[str, Any], save: b
     import heatinv.workflows.pipeline
     from heatinv_backends.fenicsx.installation import loading_dolfinx
 
-    with loading_dolfinx():
-        import heatinv_backends.fenicsx.models  # noqa: F401  Imports count in the whole process only.
+    # Imports count in the whole process only. One rank makes these while gmsh works, and counts them as meshing.
+    if not save:
+        with loading_dolfinx():
+            import heatinv_backends.fenicsx.models  # noqa: F401
 
     problem = torch.Torch(**settings).problem(np.load(file))
     result, seconds = timed(lambda: heatinv.run(problem, options={"fenicsx": options}))
@@ -71,7 +73,8 @@ def measure(name: str) -> list[Figure]:
             work,
             "whole process, with report and fields / the march's",
             own["process"] / peer["process"],
-            f"{own['process']:.1f} s against {peer['process']:.1f} s",
+            f"{own['process']:.1f} s against {peer['process']:.1f} s; the march uses one core, and heatinv "
+            "runs gmsh on a second while it imports DOLFINx",
             at_most=0.7 if flat else 1,
         ),
     ]

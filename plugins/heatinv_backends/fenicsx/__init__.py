@@ -3,6 +3,7 @@
 from typing import Any
 
 from heatinv.plugin import PROTOCOL, Context, InputError, Model, Problem
+from heatinv_backends.fenicsx.early import read_early
 from heatinv_backends.fenicsx.installation import loading_dolfinx, missing_libraries
 from heatinv_backends.fenicsx.options import Options
 from heatinv_backends.models.fixed import CAPABILITIES, FEATURES
@@ -24,6 +25,7 @@ class Fenicsx:
         return missing_libraries()
 
     def build(self, problem: Problem, options: Options, context: Context) -> Model:
+        read_early(problem, options, context, self._loaded)
         with loading_dolfinx():
             from heatinv_backends.fenicsx.filmed import FilmedModel, is_filmed
             from heatinv_backends.fenicsx.groups import GroupedModel

@@ -10,6 +10,7 @@ import numpy as np
 
 from heatinv.plugin import CHANGING, Context, InputError, Parameters, Problem, Ranks
 from heatinv_backends.fenicsx.consistency import check_against_mesh
+from heatinv_backends.fenicsx.early import key_of_early_mesh
 from heatinv_backends.fenicsx.grading import wanted_sizes
 from heatinv_backends.fenicsx.meshing import Domain, MeshArrays, distribute, read_arrays
 from heatinv_backends.fenicsx.meshing.box import box_arrays, box_edges
@@ -66,6 +67,7 @@ class Mesher:
             (*body, *self._picked.items(), self.is_automatic, self._ranks), _Shelf()
         )
         self._graded: _Graded | None = None
+        self._read_early: MeshArrays | None = loaded.pop(key_of_early_mesh(problem), None)
 
     def first(self) -> Domain:
         shelf = self._shelf
@@ -193,6 +195,9 @@ class Mesher:
             tops = _tops(problem)
             edges = box_edges(_lengths(problem), sizes, list(tops.values())[:-1])
             arrays = box_arrays(edges, _faces(problem), tops)
+        elif self._read_early:
+            arrays = self._read_early
+            self._read_early = None
         else:
             try:
                 arrays = read_arrays(

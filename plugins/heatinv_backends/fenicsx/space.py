@@ -44,9 +44,11 @@ class Entities:
     def nodes(self) -> np.ndarray:
         """The nodes on it, including those that this rank holds only through a neighbouring cell. Collective."""
         space = self._space
-        space.domain.mesh.topology.create_connectivity(self.dimension, space.dimension)
         marks = np.zeros(len(space.points))
-        marks[dolfinx.fem.locate_dofs_topological(space.functions, self.dimension, self.entities, remote=False)] = 1
+        if self.on_facets:
+            marks[dolfinx.fem.locate_dofs_topological(space.functions, self.dimension, self.entities, remote=False)] = 1
+        else:
+            marks[space.functions.dofmap.list[self.entities]] = 1
         return np.flatnonzero(space.assembled(marks))
 
     def matrix(self, form: Form, coefficient: np.ndarray) -> sparse.csr_array:

@@ -3,7 +3,8 @@
     file ─► Source ─► MeshArrays ─► Domain
         read      prepare     distribute
 
-The first two steps run on the first rank and hold plain arrays.
+The first two steps run on the first rank and hold plain arrays. They may run before DOLFINx is imported, so
+this package imports that only within its functions.
 """
 
 from mpi4py import MPI  # noqa: F401  DOLFINx finds the MPI library only once mpi4py has loaded it.

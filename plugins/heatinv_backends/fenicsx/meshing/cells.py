@@ -131,6 +131,11 @@ def measures(vertices: np.ndarray, dim: int) -> np.ndarray:
     return spanned / math.factorial(dim) if is_simplex else spanned
 
 
+def distinct(indices: np.ndarray) -> np.ndarray:
+    """The same as np.unique for indices into an array, without sorting them."""
+    return np.flatnonzero(np.bincount(indices.ravel()))
+
+
 def row_ids(rows: np.ndarray) -> np.ndarray:
     """A number from 0 up for each row of nodes, shared by rows that hold the same nodes in any order."""
     # Each row is read as the digits of one integer, which sorts much faster than the rows themselves.

@@ -3,18 +3,18 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import basix.ufl
-import dolfinx
 import numpy as np
-import ufl
 
 from heatinv.plugin import Ranks
 
 from .arrays import MeshArrays, PeriodicFaces
 from .cells import side_corners
 from .groups import Group, resolve
+
+if TYPE_CHECKING:
+    import dolfinx
 
 _FEWEST_CELLS_PER_RANK = 16  # for a graph partitioner, which is not made for a handful of cells
 
@@ -23,7 +23,7 @@ _FEWEST_CELLS_PER_RANK = 16  # for a graph partitioner, which is not made for a 
 class Domain:
     """`regions` and `boundaries` have the same keys on every rank, and hold the cells and facets that it owns."""
 
-    mesh: dolfinx.mesh.Mesh
+    mesh: "dolfinx.mesh.Mesh"
     regions: dict[str, np.ndarray]
     boundaries: dict[str, np.ndarray]
     groups: tuple[Group, ...]  # every group of the file, those that are neither region nor boundary too
@@ -71,7 +71,11 @@ def distribute(arrays: MeshArrays | None, ranks: Ranks) -> Domain:
     )
 
 
-def _create_mesh(mine: MeshArrays, cell_count: int, ranks: Ranks) -> dolfinx.mesh.Mesh:
+def _create_mesh(mine: MeshArrays, cell_count: int, ranks: Ranks) -> "dolfinx.mesh.Mesh":
+    import basix.ufl
+    import dolfinx
+    import ufl
+
     dim = mine.points.shape[1]
     geometry = basix.ufl.element("Lagrange", mine.shape, mine.degree, basix.LagrangeVariant.equispaced, shape=(dim,))
     partitioner = None
@@ -85,13 +89,13 @@ def _create_mesh(mine: MeshArrays, cell_count: int, ranks: Ranks) -> dolfinx.mes
     return mesh
 
 
-def _local_regions(mesh: dolfinx.mesh.Mesh, outline: MeshArrays) -> dict[str, np.ndarray]:
+def _local_regions(mesh: "dolfinx.mesh.Mesh", outline: MeshArrays) -> dict[str, np.ndarray]:
     """This rank's cells of each region."""
     original = np.asarray(mesh.topology.original_cell_index)
     return {key: np.flatnonzero(np.isin(original, cells)).astype(np.int32) for key, cells in outline.regions.items()}
 
 
-def _facet_finder(mesh: dolfinx.mesh.Mesh, shape: str) -> Callable[[np.ndarray], np.ndarray]:
+def _facet_finder(mesh: "dolfinx.mesh.Mesh", shape: str) -> Callable[[np.ndarray], np.ndarray]:
     """A function from sides of the whole mesh to this rank's facets among them."""
     topology = mesh.topology
     original = np.asarray(topology.original_cell_index)
@@ -103,5 +107,7 @@ def _facet_finder(mesh: dolfinx.mesh.Mesh, shape: str) -> Callable[[np.ndarray],
 
 def _in_order(comm: Any, parts: int, graph: Any, ghosting: bool) -> Any:
     """Give each rank an equal run of the cells, all of which start on the first rank."""
+    import dolfinx
+
     owners = np.arange(graph.num_nodes) * parts // max(graph.num_nodes, 1)
     return dolfinx.cpp.graph.AdjacencyList_int32(owners.astype(np.int32))

@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-import dolfinx
 import numpy as np
 
 from heatinv.plugin import InputError
@@ -14,6 +13,9 @@ from .checks import position
 from .domain import Domain
 from .nearest import CURVED_REACH, argmin_by_group, near_pairs, project
 from .surface import Surface
+
+if TYPE_CHECKING:
+    import dolfinx
 
 _NO_CELL = np.iinfo(np.int64).max
 _BOX_MARGIN = 1e-6  # of a straight cell's size, so that rounding leaves no point on a side outside the cell's box
@@ -97,7 +99,7 @@ def _checked(points: np.ndarray, names: Sequence[str], dim: int) -> np.ndarray:
     return points
 
 
-def _in_own_cells(mesh: dolfinx.mesh.Mesh, nodes: np.ndarray, points: np.ndarray) -> Located:
+def _in_own_cells(mesh: "dolfinx.mesh.Mesh", nodes: np.ndarray, points: np.ndarray) -> Located:
     """The points that lie in this rank's cells, each in the cell that comes first in the mesh file."""
     shape = mesh.topology.cell_type.name
     degree = mesh.geometry.cmaps[0].degree
@@ -137,6 +139,8 @@ def _snap(domain: Domain, nodes: np.ndarray, points: np.ndarray, names: Sequence
 
 
 def _own_outer_facets(domain: Domain, nodes: np.ndarray) -> _OuterFacets:
+    import dolfinx
+
     topology = domain.mesh.topology
     geometry = domain.mesh.geometry
     facet_of_side = topology.connectivity(topology.dim, topology.dim - 1).array

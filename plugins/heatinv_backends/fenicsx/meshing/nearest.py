@@ -21,7 +21,12 @@ def near_pairs(points: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[n
     centres = (low + high) / (2 * unit)
     radii = ((high - low) / (2 * unit)).max(axis=1)
     tree = KDTree(points / unit)
-    counts = tree.query_ball_point(centres, radii, p=np.inf, return_length=True)
+    # Along each axis alone, most boxes hold no point, which is far quicker to find.
+    near = np.arange(len(low))
+    for along, lowest, highest in zip(np.sort(points.T), low.T, high.T, strict=True):
+        near = near[along.searchsorted(highest[near], "right") > along.searchsorted(lowest[near])]
+    counts = np.zeros(len(low), int)
+    counts[near] = tree.query_ball_point(centres[near], radii[near], p=np.inf, return_length=True)
     hit = np.flatnonzero(counts)
     if not len(hit):
         return hit, hit

@@ -7,7 +7,7 @@ import numpy as np
 from heatinv.plugin import InputError
 
 from .arrays import MeshArrays, PeriodicFaces
-from .cells import corner_nodes, in_basix_order, row_ids, side_corners
+from .cells import corner_nodes, distinct, in_basix_order, row_ids, side_corners
 from .checks import check_volumes, flattened, piece_warnings
 from .groups import Group
 from .seams import seam_warnings
@@ -28,8 +28,10 @@ def prepare(source: Source, scale: float) -> MeshArrays:
     body = {index: block for index, block in enumerate(source.blocks) if block.dim == dim and len(block.nodes)}
     block, cell_of = _joined(body)
     points, cells, degree = in_basix_order(np.asarray(source.points, dtype=float), block)
-    used, renumbered = np.unique(cells, return_inverse=True)
-    renumbered = renumbered.reshape(cells.shape)
+    used = distinct(cells)
+    new_numbers = np.zeros(len(points), np.int64)
+    new_numbers[used] = np.arange(len(used))
+    renumbered = new_numbers[cells]
     points = flattened(points[used], dim)
     check_volumes(points, renumbered, block.shape, degree)
 
@@ -127,7 +129,7 @@ def _regions(named: dict[Group, Parts], cell_of: dict[int, np.ndarray], dim: int
     regions = {}
     for group, parts in named.items():
         if group.dim == dim and parts:
-            regions[group.key] = np.unique(np.concatenate([cell_of[index][rows] for index, rows in parts]))
+            regions[group.key] = distinct(np.concatenate([cell_of[index][rows] for index, rows in parts]))
     return regions
 
 

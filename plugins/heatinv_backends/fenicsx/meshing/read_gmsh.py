@@ -6,7 +6,9 @@ import os
 import re
 import subprocess
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -30,6 +32,17 @@ _READING = re.compile(r"Info\s*: Reading '(.*)'\.\.\.")
 # gmsh ends with a count of its warnings, between rules.
 _SUMMARY = re.compile(r"-+$|Mesh generation error|\d+ (warning|error)|Check the full")
 _MPI_LAUNCHER_VARIABLES = ("PMI_", "PMIX_", "OMPI_", "HYDRA_")
+_meanwhile: ContextVar[Callable[[], None] | None] = ContextVar("meanwhile", default=None)
+
+
+@contextmanager
+def while_gmsh_works(work: Callable[[], None]) -> Iterator[None]:
+    """Within the block, do `work` once gmsh has been started, before waiting for it."""
+    token = _meanwhile.set(work)
+    try:
+        yield
+    finally:
+        _meanwhile.reset(token)
 
 
 def read_gmsh(path: Path, parameters: Mapping[str, float], allow_commands: bool) -> Source:
@@ -221,6 +234,9 @@ def _run_worker(folder: Path, directory: Path) -> int:
         cwd=directory,
         env=environment,
     ) as worker:
+        work = _meanwhile.get()
+        if work:
+            work()
         return worker.wait()
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from heatinv.plugin import InputError
 
-from .cells import row_ids, side_corners
+from .cells import distinct, row_ids, side_corners
 
 
 class Candidate(NamedTuple):
@@ -39,7 +39,7 @@ class Sides:
         self._side_with_id[side_ids] = np.arange(len(side_ids))
         self.outer = np.flatnonzero(self._cells_at[side_ids] == 1)
         self._outer_nodes = nodes[self.outer]
-        self._corners = np.unique(nodes)
+        self._corners = distinct(nodes)
         self.ids = side_ids.reshape(len(cells), -1)
 
     def of_elements(self, index: int) -> Candidate:
