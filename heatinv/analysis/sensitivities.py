@@ -30,8 +30,6 @@ _TRIAL_PER_CENT = 2.0  # large beside a model's own error, and small enough to a
 _LONGEST_STEP = 1e-4  # m, for which a change is quoted
 # With more rows the forward solutions would add much to a run. They are then spent only on an unknown property.
 _MOST_ROWS = 20_000
-# Marks the second copy of a sensor.
-_MOVED = " (moved)"
 
 
 class Sensitivity(NamedTuple):
@@ -54,6 +52,7 @@ class Trial(NamedTuple):
     step: str
     steps: float  # in that error
     change: np.ndarray  # of the readings
+    is_linear: bool = True  # if not, what the linearised fit leaves of the change says nothing
 
 
 def usual_errors(
@@ -64,6 +63,8 @@ def usual_errors(
     The inputs at the `declared` keys are left out: they have deviations, and so are in the band.
     """
     if "several experiments" in problem.features or not problem.geometry.layers:
+        return []
+    if not any(_has_a_size(parameters, name) for name in parameters.bases):
         return []
     has_property = any(basis.logarithmic for basis in parameters.bases.values())
     if len(problem.readings.times) > _MOST_ROWS and not has_property:
@@ -94,7 +95,7 @@ def sensitivities(
     found: dict[str, list[Sensitivity]] = {}
     for trial in trials:
         shift, signature = signature_of(trial.change, used, noise, linear)
-        is_checked = test.would_show(np.where(used, unexplained(signature * noise) / noise, 0))
+        is_checked = trial.is_linear and test.would_show(np.where(used, unexplained(signature * noise) / noise, 0))
         for name, unknown in unknowns.items():
             share = _relative_change(parameters, unknown, shift)
             if np.isfinite(share):
@@ -109,22 +110,32 @@ def _trials(problem: Problem, coefficients: np.ndarray, declared: Collection[Key
     }
     conductivities = _exact_properties(problem, declared, ("conductivity",))
     capacities = _exact_properties(problem, declared, ("heat_capacity", "specific_heat", "density"))
+    has_a_front = _has_a_front(problem)
+    if has_a_front:
+        conductivities = capacities = []
     if not depths and not conductivities and not capacities:
         return
     count = len(problem.sensor)
-    doubled = _with_deeper_copies(problem, depths)
-    base = context.build(doubled).predict(coefficients)
+    with_copies = _with_moved_copies(problem, depths)
+    base = context.build(with_copies).predict(coefficients)
     if len(base) != len(problem.readings.times):
         return
-    for copy, (index, error) in enumerate(depths.items(), count):
+    differences = (base[:, count + 1 :: 2] - base[:, count::2]) / 2
+    for (index, error), difference in zip(depths.items(), differences.T, strict=True):
         change = np.zeros((len(base), count))
-        change[:, index] = base[:, copy] - base[:, index]
+        change[:, index] = difference
         step = min(_LONGEST_STEP, 10 ** np.floor(np.log10(error)))
-        yield Trial(f"{DEPTH} '{problem.sensor[index].name}'", f"{1e3 * step:g} mm", error / step, change)
+        yield Trial(
+            f"{DEPTH} '{problem.sensor[index].name}'",
+            f"{1e3 * step:g} mm",
+            float(error / step),
+            change,
+            not has_a_front,
+        )
 
     def usual_change(keys: list[Key]) -> np.ndarray:
         targets = tuple(Target(key, 0, _TRIAL_PER_CENT / 100) for key in keys)
-        readings = context.build(moved(doubled, {UncertainInput("", targets): 1.0})).predict(coefficients)
+        readings = context.build(moved(with_copies, {UncertainInput("", targets): 1.0})).predict(coefficients)
         return (readings - base)[:, :count] * _USUAL_PER_CENT / _TRIAL_PER_CENT
 
     changes = {}
@@ -144,29 +155,44 @@ def _exact_properties(problem: Problem, declared: Collection[Key], factors: tupl
     """One key for each region in which the product of the `factors` is known, and has no deviation."""
     exact: list[Key] = []
     for region in problem.region:
-        keys = [key for kind in factors if (key := ("region", region, kind)) in problem.quantities]
+        keys = [("region", region, kind) for kind in factors if ("region", region, kind) in problem.quantities]
         if keys and not any(key in declared or problem.quantities[key].unknowns for key in keys):
             exact.append(keys[0])
     return exact
 
 
-def _with_deeper_copies(problem: Problem, depths: Mapping[int, float]) -> Problem:
-    """Sensors do not disturb the body, so one solution gives the readings at both places."""
+def _has_a_front(problem: Problem) -> bool:
+    """Boiling or melting. Another property moves the front in time, and a difference of two solutions is no slope."""
+    exchanges = (own for own in problem.quantities.values() if own.kind in ("htc", "flux"))
+    return "latent heat" in problem.features or any("T" in own.arguments for own in exchanges)
+
+
+def _with_moved_copies(problem: Problem, depths: Mapping[int, float]) -> Problem:
+    """Sensors do not disturb the body, so one solution also gives the readings on either side of each."""
     copies = []
     for index, error in depths.items():
         sensor = problem.sensor[index]
         assert sensor.at
-        copies.append(replace(sensor, name=f"{sensor.name}{_MOVED}", at=(sensor.at[0] + error,), use="check"))
+        for shift in (-error, error):
+            copies.append(
+                replace(sensor, name=f"{sensor.name} at {shift:+} m", at=(sensor.at[0] + shift,), use="check")
+            )
     return replace(problem, sensor=(*problem.sensor, *copies)) if copies else problem
 
 
+def _has_a_size(parameters: Parameters, name: str) -> bool:
+    """The zero of a temperature or an offset is arbitrary, so a change is no share of it."""
+    place = parameters.places[name][0]
+    return not place.is_temperature and place.kind != "offset"
+
+
 def _relative_change(parameters: Parameters, unknown: Recovered, shift: np.ndarray) -> float:
-    """NaN for a temperature or an offset, whose zero is arbitrary."""
+    """As root mean squares; NaN for an unknown that has no size."""
     basis = parameters.bases[unknown.name]
     axes = {axis.argument: unknown.axes[axis.argument] for axis in basis.axes}
     value = np.transpose(unknown.value, [list(unknown.axes).index(argument) for argument in axes]).ravel()
     size = np.linalg.norm(value)
-    if parameters.places[unknown.name][0].is_temperature or unknown.quantity == "offset" or not size > 0:
+    if not _has_a_size(parameters, unknown.name) or not size > 0:
         return np.nan
     change = on_grid(basis, shift[parameters.slices[unknown.name]], axes).ravel()
     return float(np.linalg.norm(change * value if basis.logarithmic else change) / size)

@@ -6,7 +6,7 @@ import numpy as np
 
 from heatinv.analysis.causes import LIKELIEST
 from heatinv.analysis.record import Recovered
-from heatinv.analysis.sensitivities import BOTH, CAPACITY, CONDUCTIVITY, DEPTH, Sensitivity
+from heatinv.analysis.sensitivities import BOTH, CAPACITY, DEPTH, Sensitivity
 
 SOUND, WITH_CARE, UNUSABLE = "sound", "use with care", "do not use"
 # The band's typical half-width, as a share of the unknown's size, from which it is of little use or of none.
@@ -65,7 +65,7 @@ def _unchecked_inputs(sensitivities: Sequence[Sensitivity], half_width: float) -
     unchecked = [own for own in sensitivities if not own.is_checked and own.usual_change > least]
     unchecked.sort(key=lambda own: -own.usual_change)
     left_out = [own.input for own in unchecked if own.input.startswith(DEPTH)][1:]
-    if {CONDUCTIVITY, CAPACITY} <= {own.input for own in unchecked}:
+    if any(own.input == CAPACITY for own in unchecked):
         left_out.append(BOTH)
     return [own for own in unchecked if own.input not in left_out]
 
