@@ -47,7 +47,8 @@ def test_one_sensor_is_said_to_check_nothing_and_the_changes_are_the_real_ones(t
         change = hi.run(problem.with_values(values))["q"].value - result["q"].value
         share = np.linalg.norm(change) / np.linalg.norm(result["q"].value)
         assert changes(result, "q")[words] == pytest.approx(share, rel=0.15)
-        assert f" in {words}" in summary
+    assert "for each 0.1 mm in the depth of 'x3'" in summary
+    assert "for each 1 % in the heat capacity" in summary
     result.save(tmp_path)
     assert hi.Result.load(tmp_path).findings == result.findings
 
