@@ -17,7 +17,7 @@ from heatinv import Boundary, ComputationError, Contact, Initial, Problem, Regio
 WORLD, ALONE = MPI.COMM_WORLD, MPI.COMM_SELF
 assert WORLD.size == 2
 folder = Path(sys.argv[1])
-# MUMPS spins through thousands of tiny solves when other tests hold the cores. `ranks_agree` tests it.
+# MUMPS spins through thousands of tiny solves when other tests hold the cores. `ranks_agree` tests it on steps.
 QUICK = {"petsc": {"ksp_type": "preonly", "pc_type": "redundant"}}
 ON_RANKS = ("steady formulas", "film", "lumped", "lumped, stepped", "start by region", "start from readings", "moving")
 

@@ -7,14 +7,12 @@ import heatinv
 from heatinv.fit.solvers import panels, spectral
 from heatinv.parallel import Ranks
 from heatinv.workflows import pipeline
-from heatinv_backends.fenicsx import solver
 from inversion.test_spectral import awkward, doubtful
 
 WORLD, ALONE = MPI.COMM_WORLD, MPI.COMM_SELF
 assert WORLD.size == 2
 spectral._CHAIN_COST = 1e7
 panels._WIDTH = 24
-solver._SMALLEST_DISSECTED = 0
 shares = []  # of each matrix that this rank held
 invert_root = panels.Triangle.invert_root
 

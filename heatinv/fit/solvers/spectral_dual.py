@@ -29,7 +29,7 @@ _FEWEST_COEFFICIENTS = 300  # a Chain solves for fewer in a few milliseconds, an
 _LARGEST_SQUARES = 1e12
 _NUMBERS_AT_ONCE = 2_000_000
 # An eigenvector's variance counts as inversely proportional to the first weight if it is within this share of that.
-_PROPORTIONAL = 1e-6
+_PROPORTIONAL = 1e-5
 _ROOM_TO_FALL = 10.0  # the factor by which the weight may fall before those eigenvectors are chosen anew
 
 

@@ -18,7 +18,7 @@ from heatinv_backends.fenicsx.sharing import Sharing
 _LARGEST_DIRECT_3D = 400_000
 # Below this many unknowns in 2D, finding a better ordering than minimum degree takes longer than the factorisation.
 _LARGEST_MINIMUM_DEGREE = 500_000
-_SMALLEST_DISSECTED = 10_000  # with fewer unknowns, any direct solver is quick
+_SMALLEST_DISSECTED = 10_000  # unknowns in 3D on one rank; with fewer, any direct solver is quick
 _MINIMUM_DEGREE = {"mat_mumps_icntl_7": 0}
 _TOLERANCE = {"ksp_rtol": 1e-10}  # near a direct solver's error, so that the choice of solver does not show in a fit
 _DIRECT = {"ksp_type": "preonly", "pc_type": "cholesky"}
@@ -116,8 +116,8 @@ class Distributed:
         total = self.sharing.total
         if self.solver_chosen or self._dimension == 1 or (self._dimension == 3 and total > _LARGEST_DIRECT_3D):
             return False
-        is_slow_in_petsc = self._dimension == 3 or self.sharing.ranks.size > 1
-        return self._many_adjoints or (is_slow_in_petsc and total >= _SMALLEST_DISSECTED)
+        is_large_solid = self._dimension == 3 and total >= _SMALLEST_DISSECTED
+        return is_large_solid or self._many_adjoints or self.sharing.ranks.size > 1
 
     def _defaults(self) -> dict[str, Any]:
         """A direct solver wherever there is one that fits in memory, since it is used for many loads."""

@@ -168,7 +168,8 @@ class System:
             self.capacity = self.capacity + matrix
             self._initial_heat = self._initial_heat + matrix @ self.first_for(term)
         if term.operand == "temperature":
-            self.conductance = self.conductance + matrix
+            # A sum drops entries that happen to cancel, and a solver would have to analyse each new pattern.
+            self.conductance = self.conductance + matrix if self.conductance.nnz else matrix
         if term.load:
             self.forcing = self.forcing + applied
         if term.operand == "temperature" and term.load:

@@ -39,7 +39,7 @@ _MOST_BANDED_STEPS = 256  # in a run; a longer one saves no calls to speak of, a
 _BLOCKS_PAY = 1000  # columns of loads times the band's width
 _NARROW = 12  # a band whose factorisation costs less than deciding whether to keep it
 _ALIKE = 0.02  # a change in the diffusivity or the step's length that a factorisation outlasts
-_WORTH_COMPILING = 15_000  # nodes times readings; a shorter march takes less time than loading the compiled loops
+_WORTH_COMPILING = 15_000  # nodes times steps; a shorter march takes less time than loading the compiled loops
 # Compiled factors are made for every stage. Beyond these sizes, one factorisation that is kept for long does less work.
 _MOST_COMPILED_NODES = {2: 6000, 3: 2000}  # by dimension
 _MOST_FILL = 700_000  # entries in one stage's factors
@@ -79,13 +79,13 @@ class Shape(NamedTuple):
     solver: NodeAlgebra
 
 
-def suits_compiling(problem: Problem, space: Space) -> bool:
-    """Whether the steps on this Space are likely to get the `Compiled` algebra."""
+def suits_compiling(problem: Problem, space: Space, steps: int = 0) -> bool:
+    """Whether a march on this Space, of so many steps or of one for each reading, should get the `Compiled` algebra."""
     nodes, dimension = space.points.shape
     if not problem.transient or space.ranks.size > 1 or space.solver_chosen:
         return False
     is_modest = _LARGEST_DENSE < nodes <= _MOST_COMPILED_NODES.get(dimension, 0)
-    return is_modest and is_worth_compiling(nodes * len(problem.readings.times), _WORTH_COMPILING)
+    return is_modest and is_worth_compiling(nodes * max(steps, len(problem.readings.times)), _WORTH_COMPILING)
 
 
 def algebra_for(equations: Equations, compiled: bool = False) -> Algebra:

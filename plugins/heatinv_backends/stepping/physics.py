@@ -64,6 +64,7 @@ class Stepped:
         self._rule = self._problem.initial.rule if self._problem.initial else None
         self.warnings: list[str] = []  # from the last `sharpen`
         self._history: History | None = None
+        self._has_marched_long = False  # enough to ask for the compiled algebra
         self._transitions_cache: dict[Hashable, Any] = {}
         if self._problem.transient:
             clock.wind(balance, parameters)
@@ -213,7 +214,7 @@ class Stepped:
     @cached_property
     def _algebra(self) -> Algebra:
         with self._context.progress("Assembling"):
-            return algebra_for(self._equations, suits_compiling(self._problem, self._balance.space))
+            return algebra_for(self._equations)
 
     @cached_property
     def _frozen_equations(self) -> Equations:
@@ -258,6 +259,10 @@ class Stepped:
             return settle(equations, Newton(equations, algebra), setting, self._problem.start, guesses)
 
     def _march(self, setting: Setting, edges: np.ndarray, like: Guide | None) -> History:
+        if not self._has_marched_long and suits_compiling(self._problem, self._balance.space, len(edges)):
+            self._has_marched_long = True
+            with self._context.progress("Assembling"):
+                self._algebra = algebra_for(self._equations, compiled=True)
         start = self._balance.first_field
         if self._rule == "steady":
             start = self._settle(setting).temperatures[0]

@@ -8,7 +8,7 @@ from scipy.linalg import blas, lapack
 
 from heatinv.plugin import Ranks
 from heatinv_backends.fenicsx.cholesky import loops
-from heatinv_backends.fenicsx.cholesky.between import Forward, inner_sum
+from heatinv_backends.fenicsx.cholesky.between import inner_sum
 from heatinv_backends.fenicsx.cholesky.fronts import Fronts
 from heatinv_jit import is_worth_compiling
 
@@ -61,10 +61,10 @@ class Cholesky:
 
     def between(self, left: sparse.csr_array, right: sparse.csr_array) -> np.ndarray:
         """This rank's share of  leftᵀ A⁻¹ right,  for its shares of two sparse sets of loads, as nodes by loads."""
-        one, other = (Forward(self._fronts, self._panels, loads) for loads in (left, right))
-        products = inner_sum(one, other)
+        count = left.shape[1]
+        products, on_shared = inner_sum(self._fronts, self._panels, sparse.hstack([left, right], format="csr"), count)
         if len(self._shared):
-            products += one.on_shared().T @ self._on_shared(other.on_shared())
+            products += on_shared[:, :count].T @ self._on_shared(on_shared[:, count:])
         return products
 
     def _on_shared(self, loads: np.ndarray) -> np.ndarray:
