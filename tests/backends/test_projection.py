@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from backends.projected import NOISE, assert_projection_agrees, cooled, heated
-from backends.support import assert_recovered, layers, model_of, noisy, thermometers
+from backends.support import assert_recovered, layers, model_of, noisy, plate, thermometers
 from heatinv import Boundary, Initial, Region, Sensor, Unknown, run
 from heatinv_backends.stepping import horner
 from heatinv_backends.stepping.reduced import physics
@@ -43,6 +43,19 @@ def test_a_subspace_that_grows_too_large_gives_way_to_the_whole_mesh(monkeypatch
     projected.adapt(point, np.full(len(problem.sensor), NOISE))
     assert "modes" not in projected.choices
     np.testing.assert_allclose(projected.predict(point), whole.predict(point), atol=1e-7)
+
+
+def test_the_steps_follow_the_fit_on_the_whole_mesh_too(monkeypatch):
+    monkeypatch.setattr(physics, "_FEWEST_NODES", np.inf)
+    problem = replace(heated(), geometry=plate(2, 3), sensor=thermometers((0.1, 0.2)))
+    model = model_of(problem)
+    point = model.parameters.guess
+    truth = model_of(problem, steps=64).predict(point)
+    noise = 1e-3
+    assert np.abs(model.predict(point) - truth).max() > noise
+    assert model.adapt(point, np.array([noise]))
+    assert "modes" not in model.choices
+    assert np.abs(model.predict(point) - truth).max() < noise / 3
 
 
 def test_a_quench_is_recovered_on_a_subspace_without_false_detail_across_the_face():
