@@ -72,6 +72,7 @@ def split_mesh() -> list[Figure]:
     one, two = (inverted(settings, ranks=ranks) for ranks in (1, 2))
     seconds = [own["run"] - own["timings"]["Meshing"] for own in (one, two)]
     detail = f"{seconds[0]:.1f} s against {seconds[1]:.1f} s, all but the meshing"
+    detail += f"; {one['megabytes']:.0f} MB, against {two['megabytes'] / 2:.0f} MB on each rank"
     return [
         Figure(
             "the 3D case on one split mesh", "time on one rank / on two", seconds[0] / seconds[1], detail, at_least=1.6
