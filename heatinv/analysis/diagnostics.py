@@ -75,7 +75,7 @@ def residual_warnings(
             "Near that time the answer is smeared, and its band too narrow."
         )
     scaled[outliers | spikes] = np.nan
-    yield from _missed_checks(problem, residual, noise)
+    yield from missed_checks(problem, residual, noise)
     if estimate.causal:
         yield from _causal_warnings(problem, scaled, noise, "innovation_correlation" in estimate.choices)
         return
@@ -119,14 +119,15 @@ def _causal_warnings(problem: Problem, scaled: np.ndarray, noise: np.ndarray, al
         )
 
 
-def _missed_checks(problem: Problem, residual: np.ndarray, noise: np.ndarray) -> Iterator[str]:
+def missed_checks(problem: Problem, residual: np.ndarray, noise: np.ndarray) -> Iterator[str]:
+    """A warning for each check sensor that the model misses. The arrays are times by sensors."""
     readings = problem.readings
     spans = readings.span(readings.values)
     for instrument in instruments_of(problem):
         columns = instrument.sensors
         if problem.sensor[columns[0]].use != "check":
             continue
-        read = np.isfinite(readings.values[:, columns])
+        read = np.isfinite(readings.values[:, columns] + residual[:, columns])
         if not read.any():
             continue
         miss = np.sqrt(np.mean(residual[:, columns][read] ** 2))

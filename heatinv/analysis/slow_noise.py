@@ -30,9 +30,8 @@ _SUSPICIOUS = 1.0
 _SIGNIFICANT = 2.0
 # Of a combination of the walks, the fit must leave this share of the most that it leaves of any. Less is rounding.
 _LEAST_LEFT = 1e-5
-_LEAST_SHARE = (
-    0.1  # of slow errors that a fit is taken to leave. Less would tell more of its smoothing than of a drift.
-)
+# The share of slow errors that a fit is taken to leave. Less would tell more of its smoothing than of a drift.
+_LEAST_SHARE = 0.1
 # Shared noise counts if it doubles the variance of some combination of the sensors, or nearly so.
 _LEAST_EXCESS = 0.5
 _POWER_ITERATIONS = 30  # enough for an eigenvalue that stands clear of the others

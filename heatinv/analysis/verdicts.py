@@ -51,7 +51,7 @@ def verdicts(
                 f"{100 * unchecked[0].usual_change:.0f} %, which the readings cannot rule out"
             )
         elif verdict == SOUND and is_unchecked:
-            reason = "no check found a fault, but the readings are too few to check the case"
+            reason = "no check found a fault, but the readings cannot check the case"
         found[name] = {"verdict": verdict, "reason": reason, "relative_half_width": share}
         note = _note(name, unchecked, is_unchecked)
         if note and verdict != UNUSABLE:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from heatinv.analysis.diagnostics import missed_checks
 from heatinv.analysis.record import Live, Recovered
 from heatinv.analysis.verdicts import verdicts
 from heatinv.camera.flat.answer import Answer
@@ -163,7 +164,9 @@ def _findings(inversion: Inversion, unknown: Recovered, doubts: list[str]) -> di
     some = tuple(slice(None, None, len(line) // _JUDGED_POINTS + 1) for line in unknown.axes.values())
     thinned = replace(unknown, value=unknown.value[some], lower=unknown.lower[some], upper=unknown.upper[some])
     findings: dict[str, Any] = {"undetermined": undetermined} if undetermined else {}
-    return findings | {"verdicts": verdicts({unknown.name: thinned}, undetermined, doubts)}
+    # A map in time can follow any film.
+    is_unchecked = "t" in unknown.axes and not inversion.plate.problem.sensor
+    return findings | {"verdicts": verdicts({unknown.name: thinned}, undetermined, doubts, is_unchecked=is_unchecked)}
 
 
 def warnings_of_the_film(inversion: Inversion) -> Iterator[str]:
@@ -199,6 +202,10 @@ def _of_the_answer(inversion: Inversion, found: Map) -> Iterator[str]:
             f"which gives '{name}' a false start. If the pixels' offsets are the cause, give the camera `quiet_until`. "
             'If the body was not even, use temperature = "readings" under [initial].'
         )
+    if found.sensors:
+        problem = inversion.plate.problem
+        residual = np.column_stack([trace.measured - trace.model for trace in found.sensors.values()])
+        yield from missed_checks(problem, residual, problem.readings.noise)
     misfit = found.film.misfit
     if misfit > max(_TOO_NOISY * inversion.total_noise, _LEAST_MISFIT * inversion.span):
         cause = "Check the thickness, the properties and the other face's conditions."

@@ -238,3 +238,18 @@ def test_a_log_that_ends_before_the_film_is_named(film, end, warns):
     cooled = Boundary(htc=10, ambient=heatinv.Column("water"))
     checked = heatinv.check(replace(problem, data=log, boundary={**problem.boundary, "bottom": cooled}))
     assert any("'water' covers 0 to" in warning for warning in checked.warnings) == warns
+
+
+@pytest.mark.parametrize(("factor", "verdict"), [(1.0, "sound"), (1.3, "use with care")])
+def test_a_thermocouple_beside_the_heated_faces_film_checks_the_stated_capacity(film, factor, verdict):
+    behind = replace(SCENE, on="bottom").film(0.02)[:, 10, 14]
+    problem = replace(
+        SCENE.problem(film),
+        region={"body": Region(conductivity=100, heat_capacity=factor * 1.8e6)},
+        data=heatinv.Data(SCENE.times, {"TC": behind}),
+        sensor=[Sensor(column="TC", at=(0.0145, 0.0105, 0))],
+    )
+    result = heatinv.run(problem)
+    assert (result.backend, result.sensors["TC"].use) == ("flat", "check")
+    assert "fitted to the camera alone" in result.warnings[0]
+    assert result.findings["verdicts"]["q"]["verdict"] == verdict

@@ -160,7 +160,7 @@ def test_verdicts():
     verdicts = [result.findings["verdicts"]["q"] for result in (sound, wrong, blind)]
     assert [own["verdict"] for own in verdicts] == ["sound", "use with care", "do not use"]
     assert "follow a pattern, of up to" in verdicts[1]["reason"]
-    assert "too few to check the case" in hi.run(slab(noisy(0.002, k=18))).findings["verdicts"]["q"]["reason"]
+    assert "cannot check the case" in hi.run(slab(noisy(0.002, k=18))).findings["verdicts"]["q"]["reason"]
     assert "Use with care: the residuals" in repr(wrong)
 
 

@@ -94,3 +94,9 @@ def test_a_conductivity_that_hangs_on_a_depth_gets_no_warning_but_is_to_be_used_
     after = hi.run(replace(problem, sensor=[replace(problem.sensor[0], at_deviation=2e-4)]))
     assert after["k"].lower < 15 < after["k"].upper
     assert "depth" not in after.findings["verdicts"]["k"]["note"]
+
+
+def test_the_report_has_the_note(tmp_path):
+    result = hi.run(slab(noisy(0.002)))
+    result.save(tmp_path)
+    assert result.findings["verdicts"]["q"]["note"] in (tmp_path / "report.html").read_text()
