@@ -27,6 +27,8 @@ def dissect(graph: sparse.csr_array, points: np.ndarray, inner: np.ndarray, last
 
     `graph` is symmetric, and has all of its diagonal.
     """
+    # Narrower indices would be converted at each use.
+    graph = sparse.csr_array((graph.data, graph.indices.astype(np.intp), graph.indptr.astype(np.intp)), graph.shape)
     size = np.ptp(points, axis=0).max() if len(points) else 0
     coordinates = np.round(points.T / (_SAME_PLANE * size or 1))
     by_axis = [inner[np.argsort(own[inner], kind="stable")] for own in coordinates]
