@@ -1,5 +1,6 @@
 """Mistakes that the readings cannot show, and what the result says of them."""
 
+import html
 from dataclasses import replace
 
 import numpy as np
@@ -99,4 +100,4 @@ def test_a_conductivity_that_hangs_on_a_depth_gets_no_warning_but_is_to_be_used_
 def test_the_report_has_the_note(tmp_path):
     result = hi.run(slab(noisy(0.002)))
     result.save(tmp_path)
-    assert result.findings["verdicts"]["q"]["note"] in (tmp_path / "report.html").read_text()
+    assert result.findings["verdicts"]["q"]["note"] in html.unescape((tmp_path / "report.html").read_text())
