@@ -182,7 +182,7 @@ if __name__ == "__main__":
     for label, block in {
         "a cooled block": CooledBlock(),
         "the same with k(T)": CooledBlock(softening=0.08),
-        "the same with a flank that is cooled too": CooledBlock(flank_htc=5000),
+        "the same with a flank that is cooled too": CooledBlock(flank_htc=1500),
     }.items():
         _row(label, block.solve()[0], block.flux(), block.problem)
     _row("a round slug", *round_slug())

@@ -1,7 +1,6 @@
 """The heat that an unknown brings into the body, with its band."""
 
 from dataclasses import replace
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +8,7 @@ from scipy import sparse
 from heatinv.analysis.bands import NORMAL
 from heatinv.analysis.record import Derived
 from heatinv.errors import HeatinvError
-from heatinv.model.capabilities import Refinable, Spatial
+from heatinv.model.capabilities import Integrates, Refinable, Spatial
 from heatinv.model.parameters import on_bases
 from heatinv.model.protocols import Context, Model
 from heatinv.problem.basis import Axis
@@ -25,14 +24,6 @@ _ANY_ERROR = 1e30  # that the new sensors may have; the model is refined for the
 _MOST_ROWS = 5000  # from which the readings' own times will do
 # On a mesh, more coefficients would make the new model's Jacobian cost as much as a large part of the fit.
 _MOST_ON_A_MESH = 20
-
-
-@runtime_checkable
-class Integrates(Protocol):
-    """A Model of a mesh, whose regions and faces only it knows."""
-
-    def integrals(self, quantity: Quantity) -> np.ndarray:
-        """Each spatial basis function's integral over the place where the unknown `quantity` stands."""
 
 
 def heat_unit(problem: Problem, model: Model) -> str:

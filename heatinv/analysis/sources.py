@@ -4,7 +4,8 @@ from functools import reduce
 
 import numpy as np
 
-from heatinv.analysis.heat import Columns, Integrates, heat_so_far, with_band
+from heatinv.analysis.heat import Columns, heat_so_far, with_band
+from heatinv.model.capabilities import Integrates
 from heatinv.model.protocols import Model
 from heatinv.problem.basis import Axis, Basis
 from heatinv.problem.problem import Problem

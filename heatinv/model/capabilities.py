@@ -75,6 +75,14 @@ class Spatial(Protocol):
 
 
 @runtime_checkable
+class Integrates(Protocol):
+    """A Model of a mesh, whose regions and faces only it knows."""
+
+    def integrals(self, quantity: Quantity) -> np.ndarray:
+        """Each spatial basis function's integral over the place where the unknown `quantity` stands."""
+
+
+@runtime_checkable
 class WritesFields(Protocol):
     """A Model with the capability "fields"."""
 

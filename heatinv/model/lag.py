@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import solve_banded
 
 from heatinv.errors import Key
-from heatinv.model.capabilities import Adaptive, HasSurfaces, Refinable, Spatial, Surface, WritesFields
+from heatinv.model.capabilities import Adaptive, HasSurfaces, Integrates, Refinable, Spatial, Surface, WritesFields
 from heatinv.model.jacobian import Jacobian, Stage
 from heatinv.model.parameters import on_bases
 from heatinv.model.protocols import Context, Model
@@ -65,6 +65,8 @@ class LaggedModel:
         if isinstance(inner, Spatial):
             for name in ("covers", "outline", "path", "group_points"):
                 setattr(self, name, getattr(inner, name))
+        if isinstance(inner, Integrates):
+            self.integrals = inner.integrals
         if isinstance(inner, WritesFields):
             self.write_fields = partial(self._write_fields, inner)
         if isinstance(inner, HasSurfaces):

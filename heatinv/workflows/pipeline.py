@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, replace
+from functools import partial
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -23,9 +24,12 @@ from heatinv.workflows.assembly import assemble, assemble_failure
 from heatinv.workflows.fitting import Fit, FitFailed, fit
 from heatinv.workflows.pixels import with_films, with_pixels
 from heatinv.workflows.result import Result
-from heatinv.workflows.routes import flat_route
+from heatinv.workflows.routes import on_flat_path
 from heatinv.workflows.sampling import check_sampling, require_shared_fit
 from heatinv.workflows.selection import Plugins
+
+if TYPE_CHECKING:
+    from heatinv.camera.flat.skin import Skin
 
 type Source = Problem | Case | str | PathLike[str] | Mapping[str, Problem]
 type Options = Mapping[str, Mapping[str, Any]]
@@ -161,11 +165,9 @@ def solve(case: Case, context: Context, *, inverse: bool, samples: int | None = 
     stated = case
     with working_on(case, context):
         check_task(case.problem, inverse)
-        route = flat_route(case, context, samples=samples) if inverse else None
-        if route:
-            from heatinv.workflows.flat import run_flat
-
-            return _with_case(run_flat(case.problem, route.skin, context), stated)
+        flat = on_flat_path(case, context, partial(_run_flat, case, context), samples=samples) if inverse else None
+        if flat:
+            return _with_case(flat, stated)
         case, cameras = with_pixels(case, context)
         problem, uncertain_inputs = separated(case.problem if inverse else at_nominal(case.problem))
         if inverse:
@@ -188,6 +190,12 @@ def solve(case: Case, context: Context, *, inverse: bool, samples: int | None = 
             require_shared_fit(found, plugins)
         result = assemble(found, uncertain_inputs, plugins, context, samples)
         return _with_case(with_films(result, cameras), stated)
+
+
+def _run_flat(case: Case, context: Context, skin: "Skin | None") -> Result:
+    from heatinv.workflows.flat import run_flat  # which loads compiled loops
+
+    return run_flat(case.problem, skin, context)
 
 
 def _with_case(result: Result, case: Case) -> Result:

@@ -34,6 +34,8 @@ def shape_of(case: Case, context: Context) -> Shape:
     model = plugins.build(survey, quiet)
     if not isinstance(model, Spatial):
         raise Objection(f"'{plugins.backend.name}' cannot tell the shape of the body")
+    if model.choices.get("periodic"):
+        raise Objection("the mesh has periodic faces")
     on_face = survey.quantities["boundary", face, "temperature"]
     in_body = next(quantity for quantity in survey.quantities.values() if quantity.key[0] == "region")
     choices: dict[str, Any] = {}

@@ -253,3 +253,15 @@ def test_a_thermocouple_beside_the_heated_faces_film_checks_the_stated_capacity(
     assert (result.backend, result.sensors["TC"].use) == ("flat", "check")
     assert "fitted to the camera alone" in result.warnings[0]
     assert result.findings["verdicts"]["q"]["verdict"] == verdict
+
+
+def test_a_short_film_of_a_mildly_nonlinear_plate_settles():
+    """Its first frames leave a change in every round, which no smaller step removes."""
+    times = np.arange(13) / 10
+    frames = 20 + 10 * times[:, None, None] ** 1.5 + np.random.default_rng(0).normal(0, 0.02, (13, 17, 17))
+    problem = Scene(terms=[], rows=17, columns=17, rate=10, thickness=0.001).problem(frames)
+    fluxes = [
+        heatinv.run(replace(problem, region={"body": Region(conductivity=k, heat_capacity=4e6)}))["q"].value
+        for k in (15.25, "15 + 0.01*T")
+    ]
+    assert error(fluxes[1][1:], fluxes[0][1:]) < 0.02

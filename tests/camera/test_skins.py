@@ -9,6 +9,7 @@ import heatinv
 from heatinv import Boundary, Camera, Contact, Data, Geometry, Initial, Problem, Region, Sensor, Unknown
 from launch import python
 from validation.bodies import CooledBlock, judged, round_slug
+from validation.films import Scene, swell
 
 SECTION = CooledBlock(rows=1, frames=50)
 
@@ -41,7 +42,7 @@ def test_a_cooled_block_gives_its_flux_its_heat_and_a_deep_thermocouple(solved, 
     assert (tmp_path / "report.html").exists()
 
 
-@pytest.mark.parametrize(("change", "most_error"), [({"softening": 0.1}, 0.012), ({"flank_htc": 5000}, 0.017)], ids=str)
+@pytest.mark.parametrize(("change", "most_error"), [({"softening": 0.1}, 0.012), ({"flank_htc": 1500}, 0.014)], ids=str)
 def test_a_falling_conductivity_and_a_cooled_flank(change, most_error):
     block = replace(SECTION, **change)
     result = heatinv.run(block.problem(noisy(block.solve()[0])), backend="flat")
@@ -145,3 +146,83 @@ def test_two_ranks_share_the_mesh_and_the_film(solved, tmp_path):
     # The coolant's effect reaches the face late in the record, above the channel.
     widths = (shared.upper - shared.lower)[-5]
     assert widths[14] > 1.5 * widths[0]
+
+
+def test_a_view_that_a_mask_cuts_short_takes_the_general_path(solved):
+    problem = SECTION.problem(solved[0])
+    masked = replace(problem.camera[0], mask=np.arange(28) < 8)
+    with pytest.raises(heatinv.InputError, match="sees only a part of 'face'"):
+        heatinv.check(replace(problem, camera=[masked]), backend="flat")
+
+
+RECTANGLE = 'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 0.024, 0.012}; Mesh.MeshSizeMax = 0.002;\n'
+SLOT = """Rectangle(2) = {0.0119, 0.004, 0, 0.0002, 0.008};
+BooleanDifference{ Surface{1}; Delete; }{ Surface{2}; Delete; }
+"""
+
+
+@pytest.mark.parametrize(
+    ("more", "reason"),
+    [(SLOT, "has a slot"), ("Periodic Curve{2} = {4} Translate{0.024, 0, 0};", "has periodic faces")],
+    ids=["slot", "periodic"],
+)
+def test_a_face_whose_rim_is_no_mirror_takes_the_general_path(more, reason, tmp_path):
+    (tmp_path / "body.geo").write_text(RECTANGLE + more)
+    top = Boundary(where="y > 0.01199", flux=Unknown("q", of=["t", "x"]))
+    problem, _ = strip(geometry=Geometry(mesh=tmp_path / "body.geo"), boundary={"top": top})
+    with pytest.raises(heatinv.InputError, match=reason):
+        heatinv.check(problem, backend="flat")
+
+
+def half_space_film():
+    """Under 100 kW/m², into the strip's material."""
+    rise = 2e5 * np.sqrt(np.arange(41) / 20 / (np.pi * 15 * 4e6))
+    return noisy(20 + np.tile(rise[:, None], 24), 0.02)
+
+
+@pytest.mark.parametrize(
+    "wall", [Boundary(htc=200, ambient=600), Boundary(htc="5e4 * (t > 0.1)", ambient=20)], ids=["hot", "late"]
+)
+def test_a_wall_that_exchanges_as_much_as_the_face_is_left_to_the_mesh(wall):
+    top = Boundary(flux=Unknown("q", of=["t", "x"]))
+    problem, _ = strip(geometry=Geometry(box=(0.024, 0.03)), boundary={"top": top, "left": wall})
+    problem = problem.with_values({("camera", 0, "frames"): half_space_film()})
+    with pytest.raises(heatinv.InputError, match="side walls exchange too much heat"):
+        heatinv.run(problem, backend="flat")
+
+
+def test_a_thick_bodys_wall_is_corrected_only_as_far_as_heat_has_gone():
+    top = Boundary(flux=Unknown("q", of=["t", "x"], nominal="1e5 * min(t, 0.5) + 0 * x"))
+    problem, _ = strip(
+        geometry=Geometry(box=(0.024, 0.03)), boundary={"top": top, "left": Boundary(htc=200, ambient=20)}
+    )
+    result = heatinv.run(filmed(problem), backend="flat")
+    np.testing.assert_allclose(result["q"].value[-5, 1:], 5e4, rtol=0.012)
+    assert result["q"].lower[-5, 0] < 5e4 < result["q"].upper[-5, 0]
+    heat = result.derived["q.heat"]
+    assert heat.lower < 5e4 * 1.75 * 0.024 < heat.upper < 1.02 * heat.lower
+
+
+def test_a_fitted_thermocouple_out_of_view_is_left_to_the_mesh():
+    problem, _ = strip(
+        geometry=Geometry(box=(0.096, 0.002)),
+        boundary={"top": Boundary(flux=Unknown("q", of=["t", "x"]))},
+        data=Data(np.arange(41) / 20, {"TC": half_space_film()[:, 0]}),
+        sensor=[Sensor(column="TC", at=(0.08, 0.002))],
+    )
+    with pytest.raises(heatinv.InputError, match="'TC' is fitted"):
+        heatinv.check(problem, backend="flat")
+
+
+def test_the_mesh_gets_the_film_even_if_that_has_only_two_coarse_cells():
+    """Heat spreads so well along the face that none of its detail reaches down."""
+    scene = Scene(terms=[(swell(1e5, 0.2, 9), lambda x, y: 1 + 0 * x)], rows=1, columns=24, frames=41, rate=4)
+    scene = replace(scene, conductivity=15, capacity=4e6, thickness=0.004)
+    problem, _ = strip(
+        region={"body": Region(conductivity=[900.0, 15.0], heat_capacity=4e6)},
+        boundary={"top": Boundary(flux=Unknown("q", of=["t", "x"])), "back": Boundary(where="y < 1e-9", flux=0)},
+    )
+    camera = replace(problem.camera[0], frames=noisy(scene.film()[:, 0], 0.02), rate=4)
+    result = heatinv.run(replace(problem, camera=[camera]), backend="flat")
+    assert "skin" in result.choices["backend"]
+    assert judged(result["q"], scene.flux()[:, 0])[0] < 0.015

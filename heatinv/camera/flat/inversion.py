@@ -14,8 +14,10 @@ from heatinv.camera.flat.grid import Grid, Instants
 from heatinv.camera.flat.liveliness import Liveliness
 from heatinv.camera.flat.march import March, State
 from heatinv.camera.flat.noise import FluxNoise, readings_variances
+from heatinv.camera.flat.objections import Objection
 from heatinv.camera.flat.plate import Plate
 from heatinv.camera.flat.response import LinearPlate, Modes
+from heatinv.camera.flat.skin import Spans
 from heatinv.camera.flat.team import Team, pieces
 from heatinv.camera.flat.underside import Underside
 from heatinv.camera.footage import Footage
@@ -30,6 +32,11 @@ _FEWEST_READ = 4  # frames
 # The true plate's readings have settled when a round moves them by less than these shares of the noise or the signal.
 _SETTLED_NOISE = 0.5
 _SETTLED_SIGNAL = 2e-3
+# The smoother and the march join the flux between frames differently. At a jump that leaves a change in every round,
+# which only a fair share of the correction makes up for.
+_STALLED = 0.8  # of the last round's change
+_SETTLED_IF_STALLED = 3.0  # times those limits
+_LEAST_RELAXATION = 0.25
 _MOST_ROUNDS = 25
 # A first frame is not the initial state if it is off by so many times the noise, and by this share of the signal.
 _UNEVEN_NOISE = 1.5
@@ -94,8 +101,16 @@ class Inversion:
         self.on_face = underside.on_face
         if (~self.on_face & ~self.grid.always_empty).any():
             raise InputError(off_the_face(self.footage.camera, plate.facets).message, self.footage.key)
+        if self._least_seen(plate.skin.spans) > plate.thickness:
+            raise Objection(f"the camera sees only a part of '{self.footage.camera.on}'")
         plate.far = replace(plate.far, underside=underside.at)
         return underside
+
+    def _least_seen(self, spans: Spans) -> float:
+        """About the greatest distance from a point of the face to a usable pixel, in m."""
+        seen = self.grid.axes_in_view
+        beyond = [max(seen[axis][0] - low, high - seen[axis][-1]) for axis, (low, high) in spans.items()]
+        return max(*beyond, self.filling.depth[self.on_face].max() * self.grid.spacing[1])
 
     def _typical_reading(self) -> tuple[float, tuple[float, float]]:
         """The temperature where and when most happens, and the lowest and the highest."""
@@ -180,7 +195,7 @@ class Inversion:
                 initial = np.broadcast_to(self._initial()[0], (1, *self.grid.shape))
             times = np.append(self.instants.times[0], times)
             film = np.concatenate([underside.coarse(initial), film])
-        underside.simulate(times, film)
+        underside.simulate(times, film, self.noise)
 
     def take_off_known_loads(self) -> None:
         """Leave in `residuals` what the unknown flux must explain, as far as the plate is uniform and linear."""
@@ -289,10 +304,11 @@ class Inversion:
                         'Use backend = "fenicsx"'
                     )
                 if len(changes) > 1 and changes[-1] > changes[-2]:
-                    relaxation /= 2
+                    relaxation = max(relaxation / 2, _LEAST_RELAXATION)
                 self.rounds += 1
                 changes.append(team.once(lambda: self._correct(relaxation)))  # noqa: B023
-                is_settled = changes[-1] <= 1
+                has_stalled = len(changes) > 1 and changes[-1] > _STALLED * changes[-2]
+                is_settled = changes[-1] <= (_SETTLED_IF_STALLED if has_stalled else 1)
                 self.add_response()
 
     def _invert(self, denoiser: Denoiser, weights: np.ndarray | None, with_deviations: bool) -> np.ndarray | None:

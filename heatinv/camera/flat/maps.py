@@ -10,9 +10,10 @@ from heatinv.analysis.record import Film, Trace
 from heatinv.camera.flat.allowances import LARGEST_SHARE, MODEL_ERROR, allow_for_the_unseen, share_in_holes
 from heatinv.camera.flat.denoising import Denoiser
 from heatinv.camera.flat.inversion import Inversion
+from heatinv.camera.flat.objections import Objection
 from heatinv.camera.flat.observing import checked_sensors, film_of, heated_temperatures
 from heatinv.camera.flat.team import Team
-from heatinv.camera.flat.walls import WALL_ERROR, Walls
+from heatinv.camera.flat.walls import LARGEST_CORRECTION, WALL_ERROR, Walls
 from heatinv.errors import InputError
 
 _CROSSING_ERROR = 0.02  # of the flux through a perfect contact: the least that can be told from none
@@ -82,19 +83,23 @@ def _add_losses_of_walls(
     if not inversion.plate.walls:
         return 0.0, 0.0
     grid = inversion.grid
-    walls = Walls(inversion.plate, grid)
+    walls = Walls(inversion.plate, grid, durations.sum())
     in_time = np.array([durations, 0 * durations if weights is None else weights])
 
-    def add(frames: slice) -> np.ndarray:
+    def add(frames: slice) -> tuple[np.ndarray, float]:
         cells, is_read, _ = inversion.filled(frames)
         instants = inversion.instants.of_frames[frames][is_read]
         lost = walls.lost_flux(inversion.instants.times[instants], cells[is_read]) * inversion.on_face
         inversion.flux[instants] += lost
         if deviation is not None:
             deviation[instants] = np.hypot(deviation[instants], WALL_ERROR * lost)
-        return np.tensordot(in_time[:, instants], lost, 1)
+        return np.tensordot(in_time[:, instants], lost, 1), float(np.abs(lost).max(initial=0))
 
-    heats, summed = np.sum(team.each(inversion.footage.pieces(), add), axis=0)
+    largest_flux = inversion.largest_flux()[~grid.always_empty].max()
+    sums, largest = zip(*team.each(inversion.footage.pieces(), add), strict=True)
+    if max(largest) > LARGEST_CORRECTION * largest_flux:
+        raise Objection("the side walls exchange too much heat beside that of the face")
+    heats, summed = np.sum(sums, axis=0)
     return float(heats[grid.view].sum()) * math.prod(grid.spacing), summed
 
 

@@ -1,7 +1,7 @@
 """Why a problem with a camera cannot take the fast path."""
 
 import math
-from collections.abc import Iterator, Set
+from collections.abc import Iterator, Mapping, Set
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,15 +22,16 @@ _FEATURES = {
     *("several regions", "contact", "contact htc", "stacked box", "switches", "faces by position"),
 }
 _UNKNOWNS = {("boundary", "flux"), ("boundary", "htc"), ("contact", "resistance")}
-# Frames that heat must take to cross a skin. The mesh gets straight lines between frames, which would show below.
+# Frames that heat must take to cross a skin. The mesh's face is linear between frames, and its kinks must die out.
 _FRAMES_TO_CROSS = 2.0
+_BEYOND_THE_VIEW = 0.05  # of the span between the outermost pixels' centres, since they reach further
 _OF_WALLS = {"htc", "ambient", "emissivity", "surroundings"}
 _MOST_BIOT = 0.5  # h d / k of a wall. Its correction is rough, and is about this share of the flux at the rim.
 _MOST_SQUARES = 600  # as wide as a skin is deep, on its face. The mesh must resolve each.
 
 
 class Objection(Exception):
-    """Its text is a clause that gives the reason."""
+    """Its text is a clause that gives the reason. Some reasons show only once the film is read or inverted."""
 
 
 def _raise_first(reasons: Iterator[str]) -> None:
@@ -66,7 +67,7 @@ def _objections_to_film(problem: Problem) -> Iterator[str]:
     if problem.geometry.axisymmetric:
         yield "the body is one of revolution"
     if len(problem.camera) != 1 or problem.camera[0].use != "fit":
-        yield "the case has not just one camera, which is fitted"
+        yield 'the case does not have exactly one camera, with use = "fit"'
     camera = problem.camera[0]
     if not camera._spans or camera.block:
         yield "the camera has a `pose`, `positions` or a `block`"
@@ -76,13 +77,20 @@ def _objections_to_film(problem: Problem) -> Iterator[str]:
         is_plain = (sensor.gain, sensor.offset) == (1, 0) and len(sensor.at or ()) == len(camera._spans) + 1
         if sensor.use == "calibrate" or not is_plain:
             yield f"'{sensor.name}' is not a plain thermometer at a point"
-        # Beside a film of the heated face it would add nothing to the fit.
-        if sensor.use == "fit" and not sees_unknown(problem):
-            yield f"'{sensor.name}' is fitted, and the camera does not see the unknown's face"
+        if sensor.use == "fit" and not (sees_unknown(problem) and _is_in_view(sensor.at or (), camera._spans)):
+            yield f"'{sensor.name}' is fitted, and may tell what the camera cannot"
     yield from _objections_to_unknown(problem, set(camera._spans))
     seen = problem.boundary.get(camera.on)
     if seen is not None and seen.temperature is not None:
         yield "the face that the camera sees has a given temperature"
+
+
+def _is_in_view(point: tuple[float, ...], spans: Mapping[str, tuple[float, float]]) -> bool:
+    along = dict(zip("xyz", point, strict=False))
+    return all(
+        abs(along.get(axis, np.inf) - np.mean(ends)) <= (0.5 + _BEYOND_THE_VIEW) * np.ptp(ends)
+        for axis, ends in spans.items()
+    )
 
 
 def _objections_to_box(problem: Problem) -> Iterator[str]:
@@ -129,11 +137,6 @@ def _objections_to_skin(problem: Problem, skin: "Skin") -> Iterator[str]:
     yield from _objections_to_materials(problem, skin.normal, {skin.region})
     if camera.corners is not None and not skin.is_rectangle:
         yield "the camera has `corners`, and the face is no rectangle"
-    for axis, (low, high) in skin.spans.items():
-        first, last = sorted(camera._spans[axis])
-        is_off = first > high or last < low  # which is an error on any path
-        if max(first - low, high - last) > skin.depth and not is_off:
-            yield f"the camera sees only a part of '{camera.on}'"
     plate = Plate(separated(problem)[0], skin)
     yield from _objections_to_walls(plate)
     widths = plate.spreading_depth * np.sqrt([1.0, plate.aspect])

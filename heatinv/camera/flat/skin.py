@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.spatial import ConvexHull
 
 from heatinv.camera.flat.objections import Objection
 from heatinv.camera.flat.rim import nearest_on
@@ -16,7 +17,7 @@ _FLAT = 1e-6  # of the body's size: points that differ by less lie in one plane
 # The flat facets of a round wall lean a little, and stray from the rim by a share of their size.
 _MOST_LEAN = 0.25
 _MOST_STRAY = 0.1
-_RECTANGLE = 1e-6  # the share of its bounding rectangle that a face may lack
+_LACKING = 1e-6  # the share of a shape that a face may lack, and still have that shape
 # Of the depth at which something else begins. There the temperature has fine detail, which dies out above it.
 _CLEAR_SHARE = 0.75
 _DEEPEST = 1 / 6  # of the face's length. A deeper skin would leave more to the plate, and save the mesh nothing.
@@ -69,14 +70,14 @@ class Skin:
 
 
 def skin_of(problem: Problem, shape: Shape) -> Skin:
-    """That under the face which the camera sees. Raises Objection."""
+    """The skin under the face that the camera sees. Raises Objection."""
     camera = problem.camera[0]
     face = shape.outline[camera.on]
     axes = "xyz"[: face.shape[2]]
     across = [index for index, axis in enumerate(axes) if axis not in camera._spans]
     everything = np.concatenate(list(shape.vertices.values()))
     slack = _FLAT * np.ptp(everything, axis=0).max()
-    if len(across) != 1 or np.ptp(face[..., across[0]]) > slack:
+    if len(across) != 1 or len(axes) != len(camera._spans) + 1 or np.ptp(face[..., across[0]]) > slack:
         raise Objection(f"'{camera.on}' is no plane along {' and '.join(camera._spans)}")
     (normal,) = across
     level = float(face[..., normal].mean())
@@ -90,10 +91,12 @@ def skin_of(problem: Problem, shape: Shape) -> Skin:
     rim = np.delete(rim_of(face), normal, axis=2)
     beginnings = [least_depth(facets[~_are_walls(facets, rim, normal)]) for facets in others.values()]
     beginnings += [least_depth(shape.vertices[name]) for name in deeper]
-    # Conditions on a wall must reach up to the face, or stay below the skin.
-    of_boundaries = [least_depth(others[name]) for name in others if name in problem.boundary]
-    beginnings += [depth for depth in of_boundaries if depth > slack]
-    clear = min(beginnings)
+    # A wall's conditions must hold over the skin's whole depth, or lie below it.
+    for name in others.keys() & problem.boundary.keys():
+        depths = inwards * (others[name][..., normal] - level)
+        if depths.size:
+            beginnings.append(depths.min() if depths.min() > slack else max(depths.max(), 0.0))
+    clear = float(min(beginnings))
     if clear <= slack:
         raise Objection(f"the body right under '{camera.on}' is not one material between straight walls")
 
@@ -102,6 +105,10 @@ def skin_of(problem: Problem, shape: Shape) -> Skin:
     lengths = [high - low for low, high in spans.values()]
     depth = min(_CLEAR_SHARE * clear, _DEEPEST * max(lengths))
     area = np.abs(_areas(face)[:, normal]).sum()
+    # Across a slot or a hole, the face's mirror images would overlap.
+    corners = np.delete(face, normal, axis=2).reshape(-1, len(lengths))
+    if area < (1 - _LACKING) * (ConvexHull(corners).volume if len(lengths) > 1 else lengths[0]):
+        raise Objection(f"'{camera.on}' has a slot, a hole or a notch")
     return Skin(
         shape=shape,
         region=region,
@@ -110,7 +117,7 @@ def skin_of(problem: Problem, shape: Shape) -> Skin:
         inwards=inwards,
         depth=depth,
         spans=spans,
-        is_rectangle=bool(area > (1 - _RECTANGLE) * math.prod(lengths)),
+        is_rectangle=bool(area > (1 - _LACKING) * math.prod(lengths)),
     )
 
 

@@ -26,13 +26,14 @@ from heatinv.problem.values import Table
 # The mesh gets exp(−(κ d / this)⁴) of each cosine, which puts no cosine's flux off by more than 0.25 %.
 _CUTOFF = 4.0
 _OVERSAMPLING = 3  # of a pattern, so that its spline is that of the cosines
-# Of the fall in temperature across the skin: the error that the mesh may have, and then the film's terms left out.
-_MESH_ERROR = 6e-3
-_LEAST_TERM = 3e-4
+_MESH_ERROR = 6e-3  # that is allowed, as a share of the fall in temperature across the skin
 _WORST_IN_DEVIATIONS = 3.0  # that error is the greatest of all places and times
-_ABOVE_NOISE = 2.5  # times the median singular value, which noise alone does not reach
+_LEAST_TERM = 3e-4  # of that fall; smaller terms of the film are left out
+_ABOVE_NOISE = 1.2  # times the greatest singular value that white noise usually has
 _TABLE_ROWS = 500
 _PREFIX = "heatinv_film"  # of the names that the simulation defines
+
+type Terms = list[tuple[np.ndarray, np.ndarray]]  # a signal and a pattern each
 
 
 class Underside:
@@ -68,7 +69,7 @@ class Underside:
         cosines = fft.dctn(self._to_kirchhoff(frames), axes=(1, 2), norm="ortho")[:, :rows, :columns]
         return self._from_kirchhoff(fft.idctn(cosines * self._filter * self._scale, axes=(1, 2), norm="ortho"))
 
-    def simulate(self, times: np.ndarray, film: np.ndarray) -> None:
+    def simulate(self, times: np.ndarray, film: np.ndarray, pixel_noise: float) -> None:
         """`film` is what `coarse` gave, from the start on."""
         plate = self._plate
         problem = plate.problem
@@ -84,7 +85,8 @@ class Underside:
         logs = [(problem.data.times, dict(problem.data.columns))] if problem.data else []
         data = merged_logs([*logs, (self._times, {})])
         least = _LEAST_TERM * _least_fall(plate, times, film)
-        imposed = self._with_film(times, film, least, sensor=(*probes, *checks), data=data)
+        terms = _main_terms(film - film[0], least, pixel_noise * self._scale)
+        imposed = self._with_film(times, film[0], terms, sensor=(*probes, *checks), data=data)
 
         def at_times(wanted: np.ndarray, readings: np.ndarray) -> np.ndarray:
             return np.column_stack([np.interp(wanted, imposed.readings.times, own) for own in readings.T])
@@ -142,18 +144,18 @@ class Underside:
         places |= plate.coordinate_at(np.full(len(points), plate.thickness))
         return np.column_stack([places[axis] for axis in sorted(places)])
 
-    def _with_film(self, times: np.ndarray, film: np.ndarray, least: float, **changes: object) -> Problem:
+    def _with_film(self, times: np.ndarray, frame: np.ndarray, terms: Terms, **changes: object) -> Problem:
         """The problem with the film as its face's temperature: the first frame, and a few patterns times signals."""
         problem = self._plate.problem
         camera = problem.camera[0]
         assert problem.initial
-        first = self._function_of(film[0])
-        terms = [first]
+        first = self._function_of(frame)
+        parts = [first]
         define = dict(problem.define)
-        for number, (signal, pattern) in enumerate(_main_terms(film - film[0], least)):
+        for number, (signal, pattern) in enumerate(terms):
             define[f"{_PREFIX}{number}"] = Table(np.column_stack([times, signal]), of=("t",))
-            terms.append(f"{_PREFIX}{number} * {self._function_of(pattern)}")
-        temperature = " + ".join(terms)
+            parts.append(f"{_PREFIX}{number} * {self._function_of(pattern)}")
+        temperature = " + ".join(parts)
         where = problem.boundary[camera.on].where
         face = Boundary(where=where, temperature=temperature)
         if self._plate.heated.film:
@@ -209,9 +211,10 @@ def _least_fall(plate: Plate, times: np.ndarray, film: np.ndarray) -> float:
     return float(np.abs(gains).max()) or 1.0
 
 
-def _main_terms(film: np.ndarray, least: float) -> list[tuple[np.ndarray, np.ndarray]]:
+def _main_terms(film: np.ndarray, least: float, noise: float) -> Terms:
     """Signals and patterns whose products sum to the film, but for its noise and terms that never reach `least`."""
     signals, sizes, patterns = np.linalg.svd(film.reshape(len(film), -1), full_matrices=False)
     peaks = sizes * np.abs(signals).max(axis=0) * np.abs(patterns).max(axis=1)
-    kept = np.flatnonzero((peaks > least) & (sizes > _ABOVE_NOISE * np.median(sizes)))
+    of_noise = noise * (math.sqrt(len(film)) + math.sqrt(film[0].size))
+    kept = np.flatnonzero((peaks > least) & (sizes > _ABOVE_NOISE * of_noise))
     return [(sizes[index] * signals[:, index], patterns[index].reshape(film.shape[1:])) for index in kept]

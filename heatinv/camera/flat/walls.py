@@ -5,7 +5,8 @@ A wall that loses w over the plate's depth d lowers the flux at the distance s f
     w (4 / π) Σ exp(−n π s / D) / n,      over odd n,
 
 where D is d if the far face has a given temperature, and 2 d if not. That holds in a steady state, with the whole wall
-at the temperature that the camera reads. Its band allows for the rest.
+at the temperature that the camera reads. Before that state, D is at most 4 √(α t / π), which gives the heat that an
+endlessly deep wall would draw from the face. All this is rough, so it serves only for a small correction.
 """
 
 import numpy as np
@@ -14,14 +15,15 @@ from heatinv.camera.flat.grid import Grid
 from heatinv.camera.flat.plate import Plate
 from heatinv.camera.flat.rim import nearest_on
 
-WALL_ERROR = 0.5  # the deviation of this correction, as a share of it
+WALL_ERROR = 0.6  # the deviation of this correction, as a share of it
+LARGEST_CORRECTION = 0.25  # of the greatest flux
 _ORDERS = np.arange(1, 400, 2)
 _DISTANCES = np.linspace(0, 2, 400) ** 2  # over D. Beyond these nothing is left.
 
 
 class Walls:
-    def __init__(self, plate: Plate, grid: Grid) -> None:
-        self._walls = [(face, _shares(plate, grid, rim)) for face, rim in plate.walls]
+    def __init__(self, plate: Plate, grid: Grid, duration: float) -> None:
+        self._walls = [(face, _shares(plate, grid, rim, duration / 2)) for face, rim in plate.walls]
 
     def lost_flux(self, times: np.ndarray, frames: np.ndarray) -> np.ndarray:
         """What must be added to the flux, given the filled frames at these times."""
@@ -33,15 +35,16 @@ class Walls:
         return total
 
 
-def _shares(plate: Plate, grid: Grid, rim: np.ndarray) -> np.ndarray:
-    """The mean of the formula over each cell, for w = 1."""
+def _shares(plate: Plate, grid: Grid, rim: np.ndarray, time: float) -> np.ndarray:
+    """The mean of the formula over each cell, for w = 1 since so long."""
     away = grid.cell_centres - nearest_on(rim, grid.cell_centres)
     distances = np.linalg.norm(away, axis=1)
     steps = grid.spacing[-away.shape[1] :]
     widths = np.maximum(np.linalg.norm(away * steps, axis=1) / np.maximum(distances, np.finfo(float).tiny), min(steps))
-    depths = 1 if plate.skin or "temperature" in plate.far.known else 2
-    # Orthotropy spreads the same heat further.
-    reach = depths * plate.thickness * plate.spreading_depth / plate.slabs[0].thickness
+    first = plate.slabs[0].thickness
+    steady = plate.thickness * (1 if plate.skin or "temperature" in plate.far.known else 2)
+    depth = min(steady, 4 * first * np.sqrt(time / plate.crossing_time / np.pi))
+    reach = depth * plate.spreading_depth / first  # Orthotropy spreads the same heat further.
     integrals = 4 / np.pi**2 * (-np.expm1(-np.pi * np.outer(_DISTANCES, _ORDERS)) @ _ORDERS**-2.0)
     near, far = (np.interp((distances + side * widths / 2) / reach, _DISTANCES, integrals) for side in (-1, 1))
-    return (depths * plate.thickness * (far - near) / widths).reshape(grid.shape)
+    return (depth * (far - near) / widths).reshape(grid.shape)

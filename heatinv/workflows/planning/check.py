@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
@@ -17,11 +18,13 @@ from heatinv.problem.uncertain import separated
 from heatinv.workflows.pipeline import Options, Source, as_case, new_context, working_on
 from heatinv.workflows.pixels import with_pixels
 from heatinv.workflows.planning.cost import SPREAD, likely_seconds
-from heatinv.workflows.routes import FLAT, FlatRoute, flat_route
+from heatinv.workflows.routes import FLAT, on_flat_path
 from heatinv.workflows.selection import Plugins
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from heatinv.camera.flat.skin import Skin
 
 
 _MOST_NAMED = 6  # uncertain inputs
@@ -93,9 +96,9 @@ def check(
 
 def checked(case: Case, context: Context, *, timing: bool) -> Check:
     with working_on(case, context):
-        route = flat_route(case, context)
-        if route:
-            return _checked_flat(case, route, context, timing=timing)
+        flat = on_flat_path(case, context, partial(_checked_flat, case, context, timing=timing))
+        if flat:
+            return flat
         case, _ = with_pixels(case, context)
         problem, inputs = separated(case.problem)
         readings = problem.readings
@@ -128,7 +131,7 @@ def checked(case: Case, context: Context, *, timing: bool) -> Check:
         )
 
 
-def _checked_flat(case: Case, route: FlatRoute, context: Context, *, timing: bool) -> Check:
+def _checked_flat(case: Case, context: Context, skin: "Skin | None", *, timing: bool) -> Check:
     """It reads the whole film, so that a damaged frame is found."""
     from heatinv.camera.flat.inversion import Inversion
     from heatinv.camera.flat.plate import Plate
@@ -137,7 +140,7 @@ def _checked_flat(case: Case, route: FlatRoute, context: Context, *, timing: boo
 
     problem, inputs = separated(case.problem)
     check_task(problem, inverse=True)
-    inversion = Inversion(Plate(problem, route.skin), Team(context.ranks), context)
+    inversion = Inversion(Plate(problem, skin), Team(context.ranks), context)
     likely = flat.likely_seconds(inversion, len(inputs))
     readings = len(inversion.footage.times) * inversion.footage.usable.size - inversion.left_out.total()
     return Check(
@@ -149,5 +152,5 @@ def _checked_flat(case: Case, route: FlatRoute, context: Context, *, timing: boo
         uncertain=tuple(one.name for one in inputs),
         seconds=(likely / SPREAD, likely * SPREAD) if timing else None,
         warnings=(*context.warnings, *flat.warnings_of_the_film(inversion)),
-        _body=(problem, {}, flat.outline(problem, route.skin)),
+        _body=(problem, {}, flat.outline(problem, skin)),
     )

@@ -49,7 +49,8 @@ class MeshedBody:
         context.inputs.extend(domain.files)
         check_against_mesh(problem, domain)
         self._warn_about(domain)
-        if periodic_faces(problem, domain) and not self.joins_periodic_faces:
+        self.is_periodic = bool(periodic_faces(problem, domain))
+        if self.is_periodic and not self.joins_periodic_faces:
             raise InputError(
                 "declares periodic faces, which this backend cannot join. To insulate them, list them as a boundary",
                 ("geometry", "mesh"),

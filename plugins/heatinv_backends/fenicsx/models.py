@@ -81,6 +81,8 @@ class MeshModel(MeshedBody):
     def choices(self) -> Mapping[str, Any]:
         space = self.space
         choices = {"degree": space.degree, "nodes": space.sharing.total, "petsc": space.options}
+        if self.is_periodic:
+            choices["periodic"] = True
         if space.has_dissected:
             choices["factorisation"] = "nested dissection"
         return {**choices, **self._model.choices}

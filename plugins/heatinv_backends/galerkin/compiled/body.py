@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from heatinv.plugin import Parameters
+from heatinv_backends.conduction.kelvin import absolute_zero
 from heatinv_backends.conduction.terms import Balance
 from heatinv_backends.galerkin.compiled import kernels
 from heatinv_backends.galerkin.compiled.kernels import Body, Inputs, Products, Sparse
@@ -79,7 +80,7 @@ class PackedLine:
             derivative=products(is_solved_for),
             capacity=products(slopes % total.width < stores),
             kappa=float(KAPPA),
-            to_kelvin=273.15 if balance.problem.temperature_unit == "degC" else 0.0,
+            to_kelvin=-absolute_zero(balance.problem),
         )
 
     def inputs(self, setting: Setting, edges: np.ndarray) -> Inputs:
