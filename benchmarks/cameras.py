@@ -5,6 +5,7 @@ report; their time leaves out the start of Python. heatinv's whole process reads
 its NetCDF files and its report.
 """
 
+import shutil
 import tempfile
 import time
 from dataclasses import replace
@@ -123,6 +124,12 @@ def _tile(microns: int) -> list[Figure]:
     ]
 
 
+def _afresh(folder: str, size: list[int], ranks: int) -> dict[str, Any]:
+    """An earlier result would have to be checked and removed."""
+    shutil.rmtree(Path(folder, "out"))
+    return isolated(with_heatinv, folder, size, ranks=ranks)
+
+
 def large() -> list[Figure]:
     size = [640, 512, 1000]
     eighth = [count // 2 for count in size]
@@ -130,7 +137,7 @@ def large() -> list[Figure]:
         _write_case(scene_of(*eighth), Path(folder))
         small = isolated(with_heatinv, folder, eighth)
         _write_case(scene_of(*size), Path(folder))
-        one, two = (isolated(with_heatinv, folder, size, ranks=ranks) for ranks in (1, 2))
+        one, two = (_afresh(folder, size, ranks) for ranks in (1, 2))
     work = "camera, 640 × 512 pixels by 1,000 frames"
     scaling = f"{one['run']:.0f} s against {small['run']:.1f} s; error {one['error']:.1%}"
     of_runs = f"{one['run']:.0f} s against {two['run']:.0f} s"

@@ -1,6 +1,8 @@
 """The result's folder: whole or untouched, and the user's files left alone."""
 
+import hashlib
 import json
+import os
 import resource
 import signal
 from itertools import count
@@ -10,6 +12,7 @@ import pytest
 
 from case.cases import STEADY, contents, write_case
 from heatinv import InputError
+from heatinv.io import hashing
 from heatinv.io.output.staging import Staging, check_destination
 from launch import assert_refused, heatinv, in_process, python
 
@@ -162,3 +165,13 @@ def test_finishing_a_move_spares_what_the_user_changed_meanwhile(tmp_path, monke
     with pytest.raises(InputError, match="holds a,"):
         check_destination(tmp_path, [])
     assert (tmp_path / "a").read_text() == "mine"
+
+
+def test_a_large_file_that_changes_in_place_is_hashed_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(hashing, "_LARGE", 0)
+    monkeypatch.setattr(hashing, "_SETTLED", -1)
+    path = tmp_path / "map"
+    for number, content in enumerate((b"first", b"other")):
+        path.write_bytes(content)
+        os.utime(path, (number, number))
+        assert hashing.digest(path) == hashing.digest(path) == hashlib.sha256(content).hexdigest()
