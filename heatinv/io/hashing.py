@@ -1,7 +1,9 @@
 """The SHA-256 of files, by which results, checkpoints and prepared files know their inputs."""
 
 import hashlib
+import threading
 import time
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
@@ -27,6 +29,18 @@ def _remembered(path: Path, *_state: int) -> str:
 def _digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def hash_ahead(paths: list[Path]) -> None:
+    """Begin on the large files in the background, so that `digest` will have them at once."""
+
+    def work(path: Path) -> None:
+        with suppress(OSError):  # `digest` will meet it again
+            if path.stat().st_size >= _LARGE:
+                digest(path)
+
+    for path in paths:
+        threading.Thread(target=work, args=(path,), daemon=True).start()
 
 
 def hashes(paths: list[Path]) -> dict[str, str]:

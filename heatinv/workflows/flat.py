@@ -18,7 +18,7 @@ from heatinv.camera.flat.skin import Skin
 from heatinv.camera.flat.team import Team, pieces
 from heatinv.camera.footage import left_out_warnings
 from heatinv.camera.views import Outline, box_outline
-from heatinv.io.hashing import hashes
+from heatinv.io.hashing import hash_ahead, hashes
 from heatinv.model.protocols import Context
 from heatinv.problem.problem import Problem
 from heatinv.problem.uncertain import moved, separated
@@ -43,6 +43,8 @@ def run_flat(stated: Problem, skin: Skin | None, context: Context) -> Result:
     """Invert a problem that is a plate, or whose `skin` is one."""
     problem, uncertain_inputs = separated(_with_checks_only(stated, context))
     team = Team(context.ranks)
+    if context.ranks.rank == 0:
+        hash_ahead(context.inputs)
     context.warnings += problem.readings.warnings
     inversion = Inversion(Plate(problem, skin), team, context)
     earlier = list(context.warnings)

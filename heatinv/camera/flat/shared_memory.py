@@ -5,6 +5,8 @@ import os
 import shutil
 import sys
 import tempfile
+import weakref
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -77,3 +79,24 @@ class Mapping:
             except OSError:
                 continue  # An older system lacks the one or both, and maps pages as they are touched.
             return
+
+
+class Tickets:
+    """Numbers of which each goes to only one of several processes. Each appends a byte to a file, and sees where."""
+
+    def __init__(self, path: Path, processes: int) -> None:
+        self._handle = os.open(path, os.O_WRONLY | os.O_APPEND)
+        weakref.finalize(self, os.close, self._handle)
+        self._processes = processes
+        self._first = path.stat().st_size
+
+    def drawn_below(self, count: int) -> Iterator[int]:
+        """This process's numbers from 0 until `count`. All must have drawn their last before any begins anew."""
+        first = self._first
+        self._first += count + self._processes  # Each draws one too many.
+        while True:
+            os.write(self._handle, b".")
+            ticket = os.lseek(self._handle, 0, os.SEEK_CUR) - 1 - first
+            if ticket >= count:
+                return
+            yield ticket
