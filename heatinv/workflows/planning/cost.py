@@ -32,6 +32,7 @@ _SIMULATION = _Work(5, 0)
 _LINEAR = _Work(2, 40)
 _LOADS = _Work(12, 100)
 _PROPERTIES = _Work(40, 150)
+_GROWTH_IN_3D = 4.0  # of a pass, as the first model is refined. One round doubles the nodes, and quadruples the work.
 _ANY_RUN = 0.3  # seconds for the checks, the result and their imports, however small the case
 _LONGEST_LOADING = 0.5  # seconds; compiled loops that took longer were not yet in the cache, as they are for the run
 _TRIAL_SIZE = 500  # of a matrix that is timed in place of a large one
@@ -58,6 +59,8 @@ def likely_seconds(problem: Problem, model: Model, building: float, inputs: Sequ
     one_pass = forward + _seconds(lambda: model.jacobian(nudged))
 
     work = _usual_work(problem, model)
+    if _may_grow_much(problem):
+        one_pass *= _GROWTH_IN_3D
     # The first model also paid for loading the backend and the mesh, which those of the uncertain inputs do not.
     variations = 2 * len(moved_together(inputs)) * (forward + building / 4)
     return once + _ANY_RUN + work.passes * one_pass + (work.solves + len(inputs)) * solving + variations
@@ -67,6 +70,12 @@ def _usual_work(problem: Problem, model: Model) -> _Work:
     if problem.is_linear_in_unknowns:
         return _LINEAR
     return _LOADS if all(places[0].is_load for places in model.parameters.places.values()) else _PROPERTIES
+
+
+def _may_grow_much(problem: Problem) -> bool:
+    """Whether it is in 3D, with a mesh that heatinv refines, or elements whose degree it raises for a camera."""
+    is_solid = any(len(sensor.at or ()) == 3 for sensor in problem.sensor)
+    return is_solid and bool(problem.features & {"automatic mesh", "pixels"})
 
 
 def _seconds(work: Callable[[], object]) -> float:
