@@ -14,14 +14,11 @@ from heatinv.camera.flat.grid import Grid, Instants
 from heatinv.camera.flat.liveliness import Liveliness
 from heatinv.camera.flat.march import March, State
 from heatinv.camera.flat.noise import FluxNoise, readings_variances
-from heatinv.camera.flat.objections import Objection
 from heatinv.camera.flat.plate import Plate
 from heatinv.camera.flat.response import LinearPlate, Modes
-from heatinv.camera.flat.skin import Spans
 from heatinv.camera.flat.team import Team, pieces
 from heatinv.camera.flat.underside import Underside
 from heatinv.camera.footage import Footage
-from heatinv.camera.views import off_the_face
 from heatinv.errors import ComputationError, InputError
 from heatinv.model.protocols import Context
 
@@ -99,18 +96,9 @@ class Inversion:
             return None
         underside = Underside(plate, plate.skin, self.grid, self.instants, self._range[0], self._range[0] + self.span)
         self.on_face = underside.on_face
-        if (~self.on_face & ~self.grid.always_empty).any():
-            raise InputError(off_the_face(self.footage.camera, plate.facets).message, self.footage.key)
-        if self._least_seen(plate.skin.spans) > plate.thickness:
-            raise Objection(f"the camera sees only a part of '{self.footage.camera.on}'")
+        underside.check_view(self.footage, self.filling.depth)
         plate.far = replace(plate.far, underside=underside.at)
         return underside
-
-    def _least_seen(self, spans: Spans) -> float:
-        """About the greatest distance from a point of the face to a usable pixel, in m."""
-        seen = self.grid.axes_in_view
-        beyond = [max(seen[axis][0] - low, high - seen[axis][-1]) for axis, (low, high) in spans.items()]
-        return max(*beyond, self.filling.depth[self.on_face].max() * self.grid.spacing[1])
 
     def _typical_reading(self) -> tuple[float, tuple[float, float]]:
         """The temperature where and when most happens, and the lowest and the highest."""

@@ -10,10 +10,9 @@ from heatinv.analysis.record import Film, Trace
 from heatinv.camera.flat.allowances import LARGEST_SHARE, MODEL_ERROR, allow_for_the_unseen, share_in_holes
 from heatinv.camera.flat.denoising import Denoiser
 from heatinv.camera.flat.inversion import Inversion
-from heatinv.camera.flat.objections import Objection
 from heatinv.camera.flat.observing import checked_sensors, film_of, heated_temperatures
 from heatinv.camera.flat.team import Team
-from heatinv.camera.flat.walls import LARGEST_CORRECTION, WALL_ERROR, Walls
+from heatinv.camera.flat.walls import WALL_ERROR, add_losses_of_walls
 from heatinv.errors import InputError
 
 _CROSSING_ERROR = 0.02  # of the flux through a perfect contact: the least that can be told from none
@@ -50,7 +49,7 @@ def solve_for_map(inversion: Inversion, team: Team, *, is_main: bool) -> Map:
     driving = _driving_differences(inversion, team) if plate.unknown.kind == "htc" else None
     sensors = team.once(lambda: checked_sensors(inversion)) if is_main and plate.problem.sensor else {}
 
-    heat_of_walls, summed_of_walls = _add_losses_of_walls(inversion, deviation, durations, weights, team)
+    heat_of_walls, summed_of_walls = add_losses_of_walls(inversion, deviation, durations, weights, team)
     heat, heat_deviation = _heat(inversion, durations, team)
     heat_deviation = math.hypot(heat_deviation, WALL_ERROR * heat_of_walls)
     hides_peak = is_main and _hides_peak(inversion)
@@ -74,33 +73,6 @@ def solve_for_map(inversion: Inversion, team: Team, *, is_main: bool) -> Map:
     return Map(
         value, deviation, heat, heat_deviation, film_of(inversion, team) if is_main else None, sensors, hides_peak
     )
-
-
-def _add_losses_of_walls(
-    inversion: Inversion, deviation: np.ndarray | None, durations: np.ndarray, weights: np.ndarray | None, team: Team
-) -> tuple[float, np.ndarray | float]:
-    """To the flux and its deviations. Returns the heat that this adds, and the added flux summed with the `weights`."""
-    if not inversion.plate.walls:
-        return 0.0, 0.0
-    grid = inversion.grid
-    walls = Walls(inversion.plate, grid, durations.sum())
-    in_time = np.array([durations, 0 * durations if weights is None else weights])
-
-    def add(frames: slice) -> tuple[np.ndarray, float]:
-        cells, is_read, _ = inversion.filled(frames)
-        instants = inversion.instants.of_frames[frames][is_read]
-        lost = walls.lost_flux(inversion.instants.times[instants], cells[is_read]) * inversion.on_face
-        inversion.flux[instants] += lost
-        if deviation is not None:
-            deviation[instants] = np.hypot(deviation[instants], WALL_ERROR * lost)
-        return np.tensordot(in_time[:, instants], lost, 1), float(np.abs(lost).max(initial=0))
-
-    largest_flux = inversion.largest_flux()[~grid.always_empty].max()
-    sums, largest = zip(*team.each(inversion.footage.pieces(), add), strict=True)
-    if max(largest) > LARGEST_CORRECTION * largest_flux:
-        raise Objection("the side walls exchange too much heat beside that of the face")
-    heats, summed = np.sum(sums, axis=0)
-    return float(heats[grid.view].sum()) * math.prod(grid.spacing), summed
 
 
 def _heat(inversion: Inversion, durations: np.ndarray, team: Team) -> tuple[float, float]:

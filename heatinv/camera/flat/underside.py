@@ -14,10 +14,13 @@ from scipy import fft, ndimage
 
 from heatinv.camera.blocks import merged_logs
 from heatinv.camera.flat.grid import Grid, Instants, points_of
+from heatinv.camera.flat.objections import Objection
 from heatinv.camera.flat.plate import Plate
 from heatinv.camera.flat.rim import Mirror, nearest_on
 from heatinv.camera.flat.skin import Skin
-from heatinv.camera.views import lie_on, rim_of
+from heatinv.camera.footage import Footage
+from heatinv.camera.views import lie_on, off_the_face, rim_of
+from heatinv.errors import InputError
 from heatinv.problem.callback import Callback
 from heatinv.problem.parts import Boundary, Sensor
 from heatinv.problem.problem import Problem
@@ -62,6 +65,16 @@ class Underside:
         self._scale = math.sqrt(math.prod(self._shape) / math.prod(grid.shape))  # from the grid's cosines to these
         self._to_kirchhoff, self._from_kirchhoff = _kirchhoff(plate, low, high)
         self._last: tuple[tuple, np.ndarray] | None = None
+
+    def check_view(self, footage: Footage, gaps: np.ndarray) -> None:
+        """The pixels must lie on the face, and see all of it. `gaps` is each cell's distance from one, in cells."""
+        if (~self.on_face & ~self._grid.always_empty).any():
+            raise InputError(off_the_face(footage.camera, self._plate.facets).message, footage.key)
+        seen = self._grid.axes_in_view
+        unseen = [max(seen[axis][0] - low, high - seen[axis][-1]) for axis, (low, high) in self._skin.spans.items()]
+        unseen.append(gaps[self.on_face].max() * self._grid.spacing[1])
+        if max(unseen) > self._skin.depth:
+            raise Objection(f"the camera sees only a part of '{footage.camera.on}'")
 
     def coarse(self, frames: np.ndarray) -> np.ndarray:
         """The broad features of some filled frames, on the coarse cells."""

@@ -9,19 +9,51 @@ at the temperature that the camera reads. Before that state, D is at most 4 √(
 endlessly deep wall would draw from the face. All this is rough, so it serves only for a small correction.
 """
 
+import math
+
 import numpy as np
 
 from heatinv.camera.flat.grid import Grid
+from heatinv.camera.flat.inversion import Inversion
+from heatinv.camera.flat.objections import Objection
 from heatinv.camera.flat.plate import Plate
 from heatinv.camera.flat.rim import nearest_on
+from heatinv.camera.flat.team import Team
 
 WALL_ERROR = 0.6  # the deviation of this correction, as a share of it
-LARGEST_CORRECTION = 0.25  # of the greatest flux
+_LARGEST_CORRECTION = 0.25  # of the greatest flux
 _ORDERS = np.arange(1, 400, 2)
 _DISTANCES = np.linspace(0, 2, 400) ** 2  # over D. Beyond these nothing is left.
 
 
-class Walls:
+def add_losses_of_walls(
+    inversion: Inversion, deviation: np.ndarray | None, durations: np.ndarray, weights: np.ndarray | None, team: Team
+) -> tuple[float, np.ndarray | float]:
+    """To the flux and its deviations. Returns the heat that this adds, and the added flux summed with the `weights`."""
+    if not inversion.plate.walls:
+        return 0.0, 0.0
+    grid = inversion.grid
+    walls = _Walls(inversion.plate, grid, durations.sum())
+    in_time = np.array([durations, 0 * durations if weights is None else weights])
+
+    def add(frames: slice) -> tuple[np.ndarray, float]:
+        cells, is_read, _ = inversion.filled(frames)
+        instants = inversion.instants.of_frames[frames][is_read]
+        lost = walls.lost_flux(inversion.instants.times[instants], cells[is_read]) * inversion.on_face
+        inversion.flux[instants] += lost
+        if deviation is not None:
+            deviation[instants] = np.hypot(deviation[instants], WALL_ERROR * lost)
+        return np.tensordot(in_time[:, instants], lost, 1), float(np.abs(lost).max(initial=0))
+
+    largest_flux = inversion.largest_flux()[~grid.always_empty].max()
+    sums, largest = zip(*team.each(inversion.footage.pieces(), add), strict=True)
+    if max(largest) > _LARGEST_CORRECTION * largest_flux:
+        raise Objection("the side walls exchange too much heat beside that of the face")
+    heats, summed = np.sum(sums, axis=0)
+    return float(heats[grid.view].sum()) * math.prod(grid.spacing), summed
+
+
+class _Walls:
     def __init__(self, plate: Plate, grid: Grid, duration: float) -> None:
         self._walls = [(face, _shares(plate, grid, rim, duration / 2)) for face, rim in plate.walls]
 
