@@ -24,6 +24,8 @@ _ANY_ERROR = 1e30  # that the new sensors may have; the model is refined for the
 _MOST_ROWS = 5000  # from which the readings' own times will do
 # On a mesh, more coefficients would make the new model's Jacobian cost as much as a large part of the fit.
 _MOST_ON_A_MESH = 20
+# The area of the surface at x is factor × x ** power.
+AREAS = {"slab": (1.0, 0), "cylinder": (2 * np.pi, 1), "sphere": (4 * np.pi, 2)}
 
 
 def heat_unit(problem: Problem, model: Model) -> str:
@@ -120,7 +122,8 @@ def _area_in_layers(problem: Problem, face: str) -> float | None:
     if len(thicknesses) < len(geometry.layers):
         return None
     radius = (geometry.inner_radius or 0) + (sum(thicknesses) if face == "right" else 0)
-    return {"slab": 1.0, "cylinder": 2 * np.pi * radius, "sphere": 4 * np.pi * radius**2}[geometry.shape]
+    factor, power = AREAS[geometry.shape]
+    return factor * radius**power
 
 
 def _area_on_a_mesh(problem: Problem, model: Model, place: Quantity) -> float | None:

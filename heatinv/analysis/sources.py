@@ -4,14 +4,11 @@ from functools import reduce
 
 import numpy as np
 
-from heatinv.analysis.heat import Columns, heat_so_far, with_band
+from heatinv.analysis.heat import AREAS, Columns, heat_so_far, with_band
 from heatinv.model.capabilities import Integrates
 from heatinv.model.protocols import Model
 from heatinv.problem.basis import Axis, Basis
 from heatinv.problem.problem import Problem
-
-# The area of the surface at x is factor × x ** power.
-_AREAS = {"slab": (1.0, 0), "cylinder": (2 * np.pi, 1), "sphere": (4 * np.pi, 2)}
 
 
 def source_heat(
@@ -59,7 +56,7 @@ def _extent(problem: Problem, region: str) -> dict[str, tuple[float, float]] | N
 
 def _volumes(problem: Problem, spatial: Basis, extent: dict[str, tuple[float, float]]) -> np.ndarray:
     """Each spatial basis function's integral over the region, as a product of integrals along the coordinates."""
-    factor, power = _AREAS["cylinder" if problem.geometry.axisymmetric else problem.geometry.shape]
+    factor, power = AREAS["cylinder" if problem.geometry.axisymmetric else problem.geometry.shape]
     axes = {axis.argument: axis for axis in spatial.axes}
     for argument in extent:
         axes.setdefault(argument, Axis(argument, np.array(extent[argument]), 0))

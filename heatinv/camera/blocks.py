@@ -219,14 +219,16 @@ def with_blocks(problem: Problem, cameras: list[Blocks]) -> Problem:
             for sensor, column in zip(blocks.sensors, blocks.readings.T, strict=True)
         ]
         return replace(problem, camera=(), sensor=(*problem.sensor, *sensors))
-    logs = [(problem.data.times, dict(problem.data.columns))] if problem.data else []
+    logs = []
     for blocks in cameras:
         names = [str(sensor.name) for sensor in blocks.sensors]
         logs.append((blocks.footage.times, dict(zip(names, blocks.readings.T, strict=True))))
     sensors = [replace(sensor, column=sensor.name) for blocks in cameras for sensor in blocks.sensors]
     assert problem.initial
     initial = replace(problem.initial, time=problem.start)
-    return replace(problem, camera=(), sensor=(*problem.sensor, *sensors), data=merged_logs(logs), initial=initial)
+    return replace(
+        problem, camera=(), sensor=(*problem.sensor, *sensors), data=merged_logs(problem, logs), initial=initial
+    )
 
 
 def _steady(sensor: Pixel, readings: np.ndarray) -> Pixel:
@@ -236,8 +238,9 @@ def _steady(sensor: Pixel, readings: np.ndarray) -> Pixel:
     return replace(sensor, value=float(readings.mean()), noise=sensor.noise and sensor.noise / math.sqrt(len(readings)))
 
 
-def merged_logs(logs: list[tuple[np.ndarray, dict[str, np.ndarray]]]) -> Data:
-    """One log with all the times. Those that differ only by rounding are one."""
+def merged_logs(problem: Problem, more: list[tuple[np.ndarray, dict[str, np.ndarray]]]) -> Data:
+    """The problem's data and `more` logs, as one with all their times. Those that differ only by rounding are one."""
+    logs = [(problem.data.times, dict(problem.data.columns)), *more] if problem.data else more
     times = np.unique(np.concatenate([own for own, _ in logs]))
     slack = _SAME_TIME * np.ptp(times)
     times = times[np.diff(times, prepend=-np.inf) > slack]

@@ -4,7 +4,7 @@ Everywhere, `coefficients` has the shape (parameters.size,), and "times" are `pr
 spatial functions are those of its `basis.space`; one that does not depend on position has a single one.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol, runtime_checkable
@@ -14,6 +14,8 @@ import numpy as np
 from heatinv.model.jacobian import Jacobian
 from heatinv.model.protocols import Model
 from heatinv.problem.quantity import Quantity
+
+type Bearable = Callable[[np.ndarray], np.ndarray]  # from readings, the error that each sensor may have
 
 
 @runtime_checkable

@@ -8,7 +8,7 @@ from heatinv.analysis.resolution import saturated
 from heatinv.analysis.ringing import breaks_for_jumps
 from heatinv.errors import NOT_FINITE, ComputationError
 from heatinv.fit.measured_loads import MeasuredLoad, measured_loads, without_noise
-from heatinv.model.capabilities import Refinable
+from heatinv.model.capabilities import Bearable, Refinable
 from heatinv.model.linearised import Linearised
 from heatinv.model.parameters import on_bases
 from heatinv.model.protocols import Context, Estimate, Model, NotConverged
@@ -52,6 +52,11 @@ def fit(problem: Problem, plugins: Plugins, context: Context) -> Fit:
     context.warnings += problem.readings.warnings
     earlier = tuple(context.warnings)
     return replace(_unbiased_fit(problem, plugins, context), earlier_warnings=earlier)
+
+
+def simulated(problem: Problem, plugins: Plugins, context: Context, bearable: Bearable) -> Fit:
+    """A problem without unknowns, whose model is refined against `bearable` and not against the sensors' noise."""
+    return _refined_fit(problem, plugins.first_model(problem, context), plugins, context, bearable)
 
 
 def _unbiased_fit(problem: Problem, plugins: Plugins, context: Context) -> Fit:
@@ -141,7 +146,9 @@ def _limited(problem: Problem, model: Model, linear: Linearised, coefficients: n
     return limited
 
 
-def _refined_fit(problem: Problem, model: Model, plugins: Plugins, context: Context) -> Fit:
+def _refined_fit(
+    problem: Problem, model: Model, plugins: Plugins, context: Context, bearable: Bearable | None = None
+) -> Fit:
     """On ever finer models, until the noise hides the model's error."""
     readings = problem.readings
     earlier = list(context.warnings)
@@ -166,7 +173,8 @@ def _refined_fit(problem: Problem, model: Model, plugins: Plugins, context: Cont
         if attempt == _MOST_REFINEMENTS:
             context.warn("The model was still being refined when the limit on refinements was reached.")
             break
-        finer = model.refine(coefficients, per_sensor(problem, noise)) if isinstance(model, Refinable) else None
+        limits = bearable(model.predict(coefficients)) if bearable else per_sensor(problem, noise)
+        finer = model.refine(coefficients, limits) if isinstance(model, Refinable) else None
         if finer is None:
             break
         model = finer

@@ -9,7 +9,7 @@ from heatinv.camera.views import Outline, box_outline
 from heatinv.errors import InputError
 from heatinv.io.case.load import Case
 from heatinv.model.capabilities import Spatial
-from heatinv.model.protocols import Context
+from heatinv.model.protocols import Context, Model
 from heatinv.problem.experiments import Experiments, parts_of, within
 from heatinv.problem.parts import Sensor, Time
 from heatinv.problem.problem import Problem
@@ -55,9 +55,8 @@ def _outline(case: Case, context: Context) -> Outline:
     if geometry.box and not picked & faces.keys():
         return box_outline(geometry)
     survey = separated(seen_by_means(problem, list(faces)))[0]
-    quiet = Context(context.ranks, context.allow_commands, folder=context.folder, display=context.display)
     try:
-        model = Plugins.of(replace(case, problem=survey, strategy=None), quiet, inverse=False).build(survey, quiet)
+        _, model = surveyed(replace(case, problem=survey), context)
     except InputError as error:
         if error.key[:1] != ("sensor",) or error.key[2:] != ("on",):
             raise
@@ -67,6 +66,13 @@ def _outline(case: Case, context: Context) -> Outline:
     if not isinstance(model, Spatial):
         raise InputError("needs a backend that can tell the shape of the body", ("camera", 0))
     return model.outline()
+
+
+def surveyed(case: Case, context: Context) -> tuple[Plugins, Model]:
+    """A model that is only asked for the body's shape. Its warnings are dropped, as later models repeat them."""
+    quiet = Context(context.ranks, context.allow_commands, folder=context.folder, display=context.display)
+    plugins = Plugins.of(replace(case, strategy=None), quiet, inverse=False)
+    return plugins, plugins.build(case.problem, quiet)
 
 
 def seen_by_means(problem: Problem, faces: list[str]) -> Problem:

@@ -11,6 +11,7 @@ from heatinv.camera.flat.plate import Plate
 from heatinv.camera.footage import Footage
 from heatinv.camera.views import mapped, off_the_face, to_face
 from heatinv.errors import InputError
+from heatinv.problem.basis import grid_points
 
 # Beyond the view, cells go on for twice the distance from which heat can matter, within these limits.
 _FEWEST_BEYOND = 4
@@ -169,7 +170,7 @@ class Grid:
 
 def points_of(axes: Mapping[str, np.ndarray]) -> np.ndarray:
     """All the points of a grid, one in each row."""
-    return np.stack(np.meshgrid(*axes.values(), indexing="ij"), axis=-1).reshape(-1, len(axes))
+    return np.column_stack(list(grid_points(axes).values()))
 
 
 def _cubic(places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -11,6 +11,7 @@ from scipy.spatial import ConvexHull
 from heatinv.camera.flat.objections import Objection
 from heatinv.camera.flat.rim import nearest_on
 from heatinv.camera.views import Outline, rim_of
+from heatinv.model.capabilities import Bearable
 from heatinv.problem.problem import Problem
 
 _FLAT = 1e-6  # of the body's size: points that differ by less lie in one plane
@@ -22,7 +23,6 @@ _LACKING = 1e-6  # the share of a shape that a face may lack, and still have tha
 _CLEAR_SHARE = 0.75
 _DEEPEST = 1 / 6  # of the face's length. A deeper skin would leave more to the plate, and save the mesh nothing.
 
-type Bearable = Callable[[np.ndarray], np.ndarray]  # from readings, the error that each sensor may have
 type Spans = dict[str, tuple[float, float]]
 
 

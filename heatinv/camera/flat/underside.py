@@ -84,45 +84,32 @@ class Underside:
 
     def simulate(self, times: np.ndarray, film: np.ndarray, pixel_noise: float) -> None:
         """`film` is what `coarse` gave, from the start on."""
-        plate = self._plate
-        problem = plate.problem
-        points = self._probes()
-        label = f"{plate.thickness * 1000:.2g} mm under {problem.camera[0].on}"
-        # A first solution need only show how far the temperature falls across the skin.
-        noise = _MESH_ERROR * (float(np.ptp(film)) or 1.0)
-        probes = [
-            Sensor(name=f"{label}, point {number}", at=tuple(point), noise=noise)
-            for number, point in enumerate(points.tolist(), 1)
-        ]
-        checks = [Sensor(name=own.name, at=own.at, region=own.region, noise=noise) for own in problem.sensor]
-        logs = [(problem.data.times, dict(problem.data.columns))] if problem.data else []
-        data = merged_logs([*logs, (self._times, {})])
-        least = _LEAST_TERM * _least_fall(plate, times, film)
-        terms = _main_terms(film - film[0], least, pixel_noise * self._scale)
-        imposed = self._with_film(times, film[0], terms, sensor=(*probes, *checks), data=data)
+        imposed = self._imposed_problem(times, film, pixel_noise)
+        probes = math.prod(self._shape)
+        checks = imposed.sensor[probes:]
 
         def at_times(wanted: np.ndarray, readings: np.ndarray) -> np.ndarray:
             return np.column_stack([np.interp(wanted, imposed.readings.times, own) for own in readings.T])
 
         def greatest_fall(readings: np.ndarray) -> float:
-            falls = film.reshape(len(film), -1) - at_times(times, readings[:, : len(probes)])
+            falls = film.reshape(len(film), -1) - at_times(times, readings[:, :probes])
             return float(np.abs(falls).max()) or 1.0
 
         def bearable(readings: np.ndarray) -> np.ndarray:
             """The problem's own sensors must not call for a finer mesh."""
-            return greatest_fall(readings) * np.repeat([_MESH_ERROR, 1.0], [len(probes), len(checks)])
+            return greatest_fall(readings) * np.repeat([_MESH_ERROR, 1.0], [probes, len(checks)])
 
         readings = self._skin.shape.simulate(imposed, bearable)
         at_instants = at_times(self._times, readings)
-        temperatures = at_instants[:, : len(probes)].reshape(-1, *self._shape)
+        temperatures = at_instants[:, :probes].reshape(-1, *self._shape)
         # A cell of the plate has the mean over its area, whereas a probe reads a point.
         down, along = (
             np.sinc(np.arange(own) / (2 * all_)) for own, all_ in zip(self._shape, self._grid.shape, strict=True)
         )
         self.cosines = fft.dctn(temperatures, axes=(1, 2), norm="ortho") * np.outer(down, along) / self._scale
-        self.sensors = dict(zip((str(own.name) for own in checks), at_instants[:, len(probes) :].T, strict=True))
-        conductivity = float(plate.slabs[0].through(T=temperatures.mean()))
-        self.flux_error = conductivity / plate.thickness * _MESH_ERROR * greatest_fall(readings) / _WORST_IN_DEVIATIONS
+        self.sensors = dict(zip((str(own.name) for own in checks), at_instants[:, probes:].T, strict=True))
+        conductance = float(self._plate.slabs[0].through(T=temperatures.mean())) / self._plate.thickness
+        self.flux_error = conductance * _MESH_ERROR * greatest_fall(readings) / _WORST_IN_DEVIATIONS
 
     def at(self, time: float, shape: tuple[int, ...]) -> np.ndarray:
         """The temperature on the plate's grid; or, for the shape of one cell, its mean."""
@@ -157,12 +144,25 @@ class Underside:
         places |= plate.coordinate_at(np.full(len(points), plate.thickness))
         return np.column_stack([places[axis] for axis in sorted(places)])
 
-    def _with_film(self, times: np.ndarray, frame: np.ndarray, terms: Terms, **changes: object) -> Problem:
+    def _sensors(self, noise: float) -> tuple[Sensor, ...]:
+        """The probes, and then the problem's own sensors."""
+        problem = self._plate.problem
+        label = f"{self._plate.thickness * 1000:.2g} mm under {problem.camera[0].on}"
+        probes = [
+            Sensor(name=f"{label}, point {number}", at=tuple(point), noise=noise)
+            for number, point in enumerate(self._probes().tolist(), 1)
+        ]
+        checks = [Sensor(name=own.name, at=own.at, region=own.region, noise=noise) for own in problem.sensor]
+        return (*probes, *checks)
+
+    def _imposed_problem(self, times: np.ndarray, film: np.ndarray, pixel_noise: float) -> Problem:
         """The problem with the film as its face's temperature: the first frame, and a few patterns times signals."""
         problem = self._plate.problem
         camera = problem.camera[0]
         assert problem.initial
-        first = self._function_of(frame)
+        least = _LEAST_TERM * _least_fall(self._plate, times, film)
+        terms = _main_terms(film - film[0], least, pixel_noise * self._scale)
+        first = self._function_of(film[0])
         parts = [first]
         define = dict(problem.define)
         for number, (signal, pattern) in enumerate(terms):
@@ -176,8 +176,16 @@ class Underside:
         initial = replace(problem.initial, time=problem.start)
         if initial.rule:
             initial = replace(initial, temperature=first)
-        boundary = {**problem.boundary, camera.on: face}
-        return replace(problem, camera=(), boundary=boundary, define=define, initial=initial, **changes)  # type: ignore[arg-type]
+        return replace(
+            problem,
+            camera=(),
+            boundary={**problem.boundary, camera.on: face},
+            define=define,
+            initial=initial,
+            # A first solution need only show how far the temperature falls across the skin.
+            sensor=self._sensors(noise=_MESH_ERROR * (float(np.ptp(film)) or 1.0)),
+            data=merged_logs(problem, [(self._times, {})]),
+        )
 
     def _function_of(self, pattern: np.ndarray) -> str:
         """An expression for the sum of cosines that has these values on the coarse cells."""
